@@ -1,0 +1,92 @@
+"""Household demand response with the simulator in the loop.
+
+The names in `__all__` are the public interface. They load on first use, so that importing drsim
+for its environments costs neither linopy nor matplotlib.
+"""
+
+from importlib import import_module
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import gymnasium
+
+__version__ = "0.1.0"
+
+# In a checkout, envs/, controllers/ and experiments/ lie beside this folder, not inside it.
+if not Path(__file__).with_name("envs").is_dir():
+    __path__.append(str(Path(__file__).resolve().parent.parent))
+
+gymnasium.register("drsim/Household-v0", "drsim.envs.household:HouseholdEnv")
+gymnasium.register("drsim/HouseholdFlat-v0", "drsim.envs.flat:FlatHouseholdEnv")
+
+if TYPE_CHECKING:
+    from drsim.controllers.mpc import MPC
+    from drsim.controllers.protocol import Controller, Decision
+    from drsim.controllers.replay import OpenLoopPlan
+    from drsim.controllers.thermostat import Thermostat
+    from drsim.devices.cycle.device import Cycle
+    from drsim.devices.thermal.kinds import Fridge, Room, WaterHeater
+    from drsim.errors import InfeasibleError, InputError, SolverError
+    from drsim.experiments.jobs import plan, rerun, run
+    from drsim.experiments.record import Record
+    from drsim.experiments.storage import load_record
+    from drsim.figure import plot
+    from drsim.milp.problem import Problem
+    from drsim.scenario import Scenario
+    from drsim.scenario_file import load_scenario
+    from drsim.site import Penalties, Site, Tariff
+
+_HOMES = {
+    "controllers.mpc": ["MPC"],
+    "controllers.protocol": ["Controller", "Decision"],
+    "controllers.replay": ["OpenLoopPlan"],
+    "controllers.thermostat": ["Thermostat"],
+    "devices.cycle.device": ["Cycle"],
+    "devices.thermal.kinds": ["Fridge", "Room", "WaterHeater"],
+    "errors": ["InfeasibleError", "InputError", "SolverError"],
+    "experiments.jobs": ["plan", "rerun", "run"],
+    "experiments.record": ["Record"],
+    "experiments.storage": ["load_record"],
+    "figure": ["plot"],
+    "milp.problem": ["Problem"],
+    "scenario": ["Scenario"],
+    "scenario_file": ["load_scenario"],
+    "site": ["Penalties", "Site", "Tariff"],
+}
+__all__ = [
+    "MPC",
+    "Controller",
+    "Cycle",
+    "Decision",
+    "Fridge",
+    "InfeasibleError",
+    "InputError",
+    "OpenLoopPlan",
+    "Penalties",
+    "Problem",
+    "Record",
+    "Room",
+    "Scenario",
+    "Site",
+    "SolverError",
+    "Tariff",
+    "Thermostat",
+    "WaterHeater",
+    "load_record",
+    "load_scenario",
+    "plan",
+    "plot",
+    "rerun",
+    "run",
+]
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"drsim.{module}"), name)
+    raise AttributeError(f"module 'drsim' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

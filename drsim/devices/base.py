@@ -1,0 +1,96 @@
+"""What the plant, the plan and the baseline ask of a device."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from gymnasium.spaces import Box, Discrete
+
+from drsim.milp.part import Part, PartRequest
+from drsim.signals.channel import Channel, Forecast
+from drsim.site import Site
+from drsim.spec import Spec
+from drsim.timeline import HOUR_S, Timeline
+
+State = Mapping[str, float]
+
+
+class Pulse(NamedTuple):
+    """A stretch of constant electrical power."""
+
+    start_s: float
+    end_s: float
+    power_kw: float
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What a device did in one step.
+
+    `amounts` add up over the run and appear in its summary. `readings` are only recorded.
+    `cost` is the device's own term of eq. 1.
+    """
+
+    pulses: list[Pulse]
+    amounts: dict[str, float] = field(default_factory=dict)
+    readings: dict[str, float] = field(default_factory=dict)
+    cost: float = 0.0
+
+    @property
+    def energy_kwh(self) -> float:
+        return sum(kw * (end_s - start_s) for start_s, end_s, kw in self.pulses) / HOUR_S
+
+
+class Simulator(ABC):
+    """One device in continuous time. It must pickle, so that an episode can be copied."""
+
+    @abstractmethod
+    def advance(self, step: int, action: float) -> Outcome: ...
+
+    @abstractmethod
+    def state(self, step: int) -> dict[str, float]:
+        """What a controller may measure at the start of `step`."""
+
+    @abstractmethod
+    def state_bounds(self) -> dict[str, tuple[float, float]]:
+        """The range that each entry of `state` keeps under any actions."""
+
+    def figures(self) -> dict[str, float]:
+        """Entries of the summary that are not sums over steps."""
+        return {}
+
+    def end_debt(self) -> float:
+        """The cost of eq. 16 if the run ended now."""
+        return 0.0
+
+
+class Device(Spec, ABC):
+    """A device's description: the only thing that the plant and the plan share."""
+
+    kind: str
+
+    @property
+    @abstractmethod
+    def rated_kw(self) -> float: ...
+
+    @abstractmethod
+    def action_space(self) -> Discrete | Box: ...
+
+    @abstractmethod
+    def simulator(self, site: Site, timeline: Timeline) -> Simulator: ...
+
+    @abstractmethod
+    def formulate(self, request: PartRequest) -> Part:
+        """Write this device's variables, rows and costs into the MILP."""
+
+    @abstractmethod
+    def baseline_action(self, state: State, forecast: Forecast, step_s: int) -> float:
+        """What the device does in a home with no energy manager. Also the MPC's fallback."""
+
+    def channels(self, site: Site, timeline: Timeline) -> dict[str, Channel]:
+        """The per-step inputs that `formulate` and `baseline_action` receive."""
+        return {}
+
+    def check(self, site: Site, timeline: Timeline) -> None:
+        """Raise InputError for any fault that shows only against the run."""

@@ -1,0 +1,1 @@
+"""Time-shiftable loads (section 3.4): dishwashers, washers and dryers."""

@@ -1,0 +1,108 @@
+"""The description of a cycle, and its windows on the run's steps."""
+
+from datetime import timedelta
+from functools import lru_cache
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from gymnasium.spaces import Discrete
+from pydantic import Field, PlainValidator, model_validator
+
+from drsim.devices.base import Device, Simulator, State
+from drsim.devices.cycle.milp import formulate_cycle
+from drsim.devices.cycle.plant import CycleSimulator, Window
+from drsim.errors import InputError
+from drsim.milp.part import Part, PartRequest
+from drsim.signals.channel import Forecast
+from drsim.signals.curve import Curve
+from drsim.site import Site
+from drsim.spec import Duration, NonNegative
+from drsim.timeline import DAY_S, Floats, Timeline, format_clock, format_duration, parse_clock
+
+ClockText = Annotated[str, PlainValidator(lambda value: format_clock(parse_clock(value)))]
+
+
+class Cycle(Device):
+    """Stages of equal length that run unbroken, once in each daily window."""
+
+    kind: Literal["cycle"] = "cycle"
+    stage: Duration
+    stages_kw: Annotated[tuple[NonNegative, ...], Field(min_length=1)]
+    window: Annotated[tuple[ClockText, ...], Field(min_length=2, max_length=2)]
+
+    @model_validator(mode="after")
+    def _fits_window(self) -> Self:
+        opens_s, closes_s = self._clock_window_s
+        if self.length_s > closes_s - opens_s:
+            raise InputError(
+                f"lasts {format_duration(closes_s - opens_s)}, but the cycle takes "
+                f"{format_duration(self.length_s)}; widen the window or shorten the cycle",
+                ("window",),
+                list(self.window),
+            )
+        return self
+
+    @property
+    def _clock_window_s(self) -> tuple[int, int]:
+        opens_s, closes_s = (parse_clock(clock) % DAY_S for clock in self.window)
+        return opens_s, closes_s if closes_s > opens_s else closes_s + DAY_S
+
+    @property
+    def length_s(self) -> int:
+        return len(self.stages_kw) * (self.stage // timedelta(seconds=1))
+
+    @property
+    def rated_kw(self) -> float:
+        return max(self.stages_kw)
+
+    def windows(self, timeline: Timeline) -> tuple[Window, ...]:
+        """The allowed start steps of every window that lies wholly inside the run."""
+        return _windows(*self._clock_window_s, self.length_s, timeline, timeline.clock_spans)
+
+    def step_means_kw(self, step_s: int) -> Floats:
+        """Mean power in each step from the start, which keeps the cycle's energy."""
+        steps = -(-self.length_s // step_s)
+        knots_s = np.arange(len(self.stages_kw) + 2) * self.stage.total_seconds()
+        knots_s[-1] = (steps + 1) * step_s
+        power_kw = np.array([*self.stages_kw, 0.0])
+        return Curve(knots_s, power_kw, power_kw).means(np.arange(steps + 1.0) * step_s)
+
+    def check(self, site: Site, timeline: Timeline) -> None:
+        for window in self.windows(timeline):
+            if window.first > window.last:
+                raise InputError(
+                    f"no step of {format_duration(timeline.step_s)} near "
+                    f"{timeline.describe(window.first * timeline.step_s)} leaves the "
+                    f"{format_duration(self.length_s)} that the cycle takes; "
+                    "widen the window or shorten the step",
+                    ("window",),
+                    list(self.window),
+                )
+
+    def action_space(self) -> Discrete:
+        return Discrete(2)
+
+    def simulator(self, site: Site, timeline: Timeline) -> Simulator:
+        return CycleSimulator(self, timeline)
+
+    def formulate(self, request: PartRequest) -> Part:
+        return formulate_cycle(self, request)
+
+    def baseline_action(self, state: State, forecast: Forecast, step_s: int) -> float:
+        return float(state["can_start"])
+
+
+# Cached because the MPC asks at every step. The spans are in the key because timelines that
+# start at the same instant in different zones compare equal.
+@lru_cache(maxsize=64)
+def _windows(
+    opens_s: int, closes_s: int, length_s: int, timeline: Timeline, spans: object
+) -> tuple[Window, ...]:
+    windows = []
+    for day in range(timeline.end_s // DAY_S + 3):
+        opened_s = timeline.when_clock_reads(day * DAY_S + opens_s)
+        closed_s = timeline.when_clock_reads(day * DAY_S + closes_s)
+        if 0 <= opened_s < timeline.end_s and closed_s <= timeline.end_s:
+            first = -(-opened_s // timeline.step_s)
+            windows.append(Window(first, (closed_s - length_s) // timeline.step_s))
+    return tuple(windows)

@@ -1,0 +1,85 @@
+"""A cycle in the MILP (section 3.4): one binary for each allowed start."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from drsim.devices.cycle.plant import Window, first_open
+from drsim.errors import InputError
+from drsim.milp.draft import ABSENT, Columns, values_of
+from drsim.milp.part import Part, PartRequest
+from drsim.timeline import Floats
+
+if TYPE_CHECKING:
+    from drsim.devices.cycle.device import Cycle
+
+MAX_COEFFICIENTS = 5_000_000
+
+
+def formulate_cycle(cycle: "Cycle", request: PartRequest) -> Part:
+    draft, steps = request.draft, request.horizon.steps
+    profile_kw = cycle.step_means_kw(request.horizon.timeline.step_s)
+    if steps * len(profile_kw) > MAX_COEFFICIENTS:
+        raise InputError(
+            f"spans {len(profile_kw):,} steps, which over {steps:,} steps passes the limit of "
+            f"{MAX_COEFFICIENTS:,} coefficients; lengthen the step"
+        )
+    windows = _windows_ahead(cycle, request)
+    allowed = np.zeros(steps, dtype=bool)
+    for window in windows:
+        allowed[window.first : window.last + 1] = True
+    start = draft.binaries(request.named("start"), where=allowed)
+
+    for number, window in enumerate(windows):
+        _start_once(request, start, window, number, profile_kw)
+
+    # earlier[k, j] is the start that puts step k at position j of the profile.
+    began = np.arange(steps)[:, None] - np.arange(len(profile_kw))
+    earlier = np.where(began >= 0, start[np.maximum(began, 0)], ABSENT)
+    power_kw = [(profile_kw, earlier)]
+
+    running_kw = np.zeros(steps)
+    if done := round(request.state["steps_done"]):
+        rest_kw = profile_kw[done : done + steps]
+        running_kw[: len(rest_kw)] = rest_kw
+
+    return Part(
+        power_kw=power_kw,
+        fixed_kw=running_kw,
+        most_kw=(profile_kw * (earlier != ABSENT)).max(axis=1),
+        exclusive_kw=power_kw,
+        read=lambda solution: {"action": values_of(start, solution).round()},
+    )
+
+
+def _windows_ahead(cycle: "Cycle", request: PartRequest) -> list[Window]:
+    """Windows that still need a start and open within the horizon, counted from its first step."""
+    now, windows = request.horizon.first, cycle.windows(request.horizon.timeline)
+    ahead = []
+    for window in windows[first_open(windows, now) :]:
+        if window.first >= now + request.horizon.steps:
+            break
+        if window.first > now or request.state["can_start"]:
+            ahead.append(Window(max(window.first - now, 0), window.last - now))
+    return ahead
+
+
+def _start_once(
+    request: PartRequest, start: Columns, window: Window, number: int, profile_kw: Floats
+) -> None:
+    """Σ start over the window = 1.
+
+    A window that outlasts the horizon may be put off. Energy that falls after the horizon is
+    charged at the horizon's mean price, or putting it off would always look free.
+    """
+    draft, horizon = request.draft, request.horizon
+    choices = start[window.first : window.last + 1]
+    steps_inside = horizon.steps - (window.first + np.arange(len(choices)))
+    if window.last >= horizon.steps:
+        choices = np.append(choices, draft.scalar(request.named(f"put_off_{number}"), 0, 1))
+        steps_inside = np.append(steps_inside, 0)
+    draft.row(request.named(f"start_once_{number}"), [(1, choices)], "=", 1)
+
+    left_kwh = np.append(profile_kw[::-1].cumsum()[::-1], 0) * horizon.timeline.step_h
+    mean_price = horizon.forecast["import_price_per_kwh"].mean()
+    draft.cost(mean_price * left_kwh[np.minimum(steps_inside, len(profile_kw))], choices)

@@ -1,0 +1,87 @@
+"""A cycle in the plant: its stages at their true length, whatever the step."""
+
+from bisect import bisect_left
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, NamedTuple
+
+from drsim.devices.base import Outcome, Pulse, Simulator
+from drsim.timeline import Timeline
+
+if TYPE_CHECKING:
+    from drsim.devices.cycle.device import Cycle
+
+
+class Window(NamedTuple):
+    """The first and last step at which a cycle may start."""
+
+    first: int
+    last: int
+
+
+def first_open(windows: Sequence[Window], step: int) -> int:
+    """The position of the first window whose last start is not before `step`."""
+    return bisect_left(windows, step, key=lambda window: window.last)
+
+
+class CycleSimulator(Simulator):
+    def __init__(self, cycle: "Cycle", timeline: Timeline) -> None:
+        self._cycle = cycle
+        self._step_s = timeline.step_s
+        self._windows = cycle.windows(timeline)
+        self._started: int | None = None
+
+    def _waiting_window(self, step: int) -> Window | None:
+        position = first_open(self._windows, step)
+        if position == len(self._windows) or (window := self._windows[position]).first > step:
+            return None
+        return window if self._started is None or self._started < window.first else None
+
+    def _is_running(self, step: int) -> bool:
+        started = self._started
+        return started is not None and (step - started) * self._step_s < self._cycle.length_s
+
+    def advance(self, step: int, action: float) -> Outcome:
+        window = self._waiting_window(step)
+        forced = window is not None and not action and step == window.last
+        starts = window is not None and bool(action or forced)
+        if starts:
+            self._started = step
+        running = self._is_running(step)
+        amounts: dict[str, float] = {
+            "starts": int(starts),
+            "forced_starts": int(forced),
+            "cycles_completed": int(running and not self._is_running(step + 1)),
+        }
+        return Outcome(self._pulses(step) if running else [], amounts)
+
+    def _pulses(self, step: int) -> list[Pulse]:
+        origin_s, stage_s = (self._started or 0) * self._step_s, self._cycle.stage.total_seconds()
+        start_s, end_s = step * self._step_s, (step + 1) * self._step_s
+        stages = (
+            Pulse(
+                max(start_s, origin_s + i * stage_s), min(end_s, origin_s + (i + 1) * stage_s), kw
+            )
+            for i, kw in enumerate(self._cycle.stages_kw)
+        )
+        return [pulse for pulse in stages if pulse.end_s > pulse.start_s]
+
+    def state(self, step: int) -> dict[str, float]:
+        window = self._waiting_window(step)
+        return {
+            "can_start": float(window is not None),
+            "steps_to_deadline": 0 if window is None else window.last - step,
+            "steps_done": step - (self._started or 0) if self._is_running(step) else 0,
+        }
+
+    def state_bounds(self) -> dict[str, tuple[float, float]]:
+        return {
+            "can_start": (0, 1),
+            "steps_to_deadline": (
+                0,
+                max((last - first for first, last in self._windows), default=0),
+            ),
+            "steps_done": (0, self._cycle.length_s // self._step_s),
+        }
+
+    def figures(self) -> dict[str, float]:
+        return {"cycles_due": len(self._windows)}

@@ -1,0 +1,1 @@
+"""Thermal loads (section 3.5): one temperature, driven by heating, cooling or both."""

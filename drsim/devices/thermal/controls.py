@@ -1,0 +1,117 @@
+"""Actuators, and the three ways to command one."""
+
+from itertools import pairwise
+from typing import Annotated, Literal, Self, TypeVar
+
+import numpy as np
+from gymnasium.spaces import Box, Discrete
+from pydantic import Field, PlainValidator, model_validator
+
+from drsim.errors import InputError
+from drsim.spec import Celsius, Count, DurationOrZero, Number, Positive, Spec, choose_kind
+from drsim.timeline import Floats, parse_duration
+
+MAX_LEVELS = 100
+Amount = TypeVar("Amount", float, Floats)
+
+
+class Actuator(Spec):
+    """One direction of heat transfer, at `power_kw` of electricity when fully on."""
+
+    power_kw: Positive
+    cop: Positive = 1.0
+    at_c: Celsius | None = None
+    cop_per_k: Number = 0.0
+
+    @model_validator(mode="after")
+    def _slope_has_origin(self) -> Self:
+        if self.cop_per_k and self.at_c is None:
+            raise InputError("missing; add the ambient temperature at which cop holds", ("at_c",))
+        return self
+
+    def cop_at(self, ambient_c: Amount) -> Amount:
+        return self.cop + self.cop_per_k * (ambient_c - (self.at_c or 0.0))
+
+    def heat_w(self, ambient_c: Amount) -> Amount:
+        """The heat moved at rated power."""
+        return 1000 * self.power_kw * self.cop_at(ambient_c)
+
+
+class Stepped(Spec):
+    """A control whose action is a level that holds for the step."""
+
+    @property
+    def shares(self) -> tuple[float, ...]:
+        """The share of rated power at levels 1, 2, ..."""
+        return (1.0,)
+
+    def action_space(self, reversible: bool) -> Discrete | Box:
+        count = len(self.shares)
+        return Discrete(2 * count + 1, start=-count) if reversible else Discrete(count + 1)
+
+    def pulse(self, action: float, step_s: int) -> tuple[float, float]:
+        """The share of rated power, and the seconds for which it lasts."""
+        return (0.0, *self.shares)[abs(round(action))], step_s
+
+    def at_least(self, share: float, step_s: int) -> float:
+        """The smallest action that gives this mean share of rated power, or else the largest."""
+        return float(min(np.searchsorted(self.shares, share) + 1, len(self.shares)))
+
+
+class OnOff(Stepped):
+    kind: Literal["on_off"] = "on_off"
+
+
+class Levels(Stepped):
+    """`count` even levels, or the rising `fractions` of rated power."""
+
+    kind: Literal["levels"] = "levels"
+    count: Annotated[Count, Field(ge=1, le=MAX_LEVELS)] | None = None
+    fractions: (
+        Annotated[tuple[Positive, ...], Field(min_length=1, max_length=MAX_LEVELS)] | None
+    ) = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if (self.count is None) == (self.fractions is None):
+            raise InputError("give either count or fractions")
+        if self.shares[-1] > 1 or any(low >= high for low, high in pairwise(self.shares)):
+            raise InputError("must rise, up to 1 at most", ("fractions",), list(self.shares))
+        return self
+
+    @property
+    def shares(self) -> tuple[float, ...]:
+        count = self.count or 0
+        return self.fractions or tuple(level / count for level in range(1, count + 1))
+
+
+class Proportional(Spec):
+    """Full power from the step's start, for the share of the step that the action gives."""
+
+    kind: Literal["proportional"] = "proportional"
+    min_cycle: DurationOrZero = parse_duration("0s")
+
+    def min_duty(self, step_s: int) -> float:
+        return min(self.min_cycle.total_seconds() / step_s, 1.0)
+
+    def action_space(self, reversible: bool) -> Discrete | Box:
+        return Box(-1.0 if reversible else 0.0, 1.0, shape=(1,), dtype=np.float64)
+
+    def pulse(self, action: float, step_s: int) -> tuple[float, float]:
+        duty, least = abs(action), self.min_duty(step_s)
+        if duty < least:
+            duty = least if duty >= least / 2 else 0.0
+        return 1.0, duty * step_s
+
+    def at_least(self, share: float, step_s: int) -> float:
+        return min(max(share, self.min_duty(step_s)), 1.0)
+
+
+_KINDS: dict[str, type[Spec]] = {"on_off": OnOff, "levels": Levels, "proportional": Proportional}
+
+
+def _parse_control(value: object) -> Spec:
+    return choose_kind(value.to_dict() if isinstance(value, Spec) else value, _KINDS, Spec)
+
+
+Control = Annotated[OnOff | Levels | Proportional, PlainValidator(_parse_control)]

@@ -1,0 +1,127 @@
+"""The paper's three thermal loads: what each adds to eq. 12."""
+
+from collections.abc import Mapping
+from typing import ClassVar, Literal
+
+import numpy as np
+
+from drsim.devices.thermal.load import MIN_TIME_CONSTANT_S, Inputs, ThermalLoad
+from drsim.errors import InputError
+from drsim.signals.channel import Channel, Forecast
+from drsim.signals.curve import Curve
+from drsim.signals.fields import FlowSignal, HeatSignal, TemperatureSignal
+from drsim.signals.kinds import Constant, Signal
+from drsim.site import Site
+from drsim.spec import Celsius, Positive
+from drsim.timeline import Floats, Timeline
+
+WATER_J_PER_L_K = 4186.0
+_W_PER_K_PER_L_PER_MIN = WATER_J_PER_L_K / 60
+
+
+class Room(ThermalLoad):
+    """A space that exchanges heat with `site.outdoor_c`."""
+
+    kind: Literal["room"] = "room"
+    capacity_kj_per_k: Positive
+    heat_gain_w: HeatSignal = Constant(0.0)
+
+    eliminable: ClassVar[bool] = True
+
+    @property
+    def capacity_j_per_k(self) -> float:
+        return 1000 * self.capacity_kj_per_k
+
+    def signals(self, site: Site) -> dict[str, Signal]:
+        if site.outdoor_c is None:
+            raise InputError("a room needs the outdoor temperature; add outdoor_c under [site]")
+        return {"ambient_c": site.outdoor_c, "heat_gain_w": self.heat_gain_w}
+
+    def disturbance_w(self, temperature_c: float, inputs: Inputs) -> float:
+        return inputs["heat_gain_w"]
+
+    def planned_disturbance_w(self, forecast: Forecast) -> Floats:
+        return forecast["heat_gain_w"]
+
+    def disturbance_reach(self, curves: Mapping[str, Curve]) -> tuple[list[float], float, float]:
+        return [], curves["heat_gain_w"].lowest, curves["heat_gain_w"].highest
+
+
+class Fridge(ThermalLoad):
+    """A compartment that exchanges heat with `ambient_c`."""
+
+    kind: Literal["fridge"] = "fridge"
+    capacity_kj_per_k: Positive
+    ambient_c: TemperatureSignal
+
+    @property
+    def capacity_j_per_k(self) -> float:
+        return 1000 * self.capacity_kj_per_k
+
+    def signals(self, site: Site) -> dict[str, Signal]:
+        return {"ambient_c": self.ambient_c}
+
+
+class WaterHeater(ThermalLoad):
+    """A mixed tank behind a valve that blends its water with cold down to `tap_c`."""
+
+    kind: Literal["water_heater"] = "water_heater"
+    volume_l: Positive
+    ambient_c: TemperatureSignal
+    inlet_c: TemperatureSignal
+    tap_c: Celsius
+    draw_l_per_min: FlowSignal = Constant(0.0)
+    cutout_c: Celsius = 95.0
+
+    # A shower takes 5 to 10 K from a household tank, so it is kept that far above its minimum.
+    thermostat_margins_k: ClassVar[tuple[float, float]] = (5.0, 10.0)
+
+    @property
+    def capacity_j_per_k(self) -> float:
+        return self.volume_l * WATER_J_PER_L_K
+
+    @property
+    def safety_limit_c(self) -> float:
+        return self.cutout_c
+
+    def signals(self, site: Site) -> dict[str, Signal]:
+        return {
+            "ambient_c": self.ambient_c,
+            "inlet_c": self.inlet_c,
+            "draw_l_per_min": self.draw_l_per_min,
+        }
+
+    def disturbance_w(self, temperature_c: float, inputs: Inputs) -> float:
+        lift_k = min(temperature_c, self.tap_c) - inputs["inlet_c"]
+        return -inputs["draw_l_per_min"] * _W_PER_K_PER_L_PER_MIN * lift_k
+
+    def planned_disturbance_w(self, forecast: Forecast) -> Floats:
+        """The plan takes the tank to be at or above the tap temperature."""
+        return -forecast["draw_w"]
+
+    def shortfalls(self, temperature_c: Floats, inputs: Inputs) -> dict[str, Floats]:
+        kw_per_k = inputs["draw_l_per_min"] * _W_PER_K_PER_L_PER_MIN / 1000
+        return {"unmet_hot_water_kwh": kw_per_k * (self.tap_c - temperature_c)}
+
+    def disturbance_reach(self, curves: Mapping[str, Curve]) -> tuple[list[float], float, float]:
+        return [curves["inlet_c"].lowest, curves["inlet_c"].highest], 0.0, 0.0
+
+    def channels(self, site: Site, timeline: Timeline) -> dict[str, Channel]:
+        channels = super().channels(site, timeline)
+        w_per_l_per_min = channels.pop("inlet_c").curve.affine(-1, self.tap_c)
+        w_per_l_per_min = w_per_l_per_min.affine(_W_PER_K_PER_L_PER_MIN)
+        return {**channels, "draw_w": Channel(channels["draw_l_per_min"].curve, w_per_l_per_min)}
+
+    def check(self, site: Site, timeline: Timeline) -> None:
+        super().check(site, timeline)
+        curves = self.curves(site, timeline)
+        if (inlet_c := curves["inlet_c"].highest) >= self.tap_c:
+            problem = f"must be above inlet_c, which reaches {inlet_c:g} °C"
+            raise InputError(problem, ("tap_c",), self.tap_c)
+        if (max_c := curves["max_c"].highest) > self.cutout_c:
+            problem = f"is below max_c, which reaches {max_c:g} °C; raise it or lower max_c"
+            raise InputError(problem, ("cutout_c",), self.cutout_c)
+        fastest_l_per_min = self.volume_l * 60 / MIN_TIME_CONSTANT_S
+        if fault := curves["draw_l_per_min"].first_outside(-np.inf, fastest_l_per_min):
+            problem = f"at {timeline.describe(fault[0])}, empties the tank within a second"
+            raise InputError(f"{problem}; check its unit", ("draw_l_per_min",), fault[1])

@@ -1,0 +1,166 @@
+"""What every thermal load has in common: eq. 12, limits, actuators and a control."""
+
+from abc import abstractmethod
+from collections.abc import Mapping
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from gymnasium.spaces import Box, Discrete
+from pydantic import model_validator
+
+from drsim.devices.base import Device, Simulator, State
+from drsim.devices.thermal.controls import Actuator, Control, OnOff
+from drsim.devices.thermal.hold import StepModel, zero_order_hold
+from drsim.devices.thermal.milp import formulate_load
+from drsim.devices.thermal.plant import LoadSimulator
+from drsim.devices.thermal.thermostat import thermostat_action
+from drsim.errors import InputError
+from drsim.milp.part import Part, PartRequest
+from drsim.signals.channel import Channel, Forecast
+from drsim.signals.curve import Curve
+from drsim.signals.fields import TemperatureSignal
+from drsim.signals.kinds import Signal
+from drsim.site import Site
+from drsim.spec import Celsius, NonNegative
+from drsim.timeline import Floats, Timeline
+
+HEATING, COOLING = 1, -1
+MIN_TIME_CONSTANT_S = 1.0
+
+# Each input's value at one instant, or its values at many.
+Inputs = Mapping[str, Any]
+
+
+class ThermalLoad(Device):
+    """C·θ' = UA·(ambient − θ) + disturbance ± COP·P·x."""
+
+    loss_w_per_k: NonNegative
+    initial_c: Celsius
+    min_c: TemperatureSignal
+    max_c: TemperatureSignal
+    reference_max_c: Celsius | None = None
+    above_reference_cost_per_k_h: NonNegative = 0.0
+    end_debt_cost_per_k: NonNegative = 0.0
+    control: Control = OnOff()
+    heating: Actuator | None = None
+    cooling: Actuator | None = None
+
+    # The baseline switches on and off this far inside the limit that it defends.
+    thermostat_margins_k: ClassVar[tuple[float, float]] = (0.5, 1.5)
+    # Whether eqs. 30-33 apply. The paper eliminates the room's temperatures only.
+    eliminable: ClassVar[bool] = False
+
+    @model_validator(mode="after")
+    def _check_keys(self) -> Self:
+        if not self.actuators:
+            raise InputError("needs heating, cooling or both, as heating = { power_kw = 1.5 }")
+        if self.above_reference_cost_per_k_h and self.reference_max_c is None:
+            raise InputError("missing; add it, or drop its cost", ("reference_max_c",))
+        return self
+
+    @property
+    @abstractmethod
+    def capacity_j_per_k(self) -> float: ...
+
+    @abstractmethod
+    def signals(self, site: Site) -> dict[str, Signal]:
+        """The inputs of eq. 12: `ambient_c`, and whatever `disturbance_w` reads."""
+
+    def disturbance_w(self, temperature_c: float, inputs: Inputs) -> float:
+        """Heat gained other than through the walls and the actuator, in the plant."""
+        return 0.0
+
+    def planned_disturbance_w(self, forecast: Forecast) -> Floats | float:
+        """The plan's mean of `disturbance_w` over each step."""
+        return 0.0
+
+    def shortfalls(self, temperature_c: Floats, inputs: Inputs) -> dict[str, Floats]:
+        """Rates per hour whose positive part the plant integrates and reports."""
+        return {}
+
+    def disturbance_reach(self, curves: Mapping[str, Curve]) -> tuple[list[float], float, float]:
+        """Temperatures that the disturbance pulls towards, and its least and most heat besides."""
+        return [], 0.0, 0.0
+
+    @property
+    def safety_limit_c(self) -> float | None:
+        """The temperature at which the heater cuts out, if it does."""
+        return None
+
+    @property
+    def actuators(self) -> dict[int, Actuator]:
+        both = {HEATING: self.heating, COOLING: self.cooling}
+        return {direction: actuator for direction, actuator in both.items() if actuator}
+
+    @property
+    def reversible(self) -> bool:
+        return len(self.actuators) == 2
+
+    @property
+    def rated_kw(self) -> float:
+        return max(actuator.power_kw for actuator in self.actuators.values())
+
+    def direction_of(self, action: float) -> int:
+        if self.reversible:
+            return COOLING if action < 0 else HEATING
+        return next(iter(self.actuators))
+
+    def action_sign(self, direction: int) -> int:
+        return direction if self.reversible else 1
+
+    def curves(self, site: Site, timeline: Timeline) -> dict[str, Curve]:
+        signals = {**self.signals(site), "min_c": self.min_c, "max_c": self.max_c}
+        return {key: signal.curve(timeline) for key, signal in signals.items()}
+
+    def step_model(self, forecast: Forecast, step_s: int) -> StepModel:
+        ambient_c = forecast["ambient_c"]
+        return zero_order_hold(
+            self.capacity_j_per_k,
+            self.loss_w_per_k,
+            self.loss_w_per_k * ambient_c + self.planned_disturbance_w(forecast),
+            {sign: sign * actuator.heat_w(ambient_c) for sign, actuator in self.actuators.items()},
+            step_s,
+        )
+
+    def channels(self, site: Site, timeline: Timeline) -> dict[str, Channel]:
+        tightest = {"min_c": np.maximum, "max_c": np.minimum}
+        curves = self.curves(site, timeline)
+        return {key: Channel(curve, extreme=tightest.get(key)) for key, curve in curves.items()}
+
+    def check(self, site: Site, timeline: Timeline) -> None:
+        curves = self.curves(site, timeline)
+        if crossing := curves["max_c"].minus(curves["min_c"]).first_outside(0, np.inf):
+            when_s, band_k = crossing
+            raise InputError(
+                f"min_c is {-band_k:g} K above max_c at {timeline.describe(when_s)}; "
+                "lower min_c or raise max_c"
+            )
+        ambient = curves["ambient_c"]
+        for direction, actuator in self.actuators.items():
+            worst_c = min(ambient.lowest, ambient.highest, key=actuator.cop_at)
+            if actuator.cop_at(worst_c) <= 0:
+                raise InputError(
+                    f"gives a COP of {actuator.cop_at(worst_c):.2f} at {worst_c:g} °C; "
+                    "check its sign and size",
+                    ("heating" if direction == HEATING else "cooling", "cop_per_k"),
+                    actuator.cop_per_k,
+                )
+        if self.capacity_j_per_k < MIN_TIME_CONSTANT_S * self.loss_w_per_k:
+            raise InputError(
+                f"empties a capacity of {self.capacity_j_per_k:g} J/K in under a second; "
+                "check the units of both",
+                ("loss_w_per_k",),
+                self.loss_w_per_k,
+            )
+
+    def action_space(self) -> Discrete | Box:
+        return self.control.action_space(self.reversible)
+
+    def simulator(self, site: Site, timeline: Timeline) -> Simulator:
+        return LoadSimulator(self, self.curves(site, timeline), timeline)
+
+    def formulate(self, request: PartRequest) -> Part:
+        return formulate_load(self, request)
+
+    def baseline_action(self, state: State, forecast: Forecast, step_s: int) -> float:
+        return thermostat_action(self, state, forecast, step_s)

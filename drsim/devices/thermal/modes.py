@@ -1,0 +1,139 @@
+"""The control variables x of eq. 13, and eqs. 20-29 that govern them."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from drsim.devices.thermal.controls import Levels, Proportional
+from drsim.devices.thermal.reduced_levels import excess_combinations, reduced_levels
+from drsim.errors import InputError
+from drsim.milp.draft import Columns
+from drsim.milp.part import PartRequest
+from drsim.timeline import Floats
+
+if TYPE_CHECKING:
+    from drsim.devices.thermal.load import ThermalLoad
+
+_WORDS = {1: "heating", -1: "cooling"}
+
+
+@dataclass(frozen=True)
+class Modes:
+    """Columns by step and mode, for one direction.
+
+    Mode `m` at 1 adds `shares[m]` of rated power and `actions[m]` to the action. An `exclusive`
+    block holds binaries of which the device has at most one on.
+    """
+
+    direction: int
+    columns: Columns
+    shares: Floats
+    actions: Floats
+    exclusive: bool
+
+
+def add_modes(load: "ThermalLoad", request: PartRequest) -> list[Modes]:
+    control = load.control
+    if isinstance(control, Levels) and request.formulation.name in ("spc1", "spc2"):
+        modes = [_reduced(request, direction, control) for direction in load.actuators]
+        if load.reversible:
+            _one_direction(request, *modes)
+        return modes
+    modes = []
+    for direction in load.actuators:
+        if isinstance(control, Proportional):
+            modes += _proportional(request, direction, control)
+        else:
+            modes.append(_standard(request, direction, np.array(control.shares)))
+    _one_mode(request, [block for block in modes if block.exclusive])
+    return modes
+
+
+def _standard(request: PartRequest, direction: int, shares: Floats) -> Modes:
+    """Eqs. 20 and 23: one binary for each level. On/off control has one level."""
+    levels = np.arange(1, len(shares) + 1)
+    columns = request.draft.binaries(
+        request.named(_WORDS[direction]), pd.Index(levels, name="level")
+    )
+    return Modes(direction, columns, shares, levels.astype(float), exclusive=True)
+
+
+def _one_mode(request: PartRequest, blocks: list[Modes]) -> None:
+    """Eq. 24: Σ x ≤ 1, over levels and directions."""
+    if sum(len(block.shares) for block in blocks) > 1:
+        terms = [(1, block.columns) for block in blocks]
+        request.draft.rows(request.named("eq24_one_mode"), terms, "<=", 1)
+
+
+def _proportional(request: PartRequest, direction: int, control: Proportional) -> list[Modes]:
+    """Eqs. 21 and 22: a binary carries the least duty and a share ≤ that binary the rest."""
+    draft, word = request.draft, _WORDS[direction]
+    on = draft.binaries(request.named(word))
+    rest = draft.variables(request.named(f"{word}_above_minimum"), 0, 1)
+    draft.rows(request.named(f"eq22_{word}"), [(1, on), (-1, rest)], ">=", 0)
+    least = np.array([control.min_duty(request.horizon.timeline.step_s)])
+    return [
+        Modes(direction, on[:, None], least, least, exclusive=True),
+        Modes(direction, rest[:, None], 1 - least, 1 - least, exclusive=False),
+    ]
+
+
+def _reduced(request: PartRequest, direction: int, control: Levels) -> Modes:
+    """Eq. 25: binaries for the reduced set of levels, any number of them on at once."""
+    count = len(control.shares)
+    if not np.allclose(control.shares, np.arange(1, count + 1) / count, rtol=0, atol=1e-9):
+        raise InputError(
+            f"{request.formulation.name} needs even levels up to full power; "
+            "use count, or the std or tight formulation",
+            ("control", "fractions"),
+            list(control.shares),
+        )
+    levels = reduced_levels(count)
+    columns = request.draft.binaries(
+        request.named(_WORDS[direction]), pd.Index(levels, name="level")
+    )
+    modes = Modes(direction, columns, np.divide(levels, count), np.array(levels, float), False)
+    if request.formulation.name == "spc2":
+        _exclude_combinations(request, modes, excess_combinations(levels, count))
+    elif sum(levels) > count:
+        _limit_to_rating(request, modes)
+    return modes
+
+
+def _limit_to_rating(request: PartRequest, modes: Modes) -> None:
+    """SPC1. Eq. 26, Σ d·x ≤ max d, for heating; eq. 27, Σ d·x ≥ min d, for cooling.
+
+    Both are divided by the rated |d|, which leaves the same half-space.
+    """
+    terms = [(modes.direction * modes.shares, modes.columns)]
+    if modes.direction > 0:
+        request.draft.rows(request.named("eq26_rating"), terms, "<=", 1)
+    else:
+        request.draft.rows(request.named("eq27_rating"), terms, ">=", -1)
+
+
+def _exclude_combinations(
+    request: PartRequest, modes: Modes, patterns: list[tuple[int, ...]]
+) -> None:
+    """SPC2. Eq. 28: Σ ones − Σ zeros ≤ |ones| − 1. Eq. 29: Σ zeros − Σ ones ≤ |zeros|.
+
+    Binaries always satisfy eq. 29. It is here because the paper's model has it.
+    """
+    for pattern in patterns:
+        signs, ones = 2 * np.array(pattern) - 1, sum(pattern)
+        label = f"{_WORDS[modes.direction]}_{''.join(map(str, pattern))}"
+        rows = request.draft.rows
+        rows(request.named(f"eq28_{label}"), [(signs, modes.columns)], "<=", ones - 1)
+        rows(request.named(f"eq29_{label}"), [(-signs, modes.columns)], "<=", len(pattern) - ones)
+
+
+def _one_direction(request: PartRequest, heating: Modes, cooling: Modes) -> None:
+    """In place of eq. 24, which would forbid sums of levels: heating x ≤ u, cooling x ≤ 1 − u."""
+    draft = request.draft
+    heats = draft.binaries(request.named("heats"))
+    for mode in range(len(heating.shares)):
+        heat, cool = heating.columns[:, mode], cooling.columns[:, mode]
+        draft.rows(request.named(f"eq24_heating_{mode}"), [(1, heat), (-1, heats)], "<=", 0)
+        draft.rows(request.named(f"eq24_cooling_{mode}"), [(1, cool), (1, heats)], "<=", 1)

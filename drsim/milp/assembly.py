@@ -1,0 +1,107 @@
+"""From a draft to a linopy model, in two layouts of the same problem."""
+
+from dataclasses import dataclass
+
+import linopy
+import numpy as np
+import pandas as pd
+import xarray as xr
+from linopy.csr import Grid
+from scipy.sparse import csr_array
+
+from drsim.milp.draft import ABSENT, Columns, Draft, RowFamily
+from drsim.timeline import Floats
+
+_TERM = "_term"
+
+
+@dataclass(frozen=True)
+class Assembled:
+    """`labels[column]` is linopy's label for a column of the draft."""
+
+    model: linopy.Model
+    labels: Columns
+
+
+def assemble_named(draft: Draft) -> Assembled:
+    """One linopy variable or constraint for each family, on its coordinates: the one to read."""
+    model, labels = linopy.Model(), np.empty(draft.size + 1, dtype=np.int64)
+    for family in draft.variable_families:
+        continuous = (family.columns != ABSENT) & ~family.integer
+        relaxed = "_relaxed" * bool(family.integer.any())
+        for suffix, mask, binary in (("", family.integer, True), (relaxed, continuous, False)):
+            if not mask.any():
+                continue
+            lower, upper, where = (
+                xr.DataArray(np.array(values), family.coords)
+                for values in (family.lower, family.upper, mask)
+            )
+            variable = model.add_variables(
+                lower, upper, name=family.name + suffix, mask=where, binary=binary
+            )
+            labels[family.columns[mask]] = variable.labels.to_numpy()[mask]
+    labels[ABSENT] = ABSENT
+    for rows in draft.row_families:
+        _add_named_rows(model, rows, labels)
+    return _with_objective(model, draft.objective(), labels[:-1])
+
+
+def _add_named_rows(model: linopy.Model, rows: RowFamily, labels: Columns) -> None:
+    dims, shape = [index.name for index in rows.coords], tuple(map(len, rows.coords))
+    data = xr.Dataset(
+        {
+            "coeffs": ([*dims, _TERM], rows.coefficients.reshape(*shape, -1)),
+            "vars": ([*dims, _TERM], labels[rows.columns].reshape(*shape, -1)),
+            "sign": (dims, np.full(shape, rows.sense)),
+            "rhs": (dims, rows.rhs.reshape(shape).copy()),
+        },
+        dict(zip(dims, rows.coords, strict=True)),
+    )
+    mask = xr.DataArray(rows.where.reshape(shape), rows.coords)
+    model.add_constraints(
+        linopy.Constraint(data, model, skip_broadcast=True), name=rows.name, mask=mask
+    )
+
+
+def assemble_packed(draft: Draft) -> Assembled:
+    """Two variables and one constraint in all: the one that is quick to hand to a solver."""
+    model, labels = linopy.Model(), np.empty(draft.size, dtype=np.int64)
+    families = draft.variable_families
+    lower, upper, integer = (
+        np.concatenate([getattr(family, key)[family.columns != ABSENT] for family in families])
+        for key in ("lower", "upper", "integer")
+    )
+    for name, mask in (("binary", integer), ("continuous", ~integer)):
+        if mask.any():
+            index = pd.RangeIndex(mask.sum(), name=f"{name}_column")
+            variable = model.add_variables(
+                lower[mask], upper[mask], [index], name=name, binary=name == "binary"
+            )
+            labels[mask] = variable.labels.to_numpy()
+
+    coefficients, columns, lengths, senses, rhs = [], [], [[0]], [], []
+    for rows in draft.row_families:
+        used = rows.columns != ABSENT
+        coefficients.append(rows.coefficients[used])
+        columns.append(labels[rows.columns[used]])
+        lengths.append(used.sum(axis=1)[rows.where])
+        senses.append(np.full(rows.where.sum(), rows.sense))
+        rhs.append(rows.rhs[rows.where])
+    starts = np.concatenate(lengths).cumsum()
+    count = len(starts) - 1
+    matrix = csr_array(
+        (np.concatenate(coefficients), np.concatenate(columns), starts), shape=(count, draft.size)
+    )
+    matrix.sum_duplicates()
+    grid = Grid.from_coords([pd.RangeIndex(count, name="row")])
+    packed = linopy.CSRConstraint(
+        matrix, np.arange(count), np.concatenate(rhs), np.concatenate(senses), grid, model
+    )
+    model.add_constraints(packed, name="rows", freeze=True)
+    return _with_objective(model, draft.objective(), labels)
+
+
+def _with_objective(model: linopy.Model, costs: Floats, labels: Columns) -> Assembled:
+    data = xr.Dataset({"coeffs": (_TERM, costs), "vars": (_TERM, labels)})
+    model.add_objective(linopy.LinearExpression(data, model))
+    return Assembled(model, labels)

@@ -1,0 +1,32 @@
+"""The options that a plan and the MPC share."""
+
+from typing import Annotated
+
+from pydantic import AfterValidator, Field
+
+from drsim.milp.part import Formulation, FormulationName
+from drsim.spec import Count, FrozenDict, NonNegative, Positive, Spec
+
+SolverSettings = Annotated[dict[str, bool | int | float | str], AfterValidator(FrozenDict)]
+
+
+class SolveOptions(Spec):
+    """`solver_options` go to the solver under its own names, and override the others."""
+
+    solver: str = "highs"
+    gap: Annotated[NonNegative, Field(lt=1)] = 0.01
+    time_limit_s: Positive | None = None
+    node_limit: Annotated[Count, Field(ge=1)] | None = None
+    solver_options: SolverSettings = FrozenDict()
+    solver_log: bool = False
+
+
+class PlanOptions(SolveOptions):
+    # The paper's gap and its budget of 15 minutes.
+    time_limit_s: Positive | None = 900.0
+    formulation: FormulationName = "tight"
+    eliminate_temperatures: bool = False
+
+    @property
+    def model_form(self) -> Formulation:
+        return Formulation(self.formulation, self.eliminate_temperatures)

@@ -1,0 +1,90 @@
+"""What a device is told when it joins the MILP, and what it hands back."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from drsim.milp.draft import Draft, Terms
+from drsim.signals.channel import Forecast, of_device
+from drsim.timeline import Floats, Timeline
+
+FormulationName = Literal["std", "spc1", "spc2", "tight"]
+_J_PER_KWH = 3.6e6
+
+
+@dataclass(frozen=True)
+class Formulation:
+    name: FormulationName = "tight"
+    eliminate_temperatures: bool = False
+
+
+@dataclass(frozen=True)
+class Horizon:
+    """The steps that one MILP covers, and all that is known as they begin."""
+
+    timeline: Timeline
+    first: int
+    steps: int
+    forecast: Forecast
+    states: Mapping[str, Mapping[str, float]]
+    peak_kw: float = 0.0
+    # The inputs of the step after the last, where that is known.
+    next_step: Mapping[str, float] = field(default_factory=dict)
+
+    def at_step_ends(self, channel: str, side: int) -> Floats:
+        """The tighter limit of the two steps that meet at each boundary; `side` 1 is a minimum."""
+        limit = self.forecast[channel]
+        following = np.append(limit[1:], self.next_step.get(channel, limit[-1]))
+        return side * np.maximum(side * limit, side * following)
+
+
+@dataclass(frozen=True)
+class Softness:
+    """The prices at which limits may be broken. None keeps a limit hard."""
+
+    cost_per_k_h: float | None = None
+    overload_cost_per_kwh: float | None = None
+
+    def limit_cost(self, capacity_j_per_k: float) -> float | None:
+        """The cost of one K·h. It grows with a store so large that a kelvin is many kWh."""
+        if self.cost_per_k_h is None:
+            return None
+        return self.cost_per_k_h * max(1.0, capacity_j_per_k / _J_PER_KWH)
+
+
+@dataclass(frozen=True)
+class PartRequest:
+    name: str
+    draft: Draft
+    horizon: Horizon
+    formulation: Formulation
+    softness: Softness
+
+    @cached_property
+    def forecast(self) -> Forecast:
+        return of_device(self.horizon.forecast, self.name)
+
+    @property
+    def state(self) -> Mapping[str, float]:
+        return self.horizon.states[self.name]
+
+    def named(self, family: str) -> str:
+        return f"{self.name}.{family}"
+
+
+@dataclass(frozen=True)
+class Part:
+    """A device's mean power in each step is `power_kw` + `fixed_kw` (eq. 7).
+
+    `power_kw` lies from 0 to `most_kw`. `exclusive_kw` is a share of it on binaries of which at
+    most one is on in a step. `read` turns a solution into `action` and any predicted states.
+    """
+
+    power_kw: Terms
+    fixed_kw: Floats
+    most_kw: Floats
+    exclusive_kw: Terms
+    read: Callable[[Floats], dict[str, Floats]]

@@ -1,0 +1,95 @@
+"""The open-loop plan: the paper's problem over the whole run, with hard limits."""
+
+from time import perf_counter
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import xarray as xr
+
+from drsim.datasets import household_dataset, labelled
+from drsim.errors import InfeasibleError, SolverError
+from drsim.milp.assembly import assemble_named
+from drsim.milp.build import build_milp, whole_run
+from drsim.milp.diagnosis import explain_infeasible
+from drsim.milp.options import PlanOptions
+from drsim.milp.part import Horizon
+from drsim.milp.solver import Report, check_solver, solve_model
+from drsim.scenario import Scenario
+from drsim.scenario_file import ScenarioSource, load_scenario
+from drsim.timeline import Floats
+
+if TYPE_CHECKING:
+    import linopy
+
+
+class HardProblem:
+    """The MILP with hard limits, over a horizon that begins with the run."""
+
+    def __init__(self, scenario: Scenario, horizon: Horizon, options: PlanOptions) -> None:
+        check_solver(options)
+        self.scenario, self.options, self._horizon = scenario, options, horizon
+        began = perf_counter()
+        self._milp = build_milp(scenario, horizon, options.model_form)
+        self._assembled = assemble_named(self._milp.draft)
+        self._build_seconds = perf_counter() - began
+
+    @property
+    def model(self) -> "linopy.Model":
+        return self._assembled.model
+
+    def solve(self) -> xr.Dataset:
+        """The plan on timestamps, with its status, bound, gap, size and timings as attributes."""
+        report = solve_model(self.model, self.options)
+        if report.status == "infeasible":
+            cause = explain_infeasible(self.scenario, self._horizon)
+            raise InfeasibleError(f"no plan is feasible: {cause or _UNEXPLAINED}")
+        if report.values is None:
+            raise SolverError(
+                f"{self.options.solver} ended without a plan ({report.message}); "
+                + _MENDS.get(report.status, "check its licence and size limit, or read its log")
+            )
+        self.model.assign_result(report.result)
+        return self._dataset(report, report.values[self._assembled.labels])
+
+    def _dataset(self, report: Report, solution: Floats) -> xr.Dataset:
+        quantities = self._milp.read(solution)
+        data = household_dataset(self.scenario, 0, self._horizon.steps, quantities)
+        # From the net power by the meter's rule, since at equal prices the solver's split is free.
+        level_kw, export_limit_kw = self._milp.grid.level_kw(solution)
+        net_kw = data["net_kw"]
+        data["import_kw"] = net_kw.clip(min=0)
+        data["export_kw"] = (-net_kw).clip(0, export_limit_kw)
+        data["spill_kw"] = (-net_kw - export_limit_kw).clip(min=0)
+        data.attrs.update(
+            status=report.status,
+            objective=report.objective,
+            bound=report.bound,
+            gap=report.gap,
+            peak_kw=float(data["import_kw"].max()),
+            power_level_kw=level_kw if np.isfinite(level_kw) else np.nan,
+            formulation=self.options.formulation,
+            eliminate_temperatures=self.options.eliminate_temperatures,
+            solver=self.options.solver,
+            **report.size,
+            nodes=report.nodes,
+            iterations=report.iterations,
+            build_seconds=self._build_seconds,
+            solve_seconds=report.solve_seconds,
+        )
+        return labelled(data)
+
+
+class Problem(HardProblem):
+    """A scenario's MILP. Add constraints to `model` or export it, then call `solve`.
+
+    The options are `formulation`, `eliminate_temperatures`, `solver`, `gap`, `time_limit_s`,
+    `node_limit`, `solver_options` and `solver_log`.
+    """
+
+    def __init__(self, scenario: ScenarioSource = "reference", **options: Any) -> None:
+        checked, loaded = PlanOptions(**options), load_scenario(scenario)
+        super().__init__(loaded, whole_run(loaded), checked)
+
+
+_UNEXPLAINED = "no single device or power level explains it; check any constraints that you added"
+_MENDS = {"time_limit": "raise the time limit", "node_limit": "raise the node limit"}

@@ -1,0 +1,1 @@
+"""Inputs that vary in time: how they are described, and their exact course over a run."""
