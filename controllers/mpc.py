@@ -1,0 +1,139 @@
+"""Model predictive control: the MILP, re-solved at every step from the measured state."""
+
+from datetime import timedelta
+from time import perf_counter
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from drsim.controllers.base import ScenarioController
+from drsim.controllers.protocol import Decision, Observation
+from drsim.controllers.thermostat import Thermostat
+from pydantic import Field, PlainValidator
+
+from drsim.errors import InputError, SolverError
+from drsim.milp.assembly import assemble_packed
+from drsim.milp.build import build_milp, check_size
+from drsim.milp.options import PlanOptions
+from drsim.milp.part import Horizon, Softness
+from drsim.milp.solver import check_solver, solve_model
+from drsim.scenario import Scenario
+from drsim.spec import NonNegative, Positive
+from drsim.timeline import DAY_S, parse_duration
+
+# With few integers, these routines of HiGHS cost more than the search that they shorten.
+_LEAN_HIGHS = {
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_allow_restart": False,
+    "mip_detect_symmetry": False,
+}
+# Ends the rare search whose relative gap cannot close, as with an objective near zero.
+_DEFAULT_NODE_LIMIT = 1000
+# A kelvin-hour outside a limit costs as much as this many kWh at the horizon's dearest price.
+_LIMIT_COST_KWH = 1000
+# A kWh of overload costs as much as this many kelvin-hours, so comfort yields to the fuse.
+_OVERLOAD_COST_KH = 1000
+
+
+def _parse_horizon(value: object) -> timedelta | str:
+    if value == "all":
+        return "all"
+    if not (horizon := parse_duration(value)):
+        raise InputError('must be longer than zero, or "all"', value=value)
+    return horizon
+
+
+def _parse_integer_steps(value: object) -> int | str:
+    if value == "all":
+        return "all"
+    if not str(value).isdecimal() or int(str(value)) < 1:
+        raise InputError('must be a whole number from 1 up, or "all"', value=value)
+    return int(str(value))
+
+
+class MpcOptions(PlanOptions):
+    horizon: Annotated[timedelta | Literal["all"], PlainValidator(_parse_horizon)] = timedelta(
+        hours=24
+    )
+    integer_steps: Annotated[int | Literal["all"], PlainValidator(_parse_integer_steps)] = 8
+    gap: Annotated[NonNegative, Field(lt=1)] = 0.01
+    # None by default, because a time limit makes results depend on the machine.
+    time_limit_s: Positive | None = None
+    limit_cost_per_k_h: Positive | None = None
+
+
+class MPC(ScenarioController):
+    """Applies the first step of a plan with soft limits, and plans again.
+
+    Only the first `integer_steps` steps are integer; the rest of the `horizon` is relaxed. If a
+    solve yields no solution, the thermostat acts for that step and the decision says so.
+    docs/controllers.md lists the options.
+    """
+
+    def __init__(self, **options: Any) -> None:
+        self.options = MpcOptions(**options)
+        self.horizon = self.options.horizon
+        check_solver(self.options)
+        self._solving = self.options
+        if self.options.solver == "highs" and self.options.integer_steps != "all":
+            self._solving = self.options.replace(
+                node_limit=self.options.node_limit or _DEFAULT_NODE_LIMIT,
+                solver_options={**_LEAN_HIGHS, **self.options.solver_options},
+            )
+        self._fallback = Thermostat()
+
+    def reset(self, scenario: Scenario, seed: int = 0) -> None:
+        super().reset(scenario, seed)
+        self._fallback.reset(scenario, seed)
+        self._steps = self._timeline.steps
+        if isinstance(self.horizon, timedelta):
+            self._steps = min(self._steps, -(-self.horizon // scenario.step))
+        check_size(self._steps, self._timeline.step_s)
+
+    def act(self, observation: Observation) -> Decision:
+        began, scenario, options = perf_counter(), self.scenario, self.options
+        horizon = self._horizon(observation, self._steps)
+        integer_steps = None if options.integer_steps == "all" else options.integer_steps
+        milp = build_milp(
+            scenario, horizon, options.model_form, self._softness(horizon), integer_steps
+        )
+        assembled = assemble_packed(milp.draft)
+        try:
+            report = solve_model(assembled.model, self._solving)
+        except SolverError as error:
+            # At the first step the set-up is wrong, and a run of fallbacks would hide that.
+            if horizon.first == 0:
+                raise
+            return Decision(self._fallback.act(observation), f"failed: {error}", fallback=True)
+
+        account: dict[str, Any] = {
+            "status": report.status,
+            "bound": report.bound,
+            "nodes": report.nodes,
+            "iterations": report.iterations,
+            "build_seconds": perf_counter() - began - report.solve_seconds,
+            "solve_seconds": report.solve_seconds,
+        }
+        if report.values is None:
+            return Decision(self._fallback.act(observation), fallback=True, **account)
+        plan = milp.read(report.values[assembled.labels])
+        return Decision(
+            self._action({name: actions[0] for name, actions in plan["action"].items()}),
+            objective=report.objective,
+            gap=report.gap,
+            predicted_c={name: course[1:] for name, course in plan["temperature_c"].items()},
+            **account,
+        )
+
+    def _softness(self, horizon: Horizon) -> Softness:
+        """Prices that follow the tariff, so that they outweigh any saving in any currency."""
+        forecast = horizon.forecast
+        dearest = max(
+            np.abs(forecast[f"{way}_price_per_kwh"]).max() for way in ("import", "export")
+        )
+        top_level_cost = self.scenario.tariff.levels()[2][-1] * self._timeline.end_s / DAY_S
+        automatic = max(_LIMIT_COST_KWH * dearest + 10 * top_level_cost, 1.0)
+        cost_per_k_h = self.options.limit_cost_per_k_h or automatic
+        return Softness(cost_per_k_h, _OVERLOAD_COST_KH * max(cost_per_k_h, automatic))

@@ -1,0 +1,70 @@
+"""What a controller is."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from math import nan
+from typing import Any, Protocol, runtime_checkable
+
+from numpy.typing import ArrayLike
+
+from drsim.actions import Action
+from drsim.scenario import Scenario
+
+Observation = Mapping[str, Any]
+
+
+@dataclass(frozen=True, eq=False)
+class Decision(Mapping[str, Any]):
+    """An action with an account of how it was reached. It can be passed to `env.step` as it is.
+
+    `predicted_c` gives, by device, the temperature expected at the end of this step and of those
+    after it. `fallback` marks an action taken because the intended method failed.
+    """
+
+    action: Action
+    status: str = ""
+    fallback: bool = False
+    objective: float = nan
+    bound: float = nan
+    gap: float = nan
+    nodes: float = nan
+    iterations: float = nan
+    build_seconds: float = nan
+    solve_seconds: float = nan
+    predicted_c: Mapping[str, ArrayLike] = field(default_factory=dict)
+
+    def __getitem__(self, device: str) -> Any:
+        return self.action[device]
+
+    def __iter__(self) -> Any:
+        return iter(self.action)
+
+    def __len__(self) -> int:
+        return len(self.action)
+
+
+@runtime_checkable
+class Controller(Protocol):
+    """Sees the scenario's description and the observations, never the plant.
+
+    An optional attribute `horizon`, a duration or "all", asks for a forecast that long.
+    """
+
+    def reset(self, scenario: Scenario, seed: int) -> None:
+        """Begin a run."""
+
+    def act(self, observation: Observation) -> Action:
+        """The action for the current step: a dict by device, or a Decision."""
+
+
+class FunctionController:
+    """A plain function from observation to action, as a controller."""
+
+    def __init__(self, function: Callable[[Observation], Action]) -> None:
+        self._function = function
+
+    def reset(self, scenario: Scenario, seed: int) -> None:
+        """A function has no state to clear."""
+
+    def act(self, observation: Observation) -> Action:
+        return self._function(observation)

@@ -1,0 +1,46 @@
+"""The paper's use of the MILP: solve once, and replay the plan without feedback."""
+
+from typing import Any
+
+import xarray as xr
+from drsim.controllers.base import ScenarioController
+from drsim.controllers.protocol import Decision, Observation
+
+from drsim.milp.build import check_size
+from drsim.milp.options import PlanOptions
+from drsim.milp.problem import HardProblem
+from drsim.scenario import Scenario
+
+_ACCOUNT = ("status", "objective", "bound", "gap", "nodes", "iterations")
+
+
+class OpenLoopPlan(ScenarioController):
+    """Takes the options of `Problem`. With no plan to replay, the run ends with the reason."""
+
+    horizon = "all"
+
+    def __init__(self, **options: Any) -> None:
+        self.options = PlanOptions(**options)
+        self._plan: xr.Dataset | None = None
+
+    def reset(self, scenario: Scenario, seed: int = 0) -> None:
+        super().reset(scenario, seed)
+        check_size(self._timeline.steps, self._timeline.step_s)
+        self._plan = None
+
+    def act(self, observation: Observation) -> Decision:
+        scenario, step = self.scenario, int(observation["step"])
+        account: dict[str, Any] = {"status": "replayed"}
+        if self._plan is None:
+            horizon = self._horizon(observation, self._timeline.steps)
+            self._plan = HardProblem(scenario, horizon, self.options).solve()
+            keys = (*_ACCOUNT, "build_seconds", "solve_seconds")
+            account = {key: self._plan.attrs[key] for key in keys}
+        numbers = dict(zip(scenario.devices, self._plan["action"].values[step], strict=True))
+        predicted_c = {}
+        if "temperature_c" in self._plan:
+            next_c = self._plan["temperature_c"].values[step + 1]
+            predicted_c = {
+                name: [value] for name, value in zip(scenario.devices, next_c, strict=True)
+            }
+        return Decision(self._action(numbers), predicted_c=predicted_c, **account)

@@ -1,0 +1,149 @@
+"""drsim/Household-v0: the plant as a Gymnasium environment."""
+
+from datetime import timedelta
+from typing import Any
+
+import gymnasium
+import numpy as np
+from drsim.envs.forecast import PerfectForecast, bounded
+from gymnasium import spaces
+from numpy.typing import NDArray
+
+from drsim.errors import InputError, located
+from drsim.plant import Plant, StepResult
+from drsim.scenario_file import ScenarioSource, load_scenario
+from drsim.timeline import DAY_S, HOUR_S, format_duration, parse_duration
+from drsim.trace import Trace
+
+DEFAULT_FORECAST = timedelta(hours=24)
+MAX_FORECAST_STEPS = 200_000
+_RENDERED_S = 36 * HOUR_S
+
+Observation = dict[str, Any]
+
+
+class HouseholdEnv(gymnasium.Env[Any, Any]):
+    """One household over one run. docs/environment.md has the tables.
+
+    Action: a dict with one entry for each device: a level, 0 or 1, a duty of shape (1,), or a
+    request to start a cycle.
+
+    Observation: `step`, `steps_left`, `hour`, `peak_kw`, the state of each of the `devices`, and
+    a `forecast` of every input for each step of `forecast_horizon`, the current one first.
+
+    Reward: minus the step's share of the objective, priced discomfort and priced overload.
+
+    Episode end: the run's last step terminates, because the task has a finite horizon that the
+    agent observes, and the end debt has settled the future. Its info holds `summary`. Only an
+    outer limit, such as `max_episode_steps`, truncates.
+    """
+
+    metadata = {"render_modes": ["rgb_array"], "render_fps": 8}  # noqa: RUF012
+
+    def __init__(
+        self,
+        scenario: ScenarioSource = "reference",
+        forecast_horizon: str | timedelta = DEFAULT_FORECAST,
+        render_mode: str | None = None,
+    ) -> None:
+        if render_mode not in (None, *self.metadata["render_modes"]):
+            raise InputError('must be "rgb_array" or None', ("render_mode",), render_mode)
+        self.render_mode = render_mode
+        self.scenario = load_scenario(scenario)
+        self._plant = Plant(self.scenario)
+        self._forecast = PerfectForecast(self.scenario, self._forecast_steps(forecast_horizon))
+        self._trace: Trace | None = None
+        self.action_space = spaces.Dict(list(self._plant.action_spaces.items()))
+        self.observation_space = self._observation_space()
+
+    def _forecast_steps(self, horizon: str | timedelta) -> int:
+        with located("forecast_horizon"):
+            duration = parse_duration(horizon)
+            steps = -(-duration // self.scenario.step)
+            if not 1 <= steps <= MAX_FORECAST_STEPS:
+                problem = f"is {steps:,} steps; choose from 1 to {MAX_FORECAST_STEPS:,}"
+                raise InputError(problem, value=format_duration(duration))
+        return steps
+
+    def _observation_space(self) -> spaces.Space[Any]:
+        scenario, steps = self.scenario, self._plant.timeline.steps
+        most_kw = scenario.site.base_load_kw.curve(self._plant.timeline).highest
+        most_kw += sum(device.rated_kw for device in scenario.devices.values())
+        devices = [
+            (name, spaces.Dict([(key, bounded(*b)) for key, b in simulator.state_bounds().items()]))
+            for name, simulator in self._plant.simulators.items()
+        ]
+        return spaces.Dict(
+            [
+                ("step", spaces.Discrete(steps + 1)),
+                ("steps_left", spaces.Discrete(steps + 1)),
+                ("hour", bounded(0, DAY_S / HOUR_S)),
+                ("peak_kw", bounded(0, most_kw)),
+                ("devices", spaces.Dict(devices)),
+                ("forecast", self._forecast.space()),
+            ]
+        )
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Any, dict[str, Any]]:
+        super().reset(seed=seed)
+        self._plant = Plant(self.scenario)
+        self._trace = None
+        if self.render_mode:
+            self.keep_trace()
+        return self._observe(self._plant.states()), {}
+
+    def keep_trace(self) -> Trace:
+        """Record every step of the episode that `reset` has just begun."""
+        self._trace = Trace(self.scenario, self._plant.states(), self._plant.summary())
+        return self._trace
+
+    def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+        result = self._plant.advance(action)
+        if self._trace is not None:
+            self._trace.append(result)
+        finished = self._plant.finished
+        return self._observe(result.states), result.reward, finished, False, _info(result, finished)
+
+    def summary(self) -> dict[str, Any]:
+        """The plant's figures so far, for an episode that was cut short."""
+        return self._plant.summary()
+
+    def _observe(self, states: dict[str, dict[str, float]]) -> Any:
+        step, timeline = self._plant.steps_done, self._plant.timeline
+        clock = timeline.local(step * timeline.step_s)
+        return {
+            "step": np.int64(step),
+            "steps_left": np.int64(timeline.steps - step),
+            "hour": np.array(clock.hour + clock.minute / 60 + clock.second / HOUR_S),
+            "peak_kw": np.array(self._plant.meter.peak_kw),
+            "devices": {
+                name: {key: np.array(value, dtype=float) for key, value in state.items()}
+                for name, state in states.items()
+            },
+            "forecast": self._forecast.at(step),
+        }
+
+    def render(self) -> NDArray[np.uint8] | None:  # type: ignore[override]
+        """The run's figure so far, or its last 36 hours."""
+        if self._trace is None or not self.render_mode:
+            return None
+        from matplotlib.backends.backend_agg import FigureCanvasAgg
+
+        from drsim.figure import plot
+
+        timeline = self._plant.timeline
+        width = min(max(_RENDERED_S // timeline.step_s, 1), timeline.steps)
+        first = max(self._trace.steps - width, 0)
+        figure = plot(self._trace.dataset(first, first + width))
+        figure.set_dpi(80)
+        canvas = FigureCanvasAgg(figure)
+        canvas.draw()
+        return np.array(canvas.buffer_rgba())[..., :3]
+
+
+def _info(result: StepResult, finished: bool) -> dict[str, Any]:
+    discomfort_kh = sum(o.amounts.get("discomfort_kh", 0.0) for o in result.outcomes.values())
+    info = {"bill": result.summary["bill"], "step_discomfort_kh": float(discomfort_kh)}
+    return {**info, "summary": result.summary} if finished else info
