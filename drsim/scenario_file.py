@@ -6,6 +6,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from drsim.dotted import with_changes
 from drsim.errors import InputError
 from drsim.readers.text import read_text
 from drsim.scenario import Scenario
@@ -20,10 +21,13 @@ def builtin_files() -> dict[str, Path]:
     return {path.stem: path for path in sorted(_BUILTIN.glob("*.toml"))}
 
 
-def load_scenario(source: ScenarioSource = "reference", **changes: Any) -> Scenario:
-    """Load a TOML file or a built-in name. `changes` replace top-level keys, as `step="5min"`."""
+def load_scenario(source: ScenarioSource = "reference", /, **changes: Any) -> Scenario:
+    """Load a TOML file or a built-in name.
+
+    `changes` replace keys, as `step="5min"` or `**{"devices.room.initial_c": 23}`.
+    """
     if isinstance(source, Scenario):
-        return source.replace(**changes) if changes else source
+        return Scenario(**with_changes(source.to_dict(), changes)) if changes else source
     builtin = builtin_files()
     path = builtin[source] if isinstance(source, str) and source in builtin else Path(source)
     if not path.is_file():
@@ -31,9 +35,9 @@ def load_scenario(source: ScenarioSource = "reference", **changes: Any) -> Scena
             f"no scenario file at {path}; give the path of a TOML file, "
             f"or a built-in name: {', '.join(builtin)}"
         )
-    values = {"name": path.stem, **read_toml(path), **changes}
+    values = {"name": path.stem, **read_toml(path)}
     try:
-        return Scenario(**values)
+        return Scenario(**with_changes(values, changes))
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
 

@@ -86,7 +86,7 @@ class Problem(HardProblem):
     `node_limit`, `solver_options` and `solver_log`.
     """
 
-    def __init__(self, scenario: ScenarioSource = "reference", **options: Any) -> None:
+    def __init__(self, scenario: ScenarioSource = "reference", /, **options: Any) -> None:
         checked, loaded = PlanOptions(**options), load_scenario(scenario)
         super().__init__(loaded, whole_run(loaded), checked)
 

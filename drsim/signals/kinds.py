@@ -1,7 +1,7 @@
 """The three forms of a signal: a constant, a daily table and timestamped samples."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -84,6 +84,13 @@ class Sampled(Signal):
             and np.array_equal(self.edges_s, other.edges_s)
             and np.array_equal(self.values, other.values, equal_nan=True)
         )
+
+    def during(self, timeline: Timeline) -> "Sampled":
+        """The samples that the run needs: those in it, and the next for a line to aim at."""
+        start_s = timeline.start.timestamp()
+        first = max(int(self.edges_s.searchsorted(start_s, "right")) - 1, 0)
+        stop = int(self.edges_s.searchsorted(start_s + timeline.end_s)) + self.linear
+        return replace(self, edges_s=self.edges_s[first : stop + 1], values=self.values[first:stop])
 
     def curve(self, timeline: Timeline) -> Curve:
         edges_s = self.edges_s - timeline.start.timestamp()

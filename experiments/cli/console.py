@@ -1,0 +1,63 @@
+"""What the commands show: progress on standard error, results on standard output."""
+
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from drsim.experiments.files import to_json
+from rich import box
+from rich.console import Console
+from rich.progress import (
+    BarColumn,
+    MofNCompleteColumn,
+    Progress,
+    TextColumn,
+    TimeElapsedColumn,
+    TimeRemainingColumn,
+)
+from rich.table import Table
+
+from drsim.milp.quiet import stdout_to
+
+
+@contextmanager
+def working(label: str, counted: bool = True) -> Iterator[Callable[[int, int], None]]:
+    """A progress bar on a terminal. What a controller or solver prints goes to standard error."""
+    console = Console(stderr=True)
+    counts = [MofNCompleteColumn(), TimeRemainingColumn()] if counted else [TimeElapsedColumn()]
+    bar = Progress(
+        TextColumn("{task.description}", markup=False),
+        BarColumn(),
+        *counts,
+        console=console,
+        transient=True,
+        disable=not console.is_terminal,
+        refresh_per_second=4,
+    )
+    with stdout_to(sys.stderr), bar:
+        task = bar.add_task(label, total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total)
+
+
+def print_json(value: Any) -> None:
+    print(to_json(value, indent=2))
+
+
+def say(text: str) -> None:
+    encoding = sys.stdout.encoding or "utf-8"
+    print(text.encode(encoding, "replace").decode(encoding))
+
+
+def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]], left: int = 1) -> None:
+    """The first `left` columns are text, and the others figures."""
+    table = Table(box=box.SIMPLE_HEAD, show_header=any(headings), pad_edge=False)
+    for position, heading in enumerate(headings):
+        table.add_column(heading, justify="left" if position < left else "right")
+    for row in rows:
+        table.add_row(*row)
+    # Never narrowed to the terminal: a figure that is cut short is a wrong one.
+    console = Console(markup=False, emoji=False, highlight=False, width=10_000)
+    with console.capture() as captured:
+        console.print(table)
+    say("\n".join(line.rstrip() for line in captured.get().splitlines()))

@@ -1,0 +1,149 @@
+"""The commands for one household: run, plan, rerun and init."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+from drsim.experiments.cli import flags
+
+from drsim.errors import InputError
+
+if TYPE_CHECKING:
+    from drsim.experiments.record import Record
+
+
+def run(
+    scenario: flags.ScenarioArgument = "reference",
+    controller: Annotated[
+        str, typer.Option(help="mpc, plan or thermostat.", metavar="NAME")
+    ] = "mpc",
+    step: flags.Step = None,
+    duration: flags.Duration = None,
+    changes: flags.Changes = None,
+    seed: flags.Seed = 0,
+    out: flags.Out = None,
+    overwrite: flags.Overwrite = False,
+    json: flags.Json = False,
+    baseline: Annotated[bool, typer.Option(help="Run the thermostat too, to compare.")] = True,
+    horizon: flags.Horizon = None,
+    integer_steps: flags.IntegerSteps = None,
+    formulation: flags.Formulation = None,
+    eliminate_temperatures: flags.Eliminate = False,
+    gap: flags.Gap = None,
+    time_limit: flags.TimeLimit = None,
+    node_limit: flags.NodeLimit = None,
+    solver: flags.Solver = None,
+    option: flags.Options = None,
+) -> None:
+    """Run a controller in closed loop against the ODE household."""
+    from drsim.experiments import jobs
+    from drsim.experiments.cli.console import working
+
+    loaded = flags.chosen_scenario(scenario, changes, step=step, duration=duration)
+    options = flags.chosen_options(
+        option,
+        horizon=horizon,
+        integer_steps=integer_steps,
+        formulation=formulation,
+        eliminate_temperatures=eliminate_temperatures,
+        gap=gap,
+        time_limit_s=time_limit,
+        node_limit=node_limit,
+        solver=solver,
+    )
+    with working(controller) as progress:
+        record = jobs.run_record(loaded, controller, options, seed, out, overwrite, progress)
+    reference = None
+    if baseline and controller != "thermostat":
+        with working("thermostat") as progress:
+            reference = jobs.run(loaded, "thermostat", seed=seed, progress=progress)
+    _show(record, json, reference)
+
+
+def plan(
+    scenario: flags.ScenarioArgument = "reference",
+    step: flags.Step = None,
+    duration: flags.Duration = None,
+    changes: flags.Changes = None,
+    out: flags.Out = None,
+    overwrite: flags.Overwrite = False,
+    json: flags.Json = False,
+    formulation: flags.Formulation = None,
+    eliminate_temperatures: flags.Eliminate = False,
+    gap: flags.Gap = None,
+    time_limit: flags.TimeLimit = None,
+    node_limit: flags.NodeLimit = None,
+    solver: flags.Solver = None,
+    option: flags.Options = None,
+) -> None:
+    """Solve the MILP once, over the whole run, with hard limits."""
+    from drsim.experiments import jobs
+    from drsim.experiments.cli.console import working
+
+    loaded = flags.chosen_scenario(scenario, changes, step=step, duration=duration)
+    options = flags.chosen_options(
+        option,
+        formulation=formulation,
+        eliminate_temperatures=eliminate_temperatures,
+        gap=gap,
+        time_limit_s=time_limit,
+        node_limit=node_limit,
+        solver=solver,
+    )
+    with working("solving", counted=False):
+        record = jobs.plan_record(loaded, options, out, overwrite)
+    _show(record, json)
+
+
+def rerun(
+    record: Annotated[Path, typer.Argument(help="A folder that --out wrote, or its .nc file.")],
+    out: flags.Out = None,
+    overwrite: flags.Overwrite = False,
+    json: flags.Json = False,
+) -> None:
+    """Repeat a run or a plan from its record."""
+    from drsim.experiments import jobs
+    from drsim.experiments.cli.console import working
+    from drsim.experiments.storage import load_record
+
+    earlier = load_record(record)
+    with working(earlier.title, counted=earlier.kind == "run") as progress:
+        again = jobs.rerun(earlier, out=out, overwrite=overwrite, progress=progress)
+    _show(again, json)
+
+
+def init(
+    folder: Annotated[Path, typer.Argument(help="Where to write it.", metavar="[DIR]")] = Path(),
+    overwrite: flags.Overwrite = False,
+) -> None:
+    """Write a commented household.toml to edit."""
+    from drsim.experiments.cli.console import say
+    from drsim.experiments.files import writable_folder
+
+    from drsim.scenario_file import builtin_files
+
+    path = writable_folder(folder) / "household.toml"
+    if path.exists() and not overwrite:
+        raise InputError(f"{path} exists; choose another folder, or pass --overwrite")
+    text = builtin_files()["reference"].read_text("utf-8")
+    path.write_text(text.replace('name = "reference"', 'name = "household"'), "utf-8")
+    say(f"Wrote {path}. Edit it, then: drsim run {path}")
+
+
+def _show(record: "Record", json: bool, baseline: "Record | None" = None) -> None:
+    from drsim.experiments import summaries
+    from drsim.experiments.cli.console import print_json, print_table, say
+
+    if json:
+        print_json({**record.summary, **({"baseline": baseline.summary} if baseline else {})})
+        return
+    say(summaries.heading(record))
+    if record.kind == "plan":
+        print_table(["", ""], summaries.plan_rows(record.summary))
+    else:
+        runs = [each.summary for each in (record, baseline) if each]
+        print_table(["", *(summary["controller"] for summary in runs)], summaries.run_rows(runs))
+        if baseline:
+            say(summaries.saving(*runs))
+    if record.files:
+        say(f"Wrote {', '.join(map(str, record.files))}")

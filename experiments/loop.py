@@ -1,0 +1,67 @@
+"""The closed loop: observe, decide, act."""
+
+from collections.abc import Iterator
+from datetime import timedelta
+from time import perf_counter
+from typing import Any
+
+from drsim.controllers.protocol import Controller
+from drsim.envs.household import DEFAULT_FORECAST, HouseholdEnv
+from drsim.experiments.decisions import DecisionLog
+from drsim.experiments.record import Record
+
+from drsim.datasets import labelled
+from drsim.errors import located
+from drsim.scenario import Scenario
+from drsim.timeline import parse_duration
+
+
+class ClosedLoop:
+    """One controller on one scenario. `record` works at any moment, after an error too."""
+
+    def __init__(
+        self, scenario: Scenario, controller: Controller, settings: dict[str, Any]
+    ) -> None:
+        self._scenario, self._controller, self._settings = scenario, controller, settings
+        controller.reset(scenario, settings["seed"])
+        self._env = HouseholdEnv(scenario, _forecast_horizon(controller, scenario))
+        self.observation, _ = self._env.reset(seed=settings["seed"])
+        self._trace = self._env.keep_trace()
+        self._log = DecisionLog(list(scenario.devices), scenario.timeline.steps)
+
+    @property
+    def steps_done(self) -> int:
+        return self._trace.steps
+
+    def steps(self) -> Iterator[int]:
+        """Run to the end, yielding the count of steps done after each."""
+        for step in range(self.steps_done, self._scenario.timeline.steps):
+            began = perf_counter()
+            action = self._controller.act(self.observation)
+            self._log.note(step, action, perf_counter() - began)
+            self.observation, *_ = self._env.step(action)
+            yield step + 1
+
+    def record(self) -> Record:
+        steps = self.steps_done
+        data = self._trace.dataset()
+        summary = {
+            "scenario": self._scenario.name,
+            "controller": self._settings["controller"],
+            "seed": self._settings["seed"],
+            "complete": steps == self._scenario.timeline.steps,
+            **self._trace.summary,
+            **self._log.totals(steps),
+        }
+        data = labelled(data.assign(self._log.dataset(steps).variables))
+        return Record("run", self._scenario, self._settings, data, summary)
+
+
+def _forecast_horizon(controller: Controller, scenario: Scenario) -> timedelta:
+    wanted = getattr(controller, "horizon", None)
+    if wanted is None:
+        return DEFAULT_FORECAST
+    with located("controller", "horizon"):
+        horizon = scenario.duration if wanted == "all" else parse_duration(wanted)
+    # One step more, because the limit at a horizon's end depends on the step after it.
+    return max(DEFAULT_FORECAST, min(horizon, scenario.duration) + scenario.step)
