@@ -8,6 +8,7 @@ from drsim.actions import as_action
 from drsim.errors import InputError
 from drsim.milp.part import Horizon
 from drsim.scenario import Scenario
+from drsim.timeline import Timeline
 
 
 class ScenarioController:
@@ -26,24 +27,25 @@ class ScenarioController:
     def _action(self, numbers: dict[str, float]) -> dict[str, Any]:
         return as_action(numbers, self._spaces)
 
-    def _horizon(self, observation: Observation, steps: int) -> Horizon:
-        """The next `steps` steps, or those that the run has left, as the observation has them."""
-        left, forecast = int(observation["steps_left"]), observation["forecast"]
-        steps, known = min(steps, left), min(len(forecast["pv_kw"]), left)
-        if known < steps:
-            raise InputError(
-                f"the controller looks {steps} steps ahead, but the forecast holds {known}; "
-                "make the environment with a longer forecast_horizon"
-            )
-        return Horizon(
-            self._timeline,
-            int(observation["step"]),
-            steps,
-            {key: values[:steps] for key, values in forecast.items()},
-            states_in(observation),
-            float(observation["peak_kw"]),
-            {key: values[steps] for key, values in forecast.items() if known > steps},
+
+def horizon_in(observation: Observation, timeline: Timeline, steps: int) -> Horizon:
+    """The next `steps` steps, or those that the run has left, as the observation has them."""
+    left, forecast = int(observation["steps_left"]), observation["forecast"]
+    steps, known = min(steps, left), min(len(forecast["pv_kw"]), left)
+    if known < steps:
+        raise InputError(
+            f"the controller looks {steps} steps ahead, but the forecast holds {known}; "
+            "make the environment with a longer forecast_horizon"
         )
+    return Horizon(
+        timeline,
+        int(observation["step"]),
+        steps,
+        {key: values[:steps] for key, values in forecast.items()},
+        states_in(observation),
+        float(observation["peak_kw"]),
+        {key: values[steps] for key, values in forecast.items() if known > steps},
+    )
 
 
 def states_in(observation: Observation) -> dict[str, dict[str, float]]:

@@ -5,7 +5,7 @@ from time import perf_counter
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from drsim.controllers.base import ScenarioController
+from drsim.controllers.base import ScenarioController, horizon_in
 from drsim.controllers.protocol import Decision, Observation
 from drsim.controllers.thermostat import Thermostat
 from pydantic import Field, PlainValidator
@@ -94,7 +94,7 @@ class MPC(ScenarioController):
 
     def act(self, observation: Observation) -> Decision:
         began, scenario, options = perf_counter(), self.scenario, self.options
-        horizon = self._horizon(observation, self._steps)
+        horizon = horizon_in(observation, self._timeline, self._steps)
         integer_steps = None if options.integer_steps == "all" else options.integer_steps
         milp = build_milp(
             scenario, horizon, options.model_form, self._softness(horizon), integer_steps

@@ -3,7 +3,7 @@
 from typing import Any
 
 import xarray as xr
-from drsim.controllers.base import ScenarioController
+from drsim.controllers.base import ScenarioController, horizon_in
 from drsim.controllers.protocol import Decision, Observation
 
 from drsim.milp.build import check_size
@@ -32,7 +32,7 @@ class OpenLoopPlan(ScenarioController):
         scenario, step = self.scenario, int(observation["step"])
         account: dict[str, Any] = {"status": "replayed"}
         if self._plan is None:
-            horizon = self._horizon(observation, self._timeline.steps)
+            horizon = horizon_in(observation, self._timeline, self._timeline.steps)
             self._plan = HardProblem(scenario, horizon, self.options).solve()
             keys = (*_ACCOUNT, "build_seconds", "solve_seconds")
             account = {key: self._plan.attrs[key] for key in keys}

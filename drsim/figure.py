@@ -56,8 +56,8 @@ def _thinned(data: xr.Dataset) -> xr.Dataset:
     if group == 1:
         return data
     drawn = ["import_price_per_kwh", "export_price_per_kwh", "base_load_kw", "pv_kw", "power_kw"]
-    picks = dict.fromkeys([*drawn, "net_kw", "min_c", "max_c"], np.add)
-    picks |= {"lowest_c": np.fmin, "highest_c": np.fmax}  # type: ignore[arg-type]
+    picks: dict[str, np.ufunc] = dict.fromkeys([*drawn, "net_kw", "min_c", "max_c"], np.add)
+    picks |= {"lowest_c": np.fmin, "highest_c": np.fmax}
     firsts = np.arange(0, steps, group)
     kept = data.drop_vars("predicted_c", errors="ignore")
     thin = kept.isel(time=firsts, boundary=np.append(firsts, steps))
@@ -144,7 +144,7 @@ def _temperature(panel: Axes, load: xr.Dataset, edges: Floats, colour: Any) -> N
         predicted = load["predicted_c"].values
         if load.sizes["lead"] > 1:
             first = np.append(load["temperature_c"][0], predicted[0])[: len(edges)]
-            style = {"color": "0.35", "linestyle": "--", "linewidth": 0.8}
+            style: dict[str, Any] = {"color": "0.35", "linestyle": "--", "linewidth": 0.8}
             drawn["first plan"] = panel.plot(edges[: len(first)], first, **style)[0]
         size = 2.5 if len(edges) < 400 else 1
         dots = panel.plot(edges[1:], predicted[:, 0], ".", color="black", markersize=size)

@@ -125,7 +125,7 @@ class HouseholdEnv(gymnasium.Env[Any, Any]):
             "forecast": self._forecast.at(step),
         }
 
-    def render(self) -> NDArray[np.uint8] | None:  # type: ignore[override]
+    def render(self) -> NDArray[np.uint8] | None:
         """The run's figure so far, or its last 36 hours."""
         if self._trace is None or not self.render_mode:
             return None

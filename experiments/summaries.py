@@ -61,7 +61,7 @@ def saving(summary: Summary, baseline: Summary) -> str:
 
 def plan_rows(summary: Summary) -> list[list[str]]:
     currency = summary["currency"]
-    status = {"optimal": "optimal within the gap"}.get(summary["status"], summary["status"])
+    status = summary["status"].replace("optimal", "optimal within the gap")
     eliminated = ", temperatures eliminated" * summary["eliminate_temperatures"]
     return [
         ["Formulation", f"{summary['formulation']}{eliminated}"],

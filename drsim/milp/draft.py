@@ -94,8 +94,8 @@ class Draft:
         columns[present] = self.size + np.arange(present.sum())
         self.size += int(present.sum())
         if present.any():
-            bounds = (np.broadcast_to(np.asarray(b, dtype=float), shape) for b in (lower, upper))
-            family = VariableFamily(name, coords, columns, *bounds, np.asarray(integer & present))
+            low, high = (np.broadcast_to(np.asarray(b, dtype=float), shape) for b in (lower, upper))
+            family = VariableFamily(name, coords, columns, low, high, np.asarray(integer & present))
             self.variable_families.append(family)
         return columns
 

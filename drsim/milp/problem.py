@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 
 class HardProblem:
-    """The MILP with hard limits, over a horizon that begins with the run."""
+    """The MILP with hard limits, over any horizon."""
 
     def __init__(self, scenario: Scenario, horizon: Horizon, options: PlanOptions) -> None:
         check_solver(options)
@@ -53,7 +53,9 @@ class HardProblem:
 
     def _dataset(self, report: Report, solution: Floats) -> xr.Dataset:
         quantities = self._milp.read(solution)
-        data = household_dataset(self.scenario, 0, self._horizon.steps, quantities)
+        data = household_dataset(
+            self.scenario, self._horizon.first, self._horizon.steps, quantities
+        )
         # From the net power by the meter's rule, since at equal prices the solver's split is free.
         level_kw, export_limit_kw = self._milp.grid.level_kw(solution)
         net_kw = data["net_kw"]

@@ -45,7 +45,9 @@ def _parse(text: str, layout: TableLayout) -> pd.Series:
     rows = _split(text, separator)
     above = [cells for line, cells in rows.items() if line < first_line]
     body = _body(rows, first_line, stamp_field)
-    table = pd.DataFrame(list(body.values()), index=list(body), dtype=str).fillna("")
+    width = max(map(len, body.values()))
+    padded = [cells + [""] * (width - len(cells)) for cells in body.values()]
+    table = pd.DataFrame(padded, index=list(body), dtype=str)
     headings = _headings(above, body)
 
     stamps, stamp_fields = table[stamp_field], {stamp_field}

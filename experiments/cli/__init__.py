@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from typing import Annotated
 
 import typer
-
-import drsim
 from drsim.experiments.cli import household
 from drsim.experiments.cli.exits import with_plain_errors
+
+import drsim
 
 app = typer.Typer(
     help="Household demand response with the simulator in the loop.",

@@ -62,7 +62,7 @@ class Cycle(Device):
     def step_means_kw(self, step_s: int) -> Floats:
         """Mean power in each step from the start, which keeps the cycle's energy."""
         steps = -(-self.length_s // step_s)
-        knots_s = np.arange(len(self.stages_kw) + 2) * self.stage.total_seconds()
+        knots_s = np.arange(len(self.stages_kw) + 2, dtype=float) * self.stage.total_seconds()
         knots_s[-1] = (steps + 1) * step_s
         power_kw = np.array([*self.stages_kw, 0.0])
         return Curve(knots_s, power_kw, power_kw).means(np.arange(steps + 1.0) * step_s)

@@ -1,5 +1,6 @@
 """Actuators, and the three ways to command one."""
 
+from bisect import bisect_left
 from itertools import pairwise
 from typing import Annotated, Literal, Self, TypeVar
 
@@ -55,7 +56,7 @@ class Stepped(Spec):
 
     def at_least(self, share: float, step_s: int) -> float:
         """The smallest action that gives this mean share of rated power, or else the largest."""
-        return float(min(np.searchsorted(self.shares, share) + 1, len(self.shares)))
+        return float(min(bisect_left(self.shares, share) + 1, len(self.shares)))
 
 
 class OnOff(Stepped):

@@ -65,7 +65,8 @@ class LoadSimulator(Simulator):
                 lowest_c, highest_c = min(lowest_c, course_c.min()), max(highest_c, course_c.max())
                 if drive:
                     power_kw = share * load.actuators[direction].power_kw
-                    pulses.append(Pulse(*(piece.start_s + times_s[[0, -1]]).tolist(), power_kw))
+                    began_s, ended_s = (piece.start_s + times_s[[0, -1]]).tolist()
+                    pulses.append(Pulse(began_s, ended_s, power_kw))
                     amounts["starts"] += self._running_direction != direction
                 self._running_direction = direction if drive else 0
                 after_s = float(times_s[-1])
