@@ -45,7 +45,7 @@ class Scenario(Spec):
 
     def __init__(self, /, **values: object) -> None:
         # Checked first, because a later format would otherwise fail on its new keys.
-        if (stated := values.get("format", FORMAT)) != FORMAT:
+        if str(stated := values.get("format", FORMAT)) != str(FORMAT):
             raise InputError(
                 f"this drsim reads format {FORMAT}; upgrade drsim if the file is newer",
                 ("format",),

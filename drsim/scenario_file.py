@@ -54,6 +54,8 @@ def read_toml(path: Path) -> dict[str, Any]:
 
 
 def _toml_mend(line: str) -> str:
+    if line.startswith("```"):
+        return "remove the lines of backticks"
     if re.search("[“”„‘’]", line):
         return "use straight quotes"
     if "\\" in line:

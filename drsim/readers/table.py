@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import unicodedata
 from pathlib import Path
 from typing import Literal
 from zoneinfo import ZoneInfo
@@ -43,6 +44,7 @@ def read_column(path: Path, layout: TableLayout) -> pd.Series:
 def _parse(text: str, layout: TableLayout) -> pd.Series:
     separator, first_line, stamp_field = _find_first_row(text)
     rows = _split(text, separator)
+    first_line = _before_valueless_rows(rows, first_line, stamp_field)
     above = [cells for line, cells in rows.items() if line < first_line]
     body = _body(rows, first_line, stamp_field)
     width = max(map(len, body.values()))
@@ -71,7 +73,9 @@ def _parse(text: str, layout: TableLayout) -> pd.Series:
 
 def _split(text: str, separator: str) -> Rows:
     """The rows that hold anything, by line number, without their empty last cells."""
-    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+    reader = csv.reader(
+        io.StringIO(unicodedata.normalize("NFKC", text)), delimiter=separator, skipinitialspace=True
+    )
     rows = {}
     for row in reader:
         cells = [" ".join(cell.replace("\u200b", "").split()) for cell in row]
@@ -99,6 +103,15 @@ def _find_first_row(text: str) -> tuple[str, int, int]:
         "found no row with a timestamp and a number; "
         "rows should look like 2024-07-15 13:00,0.25 under one line of headings"
     )
+
+
+def _before_valueless_rows(rows: Rows, first_line: int, stamp_field: int) -> int:
+    """The data may begin with rows whose value is missing or mistyped."""
+    for line in reversed([line for line in rows if line < first_line]):
+        if len(rows[line]) <= stamp_field or not re.match(DATE, rows[line][stamp_field]):
+            break
+        first_line = line
+    return first_line
 
 
 def _body(rows: Rows, first_line: int, stamp_field: int) -> Rows:
@@ -135,7 +148,7 @@ def _is_clock_column(table: pd.DataFrame, field: int) -> bool:
 
 
 def _choose(headings: dict[int, str], column: str | None) -> int:
-    wanted = (column or "").strip().casefold()
+    wanted = unicodedata.normalize("NFKC", column or "").strip().casefold()
     exact = [field for field, name in headings.items() if wanted and name.casefold() == wanted]
     matches = exact or [field for field, name in headings.items() if wanted in name.casefold()]
     if len(matches) == 1:

@@ -17,6 +17,7 @@ def load_kw(tmp_path, text, **keys):
     ("text", "keys"),
     [
         ("time,load\n2026-01-05T00:00Z,1.5\n2026-01-05T01:00Z,2\n", {}),
+        ("time,load\n2026-01-05T00:00Z,\uff11.\uff15\n2026-01-05T01:00Z,2\n", {}),
         ("time_utc,load_w\n2026-01-05 01:00,2000\n2026-01-05 00:00,1500\n", {}),
         ("time,a,b\n2026-01-05T01:00+01:00,0,1.5\n2026-01-05T02:00+01:00,0,2\n", {"column": "B"}),
         ("Zeit;kW\n05.01.2026 01:00;1,5\n05.01.2026 02:00;2\n", {"timezone": "Europe/Berlin"}),
@@ -53,6 +54,7 @@ def test_energy_per_interval_becomes_power(tmp_path):
             "convert it twice",
         ),
         ("time,x\n2026-01-05T00:00Z,1\n2026-01-05T01:00Z,2\n", {"unit": "°C"}, "not a unit of"),
+        ("time,x\n2026-01-05T00:00Z,one\n2026-01-05T01:00Z,2\n", {}, "line 2: 'one'"),
         ("", {}, "found no row"),
     ],
 )
