@@ -1,11 +1,13 @@
 """The controller protocol and the built-in controllers."""
 
+import re
 from collections.abc import Callable
 from importlib import import_module
 from typing import Any
 
 from drsim.controllers.protocol import Controller, FunctionController
 
+from drsim.dotted import assignments, with_changes
 from drsim.errors import InputError, suggest
 
 # By name, so that the thermostat does not pay for loading linopy.
@@ -18,7 +20,10 @@ def resolve_controller(
     source: ControllerSource, options: dict[str, Any]
 ) -> tuple[Controller, dict[str, Any]]:
     """A controller ready to reset, and the name and options under which a record stores it."""
-    made: Any = _builtin(source) if isinstance(source, str) else source
+    made: Any = source
+    if isinstance(source, str):
+        name, own_options = parse_controller(source)
+        made, options = _builtin(name), with_changes(options, own_options)
     if isinstance(made, type):
         made = made(**options)
     elif options:
@@ -39,6 +44,12 @@ def resolve_controller(
             )
         made = FunctionController(made)
     return made, {"controller": name, "options": options}
+
+
+def parse_controller(text: str) -> tuple[str, dict[str, Any]]:
+    """The name and options in a text such as "mpc,horizon=6h,gap=0.02"."""
+    name, *pairs = re.split(r",(?=\s*[\w.]+\s*=)", text)
+    return name.strip(), assignments(pairs)
 
 
 def _builtin(name: str) -> type:

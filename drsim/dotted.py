@@ -1,10 +1,12 @@
 """Changes to nested tables, addressed by dotted keys such as "devices.room.initial_c"."""
 
 import tomllib
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from drsim.errors import InputError
+
+_WHOLE = ("daily", "file", "series", "kind")
 
 
 def split_key(key: str) -> list[str]:
@@ -43,3 +45,33 @@ def _with(
     if first not in table:
         raise InputError("cannot be removed, because it is not there", (*place, first))
     return {key: item for key, item in table.items() if key != first}
+
+
+def leaves(table: Mapping[Any, Any], place: tuple[str, ...] = ()) -> dict[tuple[str, ...], Any]:
+    """A nested table's values by path. A table that names a source or a kind is one value."""
+    found: dict[tuple[str, ...], Any] = {}
+    for key, value in table.items():
+        path = (*place, *(key if isinstance(key, tuple) else split_key(key)))
+        if isinstance(value, Mapping) and not _is_whole(value):
+            found |= leaves(value, path)
+        else:
+            found[path] = value
+    return found
+
+
+def _is_whole(table: Mapping[str, Any]) -> bool:
+    return any(not isinstance(table[key], list) for key in _WHOLE if key in table)
+
+
+def assignments(pairs: Iterable[str]) -> dict[str, Any]:
+    """KEY=VALUE texts by key. A value is read as in TOML, or else as text."""
+    values = {}
+    for pair in pairs:
+        key, equals, text = (part.strip() for part in pair.partition("="))
+        if not key or not equals:
+            raise InputError("write it as KEY=VALUE", value=pair)
+        try:
+            values[key] = tomllib.loads(f"value = {text}")["value"]
+        except tomllib.TOMLDecodeError:
+            values[key] = text
+    return values

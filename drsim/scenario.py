@@ -14,11 +14,13 @@ from pydantic import (
 )
 
 from drsim.devices import Device, parse_device
+from drsim.draws import envelope
 from drsim.errors import InputError, located
 from drsim.signals.channel import Channel
 from drsim.signals.fields import check_signals
+from drsim.signals.variation import Variation
 from drsim.site import Penalties, Site, Tariff
-from drsim.spec import Duration, FrozenDict, Spec
+from drsim.spec import Duration, FrozenDict, Spec, check_format
 from drsim.timeline import DAY_S, Timeline, format_duration, parse_duration
 from drsim.zones import ZoneName, in_zone
 
@@ -42,15 +44,10 @@ class Scenario(Spec):
     devices: Annotated[
         Mapping[str, Annotated[Device, PlainValidator(parse_device)]], AfterValidator(FrozenDict)
     ] = FrozenDict()
+    variation: Annotated[Mapping[str, Variation], AfterValidator(FrozenDict)] = FrozenDict()
 
     def __init__(self, /, **values: object) -> None:
-        # Checked first, because a later format would otherwise fail on its new keys.
-        if str(stated := values.get("format", FORMAT)) != str(FORMAT):
-            raise InputError(
-                f"this drsim reads format {FORMAT}; upgrade drsim if the file is newer",
-                ("format",),
-                stated,
-            )
+        check_format(values, FORMAT)
         super().__init__(**values)
 
     @field_validator("start", mode="plain")
@@ -71,6 +68,8 @@ class Scenario(Spec):
             with located("devices", name):
                 check_signals(device, timeline)
                 device.check(self.site, timeline)
+        with located("variation"):
+            envelope(self)
         return self
 
     def _check_size(self) -> None:

@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -28,6 +29,10 @@ def load_scenario(source: ScenarioSource = "reference", /, **changes: Any) -> Sc
     """
     if isinstance(source, Scenario):
         return Scenario(**with_changes(source.to_dict(), changes)) if changes else source
+    if not isinstance(source, str | PathLike):
+        raise InputError(
+            "must be a file's path, a built-in name or a Scenario", ("scenario",), source
+        )
     builtin = builtin_files()
     path = builtin[source] if isinstance(source, str) and source in builtin else Path(source)
     if not path.is_file():
@@ -43,7 +48,7 @@ def load_scenario(source: ScenarioSource = "reference", /, **changes: Any) -> Sc
 
 
 def read_toml(path: Path) -> dict[str, Any]:
-    """A TOML file's tables, with every `file` key resolved against the file's folder."""
+    """A TOML file's tables, with the paths in it taken as relative to the file's folder."""
     text = read_text(path, MAX_FILE_MB).replace("\u00a0", " ")
     try:
         return _anchor_files(tomllib.loads(text), path.parent)
@@ -65,11 +70,28 @@ def _toml_mend(line: str) -> str:
     return 'give each key once, and put quotes around text, durations and clock times, as "15min"'
 
 
-def _anchor_files(table: dict[str, Any], folder: Path) -> dict[str, Any]:
-    anchored = dict(table)
-    for key, value in table.items():
-        if isinstance(value, dict):
-            anchored[key] = _anchor_files(value, folder)
-        elif key == "file" and isinstance(value, str):
-            anchored[key] = folder / Path(value.replace("\\", "/")).expanduser()
-    return anchored
+@dataclass(frozen=True)
+class Anchored:
+    """A path relative to the file that names it. It shows as it was typed."""
+
+    typed: str
+    folder: Path
+
+    def __repr__(self) -> str:
+        return self.typed
+
+    def __fspath__(self) -> str:
+        return str(self.folder / Path(self.typed.replace("\\", "/")).expanduser())
+
+
+def _anchor_files(value: Any, folder: Path, key: str = "") -> Any:
+    if isinstance(value, dict):
+        return {name: _anchor_files(item, folder, name) for name, item in value.items()}
+    if isinstance(value, list):
+        return [_anchor_files(item, folder, key) for item in value]
+    last = key.rpartition(".")[2]
+    if isinstance(value, str) and (
+        last == "file" or (key == "scenario" and value not in builtin_files())
+    ):
+        return Anchored(value, folder)
+    return value

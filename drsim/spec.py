@@ -80,6 +80,13 @@ class Spec(BaseModel):
         return {key: _plain(value) for key, value in self if keep_none or value is not None}
 
 
+def check_format(values: Mapping[str, object], known: int) -> None:
+    """Called before any other check, because a later format would fail on its new keys."""
+    if str(stated := values.get("format", known)) != str(known):
+        problem = f"this drsim reads format {known}; upgrade drsim if the file is newer"
+        raise InputError(problem, ("format",), stated)
+
+
 def choose_kind(value: object, kinds: Mapping[str, type[Value]], base: type[Value]) -> Value:
     """Build the class that a table's `kind` key names."""
     if isinstance(value, base):

@@ -9,8 +9,10 @@ from drsim.envs.forecast import PerfectForecast, bounded
 from gymnasium import spaces
 from numpy.typing import NDArray
 
+from drsim.draws import envelope, realise
 from drsim.errors import InputError, located
 from drsim.plant import Plant, StepResult
+from drsim.scenario import Scenario
 from drsim.scenario_file import ScenarioSource, load_scenario
 from drsim.timeline import DAY_S, HOUR_S, format_duration, parse_duration
 from drsim.trace import Trace
@@ -50,11 +52,16 @@ class HouseholdEnv(gymnasium.Env[Any, Any]):
             raise InputError('must be "rgb_array" or None', ("render_mode",), render_mode)
         self.render_mode = render_mode
         self.scenario = load_scenario(scenario)
-        self._plant = Plant(self.scenario)
-        self._forecast = PerfectForecast(self.scenario, self._forecast_steps(forecast_horizon))
+        self._leads = self._forecast_steps(forecast_horizon)
+        # Until the first reset, the widest day stands in, and gives the spaces their bounds.
+        self._begin(envelope(self.scenario))
         self._trace: Trace | None = None
         self.action_space = spaces.Dict(list(self._plant.action_spaces.items()))
         self.observation_space = self._observation_space()
+
+    def _begin(self, truth: Scenario) -> None:
+        self._plant = Plant(truth)
+        self._forecast = PerfectForecast(truth, self._leads)
 
     def _forecast_steps(self, horizon: str | timedelta) -> int:
         with located("forecast_horizon"):
@@ -66,7 +73,7 @@ class HouseholdEnv(gymnasium.Env[Any, Any]):
         return steps
 
     def _observation_space(self) -> spaces.Space[Any]:
-        scenario, steps = self.scenario, self._plant.timeline.steps
+        scenario, steps = self._plant.scenario, self._plant.timeline.steps
         most_kw = scenario.site.base_load_kw.curve(self._plant.timeline).highest
         most_kw += sum(device.rated_kw for device in scenario.devices.values())
         devices = [
@@ -88,7 +95,8 @@ class HouseholdEnv(gymnasium.Env[Any, Any]):
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
         super().reset(seed=seed)
-        self._plant = Plant(self.scenario)
+        drawn = int(self.np_random.integers(2**31)) if seed is None else seed
+        self._begin(realise(self.scenario, drawn))
         self._trace = None
         if self.render_mode:
             self.keep_trace()
@@ -96,7 +104,7 @@ class HouseholdEnv(gymnasium.Env[Any, Any]):
 
     def keep_trace(self) -> Trace:
         """Record every step of the episode that `reset` has just begun."""
-        self._trace = Trace(self.scenario, self._plant.states(), self._plant.summary())
+        self._trace = Trace(self._plant.scenario, self._plant.states(), self._plant.summary())
         return self._trace
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:

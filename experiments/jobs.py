@@ -12,17 +12,13 @@ from drsim.experiments.loop import ClosedLoop
 from drsim.experiments.record import Folder, Record
 from drsim.experiments.storage import load_record
 
+from drsim.draws import check_seed
 from drsim.errors import InputError
 from drsim.scenario_file import ScenarioSource, load_scenario
-from drsim.spec import Count, Spec
 
 CHECKPOINT_S = 120
 
 Progress = Callable[[int, int], None]
-
-
-class _RunOptions(Spec):
-    seed: Count
 
 
 def run(
@@ -54,7 +50,7 @@ def run_record(
     overwrite: bool = False,
     progress: Progress | None = None,
 ) -> Record:
-    seed, loaded = _RunOptions(seed=seed).seed, load_scenario(scenario)
+    seed, loaded = check_seed(seed), load_scenario(scenario)
     acting, settings = resolve_controller(controller, options)
     loop = ClosedLoop(loaded, acting, {**settings, "seed": seed})
     destination = None if out is None else Destination(out, "run", overwrite)
@@ -102,13 +98,16 @@ def plan_record(
 ) -> Record:
     from drsim.milp.problem import Problem
 
-    problem = Problem(scenario, **options)
+    loaded = load_scenario(scenario)
+    problem = Problem(loaded, **options)
     destination = None if out is None else Destination(out, "plan", overwrite)
     data = problem.solve()
     summary = plain({"scenario": data.attrs["name"], "steps": data.sizes["time"], **data.attrs})
     del summary["name"]
-    settings = {"options": problem.options.to_dict(keep_none=True)}
-    return _saved(Record("plan", problem.scenario, settings, data, summary), destination)
+    settings = {
+        "options": {**problem.options.to_dict(keep_none=True), "seed": options.get("seed", 0)}
+    }
+    return _saved(Record("plan", loaded, settings, data, summary), destination)
 
 
 def rerun(

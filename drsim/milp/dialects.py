@@ -4,10 +4,12 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+COMMON_OPTIONS = ("gap", "time_limit_s", "node_limit", "solver_seed")
+
 
 @dataclass(frozen=True)
 class Dialect:
-    """`names` maps gap, time_limit_s and node_limit. `facts` reads the solver's own model."""
+    """`names` maps the common options. `facts` reads the solver's own model."""
 
     names: Mapping[str, str] = field(default_factory=dict)
     defaults: Mapping[str, Any] = field(default_factory=dict)
@@ -38,6 +40,7 @@ def _cplex_facts(cplex: Any) -> dict[str, float]:
         "bound": cplex.solution.MIP.get_best_objective(),
         "nodes": cplex.solution.progress.get_num_nodes_processed(),
         "iterations": cplex.solution.progress.get_num_iterations(),
+        "ticks": cplex.get_dettime(),
     }
 
 
@@ -48,22 +51,28 @@ def _gurobi_facts(gurobi: Any) -> dict[str, float]:
     return {"bound": bound, "nodes": gurobi.NodeCount, "iterations": gurobi.IterCount}
 
 
-def _names(gap: str, time_limit: str, node_limit: str) -> dict[str, str]:
-    return {"gap": gap, "time_limit_s": time_limit, "node_limit": node_limit}
+def _names(*names: str) -> dict[str, str]:
+    return dict(zip(COMMON_OPTIONS, names, strict=True))
 
 
 # One thread, so that results repeat and timings compare. No absolute gap, so that `gap` is all.
 DIALECTS = {
     "highs": Dialect(
-        _names("mip_rel_gap", "time_limit", "mip_max_nodes"),
+        _names("mip_rel_gap", "time_limit", "mip_max_nodes", "random_seed"),
         {"threads": 1, "mip_abs_gap": 1e-9},
         _highs_facts,
     ),
-    "scip": Dialect(_names("limits/gap", "limits/time", "limits/totalnodes"), {}, _scip_facts),
+    "scip": Dialect(
+        _names("limits/gap", "limits/time", "limits/totalnodes", "randomization/randomseedshift"),
+        {},
+        _scip_facts,
+    ),
     "cplex": Dialect(
-        _names("mip.tolerances.mipgap", "timelimit", "mip.limits.nodes"),
+        _names("mip.tolerances.mipgap", "timelimit", "mip.limits.nodes", "randomseed"),
         {"threads": 1, "mip.tolerances.absmipgap": 1e-9},
         _cplex_facts,
     ),
-    "gurobi": Dialect(_names("MIPGap", "TimeLimit", "NodeLimit"), {"Threads": 1}, _gurobi_facts),
+    "gurobi": Dialect(
+        _names("MIPGap", "TimeLimit", "NodeLimit", "Seed"), {"Threads": 1}, _gurobi_facts
+    ),
 }

@@ -17,6 +17,7 @@ class SolveOptions(Spec):
     gap: Annotated[NonNegative, Field(lt=1)] = 0.01
     time_limit_s: Positive | None = None
     node_limit: Annotated[Count, Field(ge=1)] | None = None
+    solver_seed: Count | None = None
     solver_options: SolverSettings = FrozenDict()
     solver_log: bool = False
 

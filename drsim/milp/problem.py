@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from drsim.datasets import household_dataset, labelled
+from drsim.draws import check_seed, realise
 from drsim.errors import InfeasibleError, SolverError
 from drsim.milp.assembly import assemble_named
 from drsim.milp.build import build_milp, whole_run
@@ -37,17 +38,34 @@ class HardProblem:
     def model(self) -> "linopy.Model":
         return self._assembled.model
 
-    def solve(self) -> xr.Dataset:
-        """The plan on timestamps, with its status, bound, gap, size and timings as attributes."""
+    def search(self) -> Report:
+        """Run the solver. At a limit, the report may hold a bound and no plan."""
         report = solve_model(self.model, self.options)
         if report.status == "infeasible":
             cause = explain_infeasible(self.scenario, self._horizon)
             raise InfeasibleError(f"no plan is feasible: {cause or _UNEXPLAINED}")
+        if report.status == "failed":
+            raise self._no_plan(report)
+        return report
+
+    def _no_plan(self, report: Report) -> SolverError:
+        mend = _MENDS.get(report.status, "check its licence and size limit, or read its log")
+        return SolverError(f"{self.options.solver} ended without a plan ({report.message}); {mend}")
+
+    def figures(self, report: Report) -> dict[str, Any]:
+        return {
+            **{key: getattr(report, key) for key in ("status", "objective", "bound", "gap")},
+            **{key: getattr(self.options, key) for key in _METHOD},
+            **report.size,
+            **{key: getattr(report, key) for key in _EFFORT},
+            "build_seconds": self._build_seconds,
+        }
+
+    def solve(self) -> xr.Dataset:
+        """The plan on timestamps, with its status, bound, gap, size and timings as attributes."""
+        report = self.search()
         if report.values is None:
-            raise SolverError(
-                f"{self.options.solver} ended without a plan ({report.message}); "
-                + _MENDS.get(report.status, "check its licence and size limit, or read its log")
-            )
+            raise self._no_plan(report)
         self.model.assign_result(report.result)
         return self._dataset(report, report.values[self._assembled.labels])
 
@@ -63,20 +81,9 @@ class HardProblem:
         data["export_kw"] = (-net_kw).clip(0, export_limit_kw)
         data["spill_kw"] = (-net_kw - export_limit_kw).clip(min=0)
         data.attrs.update(
-            status=report.status,
-            objective=report.objective,
-            bound=report.bound,
-            gap=report.gap,
+            self.figures(report),
             peak_kw=float(data["import_kw"].max()),
             power_level_kw=level_kw if np.isfinite(level_kw) else np.nan,
-            formulation=self.options.formulation,
-            eliminate_temperatures=self.options.eliminate_temperatures,
-            solver=self.options.solver,
-            **report.size,
-            nodes=report.nodes,
-            iterations=report.iterations,
-            build_seconds=self._build_seconds,
-            solve_seconds=report.solve_seconds,
         )
         return labelled(data)
 
@@ -84,14 +91,17 @@ class HardProblem:
 class Problem(HardProblem):
     """A scenario's MILP. Add constraints to `model` or export it, then call `solve`.
 
-    The options are `formulation`, `eliminate_temperatures`, `solver`, `gap`, `time_limit_s`,
-    `node_limit`, `solver_options` and `solver_log`.
+    `seed` draws the scenario's variation. docs/model.md lists the options.
     """
 
-    def __init__(self, scenario: ScenarioSource = "reference", /, **options: Any) -> None:
-        checked, loaded = PlanOptions(**options), load_scenario(scenario)
-        super().__init__(loaded, whole_run(loaded), checked)
+    def __init__(
+        self, scenario: ScenarioSource = "reference", /, *, seed: int = 0, **options: Any
+    ) -> None:
+        checked, truth = PlanOptions(**options), realise(load_scenario(scenario), check_seed(seed))
+        super().__init__(truth, whole_run(truth), checked)
 
 
+_METHOD = ("formulation", "eliminate_temperatures", "solver")
+_EFFORT = ("nodes", "iterations", "ticks", "solve_seconds", "cpu_seconds")
 _UNEXPLAINED = "no single device or power level explains it; check any constraints that you added"
 _MENDS = {"time_limit": "raise the time limit", "node_limit": "raise the node limit"}

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, redirect_stderr
 from dataclasses import dataclass
 from pathlib import Path
-from time import perf_counter
+from time import perf_counter, process_time
 from typing import Any
 
 import highspy
@@ -17,9 +17,10 @@ import numpy as np
 from linopy.constants import Result
 from linopy.matrices import MatrixAccessor
 from linopy.solvers import Solver, SolverFeature, SolverName
+from scipy.optimize import Bounds, LinearConstraint, milp
 
 from drsim.errors import InputError, SolverError, suggest
-from drsim.milp.dialects import DIALECTS, Dialect
+from drsim.milp.dialects import COMMON_OPTIONS, DIALECTS, Dialect
 from drsim.milp.options import SolveOptions
 from drsim.milp.quiet import silenced
 from drsim.timeline import Floats
@@ -41,7 +42,9 @@ class Report:
     bound: float
     nodes: float
     iterations: float
+    ticks: float
     solve_seconds: float
+    cpu_seconds: float
     size: dict[str, int]
     result: Result
 
@@ -84,11 +87,11 @@ def solve_model(model: linopy.Model, options: SolveOptions) -> Report:
             solver = Solver.from_name(
                 options.solver, model, "direct" if direct else "lp", settings, **build
             )
-            began = perf_counter()
+            began, cpu_began = perf_counter(), process_time()
             result = solver.solve(**run)
         except Exception as error:  # each solver raises its own kinds
             raise SolverError(f"{options.solver} failed: {error}") from error
-        seconds = perf_counter() - began
+        seconds, cpu_seconds = perf_counter() - began, process_time() - cpu_began
         facts = dialect.facts(result.solver_model)
         solver.close()
     result.solver_model = None
@@ -112,14 +115,33 @@ def solve_model(model: linopy.Model, options: SolveOptions) -> Report:
     message = str(result.status.legacy_status)
     if status == "failed":  # as when CPLEX's free edition meets its size limit
         message = complaints.getvalue().strip().partition("\n")[0] or message
-    nodes, iterations = facts.get("nodes", np.nan), facts.get("iterations", np.nan)
+    nodes, iterations, ticks = (facts.get(key, np.nan) for key in ("nodes", "iterations", "ticks"))
     return Report(
-        status, message, values, objective, bound, nodes, iterations, seconds, size, result
+        status,
+        message,
+        values,
+        objective,
+        bound,
+        nodes,
+        iterations,
+        ticks,
+        seconds,
+        cpu_seconds,
+        size,
+        result,
     )
 
 
+def relaxation_bound(model: linopy.Model) -> float:
+    """The optimum with every binary relaxed, before any solver's presolve of integers or cuts."""
+    m = model.matrices
+    low, high = np.where(m.sense == "<", -np.inf, m.b), np.where(m.sense == ">", np.inf, m.b)
+    relaxed = milp(m.c, bounds=Bounds(m.lb, m.ub), constraints=LinearConstraint(m.A, low, high))
+    return float(relaxed.fun) if relaxed.success else np.nan
+
+
 def _settings(options: SolveOptions, dialect: Dialect) -> dict[str, Any]:
-    wanted = {key: getattr(options, key) for key in ("gap", "time_limit_s", "node_limit")}
+    wanted = {key: getattr(options, key) for key in COMMON_OPTIONS}
     wanted = {key: value for key, value in wanted.items() if value is not None}
     if not dialect.names:
         warnings.warn(

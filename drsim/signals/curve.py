@@ -30,6 +30,13 @@ class Curve:
     def highest(self) -> float:
         return float(max(self.opening.max(), self.closing.max()))
 
+    @property
+    def is_held(self) -> bool:
+        return np.array_equal(self.opening, self.closing)
+
+    def clipped(self, low: float, high: float) -> "Curve":
+        return Curve(self.knots_s, self.opening.clip(low, high), self.closing.clip(low, high))
+
     def ends(self, grid_s: Floats) -> tuple[Floats, Floats]:
         """Values at the start and end of each interval of a grid that has no knot inside one."""
         piece = self.knots_s.searchsorted(grid_s[:-1], "right") - 1

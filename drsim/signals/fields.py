@@ -4,12 +4,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from math import inf, isfinite
 from numbers import Real
+from os import PathLike
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import numpy as np
 import pandas as pd
-from pydantic import PlainValidator
+from pydantic import BeforeValidator, PlainValidator
 
 from drsim.errors import InputError, located, suggest
 from drsim.readers.table import TableLayout, read_column
@@ -76,7 +77,7 @@ class _SeriesTable(_Samples):
 
 
 class _FileTable(_Samples, TableLayout):
-    file: Path
+    file: Annotated[Path, BeforeValidator(lambda x: Path(x) if isinstance(x, PathLike) else x)]
 
     def signal(self, key_unit: str) -> Signal:
         series = read_column(self.file, self)
@@ -159,15 +160,21 @@ OptionalTemperatureSignal = Annotated[
 ]
 
 
+def signal_fields(spec: Spec) -> dict[str, Quantity]:
+    """The keys of `spec` that hold a signal."""
+    return {
+        key: quantity
+        for key, field in type(spec).model_fields.items()
+        for quantity in field.metadata
+        if isinstance(quantity, Quantity) and getattr(spec, key) is not None
+    }
+
+
 def check_signals(spec: Spec, timeline: Timeline) -> None:
     """Refuse any signal of `spec` that does not cover the run or leaves its range."""
-    for key, field in type(spec).model_fields.items():
-        signal = getattr(spec, key)
-        for quantity in field.metadata:
-            if not isinstance(quantity, Quantity) or signal is None:
-                continue
-            with located(key):
-                if fault := signal.curve(timeline).first_outside(quantity.low, quantity.high):
-                    when_s, value = fault
-                    problem = f"at {timeline.describe(when_s)}, {quantity.mend}"
-                    raise InputError(problem, value=value)
+    for key, quantity in signal_fields(spec).items():
+        with located(key):
+            curve = getattr(spec, key).curve(timeline)
+            if fault := curve.first_outside(quantity.low, quantity.high):
+                when_s, value = fault
+                raise InputError(f"at {timeline.describe(when_s)}, {quantity.mend}", value=value)

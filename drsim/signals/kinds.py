@@ -85,6 +85,17 @@ class Sampled(Signal):
             and np.array_equal(self.values, other.values, equal_nan=True)
         )
 
+    @classmethod
+    def of(cls, curve: Curve, timeline: Timeline) -> "Sampled":
+        """The samples of a curve that is either held or has no jumps."""
+        edges_s, values = curve.knots_s + timeline.start.timestamp(), curve.opening.copy()
+        if not curve.is_held:
+            edges_s, values = (
+                np.append(edges_s, edges_s[-1] + 1),
+                np.append(values, curve.closing[-1]),
+            )
+        return cls(edges_s, values, not curve.is_held, "a drawn signal")
+
     def during(self, timeline: Timeline) -> "Sampled":
         """The samples that the run needs: those in it, and the next for a line to aim at."""
         start_s = timeline.start.timestamp()

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from drsim.errors import InputError
+from drsim.dotted import assignments, with_changes
 
 if TYPE_CHECKING:
     from drsim.scenario import Scenario
@@ -45,22 +45,6 @@ Options = Annotated[
 ]
 
 
-def assignments(pairs: list[str] | None) -> dict[str, Any]:
-    """KEY=VALUE texts by key. A value is read as in TOML, or else as text."""
-    import tomllib
-
-    values = {}
-    for pair in pairs or []:
-        key, equals, text = (part.strip() for part in pair.partition("="))
-        if not key or not equals:
-            raise InputError("write it as KEY=VALUE", value=pair)
-        try:
-            values[key] = tomllib.loads(f"value = {text}")["value"]
-        except tomllib.TOMLDecodeError:
-            values[key] = text
-    return values
-
-
 def given(**flags: Any) -> dict[str, Any]:
     """The flags that the user set."""
     return {key: value for key, value in flags.items() if value is not None and value is not False}
@@ -69,10 +53,8 @@ def given(**flags: Any) -> dict[str, Any]:
 def chosen_scenario(source: str, changes: list[str] | None, **flags: Any) -> "Scenario":
     from drsim.scenario_file import load_scenario
 
-    return load_scenario(source, **{**assignments(changes), **given(**flags)})
+    return load_scenario(source, **{**assignments(changes or []), **given(**flags)})
 
 
 def chosen_options(options: list[str] | None, **flags: Any) -> dict[str, Any]:
-    from drsim.dotted import with_changes
-
-    return with_changes({}, {**assignments(options), **given(**flags)})
+    return with_changes({}, {**assignments(options or []), **given(**flags)})

@@ -65,6 +65,7 @@ def plan(
     step: flags.Step = None,
     duration: flags.Duration = None,
     changes: flags.Changes = None,
+    seed: flags.Seed = 0,
     out: flags.Out = None,
     overwrite: flags.Overwrite = False,
     json: flags.Json = False,
@@ -91,7 +92,7 @@ def plan(
         solver=solver,
     )
     with working("solving", counted=False):
-        record = jobs.plan_record(loaded, options, out, overwrite)
+        record = jobs.plan_record(loaded, {**options, "seed": seed}, out, overwrite)
     _show(record, json)
 
 

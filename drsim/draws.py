@@ -1,0 +1,78 @@
+"""From a scenario with `[variation]` to the days that can really happen in it."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+from zlib import crc32
+
+import numpy as np
+
+from drsim.errors import InputError, located, suggest
+from drsim.signals.curve import Curve
+from drsim.signals.fields import signal_fields
+from drsim.signals.kinds import Sampled
+from drsim.signals.variation import Variation
+from drsim.spec import Count, Spec
+
+if TYPE_CHECKING:
+    from drsim.scenario import Scenario
+
+
+class _Seeded(Spec):
+    seed: Count
+
+
+def check_seed(seed: Any) -> int:
+    return _Seeded(seed=seed).seed
+
+
+def stream(seed: int, place: str) -> np.random.Generator:
+    """Each place has its own random numbers, so that changing one leaves the others alone."""
+    return np.random.default_rng([seed, crc32(place.encode())])
+
+
+def realise(scenario: "Scenario", seed: int) -> "Scenario":
+    """The scenario with its variation drawn. The step does not affect the draw."""
+
+    def draw(place: str, variation: Variation, nominal: Curve) -> Curve:
+        return variation.draw(
+            nominal, stream(seed if variation.seed is None else variation.seed, place)
+        )
+
+    return _with_varied_signals(scenario, draw)
+
+
+def envelope(scenario: "Scenario") -> "Scenario":
+    """A scenario whose varied signals run from the least to the most of any draw."""
+
+    def sweep(place: str, variation: Variation, nominal: Curve) -> Curve:
+        least, most = variation.extremes(nominal)
+        return Curve(nominal.knots_s[[0, -1]], np.array([least]), np.array([most]))
+
+    return _with_varied_signals(scenario, sweep)
+
+
+def _with_varied_signals(
+    scenario: "Scenario", vary: Callable[[str, Variation, Curve], Curve]
+) -> "Scenario":
+    if not scenario.variation:
+        return scenario
+    timeline, known = scenario.timeline, set()
+
+    def varied(owner: str, spec: Spec) -> Any:
+        changes = {}
+        for key, quantity in signal_fields(spec).items():
+            known.add(key)
+            if variation := scenario.variation.get(key):
+                with located(key):
+                    curve = vary(f"{owner}.{key}", variation, getattr(spec, key).curve(timeline))
+                changes[key] = Sampled.of(curve.clipped(quantity.low, quantity.high), timeline)
+        return spec.replace(**changes) if changes else spec
+
+    tables = {key: varied(key, getattr(scenario, key)) for key in ("tariff", "site")}
+    devices = {name: varied(f"devices.{name}", each) for name, each in scenario.devices.items()}
+    for key in scenario.variation.keys() - known:
+        raise InputError(f"the scenario has no such signal; {suggest(key, sorted(known))}", (key,))
+    try:
+        return scenario.replace(**tables, devices=devices, variation={})
+    except InputError as error:
+        raise InputError(f"is too wide, because a draw could give {error}") from None

@@ -1,0 +1,1 @@
+"""Sweeps: many cases from one study file, run in parallel and stored one by one."""

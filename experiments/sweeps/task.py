@@ -1,0 +1,138 @@
+"""A case made ready for a worker, and the key of everything that determines its result."""
+
+import hashlib
+import sys
+import uuid
+from dataclasses import dataclass
+from functools import cache
+from importlib.metadata import PackageNotFoundError, version
+from pathlib import Path
+from typing import Any
+
+from drsim.controllers import parse_controller
+from drsim.experiments.files import to_json
+from drsim.experiments.record import installed_versions
+from drsim.experiments.storage import pack_scenario
+from drsim.experiments.sweeps.study import Case, Job, Study
+
+import drsim
+from drsim.dotted import with_changes
+from drsim.milp.options import PlanOptions
+from drsim.scenario import Scenario
+from drsim.scenario_file import load_scenario
+
+_SOLVER_PACKAGES = {"scip": "pyscipopt", "gurobi": "gurobipy", "highs": "highspy"}
+# Options that change how a problem is written or solved, but not the problem.
+_METHOD = ("formulation", "eliminate_temperatures", "solver", "solver_seed")
+# Folders whose code only presents results.
+_PRESENTING = {"analysis", "cli", "report"}
+_KEPT_SCENARIOS = 32
+
+
+@dataclass(frozen=True)
+class Task:
+    job: Job
+    scenario: Scenario
+    scenario_digest: str
+    controller: Any
+    options: dict[str, Any]
+    seed: int
+    deadline_s: float
+    sampled_states: int
+    keep_record: bool
+    software: str
+
+    def key(self) -> str:
+        # An object's behaviour cannot be fingerprinted, so its results are never reused.
+        controller = self.controller if isinstance(self.controller, str) else uuid.uuid4().hex
+        particular = {
+            "plan": [],
+            "run": [controller, self.deadline_s, self.keep_record],
+            "same-states": [controller, self.deadline_s, self.sampled_states],
+        }
+        common = [self.job, self.scenario_digest, sorted(self.options.items()), self.seed]
+        return digest([*common, particular[self.job], self.software], 24)
+
+    def facts(self) -> dict[str, Any]:
+        """What analyses group by, whichever factors the study used to set it."""
+        defaults = PlanOptions()
+        method = {key: self.options.get(key, getattr(defaults, key)) for key in _METHOD}
+        others = sorted(item for item in self.options.items() if item[0] not in _METHOD)
+        household = digest([self.scenario_digest, self.seed])
+        solves = self.job == "plan" or self.controller in ("mpc", "plan")
+        return {
+            "job": self.job,
+            "step_seconds": self.scenario.timeline.step_s,
+            "seed": self.seed,
+            "currency": self.scenario.tariff.currency,
+            "scenario_id": self.scenario_digest,
+            "problem_id": digest([household, others]),
+            **(method if solves else {}),
+        }
+
+
+class Preparer:
+    """Turns cases into tasks. It keeps recent scenarios, whose data files are slow to read."""
+
+    def __init__(self, study: Study) -> None:
+        self._study = study
+        self._scenarios: dict[str, tuple[Scenario, str]] = {}
+
+    def task(self, case: Case) -> Task:
+        settings, study = case.settings, self._study
+        scenario, scenario_digest = self._scenario(settings.scenario, settings.set)
+        controller, options = settings.controller, with_changes({}, settings.options)
+        if isinstance(controller, str) and settings.job != "plan":
+            controller, own_options = parse_controller(controller)
+            options = with_changes(options, own_options)
+        return Task(
+            settings.job,
+            scenario,
+            scenario_digest,
+            controller,
+            options,
+            settings.seed,
+            (study.deadline or scenario.step).total_seconds(),
+            study.sampled_states,
+            study.keep_records,
+            software(str(options.get("solver", "highs"))),
+        )
+
+    def _scenario(self, source: Any, changes: dict[str, Any]) -> tuple[Scenario, str]:
+        # The study keeps these objects alive, so their ids stand for them.
+        recipe = repr([id(source), [(key, id(value)) for key, value in changes.items()]])
+        if recipe not in self._scenarios:
+            if len(self._scenarios) == _KEPT_SCENARIOS:
+                del self._scenarios[next(iter(self._scenarios))]
+            scenario = load_scenario(source, **changes)
+            values, arrays = pack_scenario(scenario)
+            contents = [hashlib.sha256(array.tobytes()).hexdigest() for array in arrays.values()]
+            self._scenarios[recipe] = scenario, digest([values, contents], 24)
+        return self._scenarios[recipe]
+
+
+def digest(value: Any, length: int = 12) -> str:
+    return hashlib.sha256(to_json(value).encode()).hexdigest()[:length]
+
+
+@cache
+def software(solver: str) -> str:
+    """A fingerprint of drsim's code and of the libraries that compute."""
+    code = hashlib.sha256()
+    package, experiments = Path(drsim.__file__).parent, Path(__file__).parents[1]
+    # A checkout has these beside the package, and an installation inside it.
+    beside = [experiments.with_name(name) for name in ("controllers", "envs", "experiments")]
+    files = {
+        file: file.relative_to(folder.parent).parts
+        for folder in (package, *beside)
+        for file in folder.rglob("*.py")
+    }
+    for file, parts in sorted(files.items(), key=lambda item: item[1]):
+        if not _PRESENTING.intersection(parts):
+            code.update(file.read_bytes().replace(b"\r\n", b"\n"))
+    try:
+        solver_version = version(_SOLVER_PACKAGES.get(solver, solver))
+    except (PackageNotFoundError, ValueError):
+        solver_version = None
+    libraries = {**installed_versions(), "python": sys.version_info[:2], "solver": solver_version}
+    return digest([code.hexdigest(), libraries])
