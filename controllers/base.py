@@ -45,6 +45,7 @@ def horizon_in(observation: Observation, timeline: Timeline, steps: int) -> Hori
         states_in(observation),
         float(observation["peak_kw"]),
         {key: values[steps] for key, values in forecast.items() if known > steps},
+        {key: values[:steps] for key, values in observation.get("forecast_detail", {}).items()},
     )
 
 

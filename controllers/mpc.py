@@ -74,7 +74,7 @@ class MPC(ScenarioController):
 
     def __init__(self, **options: Any) -> None:
         self.options = MpcOptions(**options)
-        self.horizon = self.options.horizon
+        self.horizon, self.forecast_detail = self.options.horizon, self.options.needs_detail
         check_solver(self.options)
         self._solving = self.options
         if self.options.solver == "highs" and self.options.integer_steps != "all":

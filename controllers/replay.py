@@ -21,6 +21,7 @@ class OpenLoopPlan(ScenarioController):
 
     def __init__(self, **options: Any) -> None:
         self.options = PlanOptions(**options)
+        self.forecast_detail = self.options.needs_detail
         self._plan: xr.Dataset | None = None
 
     def reset(self, scenario: Scenario, seed: int = 0) -> None:

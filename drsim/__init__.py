@@ -29,7 +29,11 @@ if TYPE_CHECKING:
     from drsim.errors import InfeasibleError, InputError, SolverError
     from drsim.experiments.jobs import plan, rerun, run
     from drsim.experiments.record import Record
+    from drsim.experiments.report.findings import Findings
+    from drsim.experiments.report.folder import report
     from drsim.experiments.storage import load_record
+    from drsim.experiments.studies import compare, study
+    from drsim.experiments.validation import validate
     from drsim.figure import plot
     from drsim.milp.problem import Problem
     from drsim.scenario import Scenario
@@ -46,6 +50,10 @@ _HOMES = {
     "errors": ["InfeasibleError", "InputError", "SolverError"],
     "experiments.jobs": ["plan", "rerun", "run"],
     "experiments.record": ["Record"],
+    "experiments.report.findings": ["Findings"],
+    "experiments.report.folder": ["report"],
+    "experiments.studies": ["compare", "study"],
+    "experiments.validation": ["validate"],
     "experiments.storage": ["load_record"],
     "figure": ["plot"],
     "milp.problem": ["Problem"],
@@ -58,6 +66,7 @@ __all__ = [
     "Controller",
     "Cycle",
     "Decision",
+    "Findings",
     "Fridge",
     "InfeasibleError",
     "InputError",
@@ -72,12 +81,16 @@ __all__ = [
     "Tariff",
     "Thermostat",
     "WaterHeater",
+    "compare",
     "load_record",
     "load_scenario",
     "plan",
     "plot",
+    "report",
     "rerun",
     "run",
+    "study",
+    "validate",
 ]
 
 

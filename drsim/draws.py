@@ -1,6 +1,7 @@
 """From a scenario with `[variation]` to the days that can really happen in it."""
 
 from collections.abc import Callable
+from datetime import timedelta
 from typing import TYPE_CHECKING, Any
 from zlib import crc32
 
@@ -15,6 +16,22 @@ from drsim.spec import Count, Spec
 
 if TYPE_CHECKING:
     from drsim.scenario import Scenario
+
+
+# Chosen as plausible, not fitted to data.
+_TYPICAL = {
+    "heat_gain_w": Variation(relative_sd=0.2, correlation_time=timedelta(hours=2)),
+    "draw_l_per_min": Variation(event_shift_sd=timedelta(minutes=20), event_relative_sd=0.2),
+    "base_load_kw": Variation(relative_sd=0.25),
+    "outdoor_c": Variation(sd=1.0, correlation_time=timedelta(hours=12)),
+    "pv_kw": Variation(relative_sd=0.15, correlation_time=timedelta(hours=2)),
+}
+
+
+def named_variation(value: object) -> object:
+    if isinstance(value, str) and value != "typical":
+        raise InputError('must be a table, or "typical"', value=value)
+    return _TYPICAL if value == "typical" else value
 
 
 class _Seeded(Spec):
@@ -70,7 +87,7 @@ def _with_varied_signals(
 
     tables = {key: varied(key, getattr(scenario, key)) for key in ("tariff", "site")}
     devices = {name: varied(f"devices.{name}", each) for name, each in scenario.devices.items()}
-    for key in scenario.variation.keys() - known:
+    for key in sorted(scenario.variation.keys() - known - _TYPICAL.keys()):
         raise InputError(f"the scenario has no such signal; {suggest(key, sorted(known))}", (key,))
     try:
         return scenario.replace(**tables, devices=devices, variation={})

@@ -1,6 +1,7 @@
 """The meter and the bill."""
 
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 
@@ -19,7 +20,7 @@ class Meter:
     Export depends on the level, which is chosen last, so it is totalled for every level.
     """
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, over_steps: bool = False) -> None:
         tariff, site, timeline = scenario.tariff, scenario.site, scenario.timeline
         self._base_load = site.base_load_kw.curve(timeline)
         self._pv = site.pv_kw.curve(timeline)
@@ -28,6 +29,8 @@ class Meter:
         self._import_limit_kw, self._export_limit_kw, self._cost_per_day = tariff.levels()
         self._interval_s = int(tariff.meter_interval.total_seconds())
         self._phase_s = timeline.clock_spans[0].shift_s % self._interval_s
+        if over_steps:  # as the plan nets
+            self._interval_s, self._phase_s = timeline.step_s, 0
         self._end_s = timeline.end_s
 
         self._now_s = self._opened_s = 0
@@ -68,7 +71,7 @@ class Meter:
         self._export_kwh += export_kwh.sum(axis=1)
         self._export_revenue += export_kwh @ self._export_price.means(edges_s)
 
-    def figures(self) -> dict[str, float | None]:
+    def figures(self) -> dict[str, Any]:
         """The bill so far, at the level that covers the peak and makes the total least."""
         power_cost = self._cost_per_day * self._now_s / DAY_S
         totals = self._import_cost - self._export_revenue + power_cost

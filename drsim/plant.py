@@ -76,7 +76,7 @@ class Plant:
             for key, value in simulator.figures().items():
                 by_device.setdefault(key, {})[name] = value
 
-        metered: dict[str, Any] = self.meter.figures()
+        metered = self.meter.figures()
         end_debt = sum(s.end_debt() for s in self.simulators.values()) if self.finished else 0.0
         objective = metered["bill"] + self._device_cost + end_debt
         penalties = self.scenario.penalties

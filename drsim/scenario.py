@@ -7,6 +7,7 @@ from zoneinfo import ZoneInfo
 
 from pydantic import (
     AfterValidator,
+    BeforeValidator,
     PlainValidator,
     ValidationInfo,
     field_validator,
@@ -14,7 +15,7 @@ from pydantic import (
 )
 
 from drsim.devices import Device, parse_device
-from drsim.draws import envelope
+from drsim.draws import envelope, named_variation
 from drsim.errors import InputError, located
 from drsim.signals.channel import Channel
 from drsim.signals.fields import check_signals
@@ -44,7 +45,9 @@ class Scenario(Spec):
     devices: Annotated[
         Mapping[str, Annotated[Device, PlainValidator(parse_device)]], AfterValidator(FrozenDict)
     ] = FrozenDict()
-    variation: Annotated[Mapping[str, Variation], AfterValidator(FrozenDict)] = FrozenDict()
+    variation: Annotated[
+        Mapping[str, Variation], BeforeValidator(named_variation), AfterValidator(FrozenDict)
+    ] = FrozenDict()
 
     def __init__(self, /, **values: object) -> None:
         check_format(values, FORMAT)

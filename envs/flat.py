@@ -24,12 +24,13 @@ class FlatHouseholdEnv(HouseholdEnv):
         leaves = dict(_leaves(self.observation_space))
         self._paths = list(leaves)
         self._low, self._high = (
-            np.hstack([_bounds(space)[end] for space in leaves.values()]) for end in (0, 1)
+            np.hstack([np.ravel(_bounds(space)[end]) for space in leaves.values()])
+            for end in (0, 1)
         )
         self.observation_names = [
-            ".".join(path) + (f"[{lead}]" if space.shape else "")
+            ".".join(path) + (str(list(place)) if place else "")
             for path, space in leaves.items()
-            for lead in range(int(np.prod(space.shape)))
+            for place in np.ndindex(space.shape)
         ]
         self.observation_space = spaces.Box(-1, 1, self._low.shape, np.float32)
         self.action_space = spaces.Box(-1, 1, (len(self.scenario.devices),), np.float32)
@@ -39,7 +40,7 @@ class FlatHouseholdEnv(HouseholdEnv):
 
     def _observe(self, states: dict[str, dict[str, float]]) -> NDArray[np.float32]:
         observation = super()._observe(states)
-        values = np.hstack([_pick(observation, path) for path in self._paths])
+        values = np.hstack([np.ravel(_pick(observation, path)) for path in self._paths])
         return (2 * (values - self._low) / (self._high - self._low) - 1).astype(np.float32)
 
     def _unflatten(self, action: Any) -> dict[str, Any]:

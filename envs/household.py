@@ -14,6 +14,7 @@ from drsim.errors import InputError, located
 from drsim.plant import Plant, StepResult
 from drsim.scenario import Scenario
 from drsim.scenario_file import ScenarioSource, load_scenario
+from drsim.signals.channel import detailed
 from drsim.timeline import DAY_S, HOUR_S, format_duration, parse_duration
 from drsim.trace import Trace
 
@@ -47,12 +48,13 @@ class HouseholdEnv(gymnasium.Env[Any, Any]):
         scenario: ScenarioSource = "reference",
         forecast_horizon: str | timedelta = DEFAULT_FORECAST,
         render_mode: str | None = None,
+        forecast_detail: bool = False,
     ) -> None:
         if render_mode not in (None, *self.metadata["render_modes"]):
             raise InputError('must be "rgb_array" or None', ("render_mode",), render_mode)
         self.render_mode = render_mode
         self.scenario = load_scenario(scenario)
-        self._leads = self._forecast_steps(forecast_horizon)
+        self._leads, self._detail = self._forecast_steps(forecast_horizon), forecast_detail
         # Until the first reset, the widest day stands in, and gives the spaces their bounds.
         self._begin(envelope(self.scenario))
         self._trace: Trace | None = None
@@ -61,7 +63,12 @@ class HouseholdEnv(gymnasium.Env[Any, Any]):
 
     def _begin(self, truth: Scenario) -> None:
         self._plant = Plant(truth)
-        self._forecast = PerfectForecast(truth, self._leads)
+        channels, timeline = truth.channels(), truth.timeline
+        self._forecasts = {"forecast": PerfectForecast(channels, timeline, self._leads, False)}
+        if self._detail and (inputs := detailed(channels)):
+            self._forecasts["forecast_detail"] = PerfectForecast(
+                inputs, timeline, self._leads, True
+            )
 
     def _forecast_steps(self, horizon: str | timedelta) -> int:
         with located("forecast_horizon"):
@@ -87,7 +94,7 @@ class HouseholdEnv(gymnasium.Env[Any, Any]):
                 ("hour", bounded(0, DAY_S / HOUR_S)),
                 ("peak_kw", bounded(0, most_kw)),
                 ("devices", spaces.Dict(devices)),
-                ("forecast", self._forecast.space()),
+                *((key, forecast.space()) for key, forecast in self._forecasts.items()),
             ]
         )
 
@@ -130,7 +137,7 @@ class HouseholdEnv(gymnasium.Env[Any, Any]):
                 name: {key: np.array(value, dtype=float) for key, value in state.items()}
                 for name, state in states.items()
             },
-            "forecast": self._forecast.at(step),
+            **{key: forecast.at(step) for key, forecast in self._forecasts.items()},
         }
 
     def render(self) -> NDArray[np.uint8] | None:

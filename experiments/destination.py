@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 import xarray as xr
-from drsim.experiments.files import replacing, writable_folder, write_csv
+from drsim.experiments.files import csv_bytes, replacing, writable_folder
 from drsim.experiments.record import Folder, Record
 from drsim.experiments.storage import write_record
 
@@ -38,7 +38,8 @@ class Destination:
     def save(self, record: Record) -> list[Path]:
         self.checkpoint(record)
         _, table, figure = self.paths
-        write_csv(step_table(record.data), table)
+        with replacing(table) as scratch:
+            scratch.write_bytes(csv_bytes(step_table(record.data)))
         with replacing(figure) as scratch:
             record.plot().savefig(scratch, dpi=130)
         return self.paths

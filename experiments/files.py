@@ -43,15 +43,14 @@ def replacing(path: Path) -> Iterator[Path]:
         scratch.unlink(missing_ok=True)
 
 
-def write_csv(table: pd.DataFrame, path: Path) -> None:
+def csv_bytes(table: pd.DataFrame) -> bytes:
     """Text that a spreadsheet would run as a formula gets an apostrophe before it."""
     safe = table.rename(columns=_as_text)
     for key in safe.select_dtypes(exclude=["number", "bool"]):
         safe[key] = safe[key].astype(object).map(_as_text)
     text = safe.to_csv(index=False, lineterminator="\n")
-    with replacing(path) as scratch:
-        # Excel needs the mark to read anything but ASCII.
-        scratch.write_bytes(text.encode("ascii" if text.isascii() else "utf-8-sig"))
+    # Excel needs the mark to read anything but ASCII.
+    return text.encode("ascii" if text.isascii() else "utf-8-sig")
 
 
 def _as_text(cell: object) -> object:
@@ -67,10 +66,10 @@ def to_json(value: Any, indent: int | None = None) -> str:
 def plain(value: Any) -> Any:
     if isinstance(value, Mapping):
         return {str(key): plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple | np.ndarray):
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, list | tuple):
         return [plain(item) for item in value]
-    if isinstance(value, np.generic):
-        value = value.item()
     if isinstance(value, float) and not math.isfinite(value):
         return None
     return value if value is None or isinstance(value, str | int | float) else repr(value)

@@ -24,7 +24,10 @@ class ClosedLoop:
     ) -> None:
         self._scenario, self._controller, self._settings = scenario, controller, settings
         controller.reset(scenario, settings["seed"])
-        self._env = HouseholdEnv(scenario, _forecast_horizon(controller, scenario))
+        detail = getattr(controller, "forecast_detail", False)
+        self._env = HouseholdEnv(
+            scenario, _forecast_horizon(controller, scenario), forecast_detail=detail
+        )
         self.observation, _ = self._env.reset(seed=settings["seed"])
         self._trace = self._env.keep_trace()
         self._log = DecisionLog(list(scenario.devices), scenario.timeline.steps)

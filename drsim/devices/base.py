@@ -3,15 +3,16 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple, Self
 
+import numpy as np
 from gymnasium.spaces import Box, Discrete
 
 from drsim.milp.part import Part, PartRequest
 from drsim.signals.channel import Channel, Forecast
 from drsim.site import Site
 from drsim.spec import Spec
-from drsim.timeline import HOUR_S, Timeline
+from drsim.timeline import HOUR_S, Floats, Timeline
 
 State = Mapping[str, float]
 
@@ -94,3 +95,9 @@ class Device(Spec, ABC):
 
     def check(self, site: Site, timeline: Timeline) -> None:
         """Raise InputError for any fault that shows only against the run."""
+
+    def subdivided(
+        self, recorded: Mapping[Any, Any], step_s: int, parts: int
+    ) -> tuple[Self, Floats]:
+        """A device and actions that repeat a recorded physical input in `parts` times the steps."""
+        return self, np.repeat(np.asarray(recorded["action"]), parts)

@@ -9,6 +9,7 @@ from drsim.milp.draft import Draft, evaluate
 from drsim.milp.grid import Grid
 from drsim.milp.part import Formulation, Horizon, Part, PartRequest, Softness
 from drsim.scenario import Scenario
+from drsim.signals.channel import detailed
 from drsim.timeline import Floats, format_duration
 
 MAX_STEPS = 10_000
@@ -42,17 +43,19 @@ def check_size(steps: int, step_s: int) -> None:
         )
 
 
-def whole_run(scenario: Scenario) -> Horizon:
+def whole_run(scenario: Scenario, with_detail: bool) -> Horizon:
     """The paper's planning period: every step, from the initial state, with perfect foresight."""
     timeline = scenario.timeline
     check_size(timeline.steps, timeline.step_s)
     edges_s = timeline.edges_s(0, timeline.steps)
-    forecast = {key: channel.per_step(edges_s) for key, channel in scenario.channels().items()}
+    channels = scenario.channels()
+    forecast = {key: channel.per_step(edges_s) for key, channel in channels.items()}
+    detail = {key: c.in_detail(edges_s) for key, c in detailed(channels).items() if with_detail}
     states = {
         name: device.simulator(scenario.site, timeline).state(0)
         for name, device in scenario.devices.items()
     }
-    return Horizon(timeline, 0, timeline.steps, forecast, states)
+    return Horizon(timeline, 0, timeline.steps, forecast, states, detail=detail)
 
 
 def build_milp(

@@ -7,7 +7,7 @@ import numpy as np
 from drsim.milp.assembly import assemble_packed
 from drsim.milp.build import Milp, build_milp
 from drsim.milp.options import SolveOptions
-from drsim.milp.part import Formulation, Horizon, Softness
+from drsim.milp.part import Discretisation, Formulation, Horizon, Softness
 from drsim.milp.solver import solve_model
 from drsim.scenario import Scenario
 from drsim.timeline import Floats, format_duration
@@ -16,20 +16,23 @@ _OPTIONS = SolveOptions(gap=0.2, time_limit_s=20)
 _NOTICED = 1e-6
 
 
-def explain_infeasible(scenario: Scenario, horizon: Horizon) -> str | None:
+def explain_infeasible(
+    scenario: Scenario, horizon: Horizon, discretisation: Discretisation
+) -> str | None:
     """Try each device alone, then all of them under the top power level. None if all is well."""
+    form = Formulation("std", discretisation=discretisation)
     unlimited = scenario.tariff.replace(
         power_levels_kw=(), power_level_cost_per_day=(), feed_in_fraction=1
     )
     for name, device in scenario.devices.items():
         alone = scenario.replace(tariff=unlimited, devices={name: device})
-        milp = build_milp(alone, horizon, Formulation("std"), Softness(cost_per_k_h=1))
-        course_c = _least_broken(milp, ("beyond_min_c", "beyond_max_c")).get("temperature_c")
-        if course_c and (problem := _broken_limit(name, course_c[name], horizon)):
+        milp = build_milp(alone, horizon, form, Softness(cost_per_k_h=1, excuses_unavoidable=False))
+        nearest = _least_broken(milp, ("beyond_min_c", "beyond_max_c"))
+        if "temperature_c" in nearest and (problem := _broken_limit(name, nearest, horizon, form)):
             return problem
     if not scenario.tariff.power_levels_kw:
         return None
-    milp = build_milp(scenario, horizon, Formulation("std"), Softness(overload_cost_per_kwh=1))
+    milp = build_milp(scenario, horizon, form, Softness(overload_cost_per_kwh=1))
     return _overload(scenario, horizon, _least_broken(milp, ("overload_kw",)).get("power_kw", {}))
 
 
@@ -45,22 +48,43 @@ def _least_broken(milp: Milp, slacks: tuple[str, ...]) -> dict[str, dict[str, Fl
     return {} if report.values is None or unproven else milp.read(report.values[assembled.labels])
 
 
-def _broken_limit(name: str, course_c: Floats, horizon: Horizon) -> str | None:
-    end_c = course_c[1:]
+def _broken_limit(
+    name: str, nearest: dict[str, dict[str, Floats]], horizon: Horizon, form: Formulation
+) -> str | None:
+    end_c = nearest["temperature_c"][name][1:]
     breaches = []
     for side, key in ((1, "min_c"), (-1, "max_c")):
         limit_c = horizon.at_step_ends(f"{name}.{key}", side)
         broken = np.flatnonzero(side * (limit_c - end_c) > _NOTICED)
         breaches += [(step, key, limit_c[step]) for step in broken[:1]]
     if not breaches:
-        return None
+        return (
+            _broken_within_steps(name, nearest, horizon) if form.discretisation == "safe" else None
+        )
     step, key, limit = min(breaches)
     timeline = horizon.timeline
     return (
-        f"devices.{name} cannot keep {key} = {limit:g} °C at "
-        f"{timeline.describe((step + 1) * timeline.step_s)}, where the nearest plan has "
-        f"{end_c[step]:.2f} °C; widen its limits, change its power or initial_c, or use a step "
-        f"shorter than {format_duration(timeline.step_s)}"
+        f"devices.{name} cannot keep {key} = {limit:g} °C at {_when(horizon, step + 1)}, where the "
+        f"nearest plan has {end_c[step]:.2f} °C; widen its limits, change its power or initial_c, "
+        f"or use a step shorter than {format_duration(timeline.step_s)}"
+    )
+
+
+def _when(horizon: Horizon, boundary: int) -> str:
+    return horizon.timeline.describe((horizon.first + boundary) * horizon.timeline.step_s)
+
+
+def _broken_within_steps(
+    name: str, nearest: dict[str, dict[str, Floats]], horizon: Horizon
+) -> str | None:
+    broken = np.flatnonzero(nearest["outside_limits_k"][name] > _NOTICED)
+    if not broken.size:
+        return None
+    timeline = horizon.timeline
+    return (
+        f"devices.{name} cannot keep its limits throughout the step from "
+        f"{_when(horizon, broken[0])}; widen them, use a "
+        f"step shorter than {format_duration(timeline.step_s)}, or use exact in place of safe"
     )
 
 
@@ -73,7 +97,7 @@ def _overload(scenario: Scenario, horizon: Horizon, power_kw: Mapping[str, Float
     running = ["the base load", *(name for name, kw in power_kw.items() if kw[step] > _NOTICED)]
     return (
         f"tariff.power_levels_kw ends at {top_kw:g} kW, but at "
-        f"{horizon.timeline.describe(step * horizon.timeline.step_s)} the nearest plan imports "
+        f"{_when(horizon, step)} the nearest plan imports "
         f"{net_kw[step]:.2f} kW for {', '.join(running)}; add a higher level, or widen windows "
         "and limits"
     )

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import AfterValidator, Field
 
-from drsim.milp.part import Formulation, FormulationName
+from drsim.milp.part import Discretisation, Formulation, FormulationName
 from drsim.spec import Count, FrozenDict, NonNegative, Positive, Spec
 
 SolverSettings = Annotated[dict[str, bool | int | float | str], AfterValidator(FrozenDict)]
@@ -27,7 +27,12 @@ class PlanOptions(SolveOptions):
     time_limit_s: Positive | None = 900.0
     formulation: FormulationName = "tight"
     eliminate_temperatures: bool = False
+    discretisation: Discretisation = "mean"
+
+    @property
+    def needs_detail(self) -> bool:
+        return self.discretisation != "mean"
 
     @property
     def model_form(self) -> Formulation:
-        return Formulation(self.formulation, self.eliminate_temperatures)
+        return Formulation(self.formulation, self.eliminate_temperatures, self.discretisation)

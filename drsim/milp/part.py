@@ -7,11 +7,13 @@ from typing import Literal
 
 import numpy as np
 
+from drsim.errors import InputError
 from drsim.milp.draft import Draft, Terms
 from drsim.signals.channel import Forecast, of_device
 from drsim.timeline import Floats, Timeline
 
 FormulationName = Literal["std", "spc1", "spc2", "tight"]
+Discretisation = Literal["mean", "exact", "safe"]
 _J_PER_KWH = 3.6e6
 
 
@@ -19,6 +21,7 @@ _J_PER_KWH = 3.6e6
 class Formulation:
     name: FormulationName = "tight"
     eliminate_temperatures: bool = False
+    discretisation: Discretisation = "mean"
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,8 @@ class Horizon:
     peak_kw: float = 0.0
     # The inputs of the step after the last, where that is known.
     next_step: Mapping[str, float] = field(default_factory=dict)
+    # The loads' inputs by step and part, which `exact` and `safe` need.
+    detail: Forecast = field(default_factory=dict)
 
     def at_step_ends(self, channel: str, side: int) -> Floats:
         """The tighter limit of the two steps that meet at each boundary; `side` 1 is a minimum."""
@@ -43,10 +48,14 @@ class Horizon:
 
 @dataclass(frozen=True)
 class Softness:
-    """The prices at which limits may be broken. None keeps a limit hard."""
+    """The prices at which limits may be broken. None keeps a limit hard.
+
+    What no action can avoid is normally excused, or its price would swamp the relative gap.
+    """
 
     cost_per_k_h: float | None = None
     overload_cost_per_kwh: float | None = None
+    excuses_unavoidable: bool = True
 
     def limit_cost(self, capacity_j_per_k: float) -> float | None:
         """The cost of one K·h. It grows with a store so large that a kelvin is many kWh."""
@@ -66,6 +75,15 @@ class PartRequest:
     @cached_property
     def forecast(self) -> Forecast:
         return of_device(self.horizon.forecast, self.name)
+
+    @property
+    def detail(self) -> Forecast:
+        if not self.horizon.detail:
+            raise InputError(
+                f"{self.formulation.discretisation} needs the inputs within each step; "
+                "make the environment with forecast_detail=True"
+            )
+        return of_device(self.horizon.detail, self.name)
 
     @property
     def state(self) -> Mapping[str, float]:

@@ -42,7 +42,7 @@ class HardProblem:
         """Run the solver. At a limit, the report may hold a bound and no plan."""
         report = solve_model(self.model, self.options)
         if report.status == "infeasible":
-            cause = explain_infeasible(self.scenario, self._horizon)
+            cause = explain_infeasible(self.scenario, self._horizon, self.options.discretisation)
             raise InfeasibleError(f"no plan is feasible: {cause or _UNEXPLAINED}")
         if report.status == "failed":
             raise self._no_plan(report)
@@ -98,10 +98,10 @@ class Problem(HardProblem):
         self, scenario: ScenarioSource = "reference", /, *, seed: int = 0, **options: Any
     ) -> None:
         checked, truth = PlanOptions(**options), realise(load_scenario(scenario), check_seed(seed))
-        super().__init__(truth, whole_run(truth), checked)
+        super().__init__(truth, whole_run(truth, checked.needs_detail), checked)
 
 
-_METHOD = ("formulation", "eliminate_temperatures", "solver")
+_METHOD = ("formulation", "eliminate_temperatures", "discretisation", "solver")
 _EFFORT = ("nodes", "iterations", "ticks", "solve_seconds", "cpu_seconds")
 _UNEXPLAINED = "no single device or power level explains it; check any constraints that you added"
 _MENDS = {"time_limit": "raise the time limit", "node_limit": "raise the node limit"}

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from math import ceil
 
 import numpy as np
 
@@ -10,14 +11,20 @@ from drsim.timeline import Floats
 
 Forecast = Mapping[str, Floats]
 
+_PART_S, _MAX_PARTS = 30, 120
+
 
 @dataclass(frozen=True, eq=False)
 class Channel:
-    """Each step's mean of `curve` (times `factor`), or its `extreme` if one is given."""
+    """Each step's mean of `curve` (times `factor`), or its `extreme` if one is given.
+
+    An input of a load's balance has that load's `decay_per_s`, and can be given in detail.
+    """
 
     curve: Curve
     factor: Curve | None = None
     extreme: np.ufunc | None = None
+    decay_per_s: float | None = None
 
     @property
     def bounds(self) -> tuple[float, float]:
@@ -30,6 +37,22 @@ class Channel:
         if self.extreme is not None:
             return self.curve.extremes(edges_s, self.extreme)
         return self.curve.means(edges_s, self.factor)
+
+    def in_detail(self, edges_s: Floats) -> Floats:
+        """By step and part: the mean that gives the load its true response over that part."""
+        parts = detail_parts(edges_s[1] - edges_s[0])
+        inner_s = edges_s[:-1, None] + np.diff(edges_s)[:, None] * np.arange(parts) / parts
+        fine_s = np.append(inner_s, edges_s[-1])
+        means = self.curve.decayed_means(fine_s, self.decay_per_s or 0.0, self.factor)
+        return means.reshape(-1, parts)
+
+
+def detail_parts(step_s: float) -> int:
+    return min(ceil(step_s / _PART_S), _MAX_PARTS)
+
+
+def detailed(channels: Mapping[str, Channel]) -> dict[str, Channel]:
+    return {key: channel for key, channel in channels.items() if channel.decay_per_s is not None}
 
 
 def of_device(forecast: Forecast, name: str) -> dict[str, Floats]:

@@ -9,6 +9,9 @@ from numpy.typing import ArrayLike
 
 from drsim.timeline import Floats
 
+# Gauss-Legendre on [0, 1]: exact to rounding over a piece as long as a time constant.
+_NODES, _WEIGHTS = (np.array(np.polynomial.legendre.leggauss(6)) + np.array([[1], [0]])) / 2
+
 
 @dataclass(frozen=True, eq=False)
 class Curve:
@@ -55,6 +58,20 @@ class Curve:
             piece_means = ((2 * left + right) * factor_left + (left + 2 * right) * factor_right) / 6
         firsts = grid_s.searchsorted(edges_s[:-1])
         return np.add.reduceat(piece_means * np.diff(grid_s), firsts) / np.diff(edges_s)
+
+    def decayed_means(self, edges_s: Floats, decay_per_s: float, factor: "Curve | None") -> Floats:
+        """Like `means`, but each instant counts by how much of it survives to the next edge."""
+        curves = [self] if factor is None else [self, factor]
+        grid_s = refine(edges_s, curves)
+        lengths_s, firsts = np.diff(grid_s)[:, None], grid_s.searchsorted(edges_s[:-1])
+        next_edge_s = edges_s[edges_s.searchsorted(grid_s[:-1], "right")]
+        ages_s = (next_edge_s - grid_s[:-1])[:, None] - lengths_s * _NODES
+        weights = lengths_s * _WEIGHTS * np.exp(-decay_per_s * ages_s)
+        weighted = weights.copy()
+        for left, right in (curve.ends(grid_s) for curve in curves):
+            weighted *= left[:, None] + (right - left)[:, None] * _NODES
+        total, weight = (np.add.reduceat(each.sum(axis=1), firsts) for each in (weighted, weights))
+        return total / weight
 
     def extremes(self, edges_s: Floats, pick: np.ufunc) -> Floats:
         """The `np.minimum` or `np.maximum` of the curve between successive edges."""

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Annotated
 
 import typer
-from drsim.experiments.cli import household
+from drsim.experiments.cli import household, research
 from drsim.experiments.cli.exits import with_plain_errors
 
 import drsim
@@ -17,7 +17,16 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (household.run, household.plan, household.rerun, household.init):
+for command in (
+    household.run,
+    household.plan,
+    research.validate,
+    research.compare,
+    research.study,
+    research.report,
+    household.rerun,
+    household.init,
+):
     app.command()(with_plain_errors(command))
 
 

@@ -3,7 +3,8 @@
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
+from textwrap import fill
+from typing import TYPE_CHECKING, Any
 
 from drsim.experiments.files import to_json
 from rich import box
@@ -19,6 +20,11 @@ from rich.progress import (
 from rich.table import Table
 
 from drsim.milp.quiet import stdout_to
+
+if TYPE_CHECKING:
+    from drsim.experiments.report.findings import Findings
+
+_TEXT_WIDTH = 100
 
 
 @contextmanager
@@ -51,7 +57,9 @@ def say(text: str) -> None:
 
 def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]], left: int = 1) -> None:
     """The first `left` columns are text, and the others figures."""
-    table = Table(box=box.SIMPLE_HEAD, show_header=any(headings), pad_edge=False)
+    table = Table(
+        box=box.SIMPLE_HEAD, show_header=any(headings), pad_edge=False, collapse_padding=True
+    )
     for position, heading in enumerate(headings):
         table.add_column(heading, justify="left" if position < left else "right")
     for row in rows:
@@ -61,3 +69,14 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]], left: in
     with console.capture() as captured:
         console.print(table)
     say("\n".join(line.rstrip() for line in captured.get().splitlines()))
+
+
+def print_findings(findings: "Findings") -> None:
+    say("\n".join([findings.title, *(fill(note, _TEXT_WIDTH) for note in findings.notes), ""]))
+    for table in findings._tables.values():
+        headings, rows, left = table.cells()
+        say("\n".join(filter(None, [table.title, fill(table.note, _TEXT_WIDTH)])))
+        # Headings fold to the width of their figures, to keep a table on the screen.
+        widths = [max(8, *map(len, column)) for column in zip(*rows, strict=True)]
+        folded = [fill(h, w, break_long_words=False) for h, w in zip(headings, widths, strict=True)]
+        print_table(folded, [[fill(cell, 70) for cell in row] for row in rows], left)

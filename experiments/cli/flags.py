@@ -11,37 +11,40 @@ if TYPE_CHECKING:
     from drsim.scenario import Scenario
 
 
-def _text(help: str, metavar: str, *names: str) -> Any:
+def text(help: str, metavar: str, *names: str) -> Any:
     return typer.Option(*names, help=help, metavar=metavar, show_default=False)
 
 
 ScenarioArgument = Annotated[
     str, typer.Argument(help="A TOML file, or a built-in name.", metavar="[SCENARIO]")
 ]
-Step = Annotated[str | None, _text("Time between decisions, as 15min.", "DURATION")]
-Duration = Annotated[str | None, _text("Length of the run, as 36h or 7d.", "DURATION")]
+Step = Annotated[str | None, text("Time between decisions, as 15min.", "DURATION")]
+Duration = Annotated[str | None, text("Length of the run, as 36h or 7d.", "DURATION")]
 Changes = Annotated[
     list[str] | None,
-    _text("Change a scenario key, as devices.room.initial_c=23. May repeat.", "KEY=VALUE", "--set"),
+    text("Change a scenario key, as devices.room.initial_c=23. May repeat.", "KEY=VALUE", "--set"),
 ]
 Seed = Annotated[int, typer.Option(help="Seed of everything random.", metavar="N")]
-Out = Annotated[Path | None, _text("Folder for the results.", "DIR")]
+Out = Annotated[Path | None, text("Folder for the results.", "DIR")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace earlier results.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 
-Formulation = Annotated[str | None, _text("std, spc1, spc2 or tight (the default).", "NAME")]
+Formulation = Annotated[str | None, text("std, spc1, spc2 or tight (the default).", "NAME")]
 Eliminate = Annotated[
     bool, typer.Option("--eliminate-temperatures", help="Write rooms by eqs. 30-33.")
 ]
-Gap = Annotated[float | None, _text("Relative gap at which a solve ends; 0.01 is 1 %.", "SHARE")]
-TimeLimit = Annotated[float | None, _text("Seconds for one solve.", "SECONDS")]
-NodeLimit = Annotated[int | None, _text("Nodes for one solve. It repeats exactly.", "N")]
-Solver = Annotated[str | None, _text("Any solver that linopy knows; highs by default.", "NAME")]
-Horizon = Annotated[str | None, _text("How far the MPC looks: 24h by default, or all.", "DURATION")]
-IntegerSteps = Annotated[str | None, _text("Steps that stay integer: 8 by default, or all.", "N")]
+Discretisation = Annotated[
+    str | None, text("mean (the paper's, the default), exact or safe.", "NAME")
+]
+Gap = Annotated[float | None, text("Relative gap at which a solve ends; 0.01 is 1 %.", "SHARE")]
+TimeLimit = Annotated[float | None, text("Seconds for one solve.", "SECONDS")]
+NodeLimit = Annotated[int | None, text("Nodes for one solve. It repeats exactly.", "N")]
+Solver = Annotated[str | None, text("Any solver that linopy knows; highs by default.", "NAME")]
+Horizon = Annotated[str | None, text("How far the MPC looks: 24h by default, or all.", "DURATION")]
+IntegerSteps = Annotated[str | None, text("Steps that stay integer: 8 by default, or all.", "N")]
 Options = Annotated[
     list[str] | None,
-    _text("Any other option, as solver_options.presolve=off. May repeat.", "KEY=VALUE", "--option"),
+    text("Any other option, as solver_options.presolve=off. May repeat.", "KEY=VALUE", "--option"),
 ]
 
 

@@ -1,0 +1,1 @@
+"""Findings, and the page, tables and figures that show them."""

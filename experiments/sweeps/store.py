@@ -10,7 +10,6 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
 from drsim.experiments.files import replacing, to_json
 from drsim.experiments.storage import write_record
 from drsim.experiments.sweeps.measure import Result
@@ -70,7 +69,7 @@ def read_manifest(manifest: Path) -> Iterator[dict[str, Any]]:
     raise InputError(f"{manifest} has format {stated}, and this drsim reads {FORMAT}; upgrade it")
 
 
-def load_results(manifest: Path) -> tuple[dict[str, Any], pd.DataFrame]:
+def read_cases(manifest: Path) -> tuple[dict[str, Any], list[dict[str, Any]]]:
     """The study's heading, and one row for each case, whether or not it has ended."""
     store, entries = Store(manifest.parent), read_manifest(manifest)
     heading, rows = next(entries), []
@@ -78,20 +77,20 @@ def load_results(manifest: Path) -> tuple[dict[str, Any], pd.DataFrame]:
         result = store.get(entry["key"]) if entry["key"] else Result(error=entry["error"])
         outcome = "not run" if result is None else "failed" if result.error else "done"
         row = {**entry["labels"], "outcome": outcome}
-        known = {**entry["facts"], **_flat(result.figures if result else {})}
+        known = {**entry["facts"], **(result.figures if result else {})}
         row |= {key: value for key, value in known.items() if key not in row}
         rows.append({**row, "error": result and result.error, "key": entry["key"]})
-    return heading, pd.DataFrame(rows)
+    return heading, rows
 
 
-def _flat(figures: dict[str, Any]) -> dict[str, Any]:
+def flat(figures: dict[str, Any]) -> dict[str, Any]:
     """Figures by device become "key[device]", beside their sum where that means something."""
-    flat = {}
+    columns = {}
     for key, value in figures.items():
         if not isinstance(value, dict):
-            flat[key] = value
+            columns[key] = value
             continue
         if not key.endswith("_c"):
-            flat[key] = sum(value.values())
-        flat |= {f"{key}[{device}]": item for device, item in value.items()}
-    return flat
+            columns[key] = sum(value.values())
+        columns |= {f"{key}[{device}]": item for device, item in value.items()}
+    return columns

@@ -103,10 +103,10 @@ class Study(Settings):
 def _levels(path: tuple[str, ...], values: list[Any] | tuple[Any, ...]) -> list[Level]:
     if path[0] in _TABLES and path[1:]:
         levels = [Level(_label(value), {path[0]: {path[1:]: value}}) for value in values]
-    elif path[0] in Settings.model_fields and path[0] not in _TABLES and len(path) == 1:
-        levels = [Level(_label(value), {path[0]: value}) for value in values]
     elif all(isinstance(value, Mapping) and "name" in value for value in values):
         levels = [Level(v["name"], {k: v[k] for k in v if k != "name"}) for v in values]
+    elif path[0] in Settings.model_fields and path[0] not in _TABLES and len(path) == 1:
+        levels = [Level(_label(value), {path[0]: value}) for value in values]
     else:
         raise InputError(
             f"not a setting; write set.{'.'.join(path)} for a scenario key, "

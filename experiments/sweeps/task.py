@@ -65,6 +65,7 @@ class Task:
             "step_seconds": self.scenario.timeline.step_s,
             "seed": self.seed,
             "currency": self.scenario.tariff.currency,
+            "varies": bool(self.scenario.variation),
             "scenario_id": self.scenario_digest,
             "problem_id": digest([household, others]),
             **(method if solves else {}),

@@ -1,8 +1,9 @@
 """The description of a cycle, and its windows on the run's steps."""
 
+from collections.abc import Mapping
 from datetime import timedelta
 from functools import lru_cache
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from gymnasium.spaces import Discrete
@@ -90,6 +91,12 @@ class Cycle(Device):
 
     def baseline_action(self, state: State, forecast: Forecast, step_s: int) -> float:
         return float(state["can_start"])
+
+    def subdivided(
+        self, recorded: Mapping[Any, Any], step_s: int, parts: int
+    ) -> tuple[Self, Floats]:
+        """A run's requests may have been ignored or overruled, so its starts are what counts."""
+        return self, np.repeat(np.asarray(recorded.get("starts", recorded["action"])), parts)
 
 
 # Cached because the MPC asks at every step. The spans are in the key because timelines that

@@ -1,6 +1,7 @@
 """The paper's three thermal loads: what each adds to eq. 12."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import ClassVar, Literal
 
 import numpy as np
@@ -110,7 +111,7 @@ class WaterHeater(ThermalLoad):
         channels = super().channels(site, timeline)
         w_per_l_per_min = channels.pop("inlet_c").curve.affine(-1, self.tap_c)
         w_per_l_per_min = w_per_l_per_min.affine(_W_PER_K_PER_L_PER_MIN)
-        return {**channels, "draw_w": Channel(channels["draw_l_per_min"].curve, w_per_l_per_min)}
+        return {**channels, "draw_w": replace(channels["draw_l_per_min"], factor=w_per_l_per_min)}
 
     def check(self, site: Site, timeline: Timeline) -> None:
         super().check(site, timeline)

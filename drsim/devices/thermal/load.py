@@ -9,11 +9,12 @@ from gymnasium.spaces import Box, Discrete
 from pydantic import model_validator
 
 from drsim.devices.base import Device, Simulator, State
-from drsim.devices.thermal.controls import Actuator, Control, OnOff
+from drsim.devices.thermal.controls import Actuator, Control, OnOff, Proportional
 from drsim.devices.thermal.hold import StepModel, zero_order_hold
 from drsim.devices.thermal.milp import formulate_load
 from drsim.devices.thermal.plant import LoadSimulator
 from drsim.devices.thermal.thermostat import thermostat_action
+from drsim.devices.thermal.within import StepCourse, step_course
 from drsim.errors import InputError
 from drsim.milp.part import Part, PartRequest
 from drsim.signals.channel import Channel, Forecast
@@ -113,19 +114,34 @@ class ThermalLoad(Device):
         return {key: signal.curve(timeline) for key, signal in signals.items()}
 
     def step_model(self, forecast: Forecast, step_s: int) -> StepModel:
-        ambient_c = forecast["ambient_c"]
-        return zero_order_hold(
+        return zero_order_hold(*self._coefficients(forecast), step_s)
+
+    def step_course(self, detail: Forecast, step_s: int) -> StepCourse:
+        return step_course(*self._coefficients(detail), step_s)
+
+    def _coefficients(self, inputs: Forecast) -> tuple[float, float, Floats, dict[int, Floats]]:
+        """Eq. 12's a, −b, c and d."""
+        ambient_c = inputs["ambient_c"]
+        return (
             self.capacity_j_per_k,
             self.loss_w_per_k,
-            self.loss_w_per_k * ambient_c + self.planned_disturbance_w(forecast),
+            self.loss_w_per_k * ambient_c + self.planned_disturbance_w(inputs),
             {sign: sign * actuator.heat_w(ambient_c) for sign, actuator in self.actuators.items()},
-            step_s,
         )
 
+    @property
+    def decay_per_s(self) -> float:
+        return self.loss_w_per_k / self.capacity_j_per_k
+
     def channels(self, site: Site, timeline: Timeline) -> dict[str, Channel]:
-        tightest = {"min_c": np.maximum, "max_c": np.minimum}
         curves = self.curves(site, timeline)
-        return {key: Channel(curve, extreme=tightest.get(key)) for key, curve in curves.items()}
+        limits = {"min_c": np.maximum, "max_c": np.minimum}
+        return {
+            key: Channel(curve, extreme=limits[key])
+            if key in limits
+            else Channel(curve, decay_per_s=self.decay_per_s)
+            for key, curve in curves.items()
+        }
 
     def check(self, site: Site, timeline: Timeline) -> None:
         curves = self.curves(site, timeline)
@@ -164,3 +180,13 @@ class ThermalLoad(Device):
 
     def baseline_action(self, state: State, forecast: Forecast, step_s: int) -> float:
         return thermostat_action(self, state, forecast, step_s)
+
+    def subdivided(
+        self, recorded: Mapping[Any, Any], step_s: int, parts: int
+    ) -> tuple[Self, Floats]:
+        if not isinstance(self.control, Proportional):
+            return super().subdivided(recorded, step_s, parts)
+        actions = np.asarray(recorded["action"])
+        duties = np.array([self.control.pulse(action, step_s)[1] / step_s for action in actions])
+        split = np.sign(actions)[:, None] * (duties[:, None] * parts - np.arange(parts)).clip(0, 1)
+        return self.replace(control=Proportional()), split.ravel()

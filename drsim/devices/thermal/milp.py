@@ -5,10 +5,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from drsim.devices.thermal.controls import Proportional
 from drsim.devices.thermal.hold import StepModel
 from drsim.devices.thermal.modes import Modes, add_modes
+from drsim.devices.thermal.safe import keep_within_steps
+from drsim.devices.thermal.within import StepCourse
 from drsim.errors import InputError
-from drsim.milp.draft import ABSENT, Terms, evaluate, scaled, values_of
+from drsim.milp.draft import ABSENT, Columns, Terms, evaluate, scaled
 from drsim.milp.part import Part, PartRequest
 from drsim.timeline import Floats
 
@@ -27,16 +30,28 @@ class _Temperature:
     terms: Terms
     constant_c: Floats
 
+    def at_starts(self, initial_c: float) -> "_Temperature":
+        terms = []
+        for coefficients, columns in self.terms:
+            earlier = np.roll(columns, 1, axis=0)
+            earlier[0] = ABSENT
+            terms.append((np.roll(np.broadcast_to(coefficients, columns.shape), 1, 0), earlier))
+        return _Temperature(terms, np.append(initial_c, self.constant_c[:-1]))
+
 
 def formulate_load(load: "ThermalLoad", request: PartRequest) -> Part:
-    model = load.step_model(request.forecast, request.horizon.timeline.step_s)
-    modes = add_modes(load, request)
-    push_k = [(model.gain_k[m.direction][:, None] * m.shares, m.columns) for m in modes]
+    step_s, discretisation = request.horizon.timeline.step_s, request.formulation.discretisation
+    course = None if discretisation == "mean" else load.step_course(request.detail, step_s)
+    model = course.step_model() if course else load.step_model(request.forecast, step_s)
+    modes = add_modes(load, request, course)
+    push_k = [(model.gain_k[m.direction][:, None] * m.effects, m.columns) for m in modes]
     if request.formulation.eliminate_temperatures and load.eliminable:
         temperature = _eliminated(request, model, push_k)
     else:
         temperature = _dynamics(request, model, push_k)
-    _limits(load, request, model, temperature)
+    slack_k = _limits(load, request, model, temperature)
+    if course and discretisation == "safe":
+        _limits_within_steps(load, request, course, modes, temperature, slack_k)
     _end_debt(load, request, temperature)
     _above_reference(load, request, temperature)
 
@@ -44,13 +59,15 @@ def formulate_load(load: "ThermalLoad", request: PartRequest) -> Part:
         return [(load.actuators[m.direction].power_kw * m.shares, m.columns) for m in blocks]
 
     def read(solution: Floats) -> dict[str, Floats]:
-        action = sum(
-            load.action_sign(m.direction) * (values_of(m.columns, solution) @ m.actions)
-            for m in modes
-        )
         initial_c = request.state["temperature_c"]
         course_c = model.course_c(initial_c, evaluate(push_k, solution))
-        return {"action": np.asarray(action), "temperature_c": np.append(initial_c, course_c)}
+        found = {
+            "action": _actions(load, modes, course, solution),
+            "temperature_c": np.append(initial_c, course_c),
+        }
+        if slack_k:
+            found["outside_limits_k"] = evaluate([(1, each) for each in slack_k.values()], solution)
+        return found
 
     steps = request.horizon.steps
     return Part(
@@ -60,6 +77,21 @@ def formulate_load(load: "ThermalLoad", request: PartRequest) -> Part:
         exclusive_kw=power_kw([block for block in modes if block.exclusive]),
         read=read,
     )
+
+
+def _actions(
+    load: "ThermalLoad", modes: list[Modes], course: StepCourse | None, solution: Floats
+) -> Floats:
+    by_direction = []
+    for direction in load.actuators:
+        own = [block for block in modes if block.direction == direction]
+        if course and isinstance(load.control, Proportional):
+            effect = evaluate([(block.effects, block.columns) for block in own], solution)
+            amount = course.duty_of(direction, effect)
+        else:
+            amount = evaluate([(block.actions, block.columns) for block in own], solution)
+        by_direction.append(load.action_sign(direction) * amount)
+    return np.sum(by_direction, axis=0)
 
 
 def _dynamics(request: PartRequest, model: StepModel, push_k: Terms) -> _Temperature:
@@ -96,23 +128,51 @@ def _eliminated(request: PartRequest, model: StepModel, push_k: Terms) -> _Tempe
 
 def _limits(
     load: "ThermalLoad", request: PartRequest, model: StepModel, temperature: _Temperature
-) -> None:
-    """Eqs. 14 and 15: min ≤ θ ≤ max, by the tighter of the two steps that meet at a boundary."""
+) -> dict[int, Columns]:
+    """Eqs. 14 and 15: min ≤ θ ≤ max, by the tighter of the two steps that meet at a boundary.
+
+    Soft limits give back their slack by side.
+    """
+    slacks = {}
     draft, price = request.draft, request.softness.limit_cost(load.capacity_j_per_k)
     for side, key, equation in ((1, "min_c", "eq14"), (-1, "max_c", "eq15")):
         # Times `side`, either limit is a floor.
         floor_c = side * request.horizon.at_step_ends(request.named(key), side)
         terms = scaled(temperature.terms, side)
         if price is not None:
-            slack_k = draft.variables(request.named(f"beyond_{key}"), 0, np.inf)
+            slack_k = slacks[side] = draft.variables(request.named(f"beyond_{key}"), 0, np.inf)
             terms = [*terms, (1, slack_k)]
             weight = _SAFETY_WEIGHT if side < 0 and load.safety_limit_c is not None else 1
             draft.cost(weight * price * request.horizon.timeline.step_h, slack_k)
-            # What no action can avoid is left unpriced, or it would swamp the relative gap.
+        if price is not None and request.softness.excuses_unavoidable:
             best_c = model.course_c(request.state["temperature_c"], model.gain_k.get(side, 0.0))
             floor_c = np.minimum(floor_c, side * best_c)
         rhs = floor_c - side * temperature.constant_c
         draft.rows(request.named(f"{equation}_{key}"), terms, ">=", rhs)
+    return slacks
+
+
+def _limits_within_steps(
+    load: "ThermalLoad",
+    request: PartRequest,
+    course: StepCourse,
+    modes: list[Modes],
+    temperature: _Temperature,
+    slack_k: dict[int, Columns],
+) -> None:
+    initial_c, model = request.state["temperature_c"], course.step_model()
+    start = temperature.at_starts(initial_c)
+    for side in (1, -1):
+        terms, best_c = scaled(start.terms, side), None
+        if slack_k:
+            terms = [*terms, (1, slack_k[side])]
+        if slack_k and request.softness.excuses_unavoidable:
+            best_c = np.append(
+                initial_c, model.course_c(initial_c, model.gain_k.get(side, 0.0))[:-1]
+            )
+        keep_within_steps(
+            load, request, course, modes, side, (terms, side * start.constant_c), best_c
+        )
 
 
 def _end_debt(load: "ThermalLoad", request: PartRequest, temperature: _Temperature) -> None:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from drsim.devices.thermal.controls import Levels, Proportional
 from drsim.devices.thermal.reduced_levels import excess_combinations, reduced_levels
+from drsim.devices.thermal.within import StepCourse
 from drsim.errors import InputError
 from drsim.milp.draft import Columns
 from drsim.milp.part import PartRequest
@@ -23,18 +24,20 @@ _WORDS = {1: "heating", -1: "cooling"}
 class Modes:
     """Columns by step and mode, for one direction.
 
-    Mode `m` at 1 adds `shares[m]` of rated power and `actions[m]` to the action. An `exclusive`
+    Mode `m` at 1 adds `shares[m]` of rated power, `effects[m]` of the rated effect on the
+    temperature, and `actions[m]` to the action; the first two may vary by step. An `exclusive`
     block holds binaries of which the device has at most one on.
     """
 
     direction: int
     columns: Columns
     shares: Floats
+    effects: Floats
     actions: Floats
     exclusive: bool
 
 
-def add_modes(load: "ThermalLoad", request: PartRequest) -> list[Modes]:
+def add_modes(load: "ThermalLoad", request: PartRequest, course: StepCourse | None) -> list[Modes]:
     control = load.control
     if isinstance(control, Levels) and request.formulation.name in ("spc1", "spc2"):
         modes = [_reduced(request, direction, control) for direction in load.actuators]
@@ -44,7 +47,7 @@ def add_modes(load: "ThermalLoad", request: PartRequest) -> list[Modes]:
     modes = []
     for direction in load.actuators:
         if isinstance(control, Proportional):
-            modes += _proportional(request, direction, control)
+            modes += _proportional(request, direction, control, course)
         else:
             modes.append(_standard(request, direction, np.array(control.shares)))
     _one_mode(request, [block for block in modes if block.exclusive])
@@ -57,27 +60,43 @@ def _standard(request: PartRequest, direction: int, shares: Floats) -> Modes:
     columns = request.draft.binaries(
         request.named(_WORDS[direction]), pd.Index(levels, name="level")
     )
-    return Modes(direction, columns, shares, levels.astype(float), exclusive=True)
+    return Modes(direction, columns, shares, shares, levels.astype(float), exclusive=True)
 
 
 def _one_mode(request: PartRequest, blocks: list[Modes]) -> None:
     """Eq. 24: Σ x ≤ 1, over levels and directions."""
-    if sum(len(block.shares) for block in blocks) > 1:
+    if sum(len(block.actions) for block in blocks) > 1:
         terms = [(1, block.columns) for block in blocks]
         request.draft.rows(request.named("eq24_one_mode"), terms, "<=", 1)
 
 
-def _proportional(request: PartRequest, direction: int, control: Proportional) -> list[Modes]:
+def _proportional(
+    request: PartRequest, direction: int, control: Proportional, course: StepCourse | None
+) -> list[Modes]:
     """Eqs. 21 and 22: a binary carries the least duty and a share ≤ that binary the rest."""
     draft, word = request.draft, _WORDS[direction]
     on = draft.binaries(request.named(word))
     rest = draft.variables(request.named(f"{word}_above_minimum"), 0, 1)
     draft.rows(request.named(f"eq22_{word}"), [(1, on), (-1, rest)], ">=", 0)
     least = np.array([control.min_duty(request.horizon.timeline.step_s)])
+    effect, excess = (least, 0.0) if course is None else _pulse(course, direction, least[0])
     return [
-        Modes(direction, on[:, None], least, least, exclusive=True),
-        Modes(direction, rest[:, None], 1 - least, 1 - least, exclusive=False),
+        Modes(direction, on[:, None], least + excess, effect, least, exclusive=True),
+        Modes(direction, rest[:, None], 1 - least, 1 - effect, 1 - least, exclusive=False),
     ]
+
+
+def _pulse(course: StepCourse, direction: int, least_duty: float) -> tuple[Floats, Floats]:
+    """The effect of the least pulse, and the most by which the duty exceeds its chord.
+
+    The variables stand for the effect, so temperatures are exact. The duty is slightly concave
+    in it, and the plan pays for the excess so that the true power is never more than planned.
+    """
+    least = course.effect_of(direction, least_duty)[:, None]
+    along = (course.effects(direction) - least) / np.maximum(1 - least, 1e-12)
+    above = np.where(along > 0, course.duties - least_duty - along * (1 - least_duty), 0.0)
+    between_edges = course.time_constants / 8 / (len(course.duties) - 1) ** 2 * (least_duty < 1)
+    return least, np.maximum(above.max(axis=1, keepdims=True), 0) + between_edges
 
 
 def _reduced(request: PartRequest, direction: int, control: Levels) -> Modes:
@@ -94,7 +113,8 @@ def _reduced(request: PartRequest, direction: int, control: Levels) -> Modes:
     columns = request.draft.binaries(
         request.named(_WORDS[direction]), pd.Index(levels, name="level")
     )
-    modes = Modes(direction, columns, np.divide(levels, count), np.array(levels, float), False)
+    shares = np.divide(levels, count)
+    modes = Modes(direction, columns, shares, shares, np.array(levels, float), False)
     if request.formulation.name == "spc2":
         _exclude_combinations(request, modes, excess_combinations(levels, count))
     elif sum(levels) > count:
