@@ -126,4 +126,6 @@ class Sampled(Signal):
             following = np.append(self.values, np.nan)[first + 1 : stop + 1]
             closing = np.where(np.isnan(following), opening, following)
         knots_s = np.clip(edges_s[first : stop + 1], 0, timeline.end_s)
-        return Curve(knots_s, *Curve(edges_s[first : stop + 1], opening, closing).ends(knots_s))
+        whole = Curve(edges_s[first : stop + 1], opening, closing)
+        # Rounding must not take a line that ends at zero below it.
+        return Curve(knots_s, *whole.ends(knots_s)).clipped(whole.lowest, whole.highest)

@@ -65,7 +65,8 @@ def analyse_formulations(rows: pd.DataFrame) -> tuple[dict[str, Table], dict[str
         "levels": Table(
             "Effort of the first formulation against the second (Table 1)",
             by_solver(_table_1),
-            f"{_CENSORED} Shares are of the pairs in which both finished.",
+            f"{_CENSORED} Shares are of the pairs in which both finished, and "
+            "nearly equal ones are within 1 %.",
         ),
         "effort": Table(
             "Effort by formulation",
@@ -181,7 +182,7 @@ def _table_1(solves: pd.DataFrame) -> Rows:
                 "step": step,
                 "effort": effort,
                 **counts,
-                "within_1_percent": int((apart <= 0.01 * decided["effort_second"]).sum()),
+                "nearly_equal": int((apart <= 0.01 * decided["effort_second"]).sum()),
                 "less_percent": _percent(counts, "less"),
                 "paper_less_percent": paper.share_percent(pair, step_s),
             }

@@ -14,6 +14,8 @@ from drsim.experiments.files import plain
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_UNITS = {"k": "K", "kh": "K·h", "kw": "kW", "kwh": "kWh", "seconds": "s", "percent": "%"}
+
 
 @dataclass(frozen=True, eq=False)
 class Table:
@@ -26,7 +28,7 @@ class Table:
 
     def cells(self) -> tuple[list[str], list[list[str]], int]:
         """Headings and rows as text, and how many of the first columns are not figures."""
-        headings = [str(column).replace("_", " ") for column in self.frame]
+        headings = [_heading(str(column)) for column in self.frame]
         rows = [[shown(cell) for cell in row] for row in self.frame.astype(object).to_numpy()]
         if self.sideways:
             first, *others = (list(column) for column in zip(headings, *rows, strict=True))
@@ -71,6 +73,11 @@ class Findings:
         return plain(
             {"title": self.title, "notes": self.notes, "rows": rows, "tables": tables, **self._json}
         )
+
+
+def _heading(key: str) -> str:
+    *words, last = key.split("_")
+    return " ".join([*words, f"({_UNITS[last]})" if words and last in _UNITS else last])
 
 
 def shown(cell: object) -> str:

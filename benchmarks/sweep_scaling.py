@@ -1,0 +1,55 @@
+"""A sweep's speed on two workers against one, and its driver's memory at ten times the cases.
+
+python benchmarks/sweep_scaling.py
+"""
+
+import resource
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from time import perf_counter
+from typing import Any
+
+from drsim.experiments.sweeps.runner import Placement, sweep
+from drsim.experiments.sweeps.study import Study
+
+import drsim
+
+SPEED_CASES, MEMORY_CASES = 40, 200
+
+
+def seconds_on(workers: int) -> float:
+    """The whole call, with the start of its workers."""
+    changes = {"duration": "8h", "start": "2026-07-15T16:00", "variation": "typical"}
+    began = perf_counter()
+    drsim.study({"set": changes, "factors": {"seed": list(range(SPEED_CASES))}}, workers=workers)
+    return perf_counter() - began
+
+
+def driver_peaks_mb(cases: int) -> tuple[float, float]:
+    """After the sweep, and after the report, which holds one row for each case."""
+    settings: dict[str, Any] = {"controller": "thermostat", "set": {"duration": "1h"}}
+    with TemporaryDirectory() as folder:
+        study = Study(factors={"seed": list(range(cases))}, **settings)
+        sweep(study, Path(folder), Placement(workers=2))
+        swept_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+        drsim.report(folder)
+    return swept_mb, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+
+
+def main() -> None:
+    for cases in (MEMORY_CASES, 10 * MEMORY_CASES):
+        with ProcessPoolExecutor(1, get_context("spawn")) as fresh:
+            swept_mb, reported_mb = fresh.submit(driver_peaks_mb, cases).result()
+        print(
+            f"{cases} cases: {swept_mb:.0f} MB for the sweep, {reported_mb:.0f} MB with its report"
+        )
+    one, two = seconds_on(1), seconds_on(2)
+    print(
+        f"{SPEED_CASES} runs: {one:.0f} s on one worker, {two:.0f} s on two: {one / two:.2f} times"
+    )
+
+
+if __name__ == "__main__":
+    main()
