@@ -26,8 +26,9 @@ if TYPE_CHECKING:
     from drsim.controllers.thermostat import Thermostat
     from drsim.devices.cycle.device import Cycle
     from drsim.devices.thermal.kinds import Fridge, Room, WaterHeater
-    from drsim.errors import InfeasibleError, InputError, SolverError
+    from drsim.errors import DataWarning, InfeasibleError, InputError, SolverError
     from drsim.experiments.jobs import plan, rerun, run
+    from drsim.experiments.reading import read
     from drsim.experiments.record import Record
     from drsim.experiments.report.findings import Findings
     from drsim.experiments.report.folder import report
@@ -47,8 +48,9 @@ _HOMES = {
     "controllers.thermostat": ["Thermostat"],
     "devices.cycle.device": ["Cycle"],
     "devices.thermal.kinds": ["Fridge", "Room", "WaterHeater"],
-    "errors": ["InfeasibleError", "InputError", "SolverError"],
+    "errors": ["DataWarning", "InfeasibleError", "InputError", "SolverError"],
     "experiments.jobs": ["plan", "rerun", "run"],
+    "experiments.reading": ["read"],
     "experiments.record": ["Record"],
     "experiments.report.findings": ["Findings"],
     "experiments.report.folder": ["report"],
@@ -65,6 +67,7 @@ __all__ = [
     "MPC",
     "Controller",
     "Cycle",
+    "DataWarning",
     "Decision",
     "Findings",
     "Fridge",
@@ -86,6 +89,7 @@ __all__ = [
     "load_scenario",
     "plan",
     "plot",
+    "read",
     "report",
     "rerun",
     "run",

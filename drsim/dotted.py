@@ -6,7 +6,7 @@ from typing import Any
 
 from drsim.errors import InputError
 
-_WHOLE = ("daily", "file", "series", "kind")
+_WHOLE = ("daily", "file", "series", "weather", "kind")
 
 
 def split_key(key: str) -> list[str]:

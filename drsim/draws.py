@@ -10,7 +10,7 @@ import numpy as np
 from drsim.errors import InputError, located, suggest
 from drsim.signals.curve import Curve
 from drsim.signals.fields import signal_fields
-from drsim.signals.kinds import Sampled
+from drsim.signals.sampled import Sampled
 from drsim.signals.variation import Variation
 from drsim.spec import Count, Spec
 

@@ -32,6 +32,10 @@ class SolverError(RuntimeError):
     """The solver ended without a plan, though one may exist."""
 
 
+class DataWarning(UserWarning):
+    """Data were used, but something about them had to be assumed or filled in."""
+
+
 @contextmanager
 def located(*place: str | int) -> Iterator[None]:
     """Name `place` in any InputError raised inside."""

@@ -1,5 +1,6 @@
 """The description of one household and one run."""
 
+import warnings
 from collections.abc import Mapping
 from datetime import datetime
 from typing import Annotated, Self
@@ -16,9 +17,9 @@ from pydantic import (
 
 from drsim.devices import Device, parse_device
 from drsim.draws import envelope, named_variation
-from drsim.errors import InputError, located
+from drsim.errors import DataWarning, InputError, located
 from drsim.signals.channel import Channel
-from drsim.signals.fields import check_signals
+from drsim.signals.fields import check_signals, signal_fields
 from drsim.signals.variation import Variation
 from drsim.site import Penalties, Site, Tariff
 from drsim.spec import Duration, FrozenDict, Spec, check_format
@@ -93,6 +94,17 @@ class Scenario(Spec):
                 ("step",),
                 format_duration(self.step),
             )
+
+    @property
+    def notes(self) -> list[str]:
+        """What had to be assumed about this run's data, or filled in."""
+        timeline, owners = self.timeline, (self.tariff, self.site, *self.devices.values())
+        signals = (getattr(owner, key) for owner in owners for key in signal_fields(owner))
+        return list(dict.fromkeys(note for signal in signals for note in signal.notes(timeline)))
+
+    def warn(self) -> None:
+        for note in self.notes:
+            warnings.warn(note, DataWarning, stacklevel=1)
 
     @property
     def timeline(self) -> Timeline:

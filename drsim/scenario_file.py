@@ -9,7 +9,7 @@ from typing import Any
 
 from drsim.dotted import with_changes
 from drsim.errors import InputError
-from drsim.readers.text import read_text
+from drsim.readers.text import decode, read_bytes
 from drsim.scenario import Scenario
 
 MAX_FILE_MB = 10
@@ -49,7 +49,7 @@ def load_scenario(source: ScenarioSource = "reference", /, **changes: Any) -> Sc
 
 def read_toml(path: Path) -> dict[str, Any]:
     """A TOML file's tables, with the paths in it taken as relative to the file's folder."""
-    text = read_text(path, MAX_FILE_MB).replace("\u00a0", " ")
+    text = decode(read_bytes(path, MAX_FILE_MB), path).replace("\u00a0", " ")
     try:
         return _anchor_files(tomllib.loads(text), path.parent)
     except tomllib.TOMLDecodeError as error:
@@ -91,7 +91,7 @@ def _anchor_files(value: Any, folder: Path, key: str = "") -> Any:
         return [_anchor_files(item, folder, key) for item in value]
     last = key.rpartition(".")[2]
     if isinstance(value, str) and (
-        last == "file" or (key == "scenario" and value not in builtin_files())
+        last in ("file", "weather") or (key == "scenario" and value not in builtin_files())
     ):
         return Anchored(value, folder)
     return value

@@ -8,7 +8,8 @@ from pydantic import Field, model_validator
 
 from drsim.errors import InputError
 from drsim.signals.fields import OptionalTemperatureSignal, PowerSignal, PriceSignal
-from drsim.signals.kinds import Constant, Sampled
+from drsim.signals.kinds import Constant
+from drsim.signals.sampled import Sampled
 from drsim.spec import Duration, NonNegative, Positive, Spec
 from drsim.timeline import DAY_S, Floats, format_duration, parse_duration
 
@@ -45,8 +46,12 @@ class Tariff(Spec):
             interval = format_duration(self.meter_interval)
             raise InputError('must divide a day, as "15min" does', ("meter_interval",), interval)
         for key, signal in self:
-            named = signal.currency if isinstance(signal, Sampled) else None
-            if named and named != self.currency.upper():
+            parts = getattr(signal, "parts", [signal])
+            others = {p.currency for p in parts if isinstance(p, Sampled)} - {
+                None,
+                self.currency.upper(),
+            }
+            for named in others:
                 raise InputError(
                     f"its data are in {named}, but the tariff is in {self.currency}; change "
                     f"currency, or set unit in {self.currency} and scale to the exchange rate",

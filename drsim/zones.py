@@ -1,6 +1,7 @@
 """Time zone names, and placing a clock reading in a zone."""
 
-from datetime import UTC, date, datetime, time
+import re
+from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
 from functools import cache
 from typing import Annotated
 from zoneinfo import ZoneInfo, available_timezones
@@ -27,7 +28,19 @@ def _known_zone(name: str) -> str:
 ZoneName = Annotated[str, AfterValidator(_known_zone)]
 
 
-def in_zone(value: object, zone: ZoneInfo) -> datetime:
+def clock_named(name: str) -> tzinfo:
+    """A zone, or a clock without summer time, such as "UTC+1" or "-05:00"."""
+    match = re.fullmatch(r"(?:UTC|GMT)? ?([+-])(0?\d|1[0-4])(?::?([0-5]\d))?", name.strip().upper())
+    if not match:
+        return ZoneInfo(_known_zone(name))
+    offset = timedelta(hours=int(match[2]), minutes=int(match[3] or 0))
+    return timezone(offset if match[1] == "+" else -offset)
+
+
+ClockName = Annotated[str, AfterValidator(lambda name: str(clock_named(name)))]
+
+
+def in_zone(value: object, zone: tzinfo) -> datetime:
     """An instant in `zone`. A reading without an offset must name exactly one instant there."""
     try:
         moment = datetime.fromisoformat(value.strip()) if isinstance(value, str) else value
@@ -47,7 +60,7 @@ def in_zone(value: object, zone: ZoneInfo) -> datetime:
     if early.utcoffset() == late.utcoffset():
         return early
     if early.astimezone(UTC) < late.astimezone(UTC):
-        problem = f"happens twice in {zone.key}; add the offset, as {early.isoformat()}"
+        problem = f"happens twice in {zone}; add the offset, as {early.isoformat()}"
     else:
-        problem = f"is skipped by the clock change in {zone.key}; choose another time"
+        problem = f"is skipped by the clock change in {zone}; choose another time"
     raise InputError(problem, value=value)

@@ -54,6 +54,7 @@ class HouseholdEnv(gymnasium.Env[Any, Any]):
             raise InputError('must be "rgb_array" or None', ("render_mode",), render_mode)
         self.render_mode = render_mode
         self.scenario = load_scenario(scenario)
+        self.scenario.warn()
         self._leads, self._detail = self._forecast_steps(forecast_horizon), forecast_detail
         # Until the first reset, the widest day stands in, and gives the spaces their bounds.
         self._begin(envelope(self.scenario))

@@ -104,6 +104,7 @@ def plan_record(
     data = problem.solve()
     summary = plain({"scenario": data.attrs["name"], "steps": data.sizes["time"], **data.attrs})
     del summary["name"]
+    summary["notes"] = loaded.notes
     settings = {
         "options": {**problem.options.to_dict(keep_none=True), "seed": options.get("seed", 0)}
     }

@@ -55,6 +55,7 @@ class ClosedLoop:
             "complete": steps == self._scenario.timeline.steps,
             **self._trace.summary,
             **self._log.totals(steps),
+            "notes": self._scenario.notes,
         }
         data = labelled(data.assign(self._log.dataset(steps).variables))
         return Record("run", self._scenario, self._settings, data, summary)

@@ -11,11 +11,12 @@ from drsim.experiments.record import Folder, Record
 
 from drsim.errors import InputError
 from drsim.scenario import Scenario
-from drsim.signals.kinds import Sampled
+from drsim.signals.sampled import Sampled
 from drsim.timeline import Floats
 
 FORMAT = 1
 _TIMES = ("time", "boundary")
+_SIGNAL_FACTS = ("linear", "source", "currency", "align", "offset_s", "doubts", "filled_s")
 _PARTS = ("settings", "summary", "versions")
 
 
@@ -26,12 +27,13 @@ def pack_scenario(scenario: Scenario) -> tuple[dict[str, Any], dict[str, Floats]
     def pack(value: Any) -> Any:
         if isinstance(value, dict):
             return {key: pack(item) for key, item in value.items()}
+        if isinstance(value, list):
+            return [pack(item) for item in value]
         if not isinstance(value, Sampled):
             return value
         name, needed = f"signal_{len(arrays) // 2}", value.during(scenario.timeline)
         arrays.update({f"{name}_edges_s": needed.edges_s, f"{name}_values": needed.values})
-        facts = {"linear": value.linear, "source": value.source, "currency": value.currency}
-        return {"stored": name, **facts}
+        return {"stored": name, **{key: getattr(needed, key) for key in _SIGNAL_FACTS}}
 
     return pack(scenario.to_dict()), arrays
 
@@ -39,11 +41,13 @@ def pack_scenario(scenario: Scenario) -> tuple[dict[str, Any], dict[str, Floats]
 def unpack_scenario(values: dict[str, Any], arrays: dict[str, Floats]) -> Scenario:
     def unpack(value: Any) -> Any:
         if not isinstance(value, dict):
-            return value
+            return [unpack(item) for item in value] if isinstance(value, list) else value
         if not isinstance(name := value.get("stored"), str):
             return {key: unpack(item) for key, item in value.items()}
         edges_s, samples = arrays[f"{name}_edges_s"], arrays[f"{name}_values"]
-        return Sampled(edges_s, samples, value["linear"], value["source"], value["currency"])
+        facts = {key: value[key] for key in _SIGNAL_FACTS}
+        facts.update(doubts=tuple(value["doubts"]), filled_s=np.reshape(value["filled_s"], (-1, 2)))
+        return Sampled(edges_s, samples, **facts)
 
     return Scenario(**unpack(values))
 

@@ -97,7 +97,9 @@ class Problem(HardProblem):
     def __init__(
         self, scenario: ScenarioSource = "reference", /, *, seed: int = 0, **options: Any
     ) -> None:
-        checked, truth = PlanOptions(**options), realise(load_scenario(scenario), check_seed(seed))
+        checked, loaded = PlanOptions(**options), load_scenario(scenario)
+        loaded.warn()
+        truth = realise(loaded, check_seed(seed))
         super().__init__(truth, whole_run(truth, checked.needs_detail), checked)
 
 

@@ -1,162 +1,251 @@
-"""One timestamped column of a delimited text file."""
+"""The general reader: a table with a time on each row, or with rows at a stated interval."""
 
-import csv
-import io
 import re
-import unicodedata
-from pathlib import Path
-from typing import Literal
-from zoneinfo import ZoneInfo
+from array import array
+from collections.abc import Iterator
+from datetime import UTC
+from itertools import islice
 
-import pandas as pd
+import numpy as np
 
-from drsim.errors import InputError
-from drsim.readers.cells import DATE, parse_numbers, parse_stamps
-from drsim.readers.text import read_text
-from drsim.spec import Spec
-from drsim.zones import ZoneName
+from drsim.errors import InputError, located
+from drsim.readers.grid import Grid, Row
+from drsim.readers.layout import Layout, find_layout, one_value_a_row
+from drsim.readers.numbers import is_missing, is_number, parse_numbers
+from drsim.readers.source import FileKeys, Note, Reading, Source, choose, fold
+from drsim.readers.time_fields import choose_time, has_word
+from drsim.readers.times import Times
+from drsim.zones import clock_named, in_zone
 
-MAX_FILE_MB = 256
-_SEPARATORS = ("\t", ";", "|", ",")
-_MAX_TITLE_LINES = 200
-
-Rows = dict[int, list[str]]
-
-
-class TableLayout(Spec):
-    """What a user may say about a file where it does not speak for itself."""
-
-    column: str | None = None
-    timezone: ZoneName | None = None
-    date_order: Literal["dmy", "mdy", "ymd"] | None = None
-    decimal: Literal[".", ","] | None = None
+_SEPARATOR_NAMES = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
+_NO_TABLE = (
+    "found no rows with a timestamp and a number, such as 2024-07-15 13:00,0.25; "
+    "for a file without timestamps, set start, interval and timezone"
+)
 
 
-def read_column(path: Path, layout: TableLayout) -> pd.Series:
-    """Values by UTC instant, named after their heading."""
-    text = read_text(path, MAX_FILE_MB)
-    try:
-        return _parse(text, layout)
-    except (InputError, csv.Error) as error:
-        raise InputError(f"{path.name}: {error}") from None
+def open_table(grids: list[Grid], keys: FileKeys) -> "Table":
+    """`grids` are the ways to split one text, or the sheets of a workbook."""
+    stamped = keys.start is None and keys.interval is None
+    layouts = []
+    for grid in grids:
+        if layout := find_layout(grid, stamped):
+            layouts.append(layout)
+    if not layouts:
+        raise InputError(_NO_TABLE if stamped else "found no rows of numbers; check the file")
+    if len(layouts) > 1 and layouts[0].grid.sheet is not None:
+        listed = ", ".join(repr(layout.grid.sheet) for layout in layouts)
+        raise InputError(f"several sheets hold a table; set sheet to one of {listed}")
+    if not stamped:
+        return _Unstamped(_for_unstamped(layouts, grids, keys), keys)
+    # A separator that only the title uses finds a shorter table than the true one.
+    return Table(one_value_a_row(max(layouts, key=lambda each: min(len(each.sample), 5))), keys)
 
 
-def _parse(text: str, layout: TableLayout) -> pd.Series:
-    separator, first_line, stamp_field = _find_first_row(text)
-    rows = _split(text, separator)
-    first_line = _before_valueless_rows(rows, first_line, stamp_field)
-    above = [cells for line, cells in rows.items() if line < first_line]
-    body = _body(rows, first_line, stamp_field)
-    width = max(map(len, body.values()))
-    padded = [cells + [""] * (width - len(cells)) for cells in body.values()]
-    table = pd.DataFrame(padded, index=list(body), dtype=str)
-    headings = _headings(above, body)
-
-    stamps, stamp_fields = table[stamp_field], {stamp_field}
-    if _is_clock_column(table, stamp_field + 1) and ":" not in stamps.iloc[0]:
-        stamps = stamps + " " + table[stamp_field + 1]
-        stamp_fields.add(stamp_field + 1)
-    candidates = {
-        field: headings[field] if field < len(headings) else ""
-        for field in table.columns
-        if field not in stamp_fields and table[field].ne("").any()
-    }
-    field = _choose(candidates, layout.column)
-
-    zone = ZoneInfo(layout.timezone) if layout.timezone else None
-    if zone is None and headings and re.search(r"(?i)(?<![a-z])utc\W*$", headings[stamp_field]):
-        zone = ZoneInfo("UTC")
-    index = pd.DatetimeIndex(parse_stamps(stamps, zone, layout.date_order))
-    values = parse_numbers(table[field], layout.decimal, separator)
-    return pd.Series(values.to_numpy(), index, name=candidates[field])
+def _for_unstamped(layouts: list[Layout], grids: list[Grid], keys: FileKeys) -> Layout:
+    first = layouts[0]
+    pairs = first.grid.separator == "," and len(first.headings) == 2 and not any(first.headings)
+    if not pairs or keys.decimal == "." or any("." in cell for row in first.sample for cell in row):
+        return first
+    if keys.decimal is None:
+        raise InputError('its commas may part columns or decimals; set decimal = "." or ","')
+    return layouts[-1]
 
 
-def _split(text: str, separator: str) -> Rows:
-    """The rows that hold anything, by line number, without their empty last cells."""
-    reader = csv.reader(
-        io.StringIO(unicodedata.normalize("NFKC", text)), delimiter=separator, skipinitialspace=True
-    )
-    rows = {}
-    for row in reader:
-        cells = [" ".join(cell.replace("\u200b", "").split()) for cell in row]
-        while cells and not cells[-1]:
-            cells.pop()
-        if cells and not cells[0].startswith("#"):
-            rows[reader.line_num] = cells
-    return rows
+class Table(Source):
+    def __init__(self, layout: Layout, keys: FileKeys) -> None:
+        self._layout, self._keys, self.metadata = layout, keys, layout.metadata
+        self._timing = self._time_fields()
+        self.headings = {f: text for f, text in enumerate(layout.headings) if f not in self._timing}
+        self._notes: list[Note] = []
+        list(islice(self._body(), len(layout.sample)))  # its faults come before any choice
 
+    def _time_fields(self) -> set[int]:
+        self._time = choose_time(self._layout.times, self._layout.sample, self._keys.time_column)
+        return {field for each in self._layout.times for field in each.fields}
 
-def _find_first_row(text: str) -> tuple[str, int, int]:
-    """The separator, and the line and field of the first date that has a number beside it."""
-    head = "\n".join(text[: 10**6].split("\n")[:_MAX_TITLE_LINES])
-    for separator in _SEPARATORS:
-        rows = _split(head, separator)
-        for line, cells in rows.items():
-            dated = [field for field, cell in enumerate(cells) if re.match(DATE, cell)]
-            if dated and any(
-                re.fullmatch(r"[-+−]?[\d.,'’ eE+-]+", cell)
-                for cell in cells
-                if not re.match(DATE, cell)
-            ):
-                return separator, line, dated[0]
-    raise InputError(
-        "found no row with a timestamp and a number; "
-        "rows should look like 2024-07-15 13:00,0.25 under one line of headings"
-    )
+    def _sampled(self, field: int) -> list[str]:
+        return [cells[field] for cells in self._layout.sample if not is_missing(cells[field])]
 
-
-def _before_valueless_rows(rows: Rows, first_line: int, stamp_field: int) -> int:
-    """The data may begin with rows whose value is missing or mistyped."""
-    for line in reversed([line for line in rows if line < first_line]):
-        if len(rows[line]) <= stamp_field or not re.match(DATE, rows[line][stamp_field]):
-            break
-        first_line = line
-    return first_line
-
-
-def _body(rows: Rows, first_line: int, stamp_field: int) -> Rows:
-    """The rows from the first to the last that has a date, which leaves out any footer."""
-    last_line = max(
-        line
-        for line, cells in rows.items()
-        if len(cells) > stamp_field and re.match(DATE, cells[stamp_field])
-    )
-    return {line: cells for line, cells in rows.items() if first_line <= line <= last_line}
-
-
-def _headings(above: list[list[str]], body: Rows) -> list[str]:
-    """The last row of words above the data, joined with any row of units under it."""
-    named = [
-        cells for cells in above if len(cells) > 1 and not any(re.match(DATE, c) for c in cells)
-    ]
-    if not named:
-        return []
-    headings = named[-1]
-    if len(named) > 1 and len(named[-2]) == len(headings):
-        headings = [" ".join(pair).strip() for pair in zip(named[-2], headings, strict=True)]
-    for line, cells in body.items():
-        if len(cells) > len(headings):
-            raise InputError(
-                f"line {line} has {len(cells)} fields under {len(headings)} headings; "
-                "put quotes around numbers that hold a comma"
+    def likely(self) -> list[int]:
+        def measures(field: int) -> bool:
+            cells = self._sampled(field)
+            is_label = len(set(cells)) == 1 and bool(re.fullmatch(r"\d{7,}", cells[0]))
+            is_count = (
+                not self.headings[field]
+                and cells == [str(n) for n in range(len(cells))]
+                and field == 0
             )
-    return headings
+            return (
+                2 * sum(map(is_number, cells)) >= len(cells) > 0 and not is_label and not is_count
+            )
+
+        return [f for f in self.headings if measures(f)] or [
+            f for f in self.headings if not self._sampled(f)
+        ]
+
+    def read(self, position: int) -> Reading:
+        layout, keys = self._layout, self._keys
+        times = Times(self._time, keys, self.metadata)
+        texts: dict[str, int] = {}
+        codes, skipped = array("i"), list[Row]()
+        for line, cells in self._body():
+            if times.add(line, cells):
+                if skipped:
+                    if self._is_another_table(skipped):
+                        return self._until(skipped[0][0], position)
+                    skipped = []
+                codes.append(texts.setdefault(cells[position], len(texts)))
+            elif len(skipped) < 100:
+                skipped.append((line, cells))
+        if not codes:
+            raise InputError(f"no row has {keys.where}; check where" if keys.where else _NO_TABLE)
+        if skipped:
+            looks_like_data = is_number(skipped[0][1][position]) and self._has_digits(skipped[0][1])
+            text = (
+                f"from line {skipped[0][0]} there are no timestamps, so that is taken as a footer"
+            )
+            self._notes.append(Note(text, doubt=looks_like_data))
+
+        def line_of(code: int) -> int:
+            return times.lines[codes.index(code)]
+
+        values, unit, notes = parse_numbers(
+            list(texts), keys.decimal, layout.grid.separator, line_of
+        )
+        reading = times.reading(self.headings[position], values[np.asarray(codes)])
+        reading.notes = [self._where(), *self._notes, *reading.notes, *notes]
+        reading.unit_text = unit or self._unit_elsewhere()
+        self._refuse_mixed_series(reading)
+        return reading
+
+    def _body(self) -> Iterator[Row]:
+        layout = self._layout
+        width, named = (
+            len(layout.headings),
+            max((f + 1 for f, h in enumerate(layout.headings) if h), default=0),
+        )
+        wanted = [
+            (choose(self.headings, [], name, "where"), fold(value))
+            for name, value in self._keys.where.items()
+        ]
+        for line, cells in layout.grid.rows():
+            if line < layout.first_line or cells[0].startswith("#"):
+                continue
+            if len(cells) > named > 0 and layout.grid.separator == "," and cells[named].isdecimal():
+                raise InputError(
+                    f"line {line} has {len(cells)} fields under {named} headings; "
+                    "put quotes around numbers that hold a comma"
+                )
+            if len(cells) < width:
+                cells = cells + [""] * (width - len(cells))
+            if not wanted or all(fold(cells[field]) == value for field, value in wanted):
+                yield line, cells
+
+    def _has_digits(self, cells: list[str]) -> bool:
+        return any(character.isdigit() for character in self._time.text(cells))
+
+    def _is_another_table(self, skipped: list[Row]) -> bool:
+        """Rows without a stamp amid the data: titles, subtotals, new headings or faults."""
+        layout = self._layout
+        for line, cells in skipped:
+            known = cells[: len(layout.headings)] == layout.headings or _trim(cells) in layout.above
+            has_values = any(is_number(cells[field]) for field in self.likely())
+            if known or (not has_values and len(_trim(cells)) < 2):
+                continue
+            if has_values and (self._has_digits(cells) or not self._time.text(cells).strip(" ?-")):
+                shown = self._time.text(cells)[:60]
+                raise InputError(
+                    f"line {line}: {shown!r} is not a timestamp; write it as 2024-07-15 13:00"
+                )
+            is_part = all(cell in text for cell, text in zip(cells, layout.headings, strict=False))
+            if not has_values and not is_part and (line, cells) == skipped[-1]:
+                return True
+        if not self._notes:
+            self._notes.append(
+                Note(f"rows without a timestamp are skipped, first at line {skipped[0][0]}")
+            )
+        return False
+
+    def _until(self, stop_line: int, position: int) -> Reading:
+        whole = self._layout.grid
+
+        def rows() -> Iterator[Row]:
+            return (row for row in whole.rows() if row[0] < stop_line)
+
+        layout = Layout(**{**vars(self._layout), "grid": Grid(rows, whole.separator, whole.sheet)})
+        reading = Table(layout, self._keys).read(position)
+        text = f"another table, with other headings, begins at line {stop_line} and is not read"
+        reading.notes.append(Note(text, doubt=True))
+        return reading
+
+    def _where(self) -> Note:
+        grid = self._layout.grid
+        form = (
+            f"sheet {grid.sheet!r}"
+            if grid.sheet
+            else f"text split at {_SEPARATOR_NAMES[grid.separator]}"
+        )
+        heading = self._time.heading.strip()
+        place = repr(heading) if heading else f"column {self._time.date[0] + 1}"
+        return Note(f"{form}; times from {place}")
+
+    def _unit_elsewhere(self) -> str:
+        units = r"units?|einheit|unidade?|unite|unita|eenheid|uom"
+        for field, heading in self.headings.items():
+            if has_word(heading, units) and len(stated := set(self._sampled(field))) == 1:
+                return stated.pop()
+        return next((value for key, value in self.metadata.items() if re.fullmatch(units, key)), "")
+
+    def _refuse_mixed_series(self, reading: Reading) -> None:
+        """Several series in one column, told apart by another."""
+        if len(np.unique(reading.stamps_s)) > 0.9 * len(reading.stamps_s) or self._keys.where:
+            return
+        for field, heading in self.headings.items():
+            if field not in self.likely():
+                names = {cells[field] for _, cells in islice(self._body(), 10**6)}
+                if 1 < len(names) <= 200:
+                    raise InputError(
+                        f"its times repeat, and {heading!r} has {', '.join(sorted(names)[:8])}; "
+                        f'choose one with where = {{ "{heading or field + 1}" = "{min(names)}" }}'
+                    )
 
 
-def _is_clock_column(table: pd.DataFrame, field: int) -> bool:
-    return field in table and bool(re.match(r"\d{1,2}:\d\d", table[field].iloc[0]))
+def _trim(cells: list[str]) -> list[str]:
+    return cells[: max((field + 1 for field, cell in enumerate(cells) if cell), default=0)]
 
 
-def _choose(headings: dict[int, str], column: str | None) -> int:
-    wanted = unicodedata.normalize("NFKC", column or "").strip().casefold()
-    exact = [field for field, name in headings.items() if wanted and name.casefold() == wanted]
-    matches = exact or [field for field, name in headings.items() if wanted in name.casefold()]
-    if len(matches) == 1:
-        return matches[0]
-    if not any(headings.values()):
-        raise InputError("its columns have no headings to choose by; add a line of headings")
-    listed = ", ".join(repr(headings[field]) for field in matches or headings)
-    if column is None:
-        raise InputError(f"it has several columns; set column to one of {listed}")
-    count = "several headings" if matches else "no heading"
-    raise InputError(f"column = {column!r} matches {count}; choose from {listed}")
+class _Unstamped(Table):
+    def _time_fields(self) -> set[int]:
+        for key in ("start", "interval"):
+            if getattr(self._keys, key) is None:
+                raise InputError(f"a file without timestamps needs start and interval; set {key}")
+        return set()
+
+    def read(self, position: int) -> Reading:
+        keys, lines, cells = self._keys, array("i"), []
+        for line, row in self._body():
+            # A blank line would move every later value by one interval.
+            if (
+                lines
+                and line > lines[-1] + 1
+                and (is_number(row[position]) or is_missing(row[position]))
+            ):
+                raise InputError(
+                    f"line {lines[-1] + 1} is blank; give it a value or NaN, or remove it"
+                )
+            if lines and line > lines[-1] + 1:
+                break
+            lines.append(line)
+            cells.append(row[position])
+        separator = self._layout.grid.separator
+        values, unit, notes = parse_numbers(cells, keys.decimal, separator, lines.__getitem__)
+        with located("start"):
+            start = in_zone(keys.start, clock_named(keys.timezone) if keys.timezone else UTC)
+            if not keys.timezone and not re.search(r"(Z|[+-]\d\d:?\d\d)$", str(keys.start)):
+                raise InputError("does not say its time zone; set timezone", value=str(keys.start))
+        interval_s = keys.interval.total_seconds() if keys.interval else np.nan
+        stamps_s = start.timestamp() + interval_s * np.arange(len(values))
+        reading = Reading(self.headings[position], stamps_s, values, keys.stamps or "start")
+        reading.notes, reading.unit_text = notes, unit
+        return reading

@@ -14,8 +14,7 @@ _MARKS = (
 )
 
 
-def read_text(path: Path, max_mb: int) -> str:
-    """Decode Unicode in any usual form, or else Windows-1252, with line ends made `\\n`."""
+def read_bytes(path: Path, max_mb: int) -> bytes:
     try:
         with path.open("rb") as file:
             too_large = path.stat().st_size > max_mb * 10**6
@@ -24,12 +23,17 @@ def read_text(path: Path, max_mb: int) -> str:
         raise InputError(f"cannot read {path}: {error.strerror}; check the path") from None
     if too_large:
         raise InputError(f"{path} is larger than the limit of {max_mb} MB; cut it down")
+    return data
+
+
+def decode(data: bytes, path: Path) -> str:
+    """Unicode in any usual form, or else Windows-1252, with line ends made `\\n`."""
     try:
         text = data.decode(_encoding(data))
     except UnicodeDecodeError:
         text = data.decode("cp1252", errors="replace")
     if "\0" in text or data.startswith(b"PK\x03\x04"):
-        raise InputError(f"{path} is not a text file; save it as plain text in UTF-8")
+        raise InputError(f"{path} is not a text file; unpack it, or save it as text or xlsx")
     text = text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n")
     return unicodedata.normalize("NFC", text.rstrip("\x1a"))
 

@@ -29,7 +29,7 @@ def _power(per_kw: float) -> dict[str, Unit]:
 # Patterns over a text's words, tried in order, by the unit of the scenario key.
 _UNITS: dict[str, dict[str, Unit]] = {
     "per kWh": {
-        r"(c|ct|cts|cents?|eurocents?|p|pence)( per)? kwh": Unit(0.01),
+        r"(c|ct|cts|cents?|eurocents?|centimes?|p|pence|ore|rp)( per)? kwh": Unit(0.01),
         "kwh": Unit(),
         "mwh": Unit(0.001),
     },
@@ -56,34 +56,70 @@ _EXAMPLES = {
     "°C": "C, F or K",
     "L/min": "L/min, L/h, L/s, m3/h, gal/min, or L per interval",
 }
-_CURRENCIES = {"EUR": "eur|euros?", "GBP": "gbp|pence|p( per)? kwh", "USD": "usd"}
+_USE = r"\b(consum|verbrauch|usage|energ|load)"
+_CURRENCIES = {
+    "EUR": "eur|euros?|eurocents?",
+    "GBP": "gbp|pence|p( per)? kwh",
+    "USD": "usd",
+    **{
+        code.upper(): code
+        for code in ("aud", "cad", "chf", "czk", "dkk", "huf", "jpy", "nok", "nzd", "pln", "sek")
+    },
+}
+_MONEY = rf"\b({'|'.join(_CURRENCIES.values())}|dollar|c|ct|cents?|ore|rp)\b"
 
 
-def find_unit(text: str, key_unit: str) -> Unit | None:
+def unit_of(text: str, key_unit: str) -> Unit | None:
     """The unit that a heading names, if any. One that does not suit the key is refused."""
-    words = _words(text)
-    for pattern, unit in _UNITS[key_unit].items():
-        if match := re.search(rf"\b({pattern})\b", words):
-            if re.match(r" (per (?!interval|step)|m2\b)", words[match.end() :]):
-                raise InputError(
-                    f"the unit in {text!r} does not convert to {key_unit}; "
-                    "set unit, and scale to make up the difference"
-                )
-            named = (
-                code for code, name in _CURRENCIES.items() if re.search(rf"\b({name})\b", words)
-            )
-            return replace(unit, currency=next(named, None))
+    if unit := _find(text, key_unit):
+        return unit
+    if names_any_unit(text):
+        raise InputError(
+            f"the unit in {text!r} does not convert to {key_unit}; "
+            "choose another column, or set unit, and scale to make up the difference"
+        )
+    return None
+
+
+def names_any_unit(text: str) -> bool:
+    return bool(key_units_of(text) or re.search(r"\bk?wh? (per )?m2\b", _words(text)))
+
+
+def key_units_of(text: str) -> list[str]:
+    return [key_unit for key_unit in _UNITS if _find(text, key_unit)]
+
+
+def _find(text: str, key_unit: str) -> Unit | None:
+    """What stands in brackets comes first. One letter is a unit only there, or as the last word."""
+    brackets = re.findall(r"[(\[]([^()\[\]]*)[)\]]", text)
+    for words in map(_words, (*reversed(brackets), text)):
+        is_price = bool(re.search(rf"{_MONEY}.* [km]wh\b|\bper [km]wh\b", words))
+        if key_unit != "per kWh" and is_price:
+            continue
+        for pattern, unit in _UNITS[key_unit].items():
+            for match in re.finditer(rf"\b({pattern})\b", words):
+                rest = words[match.end() :]
+                if (len(match[0]) == 1 and rest) or re.match(
+                    r" (per (?!interval|step|\d)|m2\b)", rest
+                ):
+                    continue
+                if key_unit == "per kWh" and not is_price and re.search(_USE, _words(text)):
+                    continue
+                codes = (c for c, name in _CURRENCIES.items() if re.search(rf"\b({name})\b", words))
+                return replace(unit, currency=next(codes, None))
     return None
 
 
 def parse_unit(text: str, key_unit: str) -> Unit:
-    if unit := find_unit(text, key_unit):
+    if unit := _find(text, key_unit):
         return unit
     raise InputError(f"not a unit of this key; use {_EXAMPLES[key_unit]}", value=text)
 
 
 def _words(text: str) -> str:
-    text = unicodedata.normalize("NFKC", text.replace("º", "°")).lower()
-    for sign, word in (("/", " per "), ("€", " eur "), ("£", " gbp "), ("¢", " ct ")):
-        text = text.replace(sign, word)
+    text = re.sub(r"(?<=[a-z]{3})(?=[A-Z][A-Za-z])", " ", text.replace("º", "°"))
+    text = unicodedata.normalize("NFKC", text).lower().replace("ø", "o").replace("ö", "o")
+    signs = {"/": "per", "€": "eur", "£": "gbp", "¢": "ct", "$": "dollar", "°": "deg"}
+    for sign, word in signs.items():
+        text = text.replace(sign, f" {word}" if sign == "°" else f" {word} ")
     return " ".join(re.findall(r"[^\W_]+", text))

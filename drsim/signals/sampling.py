@@ -1,69 +1,147 @@
 """From timestamped values to intervals, telling a missing row from a value that is held."""
 
-from datetime import timedelta
+from dataclasses import dataclass, field, replace
+from datetime import UTC, datetime, timedelta
 
 import numpy as np
 import pandas as pd
 
 from drsim.errors import InputError
-from drsim.timeline import Floats
+from drsim.readers.source import Note, Reading
+from drsim.timeline import DAY_S, HOUR_S, Floats
 
 _NEIGHBOURS = 9
 _REGULAR_SHARE = 0.6
 _GAP_RATIO = 1.5
+# By default a gap is short if it is no longer than both of these.
+_SHORT_GAP_S, _SHORT_GAP_ROWS = 2 * HOUR_S, 15
 
 
-def to_intervals(
-    series: pd.Series, *, stamps_are_ends: bool, max_gap: timedelta | None
-) -> tuple[Floats, Floats]:
-    """Edges in Unix seconds and the value between each pair, which is NaN in a gap."""
+@dataclass
+class Intervals:
+    """`values[i]` applies from Unix time `edges_s[i]` to the next edge. NaN marks a gap."""
+
+    edges_s: Floats
+    values: Floats
+    notes: list[Note] = field(default_factory=list)
+
+    @property
+    def gaps_s(self) -> Floats:
+        """The start and end of each stretch without values."""
+        switches = np.diff(np.isnan(self.values), prepend=False, append=False)
+        return self.edges_s[np.flatnonzero(switches)].reshape(-1, 2)
+
+    def fill_short_gaps(self, max_gap: timedelta | None, linear: bool) -> Floats:
+        """Fill with the line between the neighbours, and return the start and end of each."""
+        known, gaps_s, lengths_s = ~np.isnan(self.values), self.gaps_s, np.diff(self.edges_s)
+        if not known.any() or not len(gaps_s):
+            return gaps_s[:0]
+        limit_s = min(_SHORT_GAP_S, _SHORT_GAP_ROWS * float(np.median(lengths_s[known])))
+        limit_s = limit_s if max_gap is None else max_gap.total_seconds()
+        inside = (gaps_s[:, 0] > self.edges_s[0]) & (gaps_s[:, 1] < self.edges_s[-1])
+        short = inside & (gaps_s[:, 1] - gaps_s[:, 0] <= limit_s)
+        missing = np.flatnonzero(~known)
+        missing = missing[short[gaps_s[:, 0].searchsorted(self.edges_s[missing], "right") - 1]]
+        at_s = self.edges_s[:-1] + (0 if linear else lengths_s / 2)
+        self.values[missing] = np.interp(at_s[missing], at_s[known], self.values[known])
+        return gaps_s[short]
+
+
+def utc(stamp_s: float) -> str:
+    return f"{datetime.fromtimestamp(stamp_s, UTC):%Y-%m-%d %H:%M} UTC"
+
+
+def from_series(series: pd.Series) -> Reading:
     if not isinstance(series.index, pd.DatetimeIndex) or series.index.hasnans:
         raise InputError("the Series needs a timestamp for every value, in a DatetimeIndex")
     if series.index.tz is None:
         raise InputError("the Series has no time zone; give it one with tz_localize()")
-    series = _without_repeats(series)
-    if max_gap is not None:
-        series = series.dropna()
-    if len(series) < 2:
-        raise InputError("needs at least two timestamped values; write a constant as a number")
-    stamps_s = series.index.as_unit("us").asi8 / 1e6
-    values = series.to_numpy()
-    if stamps_are_ends:
-        edges_s, values = _hold_forward(-stamps_s[::-1], values[::-1], max_gap)
-        return -edges_s[::-1], values[::-1].copy()
-    return _hold_forward(stamps_s, values, max_gap)
-
-
-def _without_repeats(series: pd.Series) -> pd.Series:
     try:
-        series = series.astype(float).sort_index(kind="stable")
+        values = series.to_numpy(dtype=float, na_value=np.nan, copy=True)
     except (TypeError, ValueError):
         raise InputError("the Series must hold numbers only") from None
-    if np.isinf(series).any():
-        raise InputError(f"the value at {np.isinf(series).idxmax()} is infinite; mend it")
-    repeated = series.index.duplicated()
-    conflict = repeated & series.fillna(np.inf).ne(series.fillna(np.inf).shift()).to_numpy()
-    if conflict.any():
-        stamp = series.index[conflict][0]
-        raise InputError(f"{stamp} appears twice with different values; keep one")
-    return series[~repeated]
+    if np.isinf(values).any():
+        raise InputError(f"the value at {series.index[np.isinf(values)][0]} is infinite; mend it")
+    return Reading("", series.index.as_unit("us").asi8 / 1e6, values)
 
 
-def _hold_forward(
-    stamps_s: Floats, values: Floats, max_gap: timedelta | None
-) -> tuple[Floats, Floats]:
+def in_order(reading: Reading) -> tuple[Floats, Floats, Floats | None]:
+    """Stamps, values and any ends, sorted, with each stamp once."""
+    order = np.lexsort((np.isnan(reading.values), reading.stamps_s))
+    stamps_s, values = reading.stamps_s[order], reading.values[order]
+    repeated = np.append(False, np.diff(stamps_s) == 0)
+    if (conflict := repeated & ~np.isnan(values) & (values != np.roll(values, 1))).any():
+        raise InputError(
+            f"{utc(stamps_s[conflict][0])} appears twice with different values; "
+            "keep one, or check timezone if the clock changed then"
+        )
+    ends_s = None if reading.ends_s is None else reading.ends_s[order][~repeated]
+    return stamps_s[~repeated], values[~repeated], ends_s
+
+
+def to_intervals(reading: Reading) -> Intervals:
+    stamps_s, values, ends_s = in_order(reading)
+    if ends_s is not None and not np.isnan(ends_s).any():
+        return _with_gaps(stamps_s, values, ends_s - stamps_s)
+    if len(stamps_s) < 2:
+        raise InputError("needs at least two timestamped values; write a constant as a number")
+    if reading.stamps != "end":
+        return _hold_forward(stamps_s, values, reading.stamps == "changes")
+    mirrored = _hold_forward(-stamps_s[::-1], values[::-1], False)
+    return Intervals(-mirrored.edges_s[::-1], mirrored.values[::-1].copy(), mirrored.notes)
+
+
+def _hold_forward(stamps_s: Floats, values: Floats, are_changes: bool) -> Intervals:
     spacing_s = np.diff(stamps_s)
     # A local median lets the resolution change within a file, as from hours to quarters.
     neighbours = pd.Series(spacing_s).rolling(_NEIGHBOURS, center=True, min_periods=1)
     usual_s = neighbours.quantile(0.5, interpolation="lower").to_numpy()
-    if max_gap is not None:
-        is_gap = spacing_s > max_gap.total_seconds()
-    else:
-        regular = np.isclose(spacing_s, usual_s, rtol=0.1).mean() >= _REGULAR_SHARE
-        is_gap = regular & (spacing_s > _GAP_RATIO * usual_s)
-    gaps = np.flatnonzero(is_gap)
-    held_s = (
-        usual_s[gaps] if max_gap is None else np.minimum(usual_s[gaps], max_gap.total_seconds())
+    if spacing_s.min() >= 28 * DAY_S and spacing_s.max() <= 32 * DAY_S:  # months
+        return _with_gaps(stamps_s, values, np.append(spacing_s, spacing_s.max()))
+    held_s, notes = spacing_s, []
+    if np.isclose(spacing_s, usual_s, rtol=0.1).mean() >= _REGULAR_SHARE and not are_changes:
+        held_s = np.where(spacing_s > _GAP_RATIO * usual_s, usual_s, spacing_s)
+    elif not are_changes:
+        held_s = np.where(spacing_s > np.maximum(DAY_S, 4 * usual_s), usual_s, spacing_s)
+        text = "its stamps are irregular, so each value holds until the next, for a day at most"
+        notes = [Note(f'{text}; stamps = "changes" says that this is meant', doubt=True)]
+    intervals = _with_gaps(stamps_s, values, np.append(held_s, usual_s[-1]))
+    intervals.notes = notes
+    return intervals
+
+
+def _with_gaps(starts_s: Floats, values: Floats, lengths_s: Floats) -> Intervals:
+    gaps = np.flatnonzero(lengths_s[:-1] < np.diff(starts_s) - 1e-3)
+    edges_s = np.insert(starts_s, gaps + 1, starts_s[gaps] + lengths_s[gaps])
+    edges_s = np.append(edges_s, starts_s[-1] + lengths_s[-1])
+    return Intervals(edges_s, np.insert(values, gaps + 1, np.nan))
+
+
+def from_register(reading: Reading, max_gap: timedelta | None) -> Intervals:
+    """What a meter's running total gained between readings. A fall, as at a reset, is a gap."""
+    stamps_s, totals, _ = in_order(reading)
+    stamps_s, totals = stamps_s[~np.isnan(totals)], totals[~np.isnan(totals)]
+    if len(totals) < 2:
+        raise InputError("needs at least two readings")
+    gains, spacing_s = np.diff(totals), np.diff(stamps_s)
+    limit_s = max_gap.total_seconds() if max_gap else max(DAY_S, 4 * float(np.median(spacing_s)))
+    return Intervals(stamps_s, np.where((gains < 0) | (spacing_s > limit_s), np.nan, gains))
+
+
+def looks_like_register(reading: Reading) -> bool:
+    values = in_order(reading)[1]
+    gains = np.diff(values[~np.isnan(values)])
+    return len(gains) >= 11 and (gains < 0).mean() < 0.002 and (gains > 0).mean() > 1 / 3
+
+
+def in_one_year(reading: Reading, offset_s: float) -> Reading:
+    """A typical year's months, each from its own year, moved into one without 29 February."""
+    inside_s = offset_s - (reading.stamps == "end")
+    clock = pd.to_datetime(reading.stamps_s + inside_s, unit="s")
+    day = clock.day_of_year - (clock.is_leap_year & (clock.month > 2))
+    within_s = (reading.stamps_s + inside_s) % DAY_S
+    stamps_s = (
+        datetime(2001, 1, 1, tzinfo=UTC).timestamp() + (day - 1) * DAY_S + within_s - inside_s
     )
-    edges_s = np.insert(stamps_s, gaps + 1, stamps_s[gaps] + held_s)
-    return np.append(edges_s, stamps_s[-1] + usual_s[-1]), np.insert(values, gaps + 1, np.nan)
+    kept = ~((clock.month == 2) & (clock.day == 29))
+    return replace(reading, stamps_s=np.asarray(stamps_s)[kept], values=reading.values[kept])

@@ -55,6 +55,9 @@ def study_findings(manifest: Path) -> Findings:
             notes.append(
                 "No scenario has a [variation], so seeds differ only for random controllers."
             )
+    notes += list(dict.fromkeys(f"{note}." for case in cases for note in case.get("notes", [])))[
+        :20
+    ]
     if len(failed):
         causes = failed.groupby("error", sort=False)
         first = causes[factors].first().assign(cases=causes.size()).reset_index()

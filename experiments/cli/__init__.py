@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Annotated
 
 import typer
-from drsim.experiments.cli import household, research
+from drsim.experiments.cli import data, household, research
 from drsim.experiments.cli.exits import with_plain_errors
 
 import drsim
@@ -24,6 +24,7 @@ for command in (
     research.compare,
     research.study,
     research.report,
+    data.read,
     household.rerun,
     household.init,
 ):

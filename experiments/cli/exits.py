@@ -4,7 +4,7 @@ import signal
 import sys
 import warnings
 from collections.abc import Callable
-from functools import wraps
+from functools import partial, wraps
 from typing import Any, NoReturn
 
 from drsim.errors import InputError, SolverError
@@ -19,7 +19,7 @@ def with_plain_errors(command: Callable[..., None]) -> Callable[..., None]:
         handler = signal.signal(signal.SIGTERM, signal.default_int_handler)
         try:
             with warnings.catch_warnings():
-                warnings.showwarning = _warn
+                warnings.showwarning = partial(_warn, set())
                 command(**arguments)
         except InputError as error:
             _fail(error, str(error), BAD_INPUT)
@@ -35,8 +35,10 @@ def with_plain_errors(command: Callable[..., None]) -> Callable[..., None]:
     return guarded
 
 
-def _warn(message: Warning | str, *_: Any, **__: Any) -> None:
-    print(f"drsim: warning: {message}", file=sys.stderr)
+def _warn(said: set[str], message: Warning | str, *_: Any, **__: Any) -> None:
+    if str(message) not in said:
+        said.add(str(message))
+        print(f"drsim: warning: {message}", file=sys.stderr)
 
 
 def _fail(error: BaseException, message: str, code: int) -> NoReturn:

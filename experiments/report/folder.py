@@ -51,7 +51,7 @@ def _record_findings(record: Record) -> Findings:
         "summary": Table("Summary", pd.DataFrame(rows, columns=["figure", "value"])),
         "settings": Table("Options and versions", pd.DataFrame(listed, columns=["key", "value"])),
     }
-    notes = [summaries.heading(record) + "."]
+    notes = [f"{note}." for note in (summaries.heading(record), *summary["notes"])]
     if not summary.get("complete", True):
         notes.append(
             f"The run ended early, and the figures cover its first {summary['steps']} steps."

@@ -1,6 +1,7 @@
 """What a worker does with one task."""
 
 import threading
+import warnings
 from dataclasses import dataclass, field
 from functools import cache
 from time import perf_counter
@@ -15,7 +16,7 @@ from drsim.experiments.loop import ClosedLoop
 from drsim.experiments.record import Record
 from drsim.experiments.sweeps.task import Task, digest, software
 
-from drsim.errors import InputError
+from drsim.errors import DataWarning, InputError
 from drsim.scenario_file import load_scenario
 
 # A worker with several threads still takes one case at a time, so that its timings hold.
@@ -37,7 +38,8 @@ def execute(task: Task) -> Result:
     if software(str(task.options.get("solver", "highs"))) != task.software:
         problem = "the worker's drsim, Python or libraries differ from the driver's; match them"
         return Result(error=problem, final=False)
-    with _ONE_AT_A_TIME:
+    # The driver has shown the data's warnings, and the findings repeat them.
+    with _ONE_AT_A_TIME, warnings.catch_warnings(action="ignore", category=DataWarning):
         try:
             if task.job == "plan" or task.controller in ("mpc", "plan"):
                 _warm_up()
@@ -60,7 +62,9 @@ def _plan(task: Task) -> Result:
 
     problem = Problem(task.scenario, seed=task.seed, **task.options)
     figures = problem.figures(problem.search())
-    return Result({**figures, "relaxation": relaxation_bound(problem.model)})
+    return Result(
+        {**figures, "relaxation": relaxation_bound(problem.model), "notes": task.scenario.notes}
+    )
 
 
 def _run(task: Task) -> Result:

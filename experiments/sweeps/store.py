@@ -88,7 +88,7 @@ def flat(figures: dict[str, Any]) -> dict[str, Any]:
     columns = {}
     for key, value in figures.items():
         if not isinstance(value, dict):
-            columns[key] = value
+            columns[key] = "; ".join(value) if isinstance(value, list) else value
             continue
         if not key.endswith("_c"):
             columns[key] = sum(value.values())

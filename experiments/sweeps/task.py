@@ -106,6 +106,7 @@ class Preparer:
             if len(self._scenarios) == _KEPT_SCENARIOS:
                 del self._scenarios[next(iter(self._scenarios))]
             scenario = load_scenario(source, **changes)
+            scenario.warn()
             values, arrays = pack_scenario(scenario)
             contents = [hashlib.sha256(array.tobytes()).hexdigest() for array in arrays.values()]
             self._scenarios[recipe] = scenario, digest([values, contents], 24)

@@ -17,7 +17,7 @@ TIMINGS = ["decision_seconds", "build_seconds", "solve_seconds"]
 
 def test_record_opens_whole_and_runs_again_without_its_data_file(tmp_path):
     stamps = pd.date_range("2026-10-24", periods=72, freq="h", tz="UTC", name="time")
-    pd.Series(np.arange(72) % 7, stamps, name="outdoor").to_csv(tmp_path / "weather.csv")
+    pd.Series(np.arange(72) % 7, stamps, name="outdoor_c").to_csv(tmp_path / "weather.csv")
     scenario = home(
         {"room": room()},
         site={"outdoor_c": {"file": tmp_path / "weather.csv", "between": "linear"}},

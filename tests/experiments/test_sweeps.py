@@ -90,7 +90,7 @@ def test_killed_sweep_resumes_to_the_unbroken_result(tmp_path):
 def test_changed_data_or_settings_never_reuse_a_result(tmp_path):
     def bill(load_kw, **changes):
         rows = f"2026-01-05T00:00Z,{load_kw}\n2026-01-05T01:00Z,{load_kw}\n"
-        (tmp_path / "load.csv").write_text("time,load\n" + rows)
+        (tmp_path / "load.csv").write_text("time,load_kw\n" + rows)
         study = {**loads(), "set": {"site.base_load_kw": {"file": tmp_path / "load.csv"}}}
         return drsim.study(study, changes=changes, out=tmp_path, workers=0).rows["bill"].item()
 

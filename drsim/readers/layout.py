@@ -1,0 +1,166 @@
+"""Finding the table in a file: its first row, its headings, and what stands above it."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import groupby, islice, pairwise, zip_longest
+
+from drsim.errors import InputError
+from drsim.readers.grid import SPACES, Grid, Row
+from drsim.readers.numbers import is_missing, is_number
+from drsim.readers.source import fold
+from drsim.readers.stamps import parse_stamp
+from drsim.readers.time_fields import TimeFields, is_clock, time_candidates
+
+SAMPLE_ROWS = 1000
+_SURE_RUN = 5
+_MIN_WIDE_PERIODS = 23
+
+
+@dataclass(frozen=True)
+class Layout:
+    """`headings` and the `sample` of rows are padded to one width. `above` holds the other rows."""
+
+    grid: Grid
+    first_line: int
+    headings: list[str]
+    above: list[list[str]]
+    sample: list[list[str]]
+    times: list[TimeFields]
+
+    @property
+    def metadata(self) -> dict[str, str]:
+        """From "key: value", from "key,value", and from a row of keys over a row of values."""
+        found: dict[str, str] = {}
+        for keys, values in pairwise(self.above):
+            if len(keys) == len(values) > 2:
+                found |= dict(zip(keys, values, strict=True))
+        for cells in self.above:
+            key, *rest = cells if len(cells) == 2 else re.split("[:=]", " ".join(cells), maxsplit=1)
+            found |= {key: rest[0]} if rest else {}
+        return {fold(key.strip("#: ")): value.strip() for key, value in found.items()}
+
+
+def find_layout(grid: Grid, stamped: bool = True) -> Layout | None:
+    """The first table of some length, or else the longest. Shorter ones are part of the title."""
+    head = list(islice(grid.rows(), SAMPLE_ROWS))
+    layouts = []
+    for first, stop in _runs(head):
+        layout = _layout(grid, head[:first], head[first:stop])
+        if not stamped or _has_times_and_values(layout):
+            layouts.append(layout)
+            if stop - first >= _SURE_RUN and any(layout.headings):
+                break
+    if not layouts:
+        return None
+    longest = max(layouts, key=lambda each: min(len(each.sample), _SURE_RUN))
+    # A table may be broken early on, by a repeated heading or a bad row.
+    same = (each for each in layouts if len(each.headings) == len(longest.headings))
+    return next(
+        (e for e in same if e.headings == longest.headings or not any(longest.headings)), longest
+    )
+
+
+def _runs(rows: list[Row]) -> Iterator[tuple[int, int]]:
+    """Stretches of rows that hold data rather than words."""
+    position = 0
+    for is_data, run in groupby(_holds_data(cells) for _, cells in rows):
+        length = len(list(run))
+        if is_data:
+            yield position, position + length
+        position += length
+
+
+def _holds_data(cells: list[str]) -> bool:
+    stamps = sum(bool(parse_stamp(cell)) for cell in cells)
+    if cells[0].startswith("#") or (not stamps and _periods(cells)):
+        return False
+    numbers = sum(is_number(cell) or is_clock(cell) for cell in cells)
+    filled = sum(not is_missing(cell) for cell in cells)
+    return bool(
+        (stamps and (numbers or parse_stamp(cells[0]) or len(cells) > 2)) or 2 * numbers > filled
+    )
+
+
+def _layout(grid: Grid, before: list[Row], run: list[Row]) -> Layout:
+    width = max(len(cells) for _, cells in run)
+    headings, used = _headings(before, width, grid.separator)
+    width = max(width, len(headings))
+    sample = [cells + [""] * (width - len(cells)) for _, cells in run]
+    padded = headings + [""] * (width - len(headings))
+    above = [cells for _, cells in before[: len(before) - used]]
+    return Layout(grid, run[0][0], padded, above, sample, time_candidates(padded, sample))
+
+
+def _headings(before: list[Row], width: int, separator: str) -> tuple[list[str], int]:
+    """The row of words above the data, joined with any rows of names or units that adjoin it."""
+    rows: list[Row] = []
+    used = 0
+    for line, cells in reversed(before):
+        if not any(character.isalnum() for cell in cells for character in cell):  # a ruled line
+            used += 1
+            continue
+        if not rows and cells[0].startswith("#") and len(cells) < min(width, 2):
+            used += 1
+            continue
+        if separator == SPACES and cells[0] == "#":
+            cells = cells[1:]
+        enough = max(width, 2) if rows else min(width, 2)
+        if (
+            len(cells) < enough
+            or _holds_data(cells)
+            or (rows and (line < rows[0][0] - 1 or len(rows) == 3))
+        ):
+            break
+        if rows and any(is_number(cell) or parse_stamp(cell) for cell in cells):
+            break
+        rows.insert(0, (line, cells))
+        used += 1
+    columns = zip_longest(*(cells for _, cells in rows), fillvalue="")
+    return [" ".join(" ".join(parts).lstrip("#").split()) for parts in columns], used if rows else 0
+
+
+def _has_times_and_values(layout: Layout) -> bool:
+    timing = {field for each in layout.times for field in each.fields}
+    others = [c for cells in layout.sample for field, c in enumerate(cells) if field not in timing]
+    return bool(timing) and any(
+        is_number(cell) or (cell and is_missing(cell)) or not cell for cell in others
+    )
+
+
+def _periods(headings: list[str]) -> dict[int, str]:
+    """By field, the clock times or rising numbers that head a table with one row for each day."""
+    clocks = {field: text for field, text in enumerate(headings) if is_clock(text)}
+    if len(clocks) >= _MIN_WIDE_PERIODS:
+        return clocks
+    found = {
+        f: re.fullmatch(r"(?i)(?:[a-z]+ ?)?(\d{1,3})h?", text) for f, text in enumerate(headings)
+    }
+    counted = {field: str(int(match[1])) for field, match in found.items() if match}
+    numbers = list(map(int, counted.values()))
+    in_order = numbers[:1] in ([0], [1]) and all(b == a + 1 for a, b in pairwise(numbers))
+    return counted if len(numbers) >= _MIN_WIDE_PERIODS and in_order else {}
+
+
+def one_value_a_row(layout: Layout) -> Layout:
+    """A table with a row for each day and a column for each period, unfolded."""
+    if not (periods := _periods(layout.headings)):
+        return layout
+    kept = [field for field in range(len(layout.headings)) if field not in periods]
+    labels = list(periods.values())
+    if labels[-1] in ("0:00", "00:00"):  # the day's end
+        periods[max(periods)] = "24:00"
+
+    def rows() -> Iterator[Row]:
+        for line, cells in layout.grid.rows():
+            if line >= layout.first_line:
+                padded = cells + [""] * (len(layout.headings) - len(cells))
+                for field, label in periods.items():
+                    if padded[field]:
+                        yield line, [*(padded[each] for each in kept), label, padded[field]]
+
+    headings = [*(layout.headings[field] for field in kept), "hour", "value"]
+    if not (sample := [cells for _, cells in islice(rows(), SAMPLE_ROWS)]):
+        raise InputError("its periods hold no values; check the file")
+    grid = Grid(rows, layout.grid.separator, layout.grid.sheet)
+    return Layout(grid, 0, headings, layout.above, sample, time_candidates(headings, sample))

@@ -1,0 +1,140 @@
+"""A signal made of timestamped samples."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from drsim.errors import InputError
+from drsim.signals.alignment import Alignment, borrowed_spans
+from drsim.signals.curve import Curve
+from drsim.signals.kinds import Signal
+from drsim.timeline import Floats, Timeline, format_duration
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Sampled(Signal):
+    """`values[i]` applies from Unix time `edges_s[i]` to `edges_s[i + 1]`. NaN marks a gap.
+
+    `filled_s` holds the start and end of each gap that was filled. `offset_s` is the UTC offset
+    of a profile's own clock, which `align` needs.
+    """
+
+    edges_s: Floats
+    values: Floats
+    linear: bool
+    source: str
+    currency: str | None = None
+    align: Alignment | None = None
+    offset_s: float | None = None
+    doubts: tuple[str, ...] = ()
+    filled_s: Floats = field(default_factory=lambda: np.empty((0, 2)))
+    # The last run's curve and filled gaps, since every part of the household asks for them.
+    _laid: dict[object, tuple[Curve, Floats]] = field(default_factory=dict, init=False)
+
+    def __post_init__(self) -> None:
+        self.edges_s.flags.writeable = self.values.flags.writeable = False
+
+    def __repr__(self) -> str:
+        return f"Sampled({self.source!r}, {len(self.values)} values)"
+
+    def __eq__(self, other: object) -> bool:
+        return (
+            isinstance(other, Sampled)
+            and (self.linear, self.align, self.offset_s)
+            == (other.linear, other.align, other.offset_s)
+            and np.array_equal(self.edges_s, other.edges_s)
+            and np.array_equal(self.values, other.values, equal_nan=True)
+        )
+
+    @classmethod
+    def of(cls, curve: Curve, timeline: Timeline) -> "Sampled":
+        """The samples of a curve. In one that is not held, a jump becomes a slope."""
+        edges_s, values = curve.knots_s + timeline.start.timestamp(), curve.opening.copy()
+        if not curve.is_held:
+            edges_s = np.append(edges_s, edges_s[-1] + 1)
+            values = np.append(values, curve.closing[-1])
+        return cls(edges_s, values, not curve.is_held, "a drawn signal")
+
+    def during(self, timeline: Timeline) -> "Sampled":
+        """The samples that the run needs: those in it, and the next for a line to aim at."""
+        if self.align:
+            return self
+        start_s = timeline.start.timestamp()
+        first = max(int(self.edges_s.searchsorted(start_s, "right")) - 1, 0)
+        stop = int(self.edges_s.searchsorted(start_s + timeline.end_s)) + self.linear
+        return replace(
+            self,
+            edges_s=self.edges_s[first : stop + 1],
+            values=self.values[first:stop],
+            filled_s=self._lay(timeline)[1] + start_s,
+        )
+
+    def curve(self, timeline: Timeline) -> Curve:
+        return self._lay(timeline)[0]
+
+    def notes(self, timeline: Timeline) -> list[str]:
+        notes, filled_s = list(self.doubts), self._lay(timeline)[1]
+        if len(filled_s):
+            count = f"{len(filled_s):,} short gap{'s' * (len(filled_s) > 1)}"
+            notes.append(
+                f"filled {count} of {format_duration(np.diff(filled_s).sum())} in all, "
+                f"the first at {timeline.describe(filled_s[0, 0])}"
+            )
+        return [f"{self.source}: {note}" for note in notes]
+
+    def _lay(self, timeline: Timeline) -> tuple[Curve, Floats]:
+        run = timeline.start.timestamp(), timeline.start.tzinfo, timeline.end_s
+        if (laid := self._laid.get(run)) is None:
+            try:
+                pieces = [self._piece(timeline, *span) for span in self._spans(timeline)]
+            except InputError as error:
+                raise InputError(f"{self.source} {error}") from None
+            curves, filled = zip(*pieces, strict=True)
+            knots_s = np.concatenate([*(curve.knots_s[:-1] for curve in curves), [timeline.end_s]])
+            ends = (
+                np.concatenate([getattr(c, key) for c in curves]) for key in ("opening", "closing")
+            )
+            laid = Curve(knots_s, *ends), np.concatenate(filled)
+            self._laid.clear()
+            self._laid[run] = laid
+        return laid
+
+    def _spans(self, timeline: Timeline) -> list[tuple[float, float, float]]:
+        start_s, (first_s, last_s) = timeline.start.timestamp(), self.edges_s[[0, -1]]
+        if self.align:
+            return list(borrowed_spans(timeline, self.align, (first_s, last_s), self.offset_s))
+        if first_s > start_s or last_s < start_s + timeline.end_s:
+            raise InputError(
+                f"covers {timeline.describe(first_s - start_s)} to "
+                f"{timeline.describe(last_s - start_s)}, but the run needs {timeline.describe(0)} "
+                f"to {timeline.describe(timeline.end_s)}; change start or duration, or borrow "
+                'another year with align = "dates" or "weekdays"'
+            )
+        return [(0, timeline.end_s, start_s)]
+
+    def _piece(
+        self, timeline: Timeline, first_s: float, last_s: float, source_s: float
+    ) -> tuple[Curve, Floats]:
+        """A stretch of the run, from the data that begin at Unix time `source_s`."""
+        shift_s = source_s - first_s
+        first = self.edges_s.searchsorted(source_s, "right") - 1
+        stop = self.edges_s.searchsorted(last_s + shift_s)
+        opening = closing = self.values[first:stop]
+        if np.isnan(opening).any():
+            gap = first + np.isnan(opening).argmax()
+            began = gap + 1 - np.append(~np.isnan(self.values[gap::-1]), True).argmax()
+            resumes = gap + np.append(~np.isnan(self.values[gap:]), True).argmax()
+            since, until = (timeline.describe(self.edges_s[i] - shift_s) for i in (began, resumes))
+            raise InputError(
+                f"has no value from {since} to {until}; add data, choose other dates, "
+                "or raise max_gap to have it filled"
+            )
+        if self.linear:
+            following = np.append(self.values[first + 1 : stop + 1], np.nan)[: len(opening)]
+            closing = np.where(np.isnan(following), opening, following)
+        whole = Curve(self.edges_s[first : stop + 1] - shift_s, opening, closing)
+        knots_s = whole.knots_s.clip(first_s, last_s)
+        filled_s = (self.filled_s - shift_s).clip(first_s, last_s)
+        # Rounding must not take a line that ends at zero below it.
+        curve = Curve(knots_s, *whole.ends(knots_s)).clipped(whole.lowest, whole.highest)
+        return curve, filled_s[filled_s[:, 1] > filled_s[:, 0]]

@@ -1,0 +1,189 @@
+"""The tables that describe a signal: a daily one, a Series or a file."""
+
+from abc import abstractmethod
+from os import PathLike
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import numpy as np
+import pandas as pd
+from pydantic import BeforeValidator
+
+from drsim.errors import InputError, located
+from drsim.readers.files import opened
+from drsim.readers.source import ColumnName, FileKeys, Note, Reading, Source, Stamps
+from drsim.readers.units import Unit, names_any_unit, parse_unit, unit_of
+from drsim.signals.alignment import Alignment
+from drsim.signals.kinds import Daily, Signal
+from drsim.signals.sampled import Sampled
+from drsim.signals.sampling import (
+    Intervals,
+    from_register,
+    from_series,
+    in_one_year,
+    looks_like_register,
+    to_intervals,
+)
+from drsim.spec import DurationOrZero, Number, Spec
+from drsim.timeline import DAY_S, HOUR_S, parse_clock
+from drsim.zones import clock_named, in_zone
+
+FilePath = Annotated[Path, BeforeValidator(lambda x: Path(x) if isinstance(x, PathLike) else x)]
+
+# By the key's unit: a typical value above this suggests that the file is in another.
+_PLAUSIBLE = {"per kWh": 3, "kW": 50, "L/min": 30, "°C": 45}
+
+
+class SignalTable(Spec):
+    scale: Number = 1.0
+    add: Number = 0.0
+
+    @abstractmethod
+    def signal(self, key_unit: str) -> Signal: ...
+
+
+class DailyTable(SignalTable):
+    daily: dict[Any, Number]
+    between: Literal["hold", "linear"] = "hold"
+
+    def signal(self, key_unit: str) -> Signal:
+        with located("daily"):
+            entries = {parse_clock(clock): value for clock, value in self.daily.items()}
+            if not entries:
+                raise InputError('is empty; add an entry such as "00:00" = 1')
+            if DAY_S in entries:
+                raise InputError('the table wraps at midnight; write "00:00"', value="24:00")
+            if len(entries) < len(self.daily):
+                raise InputError("gives one clock time twice; keep one")
+        clock_s = tuple(sorted(entries))
+        values = tuple(entries[clock] * self.scale + self.add for clock in clock_s)
+        return Daily(clock_s, values, self.between == "linear")
+
+
+class DataTable(SignalTable):
+    max_gap: DurationOrZero | None = None
+    align: Alignment | None = None
+
+    def _sampled(
+        self, intervals: Intervals, name: str, linear: bool = False, **facts: Any
+    ) -> Sampled:
+        filled_s = intervals.fill_short_gaps(self.max_gap, linear)
+        doubts = tuple(dict.fromkeys(note.text for note in intervals.notes if note.doubt))
+        values = intervals.values * self.scale + self.add
+        facts = {"align": self.align, "doubts": doubts, "filled_s": filled_s, **facts}
+        return Sampled(intervals.edges_s, values, linear, name, **facts)
+
+
+class _Samples(DataTable):
+    between: Literal["hold", "linear"] = "hold"
+    unit: str | None = None
+    stamps: Stamps | None = None
+    cumulative: bool | None = None
+
+    def _stated_unit(self, key_unit: str) -> Unit | None:
+        with located("unit"):
+            return None if self.unit is None else parse_unit(self.unit, key_unit)
+
+    def _converted(self, reading: Reading, unit: Unit, name: str, **facts: Any) -> Sampled:
+        linear = self.between == "linear"
+        if linear and unit.per_interval:
+            problem = "would not keep the energy or volume of each interval; leave it out"
+            raise InputError(problem, ("between",), self.between)
+        if self.cumulative and not unit.per_interval:
+            raise InputError(
+                'needs a unit of energy or volume; set unit, as "kWh"', ("cumulative",)
+            )
+        if self.cumulative is None and unit.per_interval and looks_like_register(reading):
+            raise InputError(
+                "its values only rise, as a meter's running total does; "
+                "set cumulative = true or false"
+            )
+        if linear and reading.stamps == "end":  # a line runs through the stamps themselves
+            reading.stamps = "start"
+        intervals = (
+            from_register(reading, self.max_gap) if self.cumulative else to_intervals(reading)
+        )
+        if unit.per_interval:
+            intervals.values /= np.diff(intervals.edges_s) / HOUR_S
+        intervals.values = intervals.values * unit.factor + unit.offset
+        intervals.notes += reading.notes
+        return self._sampled(intervals, name, linear, currency=unit.currency, **facts)
+
+
+class SeriesTable(_Samples):
+    series: pd.Series
+
+    def signal(self, key_unit: str) -> Signal:
+        reading = from_series(self.series)
+        reading.stamps = self.stamps or "start"
+        return self._converted(reading, self._stated_unit(key_unit) or Unit(), "the Series")
+
+
+class FileTable(_Samples, FileKeys):
+    file: FilePath
+    column: ColumnName | None = None
+
+    def signal(self, key_unit: str) -> Signal:
+        stated = self._stated_unit(key_unit)
+        with opened(self.file, self) as source:
+            reading = on_its_dates(source, source.column(self.column))
+            unit = self._unit(reading, stated, key_unit)
+            return self._converted(
+                reading, unit, self.file.name, **placement(source, self, self.align)
+            )
+
+    def _unit(self, reading: Reading, stated: Unit | None, key_unit: str) -> Unit:
+        written = f"{reading.heading} {reading.unit_text}".strip()
+        if stated is not None:
+            if names_any_unit(written) and not _agrees(written, stated, key_unit):
+                text = f"unit = {self.unit!r} is used, though the file says {written!r}"
+                reading.notes.append(Note(text, doubt=True))
+            return stated
+        if unit := unit_of(reading.heading, key_unit) or unit_of(reading.unit_text, key_unit):
+            if unit.factor != 1 and np.isclose(self.scale, unit.factor, rtol=0.01):
+                raise InputError(
+                    f"{written!r} already converts the unit, so scale = {self.scale:g} would "
+                    "convert it twice; remove scale, or set unit if both are meant"
+                )
+            return unit
+        if self.scale == 1:
+            sizes = np.abs(reading.values[~np.isnan(reading.values) & (reading.values != 0)])
+            typical = float(np.median(sizes)) if sizes.size else 0.0
+            unnamed = f"the heading {written!r} names no unit" if written else "it names no unit"
+            if typical > _PLAUSIBLE.get(key_unit, np.inf):
+                raise InputError(
+                    f"{unnamed}, and {typical:g} is unlikely {_in(key_unit)}; set unit"
+                )
+            text = f"{unnamed}, so its values are taken {_in(key_unit)}; set unit to confirm it"
+            reading.notes.append(Note(text, doubt=True))
+        return Unit()
+
+
+def _in(key_unit: str) -> str:
+    return key_unit if key_unit.startswith("per") else f"in {key_unit}"
+
+
+def _agrees(written: str, stated: Unit, key_unit: str) -> bool:
+    try:
+        own = unit_of(written, key_unit)
+    except InputError:
+        return False
+    return own is not None and (own.factor, own.per_interval) == (
+        stated.factor,
+        stated.per_interval,
+    )
+
+
+def on_its_dates(source: Source, reading: Reading) -> Reading:
+    offset_s = source.typical_offset_s
+    return reading if offset_s is None else in_one_year(reading, offset_s)
+
+
+def placement(source: Source, keys: FileKeys, align: Alignment | None) -> dict[str, Any]:
+    """A typical year is laid on the run unasked. A profile without stamps keeps its own clock."""
+    if source.typical_offset_s is not None:
+        return {"align": align or "dates"}
+    if keys.start is None or keys.timezone is None:
+        return {}
+    offset = in_zone(keys.start, clock_named(keys.timezone)).utcoffset()
+    return {"offset_s": offset.total_seconds() if offset else 0.0}
