@@ -1,17 +1,15 @@
 """The controller protocol and the built-in controllers."""
 
-import re
+import inspect
 from collections.abc import Callable
-from importlib import import_module
+from functools import partial
 from typing import Any
 
+from drsim.controllers.loading import BUILTIN, account, load, parse_controller
 from drsim.controllers.protocol import Controller, FunctionController
 
-from drsim.dotted import assignments, with_changes
-from drsim.errors import InputError, suggest
-
-# By name, so that the thermostat does not pay for loading linopy.
-BUILTIN = {"mpc": "mpc:MPC", "plan": "replay:OpenLoopPlan", "thermostat": "thermostat:Thermostat"}
+from drsim.dotted import with_changes
+from drsim.errors import ControllerError, InputError, suggest
 
 ControllerSource = str | Controller | Callable[..., Any]
 
@@ -20,40 +18,53 @@ def resolve_controller(
     source: ControllerSource, options: dict[str, Any]
 ) -> tuple[Controller, dict[str, Any]]:
     """A controller ready to reset, and the name and options under which a record stores it."""
-    made: Any = source
+    found: Any = source
     if isinstance(source, str):
         name, own_options = parse_controller(source)
-        made, options = _builtin(name), with_changes(options, own_options)
-    if isinstance(made, type):
-        made = made(**options)
-    elif options:
-        problem = "options go with a controller's name or class; set them where you make it"
-        raise InputError(problem, (next(iter(options)),))
+        found, options = load(name), with_changes(options, own_options)
+    else:
+        kind = found if hasattr(found, "__qualname__") else type(found)
+        address = f"{kind.__module__}:{kind.__qualname__}"
+        builtin = (key for key, end in BUILTIN.items() if address == f"drsim.controllers.{end}")
+        name = next(builtin, kind.__qualname__)
 
-    kind = made if hasattr(made, "__qualname__") else type(made)
-    name = f"{kind.__module__}:{kind.__qualname__}"
-    for builtin, target in BUILTIN.items():
-        if name == f"drsim.controllers.{target}":
-            name, options = builtin, made.options.to_dict(keep_none=True)
-    if not isinstance(made, Controller):
+    made = _made(found, options, name)
+    if name in BUILTIN:
+        options = made.options.to_dict(keep_none=True)
+    if not callable(getattr(made, "act", None)):
         if not callable(made):
-            raise InputError(
-                "needs the methods reset(scenario, seed) and act(observation), or to be a function",
-                ("controller",),
-                name,
-            )
+            raise ControllerError(f"{name} needs a method act(observation), or to be a function")
         made = FunctionController(made)
     return made, {"controller": name, "options": options}
 
 
-def parse_controller(text: str) -> tuple[str, dict[str, Any]]:
-    """The name and options in a text such as "mpc,horizon=6h,gap=0.02"."""
-    name, *pairs = re.split(r",(?=\s*[\w.]+\s*=)", text)
-    return name.strip(), assignments(pairs)
+def _made(found: Any, options: dict[str, Any], name: str) -> Any:
+    if isinstance(found, type) or inspect.isfunction(found):
+        _check_options(found, options, name)
+    elif options:
+        problem = "options go with a controller's name or class; set them where you make it"
+        raise InputError(problem, (next(iter(options)),))
+    if not isinstance(found, type):
+        return partial(found, **options) if options else found
+    try:
+        return found(**options)
+    except InputError:
+        raise
+    except Exception as error:
+        raise ControllerError(f"{name} cannot be made: {account(error)}") from error
 
 
-def _builtin(name: str) -> type:
-    if name not in BUILTIN:
-        raise InputError(f"unknown; {suggest(name, BUILTIN)}", ("controller",), name)
-    module, _, class_name = BUILTIN[name].partition(":")
-    return getattr(import_module(f"drsim.controllers.{module}"), class_name)
+def _check_options(found: Any, options: dict[str, Any], name: str) -> None:
+    try:
+        parameters = list(inspect.signature(found).parameters.values())
+    except ValueError:  # a class written in C
+        return
+    if any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters):
+        return
+    names = [parameter.name for parameter in parameters[inspect.isfunction(found) :]]
+    for key in options:
+        if key not in names:
+            raise InputError(
+                f"{name} has no such option; {suggest(key, names) if names else 'it has none'}",
+                (key,),
+            )

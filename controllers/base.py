@@ -8,6 +8,7 @@ from drsim.actions import as_action
 from drsim.errors import InputError
 from drsim.milp.part import Horizon
 from drsim.scenario import Scenario
+from drsim.spec import Spec
 from drsim.timeline import Timeline
 
 
@@ -26,6 +27,13 @@ class ScenarioController:
 
     def _action(self, numbers: dict[str, float]) -> dict[str, Any]:
         return as_action(numbers, self._spaces)
+
+
+class OptionlessController(ScenarioController):
+    def __init__(self, **options: Any) -> None:
+        for key in options:
+            raise InputError("this controller has no options; leave it out", (key,))
+        self.options = Spec()
 
 
 def horizon_in(observation: Observation, timeline: Timeline, steps: int) -> Horizon:

@@ -47,8 +47,8 @@ class Decision(Mapping[str, Any]):
 class Controller(Protocol):
     """Sees the scenario's description and the observations, never the plant.
 
-    An optional attribute `horizon`, a duration or "all", asks for a forecast that long, and
-    `forecast_detail = True` for the loads' inputs within each step.
+    `reset` is optional. So is an attribute `horizon`, a duration or "all", which asks for a
+    forecast that long; and `forecast_detail = True`, for the loads' inputs within each step.
     """
 
     def reset(self, scenario: Scenario, seed: int) -> None:

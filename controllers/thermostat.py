@@ -2,21 +2,14 @@
 
 from typing import Any
 
-from drsim.controllers.base import ScenarioController, states_in
+from drsim.controllers.base import OptionlessController, states_in
 from drsim.controllers.protocol import Observation
 
-from drsim.errors import InputError
 from drsim.signals.channel import of_device
-from drsim.spec import Spec
 
 
-class Thermostat(ScenarioController):
+class Thermostat(OptionlessController):
     """Each load follows its own hysteresis, and each cycle starts when its window opens."""
-
-    def __init__(self, **options: Any) -> None:
-        for key in options:
-            raise InputError("the thermostat has no options; leave it out", (key,))
-        self.options = Spec()
 
     def act(self, observation: Observation) -> dict[str, Any]:
         devices, states = self.scenario.devices, states_in(observation)

@@ -16,17 +16,25 @@ __version__ = "0.1.0"
 if not Path(__file__).with_name("envs").is_dir():
     __path__.append(str(Path(__file__).resolve().parent.parent))
 
-gymnasium.register("drsim/Household-v0", "drsim.envs.household:HouseholdEnv")
-gymnasium.register("drsim/HouseholdFlat-v0", "drsim.envs.flat:FlatHouseholdEnv")
+# The environments check their own actions, and Gymnasium's wrapper refuses a home with no device.
+gymnasium.register(
+    "drsim/Household-v0", "drsim.envs.household:HouseholdEnv", disable_env_checker=True
+)
+gymnasium.register(
+    "drsim/HouseholdFlat-v0", "drsim.envs.flat:FlatHouseholdEnv", disable_env_checker=True
+)
 
 if TYPE_CHECKING:
     from drsim.controllers.mpc import MPC
     from drsim.controllers.protocol import Controller, Decision
     from drsim.controllers.replay import OpenLoopPlan
+    from drsim.controllers.rule import PriceRule
+    from drsim.controllers.sb3 import SB3Policy
     from drsim.controllers.thermostat import Thermostat
     from drsim.devices.cycle.device import Cycle
     from drsim.devices.thermal.kinds import Fridge, Room, WaterHeater
-    from drsim.errors import DataWarning, InfeasibleError, InputError, SolverError
+    from drsim.errors import ControllerError, DataWarning, InfeasibleError, InputError, SolverError
+    from drsim.experiments.checking import check_controller
     from drsim.experiments.jobs import plan, rerun, run
     from drsim.experiments.reading import read
     from drsim.experiments.record import Record
@@ -45,10 +53,13 @@ _HOMES = {
     "controllers.mpc": ["MPC"],
     "controllers.protocol": ["Controller", "Decision"],
     "controllers.replay": ["OpenLoopPlan"],
+    "controllers.rule": ["PriceRule"],
+    "controllers.sb3": ["SB3Policy"],
+    "experiments.checking": ["check_controller"],
     "controllers.thermostat": ["Thermostat"],
     "devices.cycle.device": ["Cycle"],
     "devices.thermal.kinds": ["Fridge", "Room", "WaterHeater"],
-    "errors": ["DataWarning", "InfeasibleError", "InputError", "SolverError"],
+    "errors": ["ControllerError", "DataWarning", "InfeasibleError", "InputError", "SolverError"],
     "experiments.jobs": ["plan", "rerun", "run"],
     "experiments.reading": ["read"],
     "experiments.record": ["Record"],
@@ -66,6 +77,7 @@ _HOMES = {
 __all__ = [
     "MPC",
     "Controller",
+    "ControllerError",
     "Cycle",
     "DataWarning",
     "Decision",
@@ -75,15 +87,18 @@ __all__ = [
     "InputError",
     "OpenLoopPlan",
     "Penalties",
+    "PriceRule",
     "Problem",
     "Record",
     "Room",
+    "SB3Policy",
     "Scenario",
     "Site",
     "SolverError",
     "Tariff",
     "Thermostat",
     "WaterHeater",
+    "check_controller",
     "compare",
     "load_record",
     "load_scenario",

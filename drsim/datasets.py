@@ -6,7 +6,9 @@ import numpy as np
 import xarray as xr
 
 from drsim.scenario import Scenario
+from drsim.signals.channel import Forecast
 from drsim.timeline import Floats
+from drsim.uncertainty import LIMITS
 
 # By a name's ending. "¤" stands for the tariff's currency.
 _UNITS = {
@@ -24,14 +26,14 @@ _UNITS = {
 
 
 def household_dataset(
-    scenario: Scenario, first: int, steps: int, by_device: Mapping[str, Mapping[str, Floats]]
+    scenario: Scenario, first: int, inputs: Forecast, by_device: Mapping[str, Mapping[str, Floats]]
 ) -> xr.Dataset:
-    """The scenario's inputs over some steps, beside quantities given by name and then by device.
+    """The inputs of the steps from `first`, beside quantities given by name and then by device.
 
     A quantity lies on `time` (step starts) or, with one more value, on `boundary`. It is NaN
     for a device that does not have it.
     """
-    timeline, names = scenario.timeline, list(scenario.devices)
+    timeline, names, steps = scenario.timeline, list(scenario.devices), len(inputs["pv_kw"])
     data = xr.Dataset(
         coords={
             "time": timeline.stamps(first, steps),
@@ -41,13 +43,12 @@ def household_dataset(
         attrs={"name": scenario.name, "currency": scenario.tariff.currency},
     )
     quantities = {"power_kw": {}, "action": {}, **{key: dict(v) for key, v in by_device.items()}}
-    edges_s = timeline.edges_s(first, steps)
-    for key, channel in scenario.channels().items():
+    for key, values in inputs.items():
         name, _, quantity = key.rpartition(".")
         if not name:
-            data[key] = "time", channel.per_step(edges_s)
-        elif channel.extreme is not None:
-            quantities.setdefault(quantity, {})[name] = channel.per_step(edges_s)
+            data[key] = "time", values
+        elif quantity in LIMITS and name in names:
+            quantities.setdefault(quantity, {})[name] = values
     for key, columns in quantities.items():
         if not columns and key not in ("power_kw", "action"):
             continue

@@ -26,9 +26,13 @@ def split_key(key: str) -> list[str]:
 
 def with_changes(table: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     """A copy of `table` in which each dotted key has its new value. None removes a key."""
+    return with_paths(table, {tuple(split_key(key)): value for key, value in changes.items()})
+
+
+def with_paths(table: Mapping[str, Any], changes: Mapping[tuple[str, ...], Any]) -> dict[str, Any]:
     changed = dict(table)
-    for key, value in changes.items():
-        changed = _with(changed, split_key(key), value, ())
+    for path, value in changes.items():
+        changed = _with(changed, path, value, ())
     return changed
 
 

@@ -13,6 +13,7 @@ from drsim.signals.fields import signal_fields
 from drsim.signals.sampled import Sampled
 from drsim.signals.variation import Variation
 from drsim.spec import Count, Spec
+from drsim.views import start_days, start_on
 
 if TYPE_CHECKING:
     from drsim.scenario import Scenario
@@ -42,20 +43,28 @@ def check_seed(seed: Any) -> int:
     return _Seeded(seed=seed).seed
 
 
-def stream(seed: int, place: str) -> np.random.Generator:
+def stream(seed: int, place: str, *counts: int) -> np.random.Generator:
     """Each place has its own random numbers, so that changing one leaves the others alone."""
-    return np.random.default_rng([seed, crc32(place.encode())])
+    return np.random.default_rng([seed, crc32(place.encode()), *counts])
+
+
+def dated(scenario: "Scenario", seed: int) -> "Scenario":
+    """The scenario with its start date drawn."""
+    if scenario.latest_start is None:
+        return scenario
+    days_later = int(stream(seed, "start").integers(start_days(scenario)))
+    return scenario.replace(start=start_on(scenario, days_later), latest_start=None)
 
 
 def realise(scenario: "Scenario", seed: int) -> "Scenario":
-    """The scenario with its variation drawn. The step does not affect the draw."""
+    """The scenario with its start and its variation drawn. The step does not affect the draw."""
 
     def draw(place: str, variation: Variation, nominal: Curve) -> Curve:
         return variation.draw(
             nominal, stream(seed if variation.seed is None else variation.seed, place)
         )
 
-    return _with_varied_signals(scenario, draw)
+    return _with_varied_signals(dated(scenario, seed), draw)
 
 
 def envelope(scenario: "Scenario") -> "Scenario":

@@ -28,6 +28,10 @@ class InfeasibleError(InputError):
     """No plan can keep the scenario's hard limits."""
 
 
+class ControllerError(InputError):
+    """A user's controller does not load, raises, or returns something that is no action."""
+
+
 class SolverError(RuntimeError):
     """The solver ended without a plan, though one may exist."""
 

@@ -2,8 +2,8 @@
 
 import warnings
 from collections.abc import Mapping
-from datetime import datetime
-from typing import Annotated, Self
+from datetime import date, datetime
+from typing import Annotated, Any, Self
 from zoneinfo import ZoneInfo
 
 from pydantic import (
@@ -16,14 +16,18 @@ from pydantic import (
 )
 
 from drsim.devices import Device, parse_device
+from drsim.dotted import leaves
 from drsim.draws import envelope, named_variation
-from drsim.errors import DataWarning, InputError, located
+from drsim.errors import DataWarning, InputError, located, suggest
 from drsim.signals.channel import Channel
 from drsim.signals.fields import check_signals, signal_fields
+from drsim.signals.kinds import Signal
 from drsim.signals.variation import Variation
 from drsim.site import Penalties, Site, Tariff
 from drsim.spec import Duration, FrozenDict, Spec, check_format
 from drsim.timeline import DAY_S, Timeline, format_duration, parse_duration
+from drsim.uncertainty import Forecasting, Sensors, named_forecast
+from drsim.views import all_starts, true_plant
 from drsim.zones import ZoneName, in_zone
 
 FORMAT = 1
@@ -38,6 +42,7 @@ class Scenario(Spec):
     name: str = "household"
     timezone: ZoneName
     start: datetime
+    latest_start: date | None = None
     duration: Duration
     step: Duration = parse_duration("15min")
     tariff: Tariff
@@ -49,6 +54,9 @@ class Scenario(Spec):
     variation: Annotated[
         Mapping[str, Variation], BeforeValidator(named_variation), AfterValidator(FrozenDict)
     ] = FrozenDict()
+    forecast: Annotated[Forecasting, BeforeValidator(named_forecast)] = Forecasting()
+    sensors: Sensors = Sensors()
+    plant: Annotated[Mapping[str, Any], AfterValidator(FrozenDict)] = FrozenDict()
 
     def __init__(self, /, **values: object) -> None:
         check_format(values, FORMAT)
@@ -74,7 +82,31 @@ class Scenario(Spec):
                 device.check(self.site, timeline)
         with located("variation"):
             envelope(self)
+        self._check_uncertainty()
         return self
+
+    def _check_uncertainty(self) -> None:
+        for key, signal in self.forecast.signals.items():
+            if isinstance(signal, Signal):
+                with located("forecast", "signals", key):
+                    signal.curve(self.timeline)
+        if self.latest_start and self.latest_start < self.start.date():
+            raise InputError("is before start", ("latest_start",), str(self.latest_start))
+        with located("latest_start"):
+            all_starts(self)
+        for name, *_ in leaves(self.plant):
+            if name not in self.devices:
+                raise InputError(f"no such device; {suggest(name, self.devices)}", ("plant", name))
+        try:
+            true_devices = true_plant(self).devices
+        except InputError as error:
+            raise InputError(error.problem, ("plant", *error.place[1:]), error.value) from None
+        for name, device in true_devices.items():
+            described = self.devices[name]
+            if device.kind != described.kind or device.action_space() != described.action_space():
+                raise InputError(
+                    "may change parameters, but not the kind or the actions", ("plant", name)
+                )
 
     def _check_size(self) -> None:
         duration = format_duration(self.duration)
@@ -99,8 +131,13 @@ class Scenario(Spec):
     def notes(self) -> list[str]:
         """What had to be assumed about this run's data, or filled in."""
         timeline, owners = self.timeline, (self.tariff, self.site, *self.devices.values())
-        signals = (getattr(owner, key) for owner in owners for key in signal_fields(owner))
-        return list(dict.fromkeys(note for signal in signals for note in signal.notes(timeline)))
+        signals = ((key, getattr(owner, key)) for owner in owners for key in signal_fields(owner))
+        notes = []
+        for key, signal in signals:
+            notes += signal.notes(timeline)
+            if signal.is_data and self.forecast.of(key) == "nominal" and key not in self.variation:
+                notes.append(f"{key} is data with no variation, so its nominal forecast is perfect")
+        return list(dict.fromkeys(notes))
 
     def warn(self) -> None:
         for note in self.notes:

@@ -81,7 +81,8 @@ class Anchored:
         return self.typed
 
     def __fspath__(self) -> str:
-        return str(self.folder / Path(self.typed.replace("\\", "/")).expanduser())
+        path, mark, rest = self.typed.partition(".py:")
+        return str(self.folder / Path(path.replace("\\", "/")).expanduser()) + mark + rest
 
 
 def _anchor_files(value: Any, folder: Path, key: str = "") -> Any:
@@ -89,9 +90,13 @@ def _anchor_files(value: Any, folder: Path, key: str = "") -> Any:
         return {name: _anchor_files(item, folder, name) for name, item in value.items()}
     if isinstance(value, list):
         return [_anchor_files(item, folder, key) for item in value]
-    last = key.rpartition(".")[2]
-    if isinstance(value, str) and (
-        last in ("file", "weather") or (key == "scenario" and value not in builtin_files())
-    ):
-        return Anchored(value, folder)
-    return value
+    if not isinstance(value, str):
+        return value
+    is_path = {
+        "file": True,
+        "weather": True,
+        "model": value.endswith(".zip"),
+        "scenario": value not in builtin_files(),
+        "controller": ".py:" in value,
+    }
+    return Anchored(value, folder) if is_path.get(key.rpartition(".")[2]) else value

@@ -1,7 +1,7 @@
 """The base of every validated, immutable description: scenarios, devices and options."""
 
 from collections.abc import Mapping
-from datetime import datetime, timedelta
+from datetime import date, timedelta
 from typing import Annotated, Any, NoReturn, Self, TypeVar
 
 from pydantic import (
@@ -15,7 +15,7 @@ from pydantic import (
 )
 
 from drsim.errors import InputError, suggest
-from drsim.timeline import format_duration, parse_duration
+from drsim.timeline import format_clock, format_duration, parse_clock, parse_duration
 
 Key = TypeVar("Key")
 Value = TypeVar("Value")
@@ -42,6 +42,7 @@ Celsius = Annotated[Number, Field(ge=COLDEST_C, le=HOTTEST_C)]
 Count = Annotated[int, BeforeValidator(_not_a_switch), Field(ge=0, lt=2**31)]
 DurationOrZero = Annotated[timedelta, PlainValidator(parse_duration)]
 Duration = Annotated[DurationOrZero, AfterValidator(_not_zero)]
+ClockText = Annotated[str, PlainValidator(lambda value: format_clock(parse_clock(value)))]
 
 
 class FrozenDict(dict[Key, Value]):
@@ -100,7 +101,7 @@ def choose_kind(value: object, kinds: Mapping[str, type[Value]], base: type[Valu
 
 
 def _plain(value: Any) -> Any:
-    if hasattr(value, "to_dict"):
+    if hasattr(value, "to_dict") and not hasattr(value, "index"):  # a Series stays whole
         return value.to_dict()
     if isinstance(value, Mapping):
         return {key: _plain(item) for key, item in value.items()}
@@ -108,7 +109,7 @@ def _plain(value: Any) -> Any:
         return [_plain(item) for item in value]
     if isinstance(value, timedelta):
         return format_duration(value)
-    return value.isoformat() if isinstance(value, datetime) else value
+    return value.isoformat() if isinstance(value, date) else value
 
 
 _MENDS = {

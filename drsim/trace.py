@@ -62,5 +62,7 @@ class Trace:
                 by_device.setdefault(key, {})[device] = values
             else:
                 totals[key] = ("time", values)
-        data = household_dataset(self._scenario, first, stop - first, by_device).assign(totals)
+        edges_s = self._timeline.edges_s(first, stop - first)
+        inputs = {key: each.per_step(edges_s) for key, each in self._scenario.channels().items()}
+        data = household_dataset(self._scenario, first, inputs, by_device).assign(totals)
         return data.assign_attrs(power_level_kw=self.summary["power_level_kw"] or np.nan)

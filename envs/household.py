@@ -5,18 +5,20 @@ from typing import Any
 
 import gymnasium
 import numpy as np
-from drsim.envs.forecast import PerfectForecast, bounded
+from drsim.envs.forecast import Forecaster, Forecasts
+from drsim.envs.spaces import observation_space
 from gymnasium import spaces
 from numpy.typing import NDArray
 
-from drsim.draws import envelope, realise
+from drsim.draws import dated, realise, stream
 from drsim.errors import InputError, located
 from drsim.plant import Plant, StepResult
 from drsim.scenario import Scenario
 from drsim.scenario_file import ScenarioSource, load_scenario
-from drsim.signals.channel import detailed
-from drsim.timeline import DAY_S, HOUR_S, format_duration, parse_duration
+from drsim.signals.variation import CUT_SD
+from drsim.timeline import HOUR_S, format_duration, parse_duration
 from drsim.trace import Trace
+from drsim.views import description, true_plant
 
 DEFAULT_FORECAST = timedelta(hours=24)
 MAX_FORECAST_STEPS = 200_000
@@ -49,6 +51,7 @@ class HouseholdEnv(gymnasium.Env[Any, Any]):
         forecast_horizon: str | timedelta = DEFAULT_FORECAST,
         render_mode: str | None = None,
         forecast_detail: bool = False,
+        forecaster: Forecaster | None = None,
     ) -> None:
         if render_mode not in (None, *self.metadata["render_modes"]):
             raise InputError('must be "rgb_array" or None', ("render_mode",), render_mode)
@@ -56,20 +59,24 @@ class HouseholdEnv(gymnasium.Env[Any, Any]):
         self.scenario = load_scenario(scenario)
         self.scenario.warn()
         self._leads, self._detail = self._forecast_steps(forecast_horizon), forecast_detail
-        # Until the first reset, the widest day stands in, and gives the spaces their bounds.
-        self._begin(envelope(self.scenario))
-        self._trace: Trace | None = None
+        self._forecaster = forecaster
+        self._begin(0)
         self.action_space = spaces.Dict(list(self._plant.action_spaces.items()))
-        self.observation_space = self._observation_space()
+        self.observation_space = observation_space(self.scenario, self._leads, forecast_detail)
 
-    def _begin(self, truth: Scenario) -> None:
-        self._plant = Plant(truth)
-        channels, timeline = truth.channels(), truth.timeline
-        self._forecasts = {"forecast": PerfectForecast(channels, timeline, self._leads, False)}
-        if self._detail and (inputs := detailed(channels)):
-            self._forecasts["forecast_detail"] = PerfectForecast(
-                inputs, timeline, self._leads, True
-            )
+    def _begin(self, seed: int) -> None:
+        self._nominal, self._sensors = dated(self.scenario, seed), stream(seed, "sensors")
+        truth = realise(self._nominal, seed)
+        self._plant = Plant(true_plant(truth))
+        self._forecasts = Forecasts(
+            self._nominal, truth, self._leads, self._detail, seed, self._forecaster
+        )
+        self._trace: Trace | None = None
+
+    @property
+    def description(self) -> Scenario:
+        """This episode's scenario as a controller may know it."""
+        return description(self._nominal)
 
     def _forecast_steps(self, horizon: str | timedelta) -> int:
         with located("forecast_horizon"):
@@ -80,35 +87,14 @@ class HouseholdEnv(gymnasium.Env[Any, Any]):
                 raise InputError(problem, value=format_duration(duration))
         return steps
 
-    def _observation_space(self) -> spaces.Space[Any]:
-        scenario, steps = self._plant.scenario, self._plant.timeline.steps
-        most_kw = scenario.site.base_load_kw.curve(self._plant.timeline).highest
-        most_kw += sum(device.rated_kw for device in scenario.devices.values())
-        devices = [
-            (name, spaces.Dict([(key, bounded(*b)) for key, b in simulator.state_bounds().items()]))
-            for name, simulator in self._plant.simulators.items()
-        ]
-        return spaces.Dict(
-            [
-                ("step", spaces.Discrete(steps + 1)),
-                ("steps_left", spaces.Discrete(steps + 1)),
-                ("hour", bounded(0, DAY_S / HOUR_S)),
-                ("peak_kw", bounded(0, most_kw)),
-                ("devices", spaces.Dict(devices)),
-                *((key, forecast.space()) for key, forecast in self._forecasts.items()),
-            ]
-        )
-
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
         super().reset(seed=seed)
-        drawn = int(self.np_random.integers(2**31)) if seed is None else seed
-        self._begin(realise(self.scenario, drawn))
-        self._trace = None
+        self._begin(int(self.np_random.integers(2**31)) if seed is None else seed)
         if self.render_mode:
             self.keep_trace()
-        return self._observe(self._plant.states()), {}
+        return self._observe(), {}
 
     def keep_trace(self) -> Trace:
         """Record every step of the episode that `reset` has just begun."""
@@ -120,14 +106,20 @@ class HouseholdEnv(gymnasium.Env[Any, Any]):
         if self._trace is not None:
             self._trace.append(result)
         finished = self._plant.finished
-        return self._observe(result.states), result.reward, finished, False, _info(result, finished)
+        return self._observe(), result.reward, finished, False, _info(result, finished)
 
     def summary(self) -> dict[str, Any]:
         """The plant's figures so far, for an episode that was cut short."""
         return self._plant.summary()
 
-    def _observe(self, states: dict[str, dict[str, float]]) -> Any:
+    def _observe(self) -> Any:
         step, timeline = self._plant.steps_done, self._plant.timeline
+        simulators, sd_k = self._plant.simulators.items(), self.scenario.sensors.temperature_sd_k
+        errors_k = sd_k * self._sensors.standard_normal(len(simulators)).clip(-CUT_SD, CUT_SD)
+        states = {
+            name: each.state(step, error_k)
+            for (name, each), error_k in zip(simulators, errors_k, strict=True)
+        }
         clock = timeline.local(step * timeline.step_s)
         return {
             "step": np.int64(step),
@@ -138,7 +130,7 @@ class HouseholdEnv(gymnasium.Env[Any, Any]):
                 name: {key: np.array(value, dtype=float) for key, value in state.items()}
                 for name, state in states.items()
             },
-            **{key: forecast.at(step) for key, forecast in self._forecasts.items()},
+            **self._forecasts.at(step),
         }
 
     def render(self) -> NDArray[np.uint8] | None:

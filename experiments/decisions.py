@@ -26,8 +26,13 @@ class DecisionLog:
 
     def note(self, step: int, action: object, seconds: float) -> None:
         self._seconds[step] = seconds
-        if not isinstance(action, Decision):
-            return
+        try:
+            if isinstance(action, Decision):
+                self._note_account(step, action)
+        except (TypeError, ValueError, AttributeError) as error:
+            raise InputError(f"step {step}: its Decision cannot be recorded: {error}") from None
+
+    def _note_account(self, step: int, action: Decision) -> None:
         self._fallback[step], self._status[step] = action.fallback, str(action.status)
         if not self._numbers:
             self._numbers = {key: np.full(self._steps, np.nan) for key in _NUMBERS}
@@ -38,7 +43,7 @@ class DecisionLog:
                 problem = f"no such device; {suggest(name, self._devices)}"
                 raise InputError(problem, ("predicted_c", name))
             # Single precision, because a year of predictions is most of a record.
-            course = np.array(course_c, dtype=np.float32).ravel()
+            course = np.array(course_c, dtype=np.float32).ravel()[: self._steps]
             self._predicted_c[step, self._devices.index(name)] = course
 
     def totals(self, steps: int) -> dict[str, float]:

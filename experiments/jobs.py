@@ -1,22 +1,27 @@
 """Run, plan and run again: the jobs that the command line and Python share."""
 
 from collections.abc import Callable
+from inspect import isfunction
 from time import monotonic
 from typing import Any
 
 import xarray as xr
-from drsim.controllers import BUILTIN, ControllerSource, resolve_controller
+from drsim.controllers import ControllerSource, resolve_controller
+from drsim.controllers.loading import BUILTIN
+from drsim.envs.forecast import Forecaster
 from drsim.experiments.destination import Destination
 from drsim.experiments.files import plain
 from drsim.experiments.loop import ClosedLoop
 from drsim.experiments.record import Folder, Record
 from drsim.experiments.storage import load_record
 
-from drsim.draws import check_seed
+from drsim.draws import check_seed, dated
 from drsim.errors import InputError
 from drsim.scenario_file import ScenarioSource, load_scenario
 
 CHECKPOINT_S = 120
+# Repeating a record never runs code or unpickles a file that the record names.
+_SELF_CONTAINED = BUILTIN.keys() - {"sb3"}
 
 Progress = Callable[[int, int], None]
 
@@ -29,16 +34,19 @@ def run(
     out: Folder | None = None,
     overwrite: bool = False,
     progress: Progress | None = None,
+    forecaster: Forecaster | None = None,
     **options: Any,
 ) -> Record:
     """Run a controller against the plant.
 
-    `controller` is a built-in name or a class, which take the `options`; an object; or a function
-    from observation to action. `progress` is called with the steps done and the steps in all.
+    `controller` is a name as on the command line, a class, an object, or a function from
+    observation to action. It takes the `options`. `progress` is called with the steps done and
+    the steps in all.
+
     An exception that ends the run early, Ctrl-C included, carries the `record` so far, and that
     record is in `out`.
     """
-    return run_record(scenario, controller, options, seed, out, overwrite, progress)
+    return run_record(scenario, controller, options, seed, out, overwrite, progress, forecaster)
 
 
 def run_record(
@@ -49,10 +57,13 @@ def run_record(
     out: Folder | None = None,
     overwrite: bool = False,
     progress: Progress | None = None,
+    forecaster: Forecaster | None = None,
 ) -> Record:
     seed, loaded = check_seed(seed), load_scenario(scenario)
     acting, settings = resolve_controller(controller, options)
-    loop = ClosedLoop(loaded, acting, {**settings, "seed": seed})
+    name = None if forecaster is None else getattr(forecaster, "__name__", "a forecaster")
+    settings |= {"seed": seed, "forecaster": name}
+    loop = ClosedLoop(loaded, acting, settings, forecaster)
     destination = None if out is None else Destination(out, "run", overwrite)
     total, saved_s = loaded.timeline.steps, monotonic()
     try:
@@ -98,7 +109,7 @@ def plan_record(
 ) -> Record:
     from drsim.milp.problem import Problem
 
-    loaded = load_scenario(scenario)
+    loaded = dated(load_scenario(scenario), check_seed(options.get("seed", 0)))
     problem = Problem(loaded, **options)
     destination = None if out is None else Destination(out, "plan", overwrite)
     data = problem.solve()
@@ -118,6 +129,7 @@ def rerun(
     out: Folder | None = None,
     overwrite: bool = False,
     progress: Progress | None = None,
+    forecaster: Forecaster | None = None,
 ) -> Record:
     """Repeat a run or a plan from its record alone.
 
@@ -127,11 +139,18 @@ def rerun(
     scenario, settings = earlier.scenario, earlier.settings
     if earlier.kind == "plan":
         return plan_record(scenario, settings["options"], out, overwrite)
-    options = settings["options"] if controller is None or isinstance(controller, type) else {}
-    if controller is None and settings["controller"] not in BUILTIN:
+    missing = {
+        "controller": controller is None and settings["controller"] not in _SELF_CONTAINED,
+        "forecaster": forecaster is None and settings["forecaster"],
+    }
+    for key in filter(missing.get, missing):
         raise InputError(
-            f"the record was made with {settings['controller']}, whose code it does not hold; "
-            "pass that controller again"
+            f"the record was made with {settings[key]}, whose code it does not hold; "
+            f"pass that {key} again"
         )
     source = controller or settings["controller"]
-    return run_record(scenario, source, options, settings["seed"], out, overwrite, progress)
+    takes_options = isinstance(source, str | type) or isfunction(source)
+    options = settings["options"] if takes_options else {}
+    return run_record(
+        scenario, source, options, settings["seed"], out, overwrite, progress, forecaster
+    )

@@ -5,29 +5,39 @@ from datetime import timedelta
 from time import perf_counter
 from typing import Any
 
+from drsim.controllers.guard import Guarded
 from drsim.controllers.protocol import Controller
+from drsim.envs.forecast import Forecaster
 from drsim.envs.household import DEFAULT_FORECAST, HouseholdEnv
 from drsim.experiments.decisions import DecisionLog
 from drsim.experiments.record import Record
 
 from drsim.datasets import labelled
-from drsim.errors import located
+from drsim.draws import dated
+from drsim.errors import ControllerError, InputError, located
 from drsim.scenario import Scenario
 from drsim.timeline import parse_duration
+from drsim.views import description
 
 
 class ClosedLoop:
     """One controller on one scenario. `record` works at any moment, after an error too."""
 
     def __init__(
-        self, scenario: Scenario, controller: Controller, settings: dict[str, Any]
+        self,
+        scenario: Scenario,
+        controller: Controller,
+        settings: dict[str, Any],
+        forecaster: Forecaster | None = None,
     ) -> None:
-        self._scenario, self._controller, self._settings = scenario, controller, settings
-        controller.reset(scenario, settings["seed"])
-        detail = getattr(controller, "forecast_detail", False)
-        self._env = HouseholdEnv(
-            scenario, _forecast_horizon(controller, scenario), forecast_detail=detail
+        scenario = self._scenario = dated(scenario, settings["seed"])
+        self._controller, self._settings = Guarded(controller, settings["controller"]), settings
+        self._controller.reset(description(scenario), settings["seed"])
+        horizon, detail = (
+            _forecast_horizon(controller, scenario),
+            getattr(controller, "forecast_detail", False),
         )
+        self._env = HouseholdEnv(scenario, horizon, forecast_detail=detail, forecaster=forecaster)
         self.observation, _ = self._env.reset(seed=settings["seed"])
         self._trace = self._env.keep_trace()
         self._log = DecisionLog(list(scenario.devices), scenario.timeline.steps)
@@ -41,8 +51,14 @@ class ClosedLoop:
         for step in range(self.steps_done, self._scenario.timeline.steps):
             began = perf_counter()
             action = self._controller.act(self.observation)
-            self._log.note(step, action, perf_counter() - began)
-            self.observation, *_ = self._env.step(action)
+            seconds = perf_counter() - began
+            try:
+                self._log.note(step, action, seconds)
+                self.observation, *_ = self._env.step(action)
+            except InputError as error:
+                if self.steps_done > step:  # the action was taken, so the fault is the forecaster's
+                    raise
+                raise ControllerError(f"{self._settings['controller']}, {error}") from None
             yield step + 1
 
     def record(self) -> Record:

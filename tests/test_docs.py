@@ -1,6 +1,7 @@
-"""The manual's Python runs, and its links and key tables are whole."""
+"""The manual's examples run, and its links and key tables are whole."""
 
 import re
+import shlex
 import subprocess
 import sys
 
@@ -11,12 +12,24 @@ import drsim
 from homes import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
-CODE = {page: re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.S) for page in PAGES}
+BLOCKS = {page: re.findall(r"```(\w+)\n(.*?)```", page.read_text("utf-8"), re.S) for page in PAGES}
+RUNNABLE = [page for page in PAGES if {"python", "console"} & dict(BLOCKS[page]).keys()]
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if CODE[page]], ids=lambda p: p.name)
+@pytest.mark.parametrize("page", RUNNABLE, ids=lambda page: page.name)
 def test_examples_run(page, tmp_path):
-    (tmp_path / "example.py").write_text("\n".join(CODE[page]), "utf-8")
+    """A block that begins with a file's name is that file. A page's Python is one script."""
+    script, commands = [], []
+    for language, text in BLOCKS[page]:
+        if named := re.match(r"# (\w+\.\w+)\n", text):
+            (tmp_path / named[1]).write_text(text[named.end() :], "utf-8")
+        elif language == "python":
+            script.append(text)
+        elif language == "console":
+            commands += [shlex.split(line)[2:] for line in text.splitlines()]
+    calls = "".join(f"assert not app({each}, standalone_mode=False)\n" for each in commands)
+    script.append(f"from drsim.experiments.cli import app\n{calls}")
+    (tmp_path / "example.py").write_text("\n".join(script), "utf-8")
     ended = subprocess.run([sys.executable, "example.py"], cwd=tmp_path, capture_output=True)
     assert ended.returncode == 0, ended.stderr.decode()
 

@@ -43,6 +43,25 @@ class Outcome:
         return sum(kw * (end_s - start_s) for start_s, end_s, kw in self.pulses) / HOUR_S
 
 
+@dataclass(frozen=True)
+class Outlook:
+    """The steps ahead for a rule: prices, the rest of the home's net load, and the power level."""
+
+    import_price_per_kwh: Floats
+    export_price_per_kwh: Floats
+    net_kw: Floats
+    limit_kw: float
+    step_s: int
+
+    def prices(self, power_kw: float) -> Floats:
+        """Per kWh of this much more load. What surplus PV covers costs its export price."""
+        covered = (-self.net_kw / max(power_kw, 1e-9)).clip(0, 1)
+        return covered * self.export_price_per_kwh + (1 - covered) * self.import_price_per_kwh
+
+    def fits(self, power_kw: float) -> bool:
+        return bool(self.net_kw[0] + power_kw <= self.limit_kw)
+
+
 class Simulator(ABC):
     """One device in continuous time. It must pickle, so that an episode can be copied."""
 
@@ -50,11 +69,11 @@ class Simulator(ABC):
     def advance(self, step: int, action: float) -> Outcome: ...
 
     @abstractmethod
-    def state(self, step: int) -> dict[str, float]:
-        """What a controller may measure at the start of `step`."""
+    def state(self, step: int, error_k: float = 0.0) -> dict[str, float]:
+        """What a controller may measure at the start of `step`, with its thermometer's error."""
 
     @abstractmethod
-    def state_bounds(self) -> dict[str, tuple[float, float]]:
+    def state_bounds(self, error_k: float = 0.0) -> dict[str, tuple[float, float]]:
         """The range that each entry of `state` keeps under any actions."""
 
     def figures(self) -> dict[str, float]:
@@ -88,6 +107,14 @@ class Device(Spec, ABC):
     @abstractmethod
     def baseline_action(self, state: State, forecast: Forecast, step_s: int) -> float:
         """What the device does in a home with no energy manager. Also the MPC's fallback."""
+
+    def rule_action(self, state: State, forecast: Forecast, outlook: Outlook) -> float:
+        """What it does under the `rule` controller."""
+        return self.baseline_action(state, forecast, outlook.step_s)
+
+    def mean_kw(self, action: float, state: State, step_s: int) -> float:
+        """The power that an action draws over this step, for a rule to make room for."""
+        return action * self.rated_kw
 
     def channels(self, site: Site, timeline: Timeline) -> dict[str, Channel]:
         """The per-step inputs that `formulate` and `baseline_action` receive."""

@@ -21,11 +21,11 @@ def explain_infeasible(
 ) -> str | None:
     """Try each device alone, then all of them under the top power level. None if all is well."""
     form = Formulation("std", discretisation=discretisation)
-    unlimited = scenario.tariff.replace(
-        power_levels_kw=(), power_level_cost_per_day=(), feed_in_fraction=1
-    )
+    # Copied, not validated again: a controller's scenario may have its data withheld.
+    levels = {"power_levels_kw": (), "power_level_cost_per_day": ()}
+    unlimited = scenario.tariff.model_copy(update=levels)
     for name, device in scenario.devices.items():
-        alone = scenario.replace(tariff=unlimited, devices={name: device})
+        alone = scenario.model_copy(update={"tariff": unlimited, "devices": {name: device}})
         milp = build_milp(alone, horizon, form, Softness(cost_per_k_h=1, excuses_unavoidable=False))
         nearest = _least_broken(milp, ("beyond_min_c", "beyond_max_c"))
         if "temperature_c" in nearest and (problem := _broken_limit(name, nearest, horizon, form)):

@@ -72,7 +72,7 @@ class HardProblem:
     def _dataset(self, report: Report, solution: Floats) -> xr.Dataset:
         quantities = self._milp.read(solution)
         data = household_dataset(
-            self.scenario, self._horizon.first, self._horizon.steps, quantities
+            self.scenario, self._horizon.first, self._horizon.forecast, quantities
         )
         # From the net power by the meter's rule, since at equal prices the solver's split is free.
         level_kw, export_limit_kw = self._milp.grid.level_kw(solution)

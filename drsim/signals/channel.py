@@ -1,7 +1,7 @@
 """A curve reduced to one number per step: what forecasts carry and plans consume."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import ceil
 
 import numpy as np
@@ -25,6 +25,12 @@ class Channel:
     factor: Curve | None = None
     extreme: np.ufunc | None = None
     decay_per_s: float | None = None
+    # The scenario key whose forecast this follows, if that is not its own name.
+    signal: str = ""
+
+    def followed_by(self, later: "Channel") -> "Channel":
+        factor = self.factor and later.factor and self.factor.followed_by(later.factor)
+        return replace(later, curve=self.curve.followed_by(later.curve), factor=factor)
 
     @property
     def bounds(self) -> tuple[float, float]:

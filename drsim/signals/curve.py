@@ -81,6 +81,12 @@ class Curve:
     def affine(self, scale: float, add: float = 0.0) -> "Curve":
         return Curve(self.knots_s, self.opening * scale + add, self.closing * scale + add)
 
+    def followed_by(self, later: "Curve") -> "Curve":
+        knots_s = np.append(self.knots_s, self.knots_s[-1] + later.knots_s[1:])
+        return Curve(
+            knots_s, np.append(self.opening, later.opening), np.append(self.closing, later.closing)
+        )
+
     def minus(self, other: "Curve") -> "Curve":
         grid_s = np.union1d(self.knots_s, other.knots_s)
         (left, right), (other_left, other_right) = self.ends(grid_s), other.ends(grid_s)

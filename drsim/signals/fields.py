@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cache
 from math import inf, isfinite
 from numbers import Real
 from typing import Annotated
@@ -85,14 +86,16 @@ OptionalTemperatureSignal = Annotated[
 ]
 
 
+@cache
+def signal_quantities(kind: type[Spec]) -> dict[str, Quantity]:
+    fields = kind.model_fields.items()
+    return {key: q for key, field in fields for q in field.metadata if isinstance(q, Quantity)}
+
+
 def signal_fields(spec: Spec) -> dict[str, Quantity]:
     """The keys of `spec` that hold a signal."""
-    return {
-        key: quantity
-        for key, field in type(spec).model_fields.items()
-        for quantity in field.metadata
-        if isinstance(quantity, Quantity) and getattr(spec, key) is not None
-    }
+    quantities = signal_quantities(type(spec)).items()
+    return {key: quantity for key, quantity in quantities if getattr(spec, key) is not None}
 
 
 def check_signals(spec: Spec, timeline: Timeline) -> None:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from drsim.errors import InputError
 from drsim.signals.curve import Curve
 from drsim.timeline import DAY_S, Timeline, format_clock
 
@@ -15,6 +16,11 @@ class Signal(ABC):
     @abstractmethod
     def curve(self, timeline: Timeline) -> Curve:
         """The signal over the whole run."""
+
+    @property
+    def is_data(self) -> bool:
+        """Whether it holds particular days, rather than a usual one."""
+        return False
 
     def notes(self, timeline: Timeline) -> list[str]:
         """What a user should know about how its data were understood for this run."""
@@ -69,6 +75,10 @@ class Daily(Signal):
 class Summed(Signal):
     parts: tuple[Signal, ...]
 
+    @property
+    def is_data(self) -> bool:
+        return any(part.is_data for part in self.parts)
+
     def curve(self, timeline: Timeline) -> Curve:
         curves = (part.curve(timeline) for part in self.parts)
         return reduce(lambda total, curve: total.minus(curve.affine(-1)), curves)
@@ -78,3 +88,11 @@ class Summed(Signal):
 
     def to_dict(self) -> list[Any]:
         return [part.to_dict() if hasattr(part, "to_dict") else part for part in self.parts]
+
+
+@dataclass(frozen=True)
+class Withheld(Signal):
+    """Data of which a controller gets only forecasts."""
+
+    def curve(self, timeline: Timeline) -> Curve:
+        raise InputError('this signal is the unseen future; use observation["forecast"]')

@@ -46,6 +46,10 @@ class Sampled(Signal):
             and np.array_equal(self.values, other.values, equal_nan=True)
         )
 
+    @property
+    def is_data(self) -> bool:
+        return True
+
     @classmethod
     def of(cls, curve: Curve, timeline: Timeline) -> "Sampled":
         """The samples of a curve. In one that is not held, a jump becomes a slope."""

@@ -25,6 +25,7 @@ for command in (
     research.study,
     research.report,
     data.read,
+    household.check,
     household.rerun,
     household.init,
 ):

@@ -1,4 +1,4 @@
-"""The commands for one household: run, plan, rerun and init."""
+"""The commands for one household: run, plan, rerun, check and init."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -14,9 +14,7 @@ if TYPE_CHECKING:
 
 def run(
     scenario: flags.ScenarioArgument = "reference",
-    controller: Annotated[
-        str, typer.Option(help="mpc, plan or thermostat.", metavar="NAME")
-    ] = "mpc",
+    controller: Annotated[str, typer.Option(help=flags.CONTROLLER_HELP, metavar="NAME")] = "mpc",
     step: flags.Step = None,
     duration: flags.Duration = None,
     changes: flags.Changes = None,
@@ -102,6 +100,9 @@ def plan(
 
 def rerun(
     record: Annotated[Path, typer.Argument(help="A folder that --out wrote, or its .nc file.")],
+    controller: Annotated[
+        str | None, flags.text("The record's controller, if your own.", "NAME")
+    ] = None,
     out: flags.Out = None,
     overwrite: flags.Overwrite = False,
     json: flags.Json = False,
@@ -113,8 +114,22 @@ def rerun(
 
     earlier = load_record(record)
     with working(earlier.title, counted=earlier.kind == "run") as progress:
-        again = jobs.rerun(earlier, out=out, overwrite=overwrite, progress=progress)
+        again = jobs.rerun(earlier, controller, out=out, overwrite=overwrite, progress=progress)
     _show(again, json)
+
+
+def check(
+    controller: Annotated[str, typer.Argument(help=flags.CONTROLLER_HELP)],
+    scenario: flags.ScenarioArgument = "reference",
+    option: flags.Options = None,
+) -> None:
+    """Find what is wrong with a controller of your own."""
+    from drsim.experiments.checking import check_controller
+    from drsim.experiments.cli.console import say, working
+
+    with working("checking", counted=False):
+        passed = check_controller(controller, scenario, **flags.chosen_options(option))
+    say(f"{controller} passes: it {'; '.join(passed)}.")
 
 
 def init(

@@ -10,14 +10,17 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from drsim.controllers import resolve_controller
+from drsim.controllers.guard import Guarded
 from drsim.experiments.decisions import DecisionLog
 from drsim.experiments.jobs import run_record
 from drsim.experiments.loop import ClosedLoop
 from drsim.experiments.record import Record
 from drsim.experiments.sweeps.task import Task, digest, software
 
+from drsim.draws import dated, realise
 from drsim.errors import DataWarning, InputError
 from drsim.scenario_file import load_scenario
+from drsim.views import description, true_plant
 
 # A worker with several threads still takes one case at a time, so that its timings hold.
 _ONE_AT_A_TIME = threading.Lock()
@@ -60,7 +63,7 @@ def _plan(task: Task) -> Result:
     from drsim.milp.problem import Problem
     from drsim.milp.solver import relaxation_bound
 
-    problem = Problem(task.scenario, seed=task.seed, **task.options)
+    problem = Problem(true_plant(realise(task.scenario, task.seed)), seed=task.seed, **task.options)
     figures = problem.figures(problem.search())
     return Result(
         {**figures, "relaxation": relaxation_bound(problem.model), "notes": task.scenario.notes}
@@ -77,8 +80,9 @@ def _run(task: Task) -> Result:
 
 def _same_states(task: Task) -> Result:
     """Time a controller at states that the default MPC visits, since trajectories part."""
-    controller, _ = resolve_controller(task.controller, task.options)
-    controller.reset(task.scenario, task.seed)
+    controller, settings = resolve_controller(task.controller, task.options)
+    controller = Guarded(controller, settings["controller"])
+    controller.reset(description(dated(task.scenario, task.seed)), task.seed)
     observations = _visited_states(task)
     log = DecisionLog(list(task.scenario.devices), len(observations))
     for position, observation in enumerate(observations):

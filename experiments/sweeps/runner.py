@@ -53,7 +53,7 @@ def sweep(
             if key in waiting:
                 waiting.remove(key)
                 task = preparer.task(case)
-                if isinstance(task.controller, str) and task.key() != key:
+                if task.is_repeatable and task.key() != key:
                     raise InputError("a file of the study changed while it ran; run it again")
                 yield key, task
 

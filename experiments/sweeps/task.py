@@ -1,6 +1,7 @@
 """A case made ready for a worker, and the key of everything that determines its result."""
 
 import hashlib
+import os
 import sys
 import uuid
 from dataclasses import dataclass
@@ -9,8 +10,8 @@ from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
 
-from drsim.controllers import parse_controller
-from drsim.experiments.files import to_json
+from drsim.controllers.loading import code_digest, parse_controller
+from drsim.experiments.files import plain, to_json
 from drsim.experiments.record import installed_versions
 from drsim.experiments.storage import pack_scenario
 from drsim.experiments.sweeps.study import Case, Job, Study
@@ -42,9 +43,12 @@ class Task:
     keep_record: bool
     software: str
 
+    @property
+    def is_repeatable(self) -> bool:
+        return isinstance(self.controller, str) and plain(self.options) == self.options
+
     def key(self) -> str:
-        # An object's behaviour cannot be fingerprinted, so its results are never reused.
-        controller = self.controller if isinstance(self.controller, str) else uuid.uuid4().hex
+        controller = None if self.job == "plan" else self._controller_identity()
         particular = {
             "plan": [],
             "run": [controller, self.deadline_s, self.keep_record],
@@ -52,6 +56,14 @@ class Task:
         }
         common = [self.job, self.scenario_digest, sorted(self.options.items()), self.seed]
         return digest([*common, particular[self.job], self.software], 24)
+
+    def _controller_identity(self) -> Any:
+        """Its code, and any files that its options name. An object's results are never reused."""
+        if not self.is_repeatable:
+            return uuid.uuid4().hex
+        named = [Path(v) for v in self.options.values() if isinstance(v, str) and os.path.isfile(v)]  # noqa: PTH113
+        contents = [hashlib.sha256(path.read_bytes()).hexdigest() for path in named]
+        return [self.controller, code_digest(self.controller), contents]
 
     def facts(self) -> dict[str, Any]:
         """What analyses group by, whichever factors the study used to set it."""
@@ -83,9 +95,12 @@ class Preparer:
         settings, study = case.settings, self._study
         scenario, scenario_digest = self._scenario(settings.scenario, settings.set)
         controller, options = settings.controller, with_changes({}, settings.options)
+        if isinstance(controller, os.PathLike):  # a file beside the study
+            controller = os.fspath(controller)
         if isinstance(controller, str) and settings.job != "plan":
             controller, own_options = parse_controller(controller)
             options = with_changes(options, own_options)
+        options = {k: os.fspath(v) if isinstance(v, os.PathLike) else v for k, v in options.items()}
         return Task(
             settings.job,
             scenario,

@@ -92,7 +92,7 @@ def test_run_that_ends_early_keeps_its_steps(tmp_path, error):
             raise error
         return {"room": 1}
 
-    with pytest.raises(error) as caught:
+    with pytest.raises((KeyboardInterrupt, drsim.ControllerError)) as caught:
         drsim.run(home({"room": room()}), act, out=tmp_path)
     for record in (caught.value.record, drsim.load_record(tmp_path)):
         assert (record.summary["complete"], record.data.sizes["time"]) == (False, 3)

@@ -7,9 +7,9 @@ from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from gymnasium.spaces import Discrete
-from pydantic import Field, PlainValidator, model_validator
+from pydantic import Field, model_validator
 
-from drsim.devices.base import Device, Simulator, State
+from drsim.devices.base import Device, Outlook, Simulator, State
 from drsim.devices.cycle.milp import formulate_cycle
 from drsim.devices.cycle.plant import CycleSimulator, Window
 from drsim.errors import InputError
@@ -17,10 +17,8 @@ from drsim.milp.part import Part, PartRequest
 from drsim.signals.channel import Forecast
 from drsim.signals.curve import Curve
 from drsim.site import Site
-from drsim.spec import Duration, NonNegative
-from drsim.timeline import DAY_S, Floats, Timeline, format_clock, format_duration, parse_clock
-
-ClockText = Annotated[str, PlainValidator(lambda value: format_clock(parse_clock(value)))]
+from drsim.spec import ClockText, Duration, NonNegative
+from drsim.timeline import DAY_S, Floats, Timeline, format_duration, parse_clock
 
 
 class Cycle(Device):
@@ -91,6 +89,28 @@ class Cycle(Device):
 
     def baseline_action(self, state: State, forecast: Forecast, step_s: int) -> float:
         return float(state["can_start"])
+
+    def rule_action(self, state: State, forecast: Forecast, outlook: Outlook) -> float:
+        """Start now if no later start that fits is cheaper."""
+        if not state["can_start"] or not state["steps_to_deadline"]:
+            return float(state["can_start"])
+        profile_kw = self.step_means_kw(outlook.step_s)
+        starts = min(round(state["steps_to_deadline"]), len(outlook.net_kw) - len(profile_kw)) + 1
+        costs = np.zeros(max(starts, 1))
+        for position, power_kw in enumerate(profile_kw[: len(outlook.net_kw)]):
+            fitting = np.where(outlook.net_kw + power_kw <= outlook.limit_kw, 0, np.inf)
+            costs += (power_kw * outlook.prices(power_kw) + fitting)[
+                position : position + len(costs)
+            ]
+        return float(
+            outlook.fits(profile_kw.max())
+            and np.isfinite(costs[0])
+            and costs[0] <= costs.min() + 1e-9
+        )
+
+    def mean_kw(self, action: float, state: State, step_s: int) -> float:
+        running = state["steps_done"] or (action and state["can_start"])
+        return self.step_means_kw(step_s)[round(state["steps_done"])] if running else 0.0
 
     def subdivided(
         self, recorded: Mapping[Any, Any], step_s: int, parts: int

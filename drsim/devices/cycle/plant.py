@@ -65,7 +65,7 @@ class CycleSimulator(Simulator):
         )
         return [pulse for pulse in stages if pulse.end_s > pulse.start_s]
 
-    def state(self, step: int) -> dict[str, float]:
+    def state(self, step: int, error_k: float = 0.0) -> dict[str, float]:
         window = self._waiting_window(step)
         return {
             "can_start": float(window is not None),
@@ -73,12 +73,12 @@ class CycleSimulator(Simulator):
             "steps_done": step - (self._started or 0) if self._is_running(step) else 0,
         }
 
-    def state_bounds(self) -> dict[str, tuple[float, float]]:
+    def state_bounds(self, error_k: float = 0.0) -> dict[str, tuple[float, float]]:
         return {
             "can_start": (0, 1),
             "steps_to_deadline": (
                 0,
-                max((last - first for first, last in self._windows), default=0),
+                max((last - first + 1 for first, last in self._windows), default=0),
             ),
             "steps_done": (0, self._cycle.length_s // self._step_s),
         }

@@ -41,6 +41,10 @@ class Room(ThermalLoad):
     def disturbance_w(self, temperature_c: float, inputs: Inputs) -> float:
         return inputs["heat_gain_w"]
 
+    def channels(self, site: Site, timeline: Timeline) -> dict[str, Channel]:
+        channels = super().channels(site, timeline)
+        return {**channels, "ambient_c": replace(channels["ambient_c"], signal="outdoor_c")}
+
     def planned_disturbance_w(self, forecast: Forecast) -> Floats:
         return forecast["heat_gain_w"]
 
@@ -111,7 +115,10 @@ class WaterHeater(ThermalLoad):
         channels = super().channels(site, timeline)
         w_per_l_per_min = channels.pop("inlet_c").curve.affine(-1, self.tap_c)
         w_per_l_per_min = w_per_l_per_min.affine(_W_PER_K_PER_L_PER_MIN)
-        return {**channels, "draw_w": replace(channels["draw_l_per_min"], factor=w_per_l_per_min)}
+        draw_w = replace(
+            channels["draw_l_per_min"], factor=w_per_l_per_min, signal="draw_l_per_min"
+        )
+        return {**channels, "draw_w": draw_w}
 
     def check(self, site: Site, timeline: Timeline) -> None:
         super().check(site, timeline)

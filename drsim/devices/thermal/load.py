@@ -8,11 +8,12 @@ import numpy as np
 from gymnasium.spaces import Box, Discrete
 from pydantic import model_validator
 
-from drsim.devices.base import Device, Simulator, State
+from drsim.devices.base import Device, Outlook, Simulator, State
 from drsim.devices.thermal.controls import Actuator, Control, OnOff, Proportional
 from drsim.devices.thermal.hold import StepModel, zero_order_hold
 from drsim.devices.thermal.milp import formulate_load
 from drsim.devices.thermal.plant import LoadSimulator
+from drsim.devices.thermal.rule import rule_action
 from drsim.devices.thermal.thermostat import thermostat_action
 from drsim.devices.thermal.within import StepCourse, step_course
 from drsim.errors import InputError
@@ -180,6 +181,13 @@ class ThermalLoad(Device):
 
     def baseline_action(self, state: State, forecast: Forecast, step_s: int) -> float:
         return thermostat_action(self, state, forecast, step_s)
+
+    def rule_action(self, state: State, forecast: Forecast, outlook: Outlook) -> float:
+        return rule_action(self, state, forecast, outlook)
+
+    def mean_kw(self, action: float, state: State, step_s: int) -> float:
+        share, on_s = self.control.pulse(action, step_s)
+        return self.actuators[self.direction_of(action)].power_kw * share * on_s / step_s
 
     def subdivided(
         self, recorded: Mapping[Any, Any], step_s: int, parts: int

@@ -163,18 +163,19 @@ class LoadSimulator(Simulator):
         for key, rate in rates:
             amounts[key] += positive_area(times_s, rate) / HOUR_S
 
-    def state(self, step: int) -> dict[str, float]:
+    def state(self, step: int, error_k: float = 0.0) -> dict[str, float]:
         min_c, max_c = (
             self._curves[key].at(step * self._timeline.step_s) for key in ("min_c", "max_c")
         )
-        position = (2 * self._temperature_c - min_c - max_c) / max(max_c - min_c, 1e-9)
+        measured_c = self._temperature_c + error_k
+        position = (2 * measured_c - min_c - max_c) / max(max_c - min_c, 1e-9)
         return {
-            "temperature_c": self._temperature_c,
+            "temperature_c": measured_c,
             "band_position": min(max(position, -BAND_POSITION_LIMIT), BAND_POSITION_LIMIT),
             "last_drive": self._drive,
         }
 
-    def state_bounds(self) -> dict[str, tuple[float, float]]:
+    def state_bounds(self, error_k: float = 0.0) -> dict[str, tuple[float, float]]:
         load, ambient = self._load, self._curves["ambient_c"]
         pulls_c, least_w, most_w = load.disturbance_reach(self._curves)
         anchors_c = [load.initial_c, ambient.lowest, ambient.highest, *pulls_c]
@@ -189,7 +190,10 @@ class LoadSimulator(Simulator):
         if load.safety_limit_c is not None:
             highest_c = min(highest_c, max(*anchors_c, load.safety_limit_c))
         return {
-            "temperature_c": (min(anchors_c) - push_w[-1] / w_per_k - 1, highest_c + 1),
+            "temperature_c": (
+                min(anchors_c) - push_w[-1] / w_per_k - 1 - error_k,
+                highest_c + 1 + error_k,
+            ),
             "band_position": (-BAND_POSITION_LIMIT, BAND_POSITION_LIMIT),
             "last_drive": (-1, 1),
         }

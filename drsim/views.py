@@ -1,0 +1,92 @@
+"""One scenario as the plant lives it, as a controller is told it, and as it was yesterday."""
+
+from collections.abc import Callable
+from datetime import UTC, datetime, timedelta
+from typing import TYPE_CHECKING, Any
+
+from drsim.dotted import leaves, with_paths
+from drsim.errors import InputError
+from drsim.signals.fields import signal_fields
+from drsim.signals.kinds import Constant, Signal, Withheld
+from drsim.spec import FrozenDict, Spec
+
+if TYPE_CHECKING:
+    from drsim.scenario import Scenario
+
+
+def true_plant(scenario: "Scenario") -> "Scenario":
+    """With the devices' parameters as `[plant]` has them."""
+    if not scenario.plant:
+        return scenario
+    tables = {name: device.to_dict() for name, device in scenario.devices.items()}
+    return scenario.replace(devices=with_paths(tables, leaves(scenario.plant)), plant={})
+
+
+def description(scenario: "Scenario") -> "Scenario":
+    """What a controller may know: no `[plant]`, and no data of which it only gets forecasts."""
+
+    def withhold(key: str, signal: Signal) -> Signal:
+        return (
+            signal if scenario.forecast.of(key) == "perfect" or not signal.is_data else Withheld()
+        )
+
+    return with_signals(scenario, withhold, plant=FrozenDict())
+
+
+def believed(scenario: "Scenario") -> "Scenario":
+    """With the user's own forecasts in place of the signals that have one."""
+
+    def own(key: str, signal: Signal) -> Signal:
+        return given if isinstance(given := scenario.forecast.of(key), Signal) else signal
+
+    return with_signals(scenario, own)
+
+
+def day_before(scenario: "Scenario", steps: int) -> "Scenario":
+    """The steps before the run. Data that do not reach back are taken to hold their first value."""
+    duration = steps * scenario.step
+    start = (scenario.start.astimezone(UTC) - duration).astimezone(scenario.start.tzinfo)
+    earlier = scenario.model_copy(update={"start": start, "duration": duration})
+
+    def history(key: str, signal: Signal) -> Signal:
+        try:
+            signal.curve(earlier.timeline)
+        except InputError:
+            return Constant(signal.curve(scenario.timeline).at(0))
+        return signal
+
+    return with_signals(earlier, history)
+
+
+def start_on(scenario: "Scenario", days_later: int) -> datetime:
+    """At the same time on the clock, or an hour later where the clock skips it."""
+    moment = scenario.start + timedelta(days=days_later)
+    return datetime.fromtimestamp(moment.timestamp(), moment.tzinfo)
+
+
+def start_days(scenario: "Scenario") -> int:
+    return 1 + (scenario.latest_start - scenario.start.date()).days if scenario.latest_start else 1
+
+
+def all_starts(scenario: "Scenario") -> "Scenario":
+    """One run that covers those of every start date."""
+    if scenario.latest_start is None:
+        return scenario
+    later_s = start_on(scenario, start_days(scenario) - 1).timestamp() - scenario.start.timestamp()
+    duration = scenario.duration - timedelta(seconds=-later_s) // scenario.step * scenario.step
+    return scenario.replace(duration=duration, latest_start=None)
+
+
+def with_signals(
+    scenario: "Scenario", change: Callable[[str, Signal], Signal], **updates: Any
+) -> "Scenario":
+    """Not validated again, since a view need not be a scenario that could be run."""
+
+    def changed(spec: Spec) -> Any:
+        return spec.model_copy(
+            update={key: change(key, getattr(spec, key)) for key in signal_fields(spec)}
+        )
+
+    tables = {key: changed(getattr(scenario, key)) for key in ("tariff", "site")}
+    devices = FrozenDict({name: changed(device) for name, device in scenario.devices.items()})
+    return scenario.model_copy(update={**tables, "devices": devices, **updates})

@@ -1,0 +1,57 @@
+"""The observation space, wide enough for every start date, draw and forecast of a scenario."""
+
+import numpy as np
+from drsim.envs.forecast import Forecasts
+from gymnasium import spaces
+
+from drsim.draws import envelope
+from drsim.scenario import Scenario
+from drsim.signals.channel import detail_parts, detailed
+from drsim.signals.variation import CUT_SD
+from drsim.timeline import DAY_S, HOUR_S
+from drsim.views import all_starts, true_plant
+
+
+def observation_space(scenario: Scenario, leads: int, in_detail: bool) -> spaces.Dict:
+    nominal, steps = all_starts(scenario), scenario.timeline.steps
+    widest = envelope(nominal)
+    plant, timeline = true_plant(widest), widest.timeline
+    most_kw = plant.site.base_load_kw.curve(timeline).highest
+    most_kw += sum(device.rated_kw for device in plant.devices.values())
+    error_k = CUT_SD * scenario.sensors.temperature_sd_k
+    devices = []
+    for name, device in plant.devices.items():
+        states = device.simulator(plant.site, timeline).state_bounds(error_k)
+        devices.append(
+            (name, spaces.Dict([(key, _bounded(*ends)) for key, ends in states.items()]))
+        )
+
+    # A nominal forecast comes from the first of these, and a true one from within the second.
+    bounds = [Forecasts(nominal, each, 1, False, 0).bounds() for each in (nominal, widest)]
+    ranges = {
+        key: (min(b[key][0] for b in bounds), max(b[key][1] for b in bounds)) for key in bounds[0]
+    }
+    forecast = [(key, _bounded(*ends, (leads,))) for key, ends in ranges.items()]
+    parts = [
+        ("step", spaces.Discrete(steps + 1)),
+        ("steps_left", spaces.Discrete(steps + 1)),
+        ("hour", _bounded(0, DAY_S / HOUR_S)),
+        ("peak_kw", _bounded(0, most_kw)),
+        ("devices", spaces.Dict(devices)),
+        ("forecast", spaces.Dict(forecast)),
+    ]
+    if in_detail and (inputs := detailed(widest.channels())):
+        shape = leads, detail_parts(timeline.step_s)
+        parts.append(
+            (
+                "forecast_detail",
+                spaces.Dict([(key, _bounded(*ranges[key], shape)) for key in inputs]),
+            )
+        )
+    return spaces.Dict(parts)
+
+
+def _bounded(low: float, high: float, shape: tuple[int, ...] = ()) -> spaces.Box:
+    """A box with room for rounding error, which also gives a constant some width."""
+    margin = 1e-6 * max(1.0, abs(low), abs(high))
+    return spaces.Box(low - margin, high + margin, shape, np.float64)
