@@ -11,14 +11,16 @@ from drsim.controllers.thermostat import Thermostat
 from pydantic import Field, PlainValidator
 
 from drsim.errors import InputError, SolverError
-from drsim.milp.assembly import assemble_packed
-from drsim.milp.build import build_milp, check_size
+from drsim.milp.build import Milp, build_milp, check_size
+from drsim.milp.live import Effort
 from drsim.milp.options import PlanOptions
 from drsim.milp.part import Horizon, Softness
-from drsim.milp.solver import check_solver, solve_model
+from drsim.milp.report import relative_gap
 from drsim.scenario import Scenario
+from drsim.search.proof import compile_search
+from drsim.search.rolling import RollingModel
 from drsim.spec import NonNegative, Positive
-from drsim.timeline import DAY_S, parse_duration
+from drsim.timeline import DAY_S, Floats, parse_duration
 
 # With few integers, these routines of HiGHS cost more than the search that they shorten.
 _LEAN_HIGHS = {
@@ -29,6 +31,7 @@ _LEAN_HIGHS = {
     "mip_allow_restart": False,
     "mip_detect_symmetry": False,
 }
+_GAP, _INTEGER_STEPS = 0.01, 8
 # Ends the rare search whose relative gap cannot close, as with an objective near zero.
 _DEFAULT_NODE_LIMIT = 1000
 # A kelvin-hour outside a limit costs as much as this many kWh at the horizon's dearest price.
@@ -45,9 +48,9 @@ def _parse_horizon(value: object) -> timedelta | str:
     return horizon
 
 
-def _parse_integer_steps(value: object) -> int | str:
-    if value == "all":
-        return "all"
+def _parse_integer_steps(value: object) -> int | str | None:
+    if value is None or value == "all":
+        return value and "all"
     if not str(value).isdecimal() or int(str(value)) < 1:
         raise InputError('must be a whole number from 1 up, or "all"', value=value)
     return int(str(value))
@@ -57,25 +60,37 @@ class MpcOptions(PlanOptions):
     horizon: Annotated[timedelta | Literal["all"], PlainValidator(_parse_horizon)] = timedelta(
         hours=24
     )
-    integer_steps: Annotated[int | Literal["all"], PlainValidator(_parse_integer_steps)] = 8
-    gap: Annotated[NonNegative, Field(lt=1)] = 0.01
+    integer_steps: Annotated[int | Literal["all"] | None, PlainValidator(_parse_integer_steps)] = (
+        None
+    )
+    gap: Annotated[NonNegative, Field(lt=1)] = _GAP
     # None by default, because a time limit makes results depend on the machine.
     time_limit_s: Positive | None = None
     limit_cost_per_k_h: Positive | None = None
+
+    @property
+    def searches(self) -> bool:
+        """The options of branch and bound ask for branch and bound."""
+        limits = self.integer_steps, self.time_limit_s, self.node_limit, self.solver_seed
+        return self.decomposes and limits == (None,) * 4 and self.gap == _GAP
 
 
 class MPC(ScenarioController):
     """Applies the first step of a plan with soft limits, and plans again.
 
-    Only the first `integer_steps` steps are integer; the rest of the `horizon` is relaxed. If a
-    solve yields no solution, the thermostat acts for that step and the decision says so.
+    By default it searches the MILP device by device, with every step integer. With
+    `integer_steps` or any other option of branch and bound, that many steps are integer and the
+    rest are relaxed. If no solution is found, the thermostat acts and the decision says so.
     docs/controllers.md lists the options.
     """
 
     def __init__(self, **options: Any) -> None:
         self.options = MpcOptions(**options)
         self.horizon, self.forecast_detail = self.options.horizon, self.options.needs_detail
-        check_solver(self.options)
+        if not self.options.searches:
+            from drsim.milp.solver import check_solver  # linopy is slow to import
+
+            check_solver(self.options)
         self._solving = self.options
         if self.options.solver == "highs" and self.options.integer_steps != "all":
             self._solving = self.options.replace(
@@ -91,14 +106,61 @@ class MPC(ScenarioController):
         if isinstance(self.horizon, timedelta):
             self._steps = min(self._steps, -(-self.horizon // scenario.step))
         check_size(self._steps, self._timeline.step_s)
+        self._rolling: RollingModel | None = None
+        self._effort = Effort()
+        if self.options.searches:
+            compile_search()
 
     def act(self, observation: Observation) -> Decision:
-        began, scenario, options = perf_counter(), self.scenario, self.options
+        began = perf_counter()
         horizon = horizon_in(observation, self._timeline, self._steps)
-        integer_steps = None if options.integer_steps == "all" else options.integer_steps
-        milp = build_milp(
-            scenario, horizon, options.model_form, self._softness(horizon), integer_steps
+        searched = self._search(horizon, began) if self.options.searches else None
+        return self._branch(horizon, observation, began) if searched is None else searched
+
+    def _milp(self, horizon: Horizon, integer_steps: int | None) -> Milp:
+        form, softness = self.options.model_form, self._softness(horizon)
+        return build_milp(self.scenario, horizon, form, softness, integer_steps)
+
+    def _search(self, horizon: Horizon, began: float) -> Decision | None:
+        effort, rolling = self._effort, self._rolling
+        effort.iterations, effort.nodes, effort.handling_seconds = 0, 0, perf_counter() - began
+        solved = rolling.solve(None) if rolling and rolling.move_to(horizon) else None
+        if solved is None:
+            rebuilt = perf_counter()
+            milp = self._milp(horizon, None)
+            effort.handling_seconds += perf_counter() - rebuilt
+            self._rolling = RollingModel.of(milp, horizon, effort)
+            solved = (
+                self._rolling.solve(rolling.level if rolling else None) if self._rolling else None
+            )
+        if solved is None:
+            return None
+        gap = relative_gap(solved.objective, solved.bound)
+        return self._decision(
+            solved.quantities,
+            status="optimal" if gap <= _GAP else "feasible",
+            objective=solved.objective,
+            bound=solved.bound,
+            gap=gap,
+            nodes=effort.nodes,
+            iterations=effort.iterations,
+            build_seconds=effort.handling_seconds,
+            solve_seconds=perf_counter() - began - effort.handling_seconds,
         )
+
+    def _decision(self, plan: dict[str, dict[str, Floats]], **account: Any) -> Decision:
+        return Decision(
+            self._action({name: actions[0] for name, actions in plan["action"].items()}),
+            predicted_c={name: course[1:] for name, course in plan["temperature_c"].items()},
+            **account,
+        )
+
+    def _branch(self, horizon: Horizon, observation: Observation, began: float) -> Decision:
+        from drsim.milp.assembly import assemble_packed
+        from drsim.milp.solver import solve_model
+
+        wanted = self.options.integer_steps or _INTEGER_STEPS
+        milp = self._milp(horizon, None if wanted == "all" else wanted)
         assembled = assemble_packed(milp.draft)
         try:
             report = solve_model(assembled.model, self._solving)
@@ -119,13 +181,7 @@ class MPC(ScenarioController):
         if report.values is None:
             return Decision(self._fallback.act(observation), fallback=True, **account)
         plan = milp.read(report.values[assembled.labels])
-        return Decision(
-            self._action({name: actions[0] for name, actions in plan["action"].items()}),
-            objective=report.objective,
-            gap=report.gap,
-            predicted_c={name: course[1:] for name, course in plan["temperature_c"].items()},
-            **account,
-        )
+        return self._decision(plan, objective=report.objective, gap=report.gap, **account)
 
     def _softness(self, horizon: Horizon) -> Softness:
         """Prices that follow the tariff, so that they outweigh any saving in any currency."""

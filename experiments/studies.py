@@ -19,7 +19,7 @@ from drsim.errors import InputError
 from drsim.scenario_file import ScenarioSource, load_scenario
 
 # A node limit, so that the bound repeats wherever the time limit is not reached.
-_BOUND_OPTIONS = {"gap": 0.001, "node_limit": 50}
+_BOUND_OPTIONS = {"gap": 0.003, "node_limit": 1}
 
 
 def study(

@@ -63,8 +63,9 @@ def plan_rows(summary: Summary) -> list[list[str]]:
     currency = summary["currency"]
     status = summary["status"].replace("optimal", "optimal within the gap")
     eliminated = ", temperatures eliminated" * summary["eliminate_temperatures"]
+    decomposed = ", decomposed" * summary["decomposed"]
     return [
-        ["Formulation", f"{summary['formulation']}{eliminated}"],
+        ["Formulation", f"{summary['formulation']}{eliminated}{decomposed}"],
         ["Status", status.replace("_", " ")],
         [f"Objective ({currency})", _shown(summary["objective"], ".4f")],
         [f"Proven bound ({currency})", _shown(summary["bound"], ".4f")],

@@ -10,6 +10,7 @@ from linopy.csr import Grid
 from scipy.sparse import csr_array
 
 from drsim.milp.draft import ABSENT, Columns, Draft, RowFamily
+from drsim.milp.matrices import Matrices
 from drsim.timeline import Floats
 
 _TERM = "_term"
@@ -65,40 +66,25 @@ def _add_named_rows(model: linopy.Model, rows: RowFamily, labels: Columns) -> No
 
 def assemble_packed(draft: Draft) -> Assembled:
     """Two variables and one constraint in all: the one that is quick to hand to a solver."""
-    model, labels = linopy.Model(), np.empty(draft.size, dtype=np.int64)
-    families = draft.variable_families
-    lower, upper, integer = (
-        np.concatenate([getattr(family, key)[family.columns != ABSENT] for family in families])
-        for key in ("lower", "upper", "integer")
-    )
-    for name, mask in (("binary", integer), ("continuous", ~integer)):
+    model, labels, m = linopy.Model(), np.empty(draft.size, dtype=np.int64), Matrices.of(draft)
+    for name, mask in (("binary", m.integer), ("continuous", ~m.integer)):
         if mask.any():
             index = pd.RangeIndex(mask.sum(), name=f"{name}_column")
             variable = model.add_variables(
-                lower[mask], upper[mask], [index], name=name, binary=name == "binary"
+                m.lower[mask], m.upper[mask], [index], name=name, binary=name == "binary"
             )
             labels[mask] = variable.labels.to_numpy()
-
-    coefficients, columns, lengths, senses, rhs = [], [], [[0]], [], []
-    for rows in draft.row_families:
-        used = rows.columns != ABSENT
-        coefficients.append(rows.coefficients[used])
-        columns.append(labels[rows.columns[used]])
-        lengths.append(used.sum(axis=1)[rows.where])
-        senses.append(np.full(rows.where.sum(), rows.sense))
-        rhs.append(rows.rhs[rows.where])
-    starts = np.concatenate(lengths).cumsum()
-    count = len(starts) - 1
-    matrix = csr_array(
-        (np.concatenate(coefficients), np.concatenate(columns), starts), shape=(count, draft.size)
+    count, has_lower = len(m.row_lower), np.isfinite(m.row_lower)
+    matrix = csr_array((m.coefficients, labels[m.columns], m.starts), shape=(count, draft.size))
+    matrix.sort_indices()
+    senses = np.where(m.row_lower == m.row_upper, "=", np.where(has_lower, ">=", "<="))
+    rhs, grid = (
+        np.where(has_lower, m.row_lower, m.row_upper),
+        Grid.from_coords([pd.RangeIndex(count, name="row")]),
     )
-    matrix.sum_duplicates()
-    grid = Grid.from_coords([pd.RangeIndex(count, name="row")])
-    packed = linopy.CSRConstraint(
-        matrix, np.arange(count), np.concatenate(rhs), np.concatenate(senses), grid, model
-    )
+    packed = linopy.CSRConstraint(matrix, np.arange(count), rhs, senses, grid, model)
     model.add_constraints(packed, name="rows", freeze=True)
-    return _with_objective(model, draft.objective(), labels)
+    return _with_objective(model, m.cost, labels)
 
 
 def _with_objective(model: linopy.Model, costs: Floats, labels: Columns) -> Assembled:

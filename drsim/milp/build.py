@@ -19,6 +19,7 @@ MAX_STEPS = 10_000
 class Milp:
     draft: Draft
     parts: dict[str, Part]
+    columns_of: dict[str, slice]
     grid: Grid
 
     def read(self, solution: Floats) -> dict[str, dict[str, Floats]]:
@@ -68,9 +69,11 @@ def build_milp(
     softness = softness or Softness()
     time = horizon.timeline.stamps(horizon.first, horizon.steps)
     draft = Draft(time, horizon.steps if integer_steps is None else integer_steps)
-    parts = {}
+    parts, columns_of = {}, {}
     for name, device in scenario.devices.items():
+        first = draft.size
         with located("devices", name):
             parts[name] = device.formulate(PartRequest(name, draft, horizon, formulation, softness))
+        columns_of[name] = slice(first, draft.size)
     grid = Grid(draft, scenario.tariff, horizon, parts.values(), formulation, softness)
-    return Milp(draft, parts, grid)
+    return Milp(draft, parts, columns_of, grid)

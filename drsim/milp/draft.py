@@ -54,6 +54,7 @@ class Draft:
         self.time, self.integer_steps = time, integer_steps
         self.variable_families: list[VariableFamily] = []
         self.row_families: list[RowFamily] = []
+        self.slacks: list[Columns] = []
         self.size = 0
         self._costs: list[tuple[Any, Columns]] = []
 
@@ -71,6 +72,12 @@ class Draft:
         if modes is None:
             return self._add(name, [self.time], 0, 1, integer, where)
         return self._add(name, [self.time, modes], 0, 1, integer[:, None], where)
+
+    def slack(self, name: str, cost: float, where: Mask | bool = True) -> Columns:
+        """By how much a soft limit is broken in each step."""
+        self.slacks.append(self.variables(name, 0, np.inf, where))
+        self.cost(cost, self.slacks[-1])
+        return self.slacks[-1]
 
     def scalar(self, name: str, lower: float, upper: float) -> Columns:
         return self._add(name, [], lower, upper, False, True)

@@ -11,6 +11,9 @@ from drsim.milp.part import Formulation, Horizon, Part, Softness
 from drsim.site import Tariff
 from drsim.timeline import DAY_S, Floats
 
+# What a search takes a kW over a hard limit to cost.
+_FORBIDDING = 1e6
+
 
 class Grid:
     """Writes the balance, the energy cost and the power levels around the devices' parts."""
@@ -26,16 +29,21 @@ class Grid:
     ) -> None:
         self._draft, self._horizon, self._parts = draft, horizon, parts
         self._tight = formulation.name == "tight"
-        self._import_limit_kw, self._export_limit_kw, self._cost_per_day = tariff.levels()
+        self.import_limit_kw, self._export_limit_kw, self._cost_per_day = tariff.levels()
         forecast = horizon.forecast
         self._import_price = forecast["import_price_per_kwh"]
         self._export_price = forecast["export_price_per_kwh"]
-        self._fixed_net_kw: Floats = (
+        self.fixed_net_kw: Floats = (
             forecast["base_load_kw"] - forecast["pv_kw"] + sum(part.fixed_kw for part in parts)
         )
-        self._surplus_kw = np.maximum(-self._fixed_net_kw, 0)
-        self._most_import_kw = np.maximum(self._fixed_net_kw + sum(p.most_kw for p in parts), 0)
-        self._exceeds: Columns | None = None
+        self._surplus_kw = np.maximum(-self.fixed_net_kw, 0)
+        self._most_import_kw = np.maximum(self.fixed_net_kw + sum(p.most_kw for p in parts), 0)
+        # What the devices could take without any import.
+        self.spare_kw = self._surplus_kw
+        self._exceeds = self._imports = self._full = np.zeros(0, dtype=np.int64)
+        self._level_costs, self._lowest = np.zeros(1), 0
+        self._unavoidable_kw, self._overload_cost = np.zeros(horizon.steps), _FORBIDDING
+        self._tariffs: dict[int, Floats] = {}
 
         # Trading both ways at once, or spilling PV to import more, would pay in these steps.
         two_way = (self._export_price > self._import_price) | (self._import_price < 0)
@@ -49,13 +57,50 @@ class Grid:
 
     def level_kw(self, solution: Floats) -> tuple[float, float]:
         """The import and export limits of the level that a solution buys."""
-        level = 0 if self._exceeds is None else round(solution[self._exceeds].sum())
-        return float(self._import_limit_kw[level]), float(self._export_limit_kw[level])
+        level = round(solution[self._exceeds].sum())
+        return float(self.import_limit_kw[level]), float(self._export_limit_kw[level])
+
+    @property
+    def open_levels(self) -> range:
+        return range(self._lowest, len(self.import_limit_kw))
+
+    def level_cost(self, level: int) -> float:
+        return float(self._level_costs[level])
+
+    def level_bounds(self, level: int | None) -> tuple[Columns, Floats, Floats]:
+        """The columns that choose the level, and their bounds at one level or at any."""
+        steps_up = np.arange(len(self._exceeds))
+        least, most = (self._lowest, len(steps_up)) if level is None else (level, level)
+        return self._exceeds, (steps_up < least).astype(float), (steps_up < most).astype(float)
+
+    def tariff_at(self, level: int) -> Floats:
+        """By step: the prices of a kW, the limits, and the price of a kW of overload."""
+        if level not in self._tariffs:
+            step_h, table = self._horizon.timeline.step_h, np.empty((self._horizon.steps, 5))
+            table[:, 0], table[:, 1] = step_h * self._import_price, step_h * self._export_price
+            table[:, 2] = self.import_limit_kw[level] + self._unavoidable_kw
+            table[:, 3:] = self._export_limit_kw[level], self._overload_cost
+            self._tariffs[level] = table
+        return self._tariffs[level]
+
+    def choices_for(self, net_kw: Floats, level: int, first: int) -> tuple[Columns, Floats]:
+        """The grid's own binaries from step `first` on, and their values at this net power."""
+        choices = (self._imports, net_kw > 0), (self._full, -net_kw >= self._export_limit_kw[level])
+        present = [(columns[first:], values) for columns, values in choices if columns.size]
+        columns, values = (np.concatenate(each) for each in zip(*present, strict=True))
+        return columns, values.astype(float)
+
+    def overshoot_kw(self, part: Part) -> Terms:
+        """What each of a device's exclusive modes must import, even with all the spare power."""
+        return [(np.maximum(kw - self.spare_kw[:, None], 0), on) for kw, on in part.exclusive_kw]
 
     def _exchange(self, two_way: Mask, can_spill: bool) -> None:
         """Eq. 2, and the energy term of eq. 1. Spill is ours: eq. 6 has no place for excess PV."""
         draft, step_h = self._draft, self._horizon.timeline.step_h
-        self._import = draft.variables("import_kw", 0, np.inf)
+        paid_to_import = self._tight & (self._import_price < 0)
+        self._import = draft.variables(
+            "import_kw", 0, np.where(paid_to_import, self._most_import_kw, np.inf)
+        )
         most_export_kw = np.where(two_way | self._tight, self._surplus_kw, np.inf)
         self._export = draft.variables("export_kw", 0, most_export_kw)
         spills = can_spill & (self._surplus_kw > 0)
@@ -67,12 +112,12 @@ class Grid:
         """Eq. 6: import − export − spill − Σ device power = base load − PV."""
         devices = [term for part in self._parts for term in scaled(part.power_kw, -1)]
         terms = [(1, self._import), (-1, self._export), (-1, self._spill), *devices]
-        self._draft.rows("eq6_balance", terms, "=", self._fixed_net_kw)
+        self._draft.rows("eq6_balance", terms, "=", self.fixed_net_kw)
 
     def _one_way(self, where: Mask) -> None:
         """import ≤ most·u and export + spill ≤ surplus·(1 − u), with u binary."""
         draft, surplus_kw = self._draft, self._surplus_kw
-        imports = draft.binaries("imports", where=where)
+        imports = self._imports = draft.binaries("imports", where=where)
         inward = [(1, self._import), (-self._most_import_kw, imports)]
         outward = [(1, self._export), (1, self._spill), (surplus_kw, imports)]
         draft.rows("one_way_import", inward, "<=", 0, where)
@@ -83,12 +128,15 @@ class Grid:
 
         A level is paid for the whole run. Those that the meter has already reached are free.
         """
-        draft, limits_kw = self._draft, self._import_limit_kw
+        draft, limits_kw = self._draft, self.import_limit_kw
         index = pd.Index(limits_kw[:-1], name="level_kw")
-        reached = np.arange(len(index)) < lowest_level(limits_kw, self._horizon.peak_kw)
+        self._lowest = lowest_level(limits_kw, self._horizon.peak_kw)
+        reached = np.arange(len(index)) < self._lowest
         exceeds = self._exceeds = draft.choices("exceeds_level", index, lower=reached)
         run_days = self._horizon.timeline.end_s / DAY_S
-        draft.cost(np.diff(self._cost_per_day) * run_days * ~reached, exceeds)
+        rises = np.diff(self._cost_per_day) * run_days * ~reached
+        draft.cost(rises, exceeds)
+        self._level_costs = np.append(0, rises.cumsum())
         # Without this order, eq. 11 would buy export room from a level and skip those below.
         draft.rows("level_order", [(1, exceeds[:-1]), (-1, exceeds[1:])], ">=", 0, index=index[1:])
 
@@ -98,23 +146,21 @@ class Grid:
 
     def _peak(self, softness: Softness) -> Columns:
         """Eq. 8: import − export ≤ peak. Eq. 9: peak ≤ the top level."""
-        draft, top_kw, steps = self._draft, self._import_limit_kw[-1], self._horizon.steps
+        draft, top_kw, steps = self._draft, self.import_limit_kw[-1], self._horizon.steps
         peak = draft.scalar("peak_kw", 0, top_kw)
         terms = [(1, self._import), (-1, self._export), (-1, np.broadcast_to(peak, steps))]
-        unavoidable_kw = np.zeros(steps)
         if softness.overload_cost_per_kwh is not None:
             possible = self._most_import_kw > top_kw + LEVEL_TOLERANCE_KW / 2
-            overload = draft.variables("overload_kw", 0, np.inf, where=possible)
-            draft.cost(softness.overload_cost_per_kwh * self._horizon.timeline.step_h, overload)
-            terms.append((-1, overload))
+            self._overload_cost = softness.overload_cost_per_kwh * self._horizon.timeline.step_h
+            terms.append((-1, draft.slack("overload_kw", self._overload_cost, possible)))
             # Left unpriced, or it would swamp the relative gap.
-            unavoidable_kw = np.maximum(self._fixed_net_kw - top_kw, 0)
-        draft.rows("eq8_peak", terms, "<=", unavoidable_kw)
+            self._unavoidable_kw = np.maximum(self.fixed_net_kw - top_kw, 0)
+        draft.rows("eq8_peak", terms, "<=", self._unavoidable_kw)
         return peak
 
     def _cover(self, peak: Columns, exceeds: Columns, index: pd.Index) -> None:
         """Eq. 10: peak − top·y[p] ≤ level[p]. In `tight`: peak ≤ Σ y[p]·(level[p+1] − level[p])."""
-        limits_kw = self._import_limit_kw
+        limits_kw = self.import_limit_kw
         if self._tight:
             self._draft.row("eq10_level", [(1, peak), (-np.diff(limits_kw), exceeds)], "<=", 0)
         else:
@@ -131,7 +177,7 @@ class Grid:
         headroom = [(1, self._export), *scaled(limit_kw, -1)]
         draft.rows("eq11_feed_in", headroom, "<=", 0)
         where = (self._export_price < 0) & (self._surplus_kw > 0)
-        full = draft.binaries("export_at_limit", where=where)
+        full = self._full = draft.binaries("export_at_limit", where=where)
         draft.rows("spill_at_limit", [(1, self._spill), (-self._surplus_kw, full)], "<=", 0, where)
         draft.rows("export_before_spill", [*headroom, (-most_kw, full)], ">=", -most_kw, where)
 
@@ -141,9 +187,5 @@ class Grid:
         It holds because (a − s)⁺ + (b − s)⁺ ≤ (a + b − s)⁺ for a, b, s ≥ 0. It stops a
         fractional heater from soaking up surplus PV that a real one would overshoot.
         """
-        overshoot = [
-            (-np.maximum(power_kw - self._surplus_kw[:, None], 0), columns)
-            for part in self._parts
-            for power_kw, columns in part.exclusive_kw
-        ]
+        overshoot = [term for part in self._parts for term in scaled(self.overshoot_kw(part), -1)]
         self._draft.rows("surplus", [(1, self._import), *overshoot], ">=", 0, self._surplus_kw > 0)

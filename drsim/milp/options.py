@@ -28,6 +28,13 @@ class PlanOptions(SolveOptions):
     formulation: FormulationName = "tight"
     eliminate_temperatures: bool = False
     discretisation: Discretisation = "mean"
+    decompose: bool = True
+
+    @property
+    def decomposes(self) -> bool:
+        """Only `tight` on HiGHS does, unless the solver is given options or a log."""
+        plain = not (self.eliminate_temperatures or self.solver_options or self.solver_log)
+        return self.decompose and plain and (self.formulation, self.solver) == ("tight", "highs")
 
     @property
     def needs_detail(self) -> bool:

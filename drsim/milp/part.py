@@ -8,6 +8,7 @@ from typing import Literal
 import numpy as np
 
 from drsim.errors import InputError
+from drsim.milp.chain import Chain
 from drsim.milp.draft import Draft, Terms
 from drsim.signals.channel import Forecast, of_device
 from drsim.timeline import Floats, Timeline
@@ -97,8 +98,12 @@ class PartRequest:
 class Part:
     """A device's mean power in each step is `power_kw` + `fixed_kw` (eq. 7).
 
-    `power_kw` lies from 0 to `most_kw`. `exclusive_kw` is a share of it on binaries of which at
-    most one is on in a step. `read` turns a solution into `action` and any predicted states.
+    `power_kw` lies from `least_kw` to `most_kw`. `exclusive_kw` is a share of it on binaries
+    of which at most one is on in a step. `read` turns a solution into `action` and any states.
+
+    A device that can state itself as a `chain` lets `tight` search and bound it far faster.
+    With `carry`, the MPC can keep its model: given the step just taken, the solution and the
+    measured state, it gives the columns that hold that state, or None to have it rebuilt.
     """
 
     power_kw: Terms
@@ -106,3 +111,6 @@ class Part:
     most_kw: Floats
     exclusive_kw: Terms
     read: Callable[[Floats], dict[str, Floats]]
+    least_kw: Floats | float = 0.0
+    chain: Callable[[], Chain] | None = None
+    carry: Callable[[int, Floats, Mapping[str, float]], dict[int, float] | None] | None = None

@@ -1,5 +1,6 @@
 """The open-loop plan: the paper's problem over the whole run, with hard limits."""
 
+from dataclasses import replace
 from time import perf_counter
 from typing import TYPE_CHECKING, Any
 
@@ -9,12 +10,13 @@ import xarray as xr
 from drsim.datasets import household_dataset, labelled
 from drsim.draws import check_seed, realise
 from drsim.errors import InfeasibleError, SolverError
-from drsim.milp.assembly import assemble_named
+from drsim.milp.assembly import Assembled, assemble_named
 from drsim.milp.build import build_milp, whole_run
 from drsim.milp.diagnosis import explain_infeasible
 from drsim.milp.options import PlanOptions
 from drsim.milp.part import Horizon
-from drsim.milp.solver import Report, check_solver, solve_model
+from drsim.milp.report import Report
+from drsim.milp.solver import check_solver, solve_model
 from drsim.scenario import Scenario
 from drsim.scenario_file import ScenarioSource, load_scenario
 from drsim.timeline import Floats
@@ -31,16 +33,33 @@ class HardProblem:
         self.scenario, self.options, self._horizon = scenario, options, horizon
         began = perf_counter()
         self._milp = build_milp(scenario, horizon, options.model_form)
-        self._assembled = assemble_named(self._milp.draft)
+        self._assembled: Assembled | None = None
         self._build_seconds = perf_counter() - began
 
     @property
     def model(self) -> "linopy.Model":
-        return self._assembled.model
+        """Once it has been asked for, it is what the solver gets, with whatever was added."""
+        return self._named().model
+
+    def _named(self) -> Assembled:
+        if self._assembled is None:
+            began = perf_counter()
+            self._assembled = assemble_named(self._milp.draft)
+            self._build_seconds += perf_counter() - began
+        return self._assembled
 
     def search(self) -> Report:
-        """Run the solver. At a limit, the report may hold a bound and no plan."""
-        report = solve_model(self.model, self.options)
+        """Solve, with values by column. At a limit, the report may hold a bound and no plan."""
+        report = None
+        if self.options.decomposes and self._assembled is None:
+            from drsim.search.proof import solve_by_devices
+
+            report = solve_by_devices(self._milp, self.options)
+        if report is None:
+            report = solve_model(self.model, self.options)
+            if report.values is not None:
+                self.model.assign_result(report.result)
+                report = replace(report, values=report.values[self._named().labels])
         if report.status == "infeasible":
             cause = explain_infeasible(self.scenario, self._horizon, self.options.discretisation)
             raise InfeasibleError(f"no plan is feasible: {cause or _UNEXPLAINED}")
@@ -56,6 +75,7 @@ class HardProblem:
         return {
             **{key: getattr(report, key) for key in ("status", "objective", "bound", "gap")},
             **{key: getattr(self.options, key) for key in _METHOD},
+            "decomposed": report.result is None,
             **report.size,
             **{key: getattr(report, key) for key in _EFFORT},
             "build_seconds": self._build_seconds,
@@ -66,8 +86,7 @@ class HardProblem:
         report = self.search()
         if report.values is None:
             raise self._no_plan(report)
-        self.model.assign_result(report.result)
-        return self._dataset(report, report.values[self._assembled.labels])
+        return self._dataset(report, report.values)
 
     def _dataset(self, report: Report, solution: Floats) -> xr.Dataset:
         quantities = self._milp.read(solution)

@@ -6,7 +6,6 @@ import tempfile
 import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, redirect_stderr
-from dataclasses import dataclass
 from pathlib import Path
 from time import perf_counter, process_time
 from typing import Any
@@ -23,35 +22,10 @@ from drsim.errors import InputError, SolverError, suggest
 from drsim.milp.dialects import COMMON_OPTIONS, DIALECTS, Dialect
 from drsim.milp.options import SolveOptions
 from drsim.milp.quiet import silenced
+from drsim.milp.report import Report
 from drsim.timeline import Floats
 
 FEASIBILITY_TOLERANCE = 1e-4
-
-
-@dataclass(frozen=True)
-class Report:
-    """The end of one solve. `values` is by linopy label, or None without a feasible solution.
-
-    `status` is "optimal" (within the gap), "time_limit", "node_limit", "infeasible" or "failed".
-    """
-
-    status: str
-    message: str
-    values: Floats | None
-    objective: float
-    bound: float
-    nodes: float
-    iterations: float
-    ticks: float
-    solve_seconds: float
-    cpu_seconds: float
-    size: dict[str, int]
-    result: Result
-
-    @property
-    def gap(self) -> float:
-        distance = max(self.objective - self.bound, 0.0)
-        return distance / max(abs(self.objective), 1e-9) if distance > 1e-12 else distance
 
 
 def check_solver(options: SolveOptions) -> None:
@@ -115,20 +89,18 @@ def solve_model(model: linopy.Model, options: SolveOptions) -> Report:
     message = str(result.status.legacy_status)
     if status == "failed":  # as when CPLEX's free edition meets its size limit
         message = complaints.getvalue().strip().partition("\n")[0] or message
-    nodes, iterations, ticks = (facts.get(key, np.nan) for key in ("nodes", "iterations", "ticks"))
+    effort = {key: facts.get(key, np.nan) for key in ("nodes", "iterations", "ticks")}
     return Report(
         status,
         message,
         values,
         objective,
         bound,
-        nodes,
-        iterations,
-        ticks,
         seconds,
         cpu_seconds,
         size,
-        result,
+        result=result,
+        **effort,
     )
 
 

@@ -18,7 +18,7 @@ _TIMES = [
     f"{part}_{of}_seconds" for part in ("build", "solve") for of in ("median", "p95", "worst")
 ]
 _COUNTS = ["decisions", "deadline_misses", "solves_at_limit", "fallbacks"]
-_GROUPED = {"job", "step", "formulation", "eliminate_temperatures"}
+_GROUPED = {"job", "step", "formulation", "eliminate_temperatures", "decompose"}
 
 
 def analyse_closed_loop(

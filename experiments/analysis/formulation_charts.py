@@ -4,13 +4,15 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
-from drsim.experiments.analysis.solves import MODELS, elimination_pairs, repeatable_effort
+from drsim.experiments.analysis.solves import elimination_pairs, repeatable_effort
 from drsim.experiments.report.canvas import legend, logarithmic, panels, style
 
 from drsim.timeline import format_duration
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_COLOURS = {"std": 0, "spc1": 1, "spc2": 2, "tight decomposed": 3, "tight": 6}
 
 
 def elimination(solves: pd.DataFrame) -> "Figure":
@@ -66,6 +68,7 @@ def profiles(solves: pd.DataFrame) -> "Figure":
 
 def performance_ratios(solves: pd.DataFrame, effort: str) -> pd.DataFrame:
     """By problem and model: effort over the least that finished, or infinity if censored."""
+    solves = solves.dropna(subset=effort)
     spent = solves.assign(spent=solves[effort].clip(lower=1e-9).where(solves["finished"], np.inf))
     table = spent.groupby(["problem_id", "solver_seed", "model"], observed=True)["spent"].min()
     table = table.unstack("model").dropna()
@@ -91,7 +94,7 @@ def gaps(solves: pd.DataFrame) -> "Figure":
 
 
 def model_style(model: str) -> dict[str, object]:
-    name, _, eliminated = model.partition(" ")
+    name, eliminated = model.removesuffix(" eliminated"), model.endswith(" eliminated")
     # spc1 and spc2 often coincide, so the one beneath is wider.
     look = {"linestyle": "--" if eliminated else "-", "linewidth": 2.6 if name == "spc1" else 1.3}
-    return {**style(MODELS.index(name)), **look, "label": model}
+    return {**style(_COLOURS[name]), **look, "label": model}

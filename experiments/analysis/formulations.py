@@ -21,7 +21,7 @@ from drsim.experiments.report.findings import Chart, Table
 
 from drsim.timeline import format_duration
 
-_PAIRS = [*paper.FIRST_TOOK_LESS, ("tight", "std")]
+_PAIRS = [*paper.FIRST_TOOK_LESS, ("tight", "std"), ("tight decomposed", "std")]
 _SHIFTS = {"ticks": 10, "iterations": 100, "nodes": 10, "cpu_seconds": 0.1}
 _CENSORED = "A pair with a solve that reached its limit is censored: never a win, a loss or a tie."
 
@@ -143,8 +143,8 @@ def _steps_and_efforts(
     effort = repeatable_effort(solves)
     if len(pairs := pairs_by(effort)):
         yield from ((step, s, effort, part) for step, s, part in by_step_and_all(pairs))
-        if effort != "cpu_seconds":
-            yield "all", None, "cpu_seconds", pairs_by("cpu_seconds")
+    if effort != "cpu_seconds" and len(pairs := pairs_by("cpu_seconds")):
+        yield "all", None, "cpu_seconds", pairs
 
 
 def _percent(counts: dict[str, int], key: str) -> float:
@@ -202,6 +202,7 @@ def _effort(solves: pd.DataFrame) -> Rows:
 
 def _noise(solves: pd.DataFrame) -> Rows:
     effort = repeatable_effort(solves)
+    solves = solves.dropna(subset=effort)
     logs = solves.assign(
         log=np.log(solves[effort].where(solves["finished"] & (solves[effort] > 0)))
     )

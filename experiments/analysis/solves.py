@@ -10,6 +10,7 @@ from drsim.timeline import format_duration
 MODELS = [
     *(name + ending for ending in ("", " eliminated") for name in ("std", "spc1", "spc2")),
     "tight",
+    "tight decomposed",
     "tight eliminated",
 ]
 EFFORTS = ("ticks", "iterations", "nodes", "cpu_seconds")
@@ -18,6 +19,8 @@ _INSTANCE = ["problem_id", "solver_seed", "step_seconds"]
 
 def with_models(rows: pd.DataFrame) -> pd.DataFrame:
     """Adds `model`, the formulation and whether its temperatures are eliminated."""
+    decomposed = rows.reindex(columns=["decomposed"])["decomposed"].eq(True)
+    rows = rows.assign(formulation=rows["formulation"] + np.where(decomposed, " decomposed", ""))
     names = rows["formulation"] + np.where(
         rows["eliminate_temperatures"].astype(bool), " eliminated", ""
     )
@@ -44,6 +47,8 @@ def pair_up(first: pd.DataFrame, second: pd.DataFrame, same: str, effort: str) -
     keys = [*_INSTANCE, same]
     sides = (side[[*keys, "finished"]].assign(effort=side[effort]) for side in (first, second))
     pairs = pd.merge(*sides, on=keys, suffixes=("_first", "_second"))
+    # Decomposition does most of its work outside the solver, so it has only a CPU time.
+    pairs = pairs.dropna(subset=["effort_first", "effort_second"])
     return pairs.assign(
         decided=pairs["finished_first"] & pairs["finished_second"],
         # Presolve alone can finish a problem, in no iterations.

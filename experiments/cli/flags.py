@@ -44,7 +44,7 @@ TimeLimit = Annotated[float | None, text("Seconds for one solve.", "SECONDS")]
 NodeLimit = Annotated[int | None, text("Nodes for one solve. It repeats exactly.", "N")]
 Solver = Annotated[str | None, text("Any solver that linopy knows; highs by default.", "NAME")]
 Horizon = Annotated[str | None, text("How far the MPC looks: 24h by default, or all.", "DURATION")]
-IntegerSteps = Annotated[str | None, text("Steps that stay integer: 8 by default, or all.", "N")]
+IntegerSteps = Annotated[str | None, text("Branch and bound, with N steps integer, or all.", "N")]
 Options = Annotated[
     list[str] | None,
     text("Any other option, as solver_options.presolve=off. May repeat.", "KEY=VALUE", "--option"),

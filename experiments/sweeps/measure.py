@@ -44,7 +44,7 @@ def execute(task: Task) -> Result:
     # The driver has shown the data's warnings, and the findings repeat them.
     with _ONE_AT_A_TIME, warnings.catch_warnings(action="ignore", category=DataWarning):
         try:
-            if task.job == "plan" or task.controller in ("mpc", "plan"):
+            if task.job == "plan" or (task.options and task.controller in ("mpc", "plan")):
                 _warm_up()
             return {"plan": _plan, "run": _run, "same-states": _same_states}[task.job](task)
         except InputError as error:
@@ -56,7 +56,7 @@ def execute(task: Task) -> Result:
 @cache
 def _warm_up() -> None:
     """The first solve in a process loads libraries, which is no case's cost."""
-    run_record(load_scenario(duration="15min"), "mpc", {})
+    run_record(load_scenario(duration="15min"), "mpc", {"integer_steps": 1})
 
 
 def _plan(task: Task) -> Result:
@@ -73,6 +73,7 @@ def _plan(task: Task) -> Result:
 def _run(task: Task) -> Result:
     record = run_record(task.scenario, task.controller, task.options, task.seed)
     figures = {**record.summary, **_decision_figures(record.data, task.deadline_s)}
+    figures |= _method(task)
     if pv_kwh := figures["pv_kwh"]:
         figures["self_consumption"] = 1 - (figures["export_kwh"] + figures["spilt_kwh"]) / pv_kwh
     return Result(figures, record=record if task.keep_record else None)
@@ -91,7 +92,9 @@ def _same_states(task: Task) -> Result:
         log.note(position, action, perf_counter() - began)
     states = [[each["step"], each["peak_kw"], each["devices"]] for each in observations]
     figures = _decision_figures(log.dataset(len(observations)), task.deadline_s)
-    return Result({**figures, **log.totals(len(observations)), "states_id": digest(states)})
+    return Result(
+        {**figures, **_method(task), **log.totals(len(observations)), "states_id": digest(states)}
+    )
 
 
 def _visited_states(task: Task) -> list[Any]:
@@ -108,6 +111,12 @@ def _visited_states(task: Task) -> list[Any]:
         _states.clear()
         _states[recipe] = observations
     return _states[recipe]
+
+
+def _method(task: Task) -> dict[str, bool]:
+    from drsim.controllers.mpc import MpcOptions
+
+    return {"decomposed": MpcOptions(**task.options).searches} if task.controller == "mpc" else {}
 
 
 def _decision_figures(data: xr.Dataset, deadline_s: float) -> dict[str, Any]:

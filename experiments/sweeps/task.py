@@ -24,7 +24,7 @@ from drsim.scenario_file import load_scenario
 
 _SOLVER_PACKAGES = {"scip": "pyscipopt", "gurobi": "gurobipy", "highs": "highspy"}
 # Options that change how a problem is written or solved, but not the problem.
-_METHOD = ("formulation", "eliminate_temperatures", "solver", "solver_seed")
+_METHOD = ("formulation", "eliminate_temperatures", "solver", "solver_seed", "decompose")
 # Folders whose code only presents results.
 _PRESENTING = {"analysis", "cli", "report"}
 _KEPT_SCENARIOS = 32

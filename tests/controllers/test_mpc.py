@@ -20,12 +20,12 @@ def first_decision(scenario, **options):
 def test_reference_household():
     record = drsim.run()
     summary = record.summary
-    assert summary["objective"] <= 3.35
+    assert summary["objective"] <= 3.305
     assert sum(summary["discomfort_kh"].values()) <= 1
     assert summary["cycles_completed"] == {"dishwasher": 1, "washer": 1, "dryer": 1}
     assert summary["fallbacks"] == sum(summary["forced_starts"].values()) == 0
     data = record.data
-    assert (data["build_seconds"] + data["solve_seconds"] <= data["decision_seconds"]).all()
+    assert (data["build_seconds"] + data["solve_seconds"] <= data["decision_seconds"] + 1e-9).all()
 
 
 def test_runs_repeat_exactly_with_one_controller():

@@ -37,10 +37,17 @@ def test_evening_optimum(form):
 
 
 @pytest.mark.parametrize(
-    ("step", "bound", "best"), [("30min", 3.2876, 3.3209), ("15min", 3.2584, 3.273)]
+    ("step", "bound", "best"),
+    [
+        ("30min", 3.2876, 3.3209),
+        ("15min", 3.2584, 3.273),
+        ("10min", 3.2426, 3.2675),
+        ("5min", 3.2426, 3.2634),
+    ],
 )
 def test_reference_household_lies_between_known_bounds(step, bound, best):
-    plan = drsim.plan(drsim.load_scenario(step=step), gap=0.05)
+    plan = drsim.plan(drsim.load_scenario(step=step))
+    assert plan.gap <= 0.01
     assert plan.objective >= bound - 1e-4
     assert plan.bound <= best + 1e-4
 

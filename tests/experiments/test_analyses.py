@@ -116,7 +116,7 @@ def test_presets_end_in_tables_figures_and_data(tmp_path, preset):
         assert 0 < gaps["tight"] < gaps["std"]
     else:
         assert findings.rows["states_id"].nunique() == 1
-        assert list(findings.tables["same_states"]["decisions"]) == [3, 3, 3]
+        assert list(findings.tables["same_states"]["decisions"]) == [3] * 4
 
 
 def test_deadline_misses_are_counted():

@@ -42,7 +42,7 @@ def stored(folder):
 def test_paper_preset_spans_the_papers_problems():
     cases = [case.labels for case in load_study("paper", {}).cases()]
     assert sum(case["formulation"] != "tight" for case in cases) == 648
-    assert len(cases) == 648 + 108
+    assert len(cases) == 648 + 2 * 108
 
 
 def test_factors_groups_and_exclusions():

@@ -4,8 +4,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from drsim.devices.base import State
 from drsim.devices.cycle.plant import Window, first_open
 from drsim.errors import InputError
+from drsim.milp.chain import Chain
 from drsim.milp.draft import ABSENT, Columns, values_of
 from drsim.milp.part import Part, PartRequest
 from drsim.timeline import Floats
@@ -43,12 +45,22 @@ def formulate_cycle(cycle: "Cycle", request: PartRequest) -> Part:
         rest_kw = profile_kw[done : done + steps]
         running_kw[: len(rest_kw)] = rest_kw
 
+    def carry(step: int, solution: Floats, state: State) -> dict[int, float] | None:
+        """It carries on only if the cycle started, or waited, as the plan had it."""
+        window = next((each for each in windows if each.first <= step < each.last), None)
+        if window is None:
+            return {}
+        planned_to_wait = solution[start[window.first : step + 1]].sum() < 0.5
+        return {} if planned_to_wait == bool(state["can_start"]) else None
+
     return Part(
         power_kw=power_kw,
         fixed_kw=running_kw,
         most_kw=(profile_kw * (earlier != ABSENT)).max(axis=1),
         exclusive_kw=power_kw,
         read=lambda solution: {"action": values_of(start, solution).round()},
+        chain=lambda: _chain(request, profile_kw, windows, start),
+        carry=carry,
     )
 
 
@@ -80,6 +92,41 @@ def _start_once(
         steps_inside = np.append(steps_inside, 0)
     draft.row(request.named(f"start_once_{number}"), [(1, choices)], "=", 1)
 
-    left_kwh = np.append(profile_kw[::-1].cumsum()[::-1], 0) * horizon.timeline.step_h
-    mean_price = horizon.forecast["import_price_per_kwh"].mean()
-    draft.cost(mean_price * left_kwh[np.minimum(steps_inside, len(profile_kw))], choices)
+    left_cost = _cost_of_rest(request, profile_kw)
+    draft.cost(left_cost[np.minimum(steps_inside, len(profile_kw))], choices)
+
+
+def _cost_of_rest(request: PartRequest, profile_kw: Floats) -> Floats:
+    """By the number of steps done at the horizon's end."""
+    left_kwh = np.append(profile_kw[::-1].cumsum()[::-1], 0) * request.horizon.timeline.step_h
+    return request.horizon.forecast["import_price_per_kwh"].mean() * left_kwh
+
+
+def _chain(
+    request: PartRequest, profile_kw: Floats, windows: list[Window], start: Columns
+) -> Chain:
+    """The state is the steps done. The modes are to wait, to run each step, and to be done."""
+    steps, length = request.horizon.steps, len(profile_kw)
+    needs = np.tile(np.r_[0.0, np.arange(length + 1)], (steps, 1))
+    least_start, drift = needs.copy(), np.zeros(steps)
+    least_start[start == ABSENT, 1] = np.inf
+    for number, window in enumerate(windows):
+        least_start[window.last : window.last + 1, 0] = np.inf
+        if number:  # the cycle before has ended, so the count begins again
+            drift[window.first - 1] = -length
+    columns = np.full(needs.shape, ABSENT)
+    columns[:, 1] = start
+    return Chain(
+        initial=0.0 if windows else length,
+        decay=1.0,
+        drift=drift,
+        push=np.tile(np.r_[0.0, np.ones(length), 0.0], (steps, 1)),
+        power_kw=np.r_[0.0, profile_kw, 0.0],
+        columns=columns,
+        least_start=least_start,
+        most_start=needs,
+        low=np.zeros(steps),
+        high=np.full(steps, float(length)),
+        final=(np.arange(length + 1.0), _cost_of_rest(request, profile_kw)),
+        complete=True,
+    )

@@ -1,17 +1,19 @@
 """A thermal load in the MILP: eqs. 13-17, and eqs. 30-33 in place of temperature variables."""
 
-from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from drsim.devices.base import State
+from drsim.devices.thermal.chain import load_chain
 from drsim.devices.thermal.controls import Proportional
 from drsim.devices.thermal.hold import StepModel
+from drsim.devices.thermal.limits import Temperature, add_limit
 from drsim.devices.thermal.modes import Modes, add_modes
-from drsim.devices.thermal.safe import keep_within_steps
+from drsim.devices.thermal.safe import Need, keep_within_steps
 from drsim.devices.thermal.within import StepCourse
 from drsim.errors import InputError
-from drsim.milp.draft import ABSENT, Columns, Terms, evaluate, scaled
+from drsim.milp.draft import ABSENT, Terms, evaluate, scaled
 from drsim.milp.part import Part, PartRequest
 from drsim.timeline import Floats
 
@@ -19,24 +21,6 @@ if TYPE_CHECKING:
     from drsim.devices.thermal.load import ThermalLoad
 
 MAX_ELIMINATED_ENTRIES = 5_000_000
-# A tank is never overheated now to be less cold later.
-_SAFETY_WEIGHT = 100
-
-
-@dataclass(frozen=True)
-class _Temperature:
-    """θ at each step's end, as `terms` + `constant_c`. Rows on it are eqs. 32 and 33."""
-
-    terms: Terms
-    constant_c: Floats
-
-    def at_starts(self, initial_c: float) -> "_Temperature":
-        terms = []
-        for coefficients, columns in self.terms:
-            earlier = np.roll(columns, 1, axis=0)
-            earlier[0] = ABSENT
-            terms.append((np.roll(np.broadcast_to(coefficients, columns.shape), 1, 0), earlier))
-        return _Temperature(terms, np.append(initial_c, self.constant_c[:-1]))
 
 
 def formulate_load(load: "ThermalLoad", request: PartRequest) -> Part:
@@ -49,9 +33,11 @@ def formulate_load(load: "ThermalLoad", request: PartRequest) -> Part:
         temperature = _eliminated(request, model, push_k)
     else:
         temperature = _dynamics(request, model, push_k)
-    slack_k = _limits(load, request, model, temperature)
-    if course and discretisation == "safe":
-        _limits_within_steps(load, request, course, modes, temperature, slack_k)
+    limits = [add_limit(load, request, model, temperature, side) for side in (1, -1)]
+    needs: list[Need] = []
+    for limit in limits:
+        if course and discretisation == "safe":
+            needs += keep_within_steps(load, request, course, modes, temperature, limit)
     _end_debt(load, request, temperature)
     _above_reference(load, request, temperature)
 
@@ -65,9 +51,15 @@ def formulate_load(load: "ThermalLoad", request: PartRequest) -> Part:
             "action": _actions(load, modes, course, solution),
             "temperature_c": np.append(initial_c, course_c),
         }
-        if slack_k:
-            found["outside_limits_k"] = evaluate([(1, each) for each in slack_k.values()], solution)
+        if slacks := [(1, limit.slack_k) for limit in limits if limit.slack_k is not None]:
+            found["outside_limits_k"] = evaluate(slacks, solution)
         return found
+
+    def carry(step: int, solution: Floats, state: State) -> dict[int, float] | None:
+        # What was excused depends on the temperature that the model began from.
+        if any(limit.excuses for limit in limits):
+            return None
+        return {temperature.terms[0][1][step]: state["temperature_c"]}
 
     steps = request.horizon.steps
     return Part(
@@ -76,6 +68,8 @@ def formulate_load(load: "ThermalLoad", request: PartRequest) -> Part:
         most_kw=np.full(steps, load.rated_kw),
         exclusive_kw=power_kw([block for block in modes if block.exclusive]),
         read=read,
+        chain=lambda: load_chain(load, request, model, modes, temperature, limits, needs),
+        carry=carry,
     )
 
 
@@ -94,7 +88,7 @@ def _actions(
     return np.sum(by_direction, axis=0)
 
 
-def _dynamics(request: PartRequest, model: StepModel, push_k: Terms) -> _Temperature:
+def _dynamics(request: PartRequest, model: StepModel, push_k: Terms) -> Temperature:
     """Eq. 13: θ[k+1] − decay·θ[k] − Σ gain·x[k] = drift[k]."""
     end_c = request.draft.variables(request.named("temperature_c"), -np.inf, np.inf)
     start_c = np.append(ABSENT, end_c[:-1])
@@ -102,10 +96,10 @@ def _dynamics(request: PartRequest, model: StepModel, push_k: Terms) -> _Tempera
     known_k[0] += model.decay * request.state["temperature_c"]
     terms = [(1, end_c), (-model.decay, start_c), *scaled(push_k, -1)]
     request.draft.rows(request.named("eq13_dynamics"), terms, "=", known_k)
-    return _Temperature([(1, end_c)], np.zeros(len(end_c)))
+    return Temperature([(1, end_c)], np.zeros(len(end_c)))
 
 
-def _eliminated(request: PartRequest, model: StepModel, push_k: Terms) -> _Temperature:
+def _eliminated(request: PartRequest, model: StepModel, push_k: Terms) -> Temperature:
     """Eqs. 30 and 31: θ[k+1] = α[k]·x − β[k], where −β is the free response."""
     steps = request.horizon.steps
     entries = steps * sum(columns.size for _, columns in push_k)
@@ -123,59 +117,10 @@ def _eliminated(request: PartRequest, model: StepModel, push_k: Terms) -> _Tempe
         )
         for gain_k, columns in push_k
     ]
-    return _Temperature(terms, model.course_c(request.state["temperature_c"]))
+    return Temperature(terms, model.course_c(request.state["temperature_c"]))
 
 
-def _limits(
-    load: "ThermalLoad", request: PartRequest, model: StepModel, temperature: _Temperature
-) -> dict[int, Columns]:
-    """Eqs. 14 and 15: min ≤ θ ≤ max, by the tighter of the two steps that meet at a boundary.
-
-    Soft limits give back their slack by side.
-    """
-    slacks = {}
-    draft, price = request.draft, request.softness.limit_cost(load.capacity_j_per_k)
-    for side, key, equation in ((1, "min_c", "eq14"), (-1, "max_c", "eq15")):
-        # Times `side`, either limit is a floor.
-        floor_c = side * request.horizon.at_step_ends(request.named(key), side)
-        terms = scaled(temperature.terms, side)
-        if price is not None:
-            slack_k = slacks[side] = draft.variables(request.named(f"beyond_{key}"), 0, np.inf)
-            terms = [*terms, (1, slack_k)]
-            weight = _SAFETY_WEIGHT if side < 0 and load.safety_limit_c is not None else 1
-            draft.cost(weight * price * request.horizon.timeline.step_h, slack_k)
-        if price is not None and request.softness.excuses_unavoidable:
-            best_c = model.course_c(request.state["temperature_c"], model.gain_k.get(side, 0.0))
-            floor_c = np.minimum(floor_c, side * best_c)
-        rhs = floor_c - side * temperature.constant_c
-        draft.rows(request.named(f"{equation}_{key}"), terms, ">=", rhs)
-    return slacks
-
-
-def _limits_within_steps(
-    load: "ThermalLoad",
-    request: PartRequest,
-    course: StepCourse,
-    modes: list[Modes],
-    temperature: _Temperature,
-    slack_k: dict[int, Columns],
-) -> None:
-    initial_c, model = request.state["temperature_c"], course.step_model()
-    start = temperature.at_starts(initial_c)
-    for side in (1, -1):
-        terms, best_c = scaled(start.terms, side), None
-        if slack_k:
-            terms = [*terms, (1, slack_k[side])]
-        if slack_k and request.softness.excuses_unavoidable:
-            best_c = np.append(
-                initial_c, model.course_c(initial_c, model.gain_k.get(side, 0.0))[:-1]
-            )
-        keep_within_steps(
-            load, request, course, modes, side, (terms, side * start.constant_c), best_c
-        )
-
-
-def _end_debt(load: "ThermalLoad", request: PartRequest, temperature: _Temperature) -> None:
+def _end_debt(load: "ThermalLoad", request: PartRequest, temperature: Temperature) -> None:
     """Eq. 16: debt ≥ the fall of a heated load, or the rise of a cooled one.
 
     It counts from the run's initial temperature, so that re-solving does not drain the store.
@@ -194,7 +139,7 @@ def _end_debt(load: "ThermalLoad", request: PartRequest, temperature: _Temperatu
         draft.row(name, [*scaled(final, direction), (1, debt_k)], ">=", rhs)
 
 
-def _above_reference(load: "ThermalLoad", request: PartRequest, temperature: _Temperature) -> None:
+def _above_reference(load: "ThermalLoad", request: PartRequest, temperature: Temperature) -> None:
     """Eq. 17: θ − reference ≤ excess, which eq. 1 charges for the length of a step."""
     if load.reference_max_c is None or not load.above_reference_cost_per_k_h:
         return

@@ -5,15 +5,16 @@ least some need, which depends on the action alone. Each row is a line over that
 """
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from drsim.devices.thermal.controls import Proportional
+from drsim.devices.thermal.limits import Limit, Temperature
 from drsim.devices.thermal.modes import Modes
 from drsim.devices.thermal.within import StepCourse
 from drsim.errors import InputError
-from drsim.milp.draft import Mask, Terms
+from drsim.milp.draft import Mask, Terms, scaled
 from drsim.milp.part import PartRequest
 from drsim.timeline import Floats, format_duration
 
@@ -27,38 +28,58 @@ _NEGLIGIBLE_K = 1e-7
 _Line = tuple[Floats, Floats, Floats, Mask]
 
 
+class Need(NamedTuple):
+    """side·θ[k] + `action` ≥ `rhs_c`, in the steps where it `matters`."""
+
+    side: int
+    action: Terms
+    rhs_c: Floats
+    matters: Mask
+
+
 def keep_within_steps(
     load: "ThermalLoad",
     request: PartRequest,
     course: StepCourse,
     modes: list[Modes],
-    side: int,
-    start: tuple[Terms, Floats],
-    best_start_c: Floats | None,
-) -> None:
-    """side·θ[k] ≥ line(action[k]), for each line over the need.
+    temperature: Temperature,
+    limit: Limit,
+) -> list[Need]:
+    """side·θ[k] ≥ line(action[k]), for each line over the need."""
+    side, initial_c = limit.side, request.state["temperature_c"]
+    needs = list(_needs(load, request, course, modes, limit))
+    start = temperature.at_starts(initial_c)
+    slack = [] if limit.slack_k is None else [(1, limit.slack_k)]
+    for number, need in enumerate(needs):
+        name = request.named(f"safe_{'min_c' if side > 0 else 'max_c'}_{number}")
+        terms = [*scaled(start.terms, side), *slack, *need.action]
+        request.draft.rows(name, terms, ">=", need.rhs_c - side * start.constant_c, need.matters)
+    return needs
 
-    `start` is side·θ[k] as terms and a constant. What even `best_start_c` cannot keep is let go.
-    """
+
+def _needs(
+    load: "ThermalLoad", request: PartRequest, course: StepCourse, modes: list[Modes], limit: Limit
+) -> Iterator[Need]:
     if course.time_constants > MAX_TIME_CONSTANTS:
         longest_s = request.horizon.timeline.step_s * MAX_TIME_CONSTANTS // course.time_constants
         raise InputError(
             f"safe needs steps of at most {MAX_TIME_CONSTANTS} time constants, here "
             f"{format_duration(longest_s)}; shorten the step, or use exact"
         )
-    key, (start_terms, start_c) = "min_c" if side > 0 else "max_c", start
+    side, initial_c = limit.side, request.state["temperature_c"]
+    key = "min_c" if side > 0 else "max_c"
     decay = course.carried[0]
     # By step and edge: the first temperature that just meets the limit there, with no action.
     idle_c = side * (request.forecast[key][:, None] * course.carried - course.drift_k) / decay
     # How much more each direction asks for, at full power until that edge.
     asks_k = {direction: -side * gain_k / decay for direction, gain_k in course.gain_k.items()}
 
-    if best_start_c is None:  # the paper sets no limit on the initial temperature
+    if limit.best_c is None:  # the paper sets no limit on the initial temperature
         excused_k = np.zeros(len(idle_c))
-        excused_k[0] = max(idle_c[0, 0] - side * request.state["temperature_c"], 0)
+        excused_k[0] = max(idle_c[0, 0] - side * initial_c, 0)
     else:
         least_need_c = (idle_c + asks_k.get(side, 0.0)).max(axis=1)
-        excused_k = np.maximum(least_need_c - side * best_start_c, 0)
+        excused_k = np.maximum(least_need_c - side * np.append(initial_c, limit.best_c[:-1]), 0)
 
     for direction, ask_k in asks_k.items():
         own = [block for block in modes if block.direction == direction]
@@ -72,16 +93,10 @@ def keep_within_steps(
             lines = _pulse_lines(idle_c, ask_k, helps=direction == side)
         else:
             lines = _level_lines(idle_c, ask_k, np.array([0, *load.control.shares]))
-        for number, (intercept_c, slope_k, jump_k, matters) in enumerate(lines):
+        for intercept_c, slope_k, jump_k, matters in lines:
             action = [(-slope_k[:, None] * block.effects, block.columns) for block in own]
             action += [(-jump_k[:, None], block.columns) for block in own if block.exclusive]
-            request.draft.rows(
-                request.named(f"safe_{key}_{'heating' if direction > 0 else 'cooling'}_{number}"),
-                [*start_terms, *action, *relief],
-                ">=",
-                intercept_c - excused_k - start_c,
-                matters,
-            )
+            yield Need(side, [*action, *relief], intercept_c - excused_k, matters)
 
 
 def _level_lines(idle_c: Floats, ask_k: Floats, shares: Floats) -> Iterator[_Line]:

@@ -1,0 +1,40 @@
+"""A device as a chain with one state, tied to the others only through each step's power."""
+
+from dataclasses import dataclass
+from math import inf
+
+from drsim.milp.draft import Columns
+from drsim.timeline import Floats
+
+
+@dataclass(frozen=True)
+class Chain:
+    """state[k+1] = decay·state[k] + drift[k] + push[k, mode], at `power_kw[mode]`.
+
+    It restates the device's rows for dynamic programming. Mode `m` sets the binary
+    `columns[k, m]`, and needs state[k] from `least_start[k, m]` to `most_start[k, m]`. A step's
+    end costs `below_cost` for each unit under `low[k]`, `above_cost` over `high[k]`, and
+    `reference_cost` over `reference`. The last state costs the line through the `final` points.
+
+    A `complete` chain has every action that the rows allow, so its optimum is a bound.
+    """
+
+    initial: float
+    decay: float
+    drift: Floats
+    push: Floats
+    power_kw: Floats
+    columns: Columns
+    least_start: Floats
+    most_start: Floats
+    low: Floats
+    high: Floats
+    final: tuple[Floats, Floats]
+    complete: bool
+    below_cost: float = inf
+    above_cost: float = inf
+    reference: float = inf
+    reference_cost: float = 0.0
+    # The state's columns, and the rows whose duals price it. Without them, it is a count.
+    state: Columns | None = None
+    dynamics: str | None = None

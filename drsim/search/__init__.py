@@ -1,0 +1,1 @@
+"""Decomposition of the MILP by device: dynamic programmes for plans and for proven bounds."""

@@ -1,0 +1,102 @@
+"""Finding a plan at one power level: the large chains together, and then each chain in turn."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from drsim.search.arrays import COUNTED, Ints
+from drsim.search.beam import beam_search
+from drsim.search.bounds import Guide
+from drsim.search.cells import solve_chain
+from drsim.search.costs import marginal_costs, own_cost
+from drsim.search.split import Relaxation, Split
+from drsim.timeline import Floats
+
+# States closer than this share of a chain's largest push count as one.
+_ALIKE = 1 / 30
+_SINGLE_WIDTH = 8
+
+
+@dataclass(frozen=True)
+class Plan:
+    """`values` is a solution of the whole MILP, in which the chains take `modes`."""
+
+    cost: float
+    level: int
+    modes: Ints
+    values: Floats
+
+
+class Planner:
+    def __init__(self, split: Split, relaxation: Relaxation, level: int, guide: Guide) -> None:
+        self._split, self._relaxation, self._level, self._guide = split, relaxation, level, guide
+        self._tariff, chains = split.tariff(level), split.chains
+        largest = np.abs(chains.push[:, 0]).max(axis=1)
+        self._alike = np.where(chains.traits[:, COUNTED] > 0, 1, np.maximum(_ALIKE * largest, 1e-9))
+
+    def plan(
+        self, width: int, integer_steps: int, earlier: Ints | None, thorough: bool
+    ) -> Plan | None:
+        """`earlier` modes are kept unless the search beats them."""
+        split, members, guide = self._split, self._split.joint, self._guide
+        others_kw = split.fixed_net_kw + self._relaxation.unsearched_kw
+        modes = np.zeros(split.chains.drift.shape, np.int64)
+        tariff = self._tariff
+        if thorough:  # count on the small chains to make room under the power level
+            tariff = tariff.copy()
+            tariff[:, 2] += self._relaxation.unsearched_kw - self._relaxation.loose_kw
+        found = not members.size or beam_search(
+            split.chains,
+            guide.cells,
+            guide.values,
+            tariff,
+            others_kw,
+            members,
+            width,
+            self._alike,
+            modes,
+        )
+        if earlier is not None:
+            cost = self._cost(earlier, members, others_kw)
+            if cost < (self._cost(modes, members, others_kw) - 1e-9 if found else np.inf):
+                modes, found = earlier.copy(), True
+        if not found:
+            return None
+
+        every = np.arange(len(modes))
+        fixed_kw = split.fixed_net_kw + self._relaxation.loose_kw
+        minor = [chain for chain in range(len(modes)) if chain not in members]
+        modes[minor] = 0
+        for chain in minor:
+            self._improve(modes, chain, fixed_kw)
+        if thorough or (self._net_kw(modes, every, fixed_kw) > self._tariff[:, 2]).any():
+            for chain in [*members.tolist(), *minor]:
+                self._improve(modes, chain, fixed_kw)
+        net_kw = self._net_kw(modes, every, fixed_kw)
+        completed = split.complete(self._level, modes, net_kw, integer_steps)
+        return completed and Plan(completed[0], self._level, modes, completed[1])
+
+    def _net_kw(self, modes: Ints, chosen: Ints, others_kw: Floats) -> Floats:
+        return others_kw + self._split.chains.power_kw[chosen[:, None], modes[chosen]].sum(axis=0)
+
+    def _cost(self, modes: Ints, chosen: Ints, others_kw: Floats) -> float:
+        metered = marginal_costs(self._tariff, self._net_kw(modes, chosen, others_kw), np.zeros(1))
+        return metered.sum() + sum(own_cost(self._split.chains, c, modes[c]) for c in chosen)
+
+    def _improve(self, modes: Ints, chain: int, fixed_kw: Floats) -> None:
+        """One chain's best answer to what all the others do."""
+        chains, cells, alone = self._split.chains, self._guide.cells, np.array([chain])
+        others_kw = self._net_kw(modes, np.delete(np.arange(len(modes)), chain), fixed_kw)
+        values, trial = np.empty(len(cells.stage)), modes.copy()
+        solve_chain(
+            chains,
+            cells,
+            marginal_costs(self._tariff, others_kw, chains.power_kw[chain]),
+            chain,
+            values,
+        )
+        found = beam_search(
+            chains, cells, values, self._tariff, others_kw, alone, _SINGLE_WIDTH, self._alike, trial
+        )
+        if found and self._cost(trial, alone, others_kw) < self._cost(modes, alone, others_kw):
+            modes[chain] = trial[chain]
