@@ -17,12 +17,16 @@ if not Path(__file__).with_name("envs").is_dir():
     __path__.append(str(Path(__file__).resolve().parent.parent))
 
 # The environments check their own actions, and Gymnasium's wrapper refuses a home with no device.
-gymnasium.register(
-    "drsim/Household-v0", "drsim.envs.household:HouseholdEnv", disable_env_checker=True
-)
-gymnasium.register(
-    "drsim/HouseholdFlat-v0", "drsim.envs.flat:FlatHouseholdEnv", disable_env_checker=True
-)
+for _id, _single, _vector in (
+    ("Household-v0", "household:HouseholdEnv", "vector:HouseholdVectorEnv"),
+    ("HouseholdFlat-v0", "flat:FlatHouseholdEnv", "vector:FlatHouseholdVectorEnv"),
+):
+    gymnasium.register(
+        f"drsim/{_id}",
+        f"drsim.envs.{_single}",
+        vector_entry_point=f"drsim.envs.{_vector}",
+        disable_env_checker=True,
+    )
 
 if TYPE_CHECKING:
     from drsim.controllers.mpc import MPC

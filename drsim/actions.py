@@ -7,29 +7,54 @@ import numpy as np
 from gymnasium.spaces import Box, Discrete
 
 from drsim.errors import InputError, suggest
+from drsim.timeline import Floats
 
 Action = Mapping[str, Any]
 Spaces = Mapping[str, Discrete | Box]
 
 
 def parse_action(action: object, spaces: Spaces) -> dict[str, float]:
+    numbers = {}
+    for name, given in _by_device(action, spaces).items():
+        number, space = _as_number(given), spaces[name]
+        low, high = action_range(space)
+        if not low <= number <= high or (isinstance(space, Discrete) and number % 1):
+            raise InputError(
+                f"must be {_expected(space)}", ("action", name), "None" if given is None else given
+            )
+        numbers[name] = number
+    return numbers
+
+
+def parse_actions(actions: object, spaces: Spaces, homes: int) -> dict[str, Floats]:
+    """The same for many homes, with an array for each device."""
+    numbers = {}
+    for name, given in _by_device(actions, spaces).items():
+        array, space = np.asarray(given), spaces[name]
+        if array.size != homes or array.dtype.kind not in "biuf":
+            raise InputError(f"must be {homes} numbers, one for each home", ("action", name))
+        values, (low, high) = array.astype(float).ravel(), action_range(space)
+        valid = (low <= values) & (values <= high)
+        if isinstance(space, Discrete):
+            valid &= values == np.floor(values)
+        if not valid.all():
+            home = int(valid.argmin())
+            raise InputError(f"must be {_expected(space)}", ("action", name, home), values[home])
+        numbers[name] = values
+    return numbers
+
+
+def _by_device(action: object, spaces: Spaces) -> dict[str, Any]:
     if not isinstance(action, Mapping):
         problem = f"must be a dict with one entry for each of {', '.join(spaces)}"
         raise InputError(problem, ("action",), repr(action))
     for name in action:
         if name not in spaces:
             raise InputError(f"no such device; {suggest(name, spaces)}", ("action", str(name)))
-    numbers = {}
     for name, space in spaces.items():
         if name not in action:
             raise InputError(f"missing; give {_expected(space)}", ("action", name))
-        number = _as_number(action[name])
-        low, high = action_range(space)
-        if not low <= number <= high or (isinstance(space, Discrete) and number % 1):
-            shown = "None" if action[name] is None else action[name]
-            raise InputError(f"must be {_expected(space)}", ("action", name), shown)
-        numbers[name] = number
-    return numbers
+    return {name: action[name] for name in spaces}
 
 
 def as_action(numbers: Mapping[str, float], spaces: Spaces) -> dict[str, Any]:

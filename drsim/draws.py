@@ -12,7 +12,7 @@ from drsim.signals.curve import Curve
 from drsim.signals.fields import signal_fields
 from drsim.signals.sampled import Sampled
 from drsim.signals.variation import Variation
-from drsim.spec import Count, Spec
+from drsim.spec import Count, FrozenDict, Spec
 from drsim.views import start_days, start_on
 
 if TYPE_CHECKING:
@@ -53,7 +53,11 @@ def dated(scenario: "Scenario", seed: int) -> "Scenario":
     if scenario.latest_start is None:
         return scenario
     days_later = int(stream(seed, "start").integers(start_days(scenario)))
-    return scenario.replace(start=start_on(scenario, days_later), latest_start=None)
+    changes = {"start": start_on(scenario, days_later), "latest_start": None}
+    # The run that covers all starts was validated, unless steps fall otherwise from day to day.
+    if timedelta(days=1) % scenario.step or scenario.step > timedelta(hours=1):
+        return scenario.replace(**changes)
+    return scenario.model_copy(update=changes)
 
 
 def realise(scenario: "Scenario", seed: int) -> "Scenario":
@@ -74,7 +78,11 @@ def envelope(scenario: "Scenario") -> "Scenario":
         least, most = variation.extremes(nominal)
         return Curve(nominal.knots_s[[0, -1]], np.array([least]), np.array([most]))
 
-    return _with_varied_signals(scenario, sweep)
+    widest = _with_varied_signals(scenario, sweep)
+    try:  # if this one is valid, so is every draw
+        return widest.replace() if scenario.variation else widest
+    except InputError as error:
+        raise InputError(f"is too wide, because a draw could give {error}") from None
 
 
 def _with_varied_signals(
@@ -92,13 +100,12 @@ def _with_varied_signals(
                 with located(key):
                     curve = vary(f"{owner}.{key}", variation, getattr(spec, key).curve(timeline))
                 changes[key] = Sampled.of(curve.clipped(quantity.low, quantity.high), timeline)
-        return spec.replace(**changes) if changes else spec
+        return spec.model_copy(update=changes)
 
     tables = {key: varied(key, getattr(scenario, key)) for key in ("tariff", "site")}
     devices = {name: varied(f"devices.{name}", each) for name, each in scenario.devices.items()}
     for key in sorted(scenario.variation.keys() - known - _TYPICAL.keys()):
         raise InputError(f"the scenario has no such signal; {suggest(key, sorted(known))}", (key,))
-    try:
-        return scenario.replace(**tables, devices=devices, variation={})
-    except InputError as error:
-        raise InputError(f"is too wide, because a draw could give {error}") from None
+    return scenario.model_copy(
+        update={**tables, "devices": FrozenDict(devices), "variation": FrozenDict()}
+    )

@@ -23,11 +23,13 @@ class StepResult:
 
 
 class Plant:
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, closed_form: bool = False) -> None:
         self.scenario, self.timeline = scenario, scenario.timeline
         self.action_spaces = {name: d.action_space() for name, d in scenario.devices.items()}
         self.simulators = {
-            name: device.simulator(scenario.site, self.timeline)
+            name: (device.fast_simulator if closed_form else device.simulator)(
+                scenario.site, self.timeline
+            )
             for name, device in scenario.devices.items()
         }
         self.meter = Meter(scenario)

@@ -2,7 +2,8 @@
 
 import warnings
 from collections.abc import Mapping
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
+from functools import lru_cache
 from typing import Annotated, Any, Self
 from zoneinfo import ZoneInfo
 
@@ -81,7 +82,7 @@ class Scenario(Spec):
                 check_signals(device, timeline)
                 device.check(self.site, timeline)
         with located("variation"):
-            envelope(self)
+            envelope(self.model_copy(update={"latest_start": None}))
         self._check_uncertainty()
         return self
 
@@ -145,7 +146,8 @@ class Scenario(Spec):
 
     @property
     def timeline(self) -> Timeline:
-        return Timeline(self.start, int(self.step.total_seconds()), self.duration // self.step)
+        start = self.start
+        return _timeline(start, start.tzinfo, start.fold, self.step, self.duration)
 
     def channels(self) -> dict[str, Channel]:
         """Every per-step input of a plan. A device's are named "<device>.<channel>"."""
@@ -161,3 +163,11 @@ class Scenario(Spec):
             for key, channel in device.channels(self.site, timeline).items():
                 channels[f"{name}.{key}"] = channel
         return channels
+
+
+# The zone and fold are in the key because equal datetimes may differ in them.
+@lru_cache(maxsize=1024)
+def _timeline(
+    start: datetime, zone: object, fold: int, step: timedelta, duration: timedelta
+) -> Timeline:
+    return Timeline(start, int(step.total_seconds()), duration // step)

@@ -11,44 +11,66 @@ from drsim.actions import Spaces, action_range, as_action
 from drsim.errors import InputError
 
 
-def scaling_of(space: spaces.Space[Any]) -> dict[str, Any]:
-    """Each leaf's path and shape, and every number's bounds: plain data, to store with a policy."""
-    leaves = dict(_leaves(space))
+def flat_spaces(
+    observations: spaces.Space[Any], by_device: Spaces, step_s: int
+) -> tuple[spaces.Box, spaces.Box]:
+    """They carry their scaling as plain data. A saved policy keeps its spaces, and so its scale."""
+    leaves = dict(_leaves(observations))
     low, high = (np.hstack([np.ravel(_bounds(s)[end]) for s in leaves.values()]) for end in (0, 1))
-    return {"shapes": {path: leaf.shape for path, leaf in leaves.items()}, "low": low, "high": high}
+    shapes = {path: leaf.shape for path, leaf in leaves.items()}
+    flat = (
+        spaces.Box(-1, 1, low.shape, np.float32),
+        spaces.Box(-1, 1, (len(by_device),), np.float32),
+    )
+    vars(flat[0])["drsim_scaling"] = {"shapes": shapes, "low": low, "high": high, "step_s": step_s}
+    vars(flat[1])["drsim_devices"] = dict(by_device)
+    return flat
 
 
 def flatten(observation: Mapping[str, Any], scaling: Mapping[str, Any]) -> NDArray[np.float32]:
     """A forecast longer than the scaling's is cut to it."""
-    leaves = []
-    for path, shape in scaling["shapes"].items():
-        leaf: Any = observation
-        for key in path:
-            leaf = leaf[key]
-        leaves.append(leaf[: shape[0]].ravel() if shape else [leaf])
-    shares = (np.concatenate(leaves) - scaling["low"]) / (scaling["high"] - scaling["low"])
-    return (2 * shares.clip(0, 1) - 1).astype(np.float32)
+    leaves = ((_pick(path, observation), shape) for path, shape in scaling["shapes"].items())
+    return _scaled(
+        np.concatenate([np.ravel(leaf[: shape[0]] if shape else leaf) for leaf, shape in leaves]),
+        scaling,
+    )
+
+
+def flatten_many(present: Mapping[str, Any], scaling: Mapping[str, Any]) -> NDArray[np.float32]:
+    """By home, the part of the observation that comes before the forecast."""
+    paths = (path for path, shape in scaling["shapes"].items() if not shape)
+    return _scaled(np.column_stack([_pick(path, present) for path in paths]), scaling)
+
+
+def _scaled(values: NDArray[Any], scaling: Mapping[str, Any]) -> NDArray[np.float32]:
+    low, high = (scaling[end][: values.shape[-1]] for end in ("low", "high"))
+    return (2 * ((values - low) / (high - low)).clip(0, 1) - 1).astype(np.float32)
 
 
 def unflatten(action: Any, by_device: Spaces) -> dict[str, Any]:
+    return as_action(unflatten_many(action, by_device), by_device)
+
+
+def unflatten_many(actions: Any, by_device: Spaces, *homes: int) -> dict[str, Any]:
     try:
-        values = np.asarray(action, dtype=float)
+        values = np.asarray(actions, dtype=float)
     except (TypeError, ValueError):
         values = np.array(np.nan)
-    if values.shape != (len(by_device),):
-        problem = f"must be {len(by_device)} numbers, for {', '.join(by_device)}"
-        raise InputError(problem, ("action",), action)
+    if values.shape != (*homes, len(by_device)):
+        problem = f"must have the shape {(*homes, len(by_device))}, for {', '.join(by_device)}"
+        raise InputError(problem, ("action",), actions)
+    if not (inside := np.abs(values) <= 1).all():
+        place = tuple(np.argwhere(~inside)[0].tolist())
+        problem = f"must be a number from -1 to 1, for {list(by_device)[place[-1]]}"
+        raise InputError(problem, ("action", *place), values[place])
     numbers = {}
-    for position, (name, space) in enumerate(by_device.items()):
-        if not -1 <= values[position] <= 1:
-            problem = f"must be a number from -1 to 1, for {name}"
-            raise InputError(problem, ("action", position), values[position])
-        share, (low, high) = (values[position] + 1) / 2, action_range(space)
+    for shares, (name, space) in zip((values.T + 1) / 2, by_device.items(), strict=True):
+        low, high = action_range(space)
         if isinstance(space, spaces.Discrete):
-            numbers[name] = low + np.floor(share * space.n)
+            numbers[name] = np.minimum(low + np.floor(shares * space.n), high)
         else:
-            numbers[name] = low + share * (high - low)
-    return as_action(numbers, by_device)
+            numbers[name] = low + shares * (high - low)
+    return numbers
 
 
 def _leaves(space: Any, path: tuple[str, ...] = ()) -> Iterator[tuple[tuple[str, ...], Any]]:
@@ -61,3 +83,9 @@ def _leaves(space: Any, path: tuple[str, ...] = ()) -> Iterator[tuple[tuple[str,
 
 def _bounds(space: spaces.Box | spaces.Discrete) -> tuple[Any, Any]:
     return (space.low, space.high) if isinstance(space, spaces.Box) else action_range(space)
+
+
+def _pick(path: tuple[str, ...], tree: Any) -> Any:
+    for key in path:
+        tree = tree[key]
+    return tree

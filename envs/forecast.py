@@ -70,6 +70,10 @@ class Forecasts:
         edges_s = self._timeline.edges_s(0, self._timeline.steps) if forecaster else None
         self._history = {} if edges_s is None else {k: c.per_step(edges_s) for k, c in true.items()}
 
+    def lasting_channels(self) -> dict[str, Channel] | None:
+        """The channels, if a step's forecast is the same whenever it is made."""
+        return self._channels if set(self._kinds.values()) <= {"perfect", "nominal"} else None
+
     def bounds(self) -> dict[str, tuple[float, float]]:
         found = {}
         for key, channel in self._channels.items():

@@ -11,7 +11,7 @@ from gymnasium import spaces
 from numpy.typing import NDArray
 
 from drsim.draws import dated, realise, stream
-from drsim.errors import InputError, located
+from drsim.errors import InputError, located, suggest
 from drsim.plant import Plant, StepResult
 from drsim.scenario import Scenario
 from drsim.scenario_file import ScenarioSource, load_scenario
@@ -22,6 +22,7 @@ from drsim.views import description, true_plant
 
 DEFAULT_FORECAST = timedelta(hours=24)
 MAX_FORECAST_STEPS = 200_000
+_STEPPERS = ("solve_ivp", "closed_form")
 _RENDERED_S = 36 * HOUR_S
 
 Observation = dict[str, Any]
@@ -52,13 +53,17 @@ class HouseholdEnv(gymnasium.Env[Any, Any]):
         render_mode: str | None = None,
         forecast_detail: bool = False,
         forecaster: Forecaster | None = None,
+        stepper: str = "solve_ivp",
     ) -> None:
+        if stepper not in _STEPPERS:
+            raise InputError(f"unknown; {suggest(stepper, _STEPPERS)}", ("stepper",), stepper)
+        self._closed_form = stepper == "closed_form"
         if render_mode not in (None, *self.metadata["render_modes"]):
             raise InputError('must be "rgb_array" or None', ("render_mode",), render_mode)
         self.render_mode = render_mode
         self.scenario = load_scenario(scenario)
         self.scenario.warn()
-        self._leads, self._detail = self._forecast_steps(forecast_horizon), forecast_detail
+        self._leads, self._detail = forecast_steps(forecast_horizon, self.scenario), forecast_detail
         self._forecaster = forecaster
         self._begin(0)
         self.action_space = spaces.Dict(list(self._plant.action_spaces.items()))
@@ -67,7 +72,7 @@ class HouseholdEnv(gymnasium.Env[Any, Any]):
     def _begin(self, seed: int) -> None:
         self._nominal, self._sensors = dated(self.scenario, seed), stream(seed, "sensors")
         truth = realise(self._nominal, seed)
-        self._plant = Plant(true_plant(truth))
+        self._plant = Plant(true_plant(truth), self._closed_form)
         self._forecasts = Forecasts(
             self._nominal, truth, self._leads, self._detail, seed, self._forecaster
         )
@@ -77,15 +82,6 @@ class HouseholdEnv(gymnasium.Env[Any, Any]):
     def description(self) -> Scenario:
         """This episode's scenario as a controller may know it."""
         return description(self._nominal)
-
-    def _forecast_steps(self, horizon: str | timedelta) -> int:
-        with located("forecast_horizon"):
-            duration = parse_duration(horizon)
-            steps = -(-duration // self.scenario.step)
-            if not 1 <= steps <= MAX_FORECAST_STEPS:
-                problem = f"is {steps:,} steps; choose from 1 to {MAX_FORECAST_STEPS:,}"
-                raise InputError(problem, value=format_duration(duration))
-        return steps
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -149,6 +145,16 @@ class HouseholdEnv(gymnasium.Env[Any, Any]):
         canvas = FigureCanvasAgg(figure)
         canvas.draw()
         return np.array(canvas.buffer_rgba())[..., :3]
+
+
+def forecast_steps(horizon: str | timedelta, scenario: Scenario) -> int:
+    with located("forecast_horizon"):
+        duration = parse_duration(horizon)
+        steps = -(-duration // scenario.step)
+        if not 1 <= steps <= MAX_FORECAST_STEPS:
+            problem = f"is {steps:,} steps; choose from 1 to {MAX_FORECAST_STEPS:,}"
+            raise InputError(problem, value=format_duration(duration))
+    return steps
 
 
 def _info(result: StepResult, finished: bool) -> dict[str, Any]:

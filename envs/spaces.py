@@ -1,5 +1,8 @@
 """The observation space, wide enough for every start date, draw and forecast of a scenario."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 from drsim.envs.forecast import Forecasts
 from gymnasium import spaces
@@ -49,6 +52,17 @@ def observation_space(scenario: Scenario, leads: int, in_detail: bool) -> spaces
             )
         )
     return spaces.Dict(parts)
+
+
+def covering(alike: Sequence[Any]) -> Any:
+    """The least space that holds each of several with the same layout."""
+    first = alike[0]
+    if isinstance(first, spaces.Dict):
+        return spaces.Dict([(key, covering([each[key] for each in alike])) for key in first])
+    if isinstance(first, spaces.Discrete):
+        return max(alike, key=lambda each: each.n)
+    low, high = min(each.low.min() for each in alike), max(each.high.max() for each in alike)
+    return spaces.Box(low, high, first.shape, np.float64)
 
 
 def _bounded(low: float, high: float, shape: tuple[int, ...] = ()) -> spaces.Box:

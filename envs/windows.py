@@ -19,12 +19,11 @@ class Window:
     ) -> None:
         self._channels, self._timeline, self._steps = channels, timeline, steps
         self._reduce = Channel.in_detail if in_detail else Channel.per_step
-        self._first = 0
-        self._block = self._compute(0)
+        self._first, self._block = 0, dict[str, Floats]()
 
     def at(self, step: int) -> dict[str, Floats]:
         """Views, which must not be changed."""
-        if not 0 <= step - self._first <= _BLOCK_STEPS:
+        if self._channels and not (self._block and 0 <= step - self._first <= _BLOCK_STEPS):
             self._first = min(step, self._timeline.steps - 1)
             self._block = self._compute(self._first)
         ahead = slice(step - self._first, step - self._first + self._steps)

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from gymnasium.spaces import Box, Discrete
 
+from drsim.devices.batch import Batch, OneByOne
 from drsim.milp.part import Part, PartRequest
 from drsim.signals.channel import Channel, Forecast
 from drsim.site import Site
@@ -107,6 +108,18 @@ class Device(Spec, ABC):
     @abstractmethod
     def baseline_action(self, state: State, forecast: Forecast, step_s: int) -> float:
         """What the device does in a home with no energy manager. Also the MPC's fallback."""
+
+    def fast_simulator(self, site: Site, timeline: Timeline) -> Simulator:
+        """One in closed form, if `simulator` integrates numerically."""
+        return self.simulator(site, timeline)
+
+    def batch(self, slots: int, homes: int, step_s: int) -> Batch:
+        """This device in many homes. One of its own makes the vector environments fast."""
+        return OneByOne(homes)
+
+    def batches_with(self, other: "Device") -> bool:
+        """Whether this device's `batch` can hold another of its kind with the same actions."""
+        return type(other) is type(self)
 
     def rule_action(self, state: State, forecast: Forecast, outlook: Outlook) -> float:
         """What it does under the `rule` controller."""

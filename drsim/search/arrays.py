@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
+from drsim.compiled import compiled
 from drsim.milp.chain import Chain
 from drsim.timeline import Floats
 
@@ -16,8 +16,6 @@ TOLERANCE = 1e-7
 
 # The columns of `Chains.traits`.
 INITIAL, DECAY, BELOW_COST, ABOVE_COST, REFERENCE, REFERENCE_COST, COUNTED = range(7)
-
-compiled = njit(cache=True, error_model="numpy")
 
 
 class Chains(NamedTuple):

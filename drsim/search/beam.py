@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from drsim.compiled import compiled
 from drsim.search.arrays import (
     ABOVE_COST,
     BELOW_COST,
@@ -12,7 +13,6 @@ from drsim.search.arrays import (
     TOLERANCE,
     Chains,
     Ints,
-    compiled,
     end_cost,
     final_cost,
     grid_cost,

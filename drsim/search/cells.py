@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from drsim.compiled import compiled
 from drsim.search.arrays import (
     ABOVE_COST,
     BELOW_COST,
@@ -21,7 +22,6 @@ from drsim.search.arrays import (
     TOLERANCE,
     Chains,
     Ints,
-    compiled,
     end_cost,
     final_cost,
 )

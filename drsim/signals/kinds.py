@@ -2,14 +2,14 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from functools import reduce
+from functools import lru_cache, reduce
 from typing import Any
 
 import numpy as np
 
 from drsim.errors import InputError
 from drsim.signals.curve import Curve
-from drsim.timeline import DAY_S, Timeline, format_clock
+from drsim.timeline import DAY_S, ClockSpan, Timeline, format_clock
 
 
 class Signal(ABC):
@@ -47,9 +47,12 @@ class Daily(Signal):
     linear: bool
 
     def curve(self, timeline: Timeline) -> Curve:
+        return _daily_curve(self, timeline.clock_spans)
+
+    def _over(self, spans: tuple[ClockSpan, ...]) -> Curve:
         clock_s, values = np.array(self.clock_s), np.array(self.values)
         knots, opening, closing = [], [], []
-        for span in timeline.clock_spans:
+        for span in spans:
             first, last = span.start_s + span.shift_s, span.end_s + span.shift_s
             midnights = np.arange(first // DAY_S, last // DAY_S + 1) * DAY_S
             entries = (midnights[:, None] + clock_s).ravel()
@@ -63,12 +66,16 @@ class Daily(Signal):
                 held = values[clock_s.searchsorted(readings[:-1] % DAY_S, "right") - 1]
                 opening.append(held)
                 closing.append(held)
-        knots_s = np.append(np.concatenate(knots), timeline.end_s).astype(float)
+        knots_s = np.append(np.concatenate(knots), spans[-1].end_s).astype(float)
         return Curve(knots_s, np.concatenate(opening), np.concatenate(closing))
 
     def to_dict(self) -> dict[str, Any]:
         table = dict(zip(map(format_clock, self.clock_s), self.values, strict=True))
         return {"daily": table, "between": "linear" if self.linear else "hold"}
+
+
+# Every part of the household asks for the same curves, and again in each episode.
+_daily_curve = lru_cache(maxsize=128)(Daily._over)
 
 
 @dataclass(frozen=True)

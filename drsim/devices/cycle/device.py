@@ -10,6 +10,7 @@ from gymnasium.spaces import Discrete
 from pydantic import Field, model_validator
 
 from drsim.devices.base import Device, Outlook, Simulator, State
+from drsim.devices.cycle.batch import CycleBatch
 from drsim.devices.cycle.milp import formulate_cycle
 from drsim.devices.cycle.plant import CycleSimulator, Window
 from drsim.errors import InputError
@@ -83,6 +84,9 @@ class Cycle(Device):
 
     def simulator(self, site: Site, timeline: Timeline) -> Simulator:
         return CycleSimulator(self, timeline)
+
+    def batch(self, slots: int, homes: int, step_s: int) -> CycleBatch:
+        return CycleBatch(slots, homes, step_s)
 
     def formulate(self, request: PartRequest) -> Part:
         return formulate_cycle(self, request)

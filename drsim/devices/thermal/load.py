@@ -9,6 +9,7 @@ from gymnasium.spaces import Box, Discrete
 from pydantic import model_validator
 
 from drsim.devices.base import Device, Outlook, Simulator, State
+from drsim.devices.batch import Batch
 from drsim.devices.thermal.controls import Actuator, Control, OnOff, Proportional
 from drsim.devices.thermal.hold import StepModel, zero_order_hold
 from drsim.devices.thermal.milp import formulate_load
@@ -175,6 +176,27 @@ class ThermalLoad(Device):
 
     def simulator(self, site: Site, timeline: Timeline) -> Simulator:
         return LoadSimulator(self, self.curves(site, timeline), timeline)
+
+    @property
+    def has_closed_form(self) -> bool:
+        """Whether its disturbance is a heat gain or a draw, as the closed form takes it to be."""
+        return type(self).disturbance_w.__module__.startswith(__package__)
+
+    def fast_simulator(self, site: Site, timeline: Timeline) -> Simulator:
+        from drsim.devices.thermal.fast import FastLoadSimulator  # numba is slow to import
+
+        if not self.has_closed_form:
+            return self.simulator(site, timeline)
+        return FastLoadSimulator(self, self.curves(site, timeline), timeline)
+
+    def batch(self, slots: int, homes: int, step_s: int) -> Batch:
+        from drsim.devices.thermal.fast import LoadBatch
+
+        return LoadBatch(self, slots, homes, step_s)
+
+    def batches_with(self, other: Device) -> bool:
+        alike = isinstance(other, type(self)) and other.actuators.keys() == self.actuators.keys()
+        return alike and self.has_closed_form and getattr(other, "has_closed_form", False)
 
     def formulate(self, request: PartRequest) -> Part:
         return formulate_load(self, request)

@@ -23,7 +23,7 @@ _SAMPLES = np.linspace(0, 1, 64, endpoint=False)
 
 
 @dataclass(frozen=True)
-class _Piece:
+class Piece:
     """A stretch in which every input is linear in the seconds since `start_s`."""
 
     start_s: float
@@ -60,26 +60,24 @@ class LoadSimulator(Simulator):
             after_s = 0.0
             while after_s < piece.length_s:
                 drive = self._permitted(wanted, amounts)
-                times_s, course_c = self._integrate(piece, after_s, drive, amounts)
-                self._count_shortfalls(piece, times_s, course_c, amounts)
-                lowest_c, highest_c = min(lowest_c, course_c.min()), max(highest_c, course_c.max())
+                until_s, low_c, high_c = self._flow(piece, after_s, drive, amounts)
+                lowest_c, highest_c = min(lowest_c, low_c), max(highest_c, high_c)
                 if drive:
                     power_kw = share * load.actuators[direction].power_kw
-                    began_s, ended_s = (piece.start_s + times_s[[0, -1]]).tolist()
-                    pulses.append(Pulse(began_s, ended_s, power_kw))
+                    pulses.append(Pulse(piece.start_s + after_s, piece.start_s + until_s, power_kw))
                     amounts["starts"] += self._running_direction != direction
                 self._running_direction = direction if drive else 0
-                after_s = float(times_s[-1])
+                after_s = until_s
 
         cost = load.above_reference_cost_per_k_h * amounts.pop("above_reference_kh", 0.0)
         readings = {"lowest_c": lowest_c, "highest_c": highest_c}
         return Outcome(pulses, dict(amounts), readings, cost)
 
-    def _pieces(self, edges_s: list[float]) -> list[_Piece]:
+    def _pieces(self, edges_s: list[float]) -> list[Piece]:
         grid_s = refine(edges_s, self._curves.values())
         lengths_s = np.diff(grid_s)
         pieces = [
-            _Piece(*span, {}) for span in zip(grid_s.tolist(), lengths_s.tolist(), strict=False)
+            Piece(*span, {}) for span in zip(grid_s.tolist(), lengths_s.tolist(), strict=False)
         ]
         for key, curve in self._curves.items():
             left, right = curve.ends(grid_s)
@@ -101,8 +99,20 @@ class LoadSimulator(Simulator):
             amounts["cutouts"] += 1
         return min(wanted, 0.0) if self._cut_out else wanted
 
+    def _flow(
+        self, piece: Piece, after_s: float, drive: float, amounts: dict[str, float]
+    ) -> tuple[float, float, float]:
+        """Go on as far as `_integrate` does. Returns how far, and the extremes on the way."""
+        times_s, course_c = self._integrate(piece, after_s, drive, amounts)
+        self._count_shortfalls(piece, times_s, course_c, amounts)
+        return float(times_s[-1]), course_c.min(), course_c.max()
+
+    def _switch_cut_out(self, amounts: dict[str, float]) -> None:
+        self._cut_out = not self._cut_out
+        amounts["cutouts"] += self._cut_out
+
     def _integrate(
-        self, piece: _Piece, after_s: float, drive: float, amounts: dict[str, float]
+        self, piece: Piece, after_s: float, drive: float, amounts: dict[str, float]
     ) -> tuple[Floats, Floats]:
         """Eq. 12 to the piece's end, or until the cut-out opens or closes."""
         load = self._load
@@ -130,8 +140,7 @@ class LoadSimulator(Simulator):
         if not result.success:
             raise ArithmeticError(f"{self._timeline.describe(piece.start_s)}: {result.message}")
         if result.status == 1:
-            self._cut_out = not self._cut_out
-            amounts["cutouts"] += self._cut_out
+            self._switch_cut_out(amounts)
         self._temperature_c = float(result.y[0, -1])
         inner_s = result.t[:-1, None] + np.diff(result.t)[:, None] * _SAMPLES
         times_s = np.append(inner_s, result.t[-1])
@@ -150,7 +159,7 @@ class LoadSimulator(Simulator):
         return crossing
 
     def _count_shortfalls(
-        self, piece: _Piece, times_s: Floats, course_c: Floats, amounts: dict[str, float]
+        self, piece: Piece, times_s: Floats, course_c: Floats, amounts: dict[str, float]
     ) -> None:
         load, inputs = self._load, piece.inputs(times_s)
         rates = [
@@ -208,10 +217,12 @@ class LoadSimulator(Simulator):
 
 
 def positive_area(times: Floats, values: Floats) -> float:
-    """The integral of the positive part of the line through the points."""
+    """By Simpson's rule on pairs of equal intervals, and by lines where the sign changes."""
     if values.max() <= 0:
         return 0.0
     heights = np.maximum(values[:-1], 0) + np.maximum(values[1:], 0)
     spans = np.abs(values[:-1]) + np.abs(values[1:])
     share_above = np.divide(heights, spans, out=np.zeros_like(spans), where=spans > 0)
-    return float(np.sum(np.diff(times) * share_above * heights) / 2)
+    left, middle, right = values[:-1:2], values[1::2], values[2::2]
+    bend = (2 * middle - left - right) * (np.minimum(np.minimum(left, right), middle) >= 0)
+    return float(np.diff(times) @ (share_above * heights) / 2 + np.diff(times[::2]) @ bend / 12)

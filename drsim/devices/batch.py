@@ -1,0 +1,106 @@
+"""One device of many homes, stepped at once.
+
+A slot holds one scenario's parameters and signals, and homes that live the same day share one.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from drsim.milp.draft import Mask
+from drsim.site import Site
+from drsim.timeline import HOUR_S, Floats, Timeline
+
+if TYPE_CHECKING:
+    from drsim.devices.base import Device, Simulator
+
+Ints = NDArray[np.int64]
+
+
+@dataclass(frozen=True)
+class BatchOutcome:
+    """As `Outcome`, by home. `energy_kwh` is also by stretch between the step's cuts."""
+
+    energy_kwh: Floats
+    amounts: Mapping[str, Any]
+    cost: Floats | float = 0.0
+
+
+class Batch(ABC):
+    """Arrays are by home. A home that is not `active` must not change, and adds nothing."""
+
+    @abstractmethod
+    def prepare(self, slot: int, device: Any, site: Site, timeline: Timeline) -> None: ...
+
+    @abstractmethod
+    def restart(self, homes: Mask, slots: Ints) -> None: ...
+
+    @abstractmethod
+    def advance(
+        self, slots: Ints, steps: Ints, active: Mask, actions: Floats, cuts_s: Floats
+    ) -> BatchOutcome: ...
+
+    @abstractmethod
+    def states(self, slots: Ints, steps: Ints, errors_k: Floats) -> Mapping[str, Floats]: ...
+
+    @abstractmethod
+    def figures(self, slots: Ints) -> Mapping[str, Any]: ...
+
+    def end_debts(self, slots: Ints) -> Floats:
+        return np.zeros(len(slots))
+
+
+def grown(table: NDArray[Any], length: int) -> NDArray[Any]:
+    """With room for `length` entries in each slot. The new ones repeat its last."""
+    missing = length - table.shape[1]
+    if missing <= 0:
+        return table
+    return np.pad(table, [(0, 0), (0, missing + length // 8), *[(0, 0)] * (table.ndim - 2)], "edge")
+
+
+class OneByOne(Batch):
+    """For a device with no batch of its own: each home's simulator in turn."""
+
+    def __init__(self, homes: int) -> None:
+        self._recipes: dict[int, tuple[Device, Site, Timeline]] = {}
+        self._simulators: dict[int, Simulator] = {}
+        self._homes = range(homes)
+
+    def prepare(self, slot: int, device: Any, site: Site, timeline: Timeline) -> None:
+        self._recipes[slot] = device, site, timeline
+
+    def restart(self, homes: Mask, slots: Ints) -> None:
+        for home in np.flatnonzero(homes).tolist():
+            device, site, timeline = self._recipes[slots[home]]
+            self._simulators[home] = device.fast_simulator(site, timeline)
+
+    def advance(
+        self, slots: Ints, steps: Ints, active: Mask, actions: Floats, cuts_s: Floats
+    ) -> BatchOutcome:
+        energy_kwh, costs = np.zeros_like(cuts_s[:, 1:]), np.zeros(len(slots))
+        amounts: dict[str, Floats] = {}
+        for home in np.flatnonzero(active).tolist():
+            outcome = self._simulators[home].advance(int(steps[home]), float(actions[home]))
+            for start_s, end_s, power_kw in outcome.pulses:
+                energy_kwh[home] += power_kw * np.diff(cuts_s[home].clip(start_s, end_s)) / HOUR_S
+            for key, amount in outcome.amounts.items():
+                amounts.setdefault(key, np.zeros(len(slots)))[home] = amount
+            costs[home] = outcome.cost
+        return BatchOutcome(energy_kwh, amounts, costs)
+
+    def states(self, slots: Ints, steps: Ints, errors_k: Floats) -> Mapping[str, Floats]:
+        return _by_key([self._simulators[h].state(int(steps[h]), errors_k[h]) for h in self._homes])
+
+    def figures(self, slots: Ints) -> Mapping[str, Floats]:
+        return _by_key([self._simulators[home].figures() for home in self._homes])
+
+    def end_debts(self, slots: Ints) -> Floats:
+        return np.array([self._simulators[home].end_debt() for home in self._homes])
+
+
+def _by_key(rows: list[dict[str, float]]) -> dict[str, Floats]:
+    return {key: np.array([row[key] for row in rows], dtype=float) for key in rows[0]}

@@ -1,0 +1,202 @@
+"""Both environments for many homes at once: what `gymnasium.make_vec` gives."""
+
+from collections.abc import Mapping, Sequence
+from datetime import timedelta
+from typing import Any
+
+import numpy as np
+from drsim.envs.flattening import flat_spaces, flatten_many, unflatten_many
+from drsim.envs.household import DEFAULT_FORECAST, forecast_steps
+from drsim.envs.outlooks import Outlooks
+from drsim.envs.spaces import covering, observation_space
+from gymnasium import spaces
+from gymnasium.utils.seeding import np_random
+from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector.utils import batch_space
+
+from drsim.actions import parse_actions
+from drsim.batch_plant import BatchPlant
+from drsim.draws import dated, realise, stream
+from drsim.errors import InputError
+from drsim.milp.draft import Mask
+from drsim.scenario import Scenario
+from drsim.scenario_file import ScenarioSource, load_scenario
+from drsim.views import true_plant
+
+MAX_HOME_STEPS = 20_000_000
+
+
+class HouseholdVectorEnv(VectorEnv[Any, Any, Any]):
+    """`HouseholdEnv` for `num_envs` homes, stepped in closed form.
+
+    `scenario` is one for all homes, or a list with one for each. Home i is seeded with seed + i,
+    and starts again at the step after its last, as under Gymnasium's own vector environments.
+    """
+
+    metadata = {"autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        scenario: ScenarioSource | Sequence[ScenarioSource] = "reference",
+        forecast_horizon: str | timedelta = DEFAULT_FORECAST,
+    ) -> None:
+        self.num_envs, self.scenarios = num_envs, _by_home(scenario, num_envs)
+        distinct = list({id(each): each for each in self.scenarios}.values())
+        first, leads = distinct[0], forecast_steps(forecast_horizon, distinct[0])
+        self._by_device = {name: device.action_space() for name, device in first.devices.items()}
+        # Homes share a slot unless their seed draws them a day of their own.
+        keys = [(id(each), home * _is_drawn(each)) for home, each in enumerate(self.scenarios)]
+        slot_of = {key: slot for slot, key in enumerate(dict.fromkeys(keys))}
+        self._slots = np.array([slot_of[key] for key in keys], dtype=np.int64)
+        by_slot = [self.scenarios[home] for home in np.unique(self._slots, return_index=True)[1]]
+        _check(distinct, by_slot, leads)
+        self._plant = BatchPlant([true_plant(each) for each in by_slot], self._slots)
+        self._outlooks = Outlooks(by_slot, self._slots, leads)
+        self._prepared: set[int] = set()
+        self._generators: dict[int, np.random.Generator] = {}
+        self._ended = np.zeros(num_envs, dtype=bool)
+        own_spaces = covering([observation_space(each, leads, False) for each in distinct])
+        self._set_spaces(own_spaces, spaces.Dict(list(self._by_device.items())))
+
+    def _set_spaces(self, observations: spaces.Space[Any], actions: spaces.Space[Any]) -> None:
+        self.single_observation_space, self.single_action_space = observations, actions
+        self.observation_space = batch_space(observations, self.num_envs)
+        self.action_space = batch_space(actions, self.num_envs)
+
+    def reset(
+        self,
+        *,
+        seed: int | Sequence[int | None] | None = None,
+        options: dict[str, Any] | None = None,
+    ) -> tuple[Any, dict[str, Any]]:
+        """`options["reset_mask"]` chooses the homes to start again."""
+        count = self.num_envs
+        seeds: Any = seed
+        if np.ndim(seeds) == 0:
+            seeds = [None if seed is None else int(seeds) + home for home in range(count)]
+        homes = np.asarray((options or {}).get("reset_mask", np.ones(count, dtype=bool)))
+        if np.shape(seeds) != (count,) or homes.shape != (count,) or homes.dtype != bool:
+            raise InputError(f"give one seed or {count}, and a reset_mask of {count} booleans")
+        if not self._generators and not homes.all():
+            raise InputError("reset all the homes once before resetting some of them")
+        self._restart(homes, seeds)
+        return self._observe(), {}
+
+    def _restart(self, homes: Mask, seeds: Sequence[int | None]) -> None:
+        for home in np.flatnonzero(homes).tolist():
+            scenario, slot, seed = self.scenarios[home], int(self._slots[home]), seeds[home]
+            if seed is not None or home not in self._generators:
+                self._generators[home] = np_random(seed)[0]
+            if slot in self._prepared and not _is_drawn(scenario):
+                continue
+            seed = int(self._generators[home].integers(2**31)) if seed is None else seed
+            nominal = dated(scenario, seed)
+            truth = realise(nominal, seed)
+            self._plant.prepare(slot, true_plant(truth))
+            self._outlooks.prepare(slot, nominal, truth, seed, stream(seed, "sensors"))
+            self._prepared.add(slot)
+        self._plant.restart(homes)
+        self._ended &= ~homes
+
+    def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
+        if not self._generators:
+            raise InputError("call reset() before step()")
+        active = ~self._ended
+        rewards, figures, discomfort_kh = self._plant.advance(self._numbers(actions), active)
+        ended = active & self._plant.finished
+        info = _masked({"bill": figures["bill"], "step_discomfort_kh": discomfort_kh}, active)
+        if ended.any():
+            info |= _masked({"summary": {**figures, **self._plant.by_device()}}, ended)
+        if self._ended.any():
+            self._restart(~active, [None] * self.num_envs)
+        self._ended = ended.copy()
+        return self._observe(), rewards, ended, np.zeros(self.num_envs, dtype=bool), info
+
+    def _numbers(self, actions: Any) -> Mapping[str, Any]:
+        return parse_actions(actions, self._by_device, self.num_envs)
+
+    def _observe(self) -> Any:
+        steps = self._plant.steps
+        return {**self._present(), "forecast": self._outlooks.forecasts(steps)}
+
+    def _present(self) -> dict[str, Any]:
+        plant = self._plant
+        return {
+            "step": plant.steps.copy(),
+            "steps_left": plant.total_steps - plant.steps,
+            "hour": self._outlooks.hours(plant.steps),
+            "peak_kw": plant.meter.peak_kw.copy(),
+            "devices": plant.states(self._outlooks.errors_k(plant.steps)),
+        }
+
+
+class FlatHouseholdVectorEnv(HouseholdVectorEnv):
+    """`FlatHouseholdEnv` for many homes. The scale covers all of their scenarios."""
+
+    def _set_spaces(self, observations: spaces.Space[Any], actions: spaces.Space[Any]) -> None:
+        flat = flat_spaces(observations, self._by_device, self.scenarios[0].timeline.step_s)
+        self._scaling = vars(flat[0])["drsim_scaling"]
+        self._outlooks.scale_by(observations["forecast"])  # type: ignore[index]
+        super()._set_spaces(*flat)
+
+    def _numbers(self, actions: Any) -> Mapping[str, Any]:
+        return unflatten_many(actions, self._by_device, self.num_envs)
+
+    def _observe(self) -> Any:
+        present = flatten_many(self._present(), self._scaling)
+        flat = np.empty(self.observation_space.shape or (), np.float32)
+        flat[:, : present.shape[1]] = present
+        self._outlooks.write(self._plant.steps, flat[:, present.shape[1] :])
+        return flat
+
+
+def _is_drawn(scenario: Scenario) -> bool:
+    forecast = scenario.forecast
+    noisy = forecast.kind == "noisy" or any(kind == "noisy" for kind in forecast.signals.values())
+    return bool(
+        scenario.variation or scenario.latest_start or scenario.sensors.temperature_sd_k or noisy
+    )
+
+
+def _by_home(source: Any, homes: int) -> list[Scenario]:
+    if not 1 <= homes <= 10**6:
+        raise InputError("must be from 1 to 1,000,000", ("num_envs",), homes)
+    if not isinstance(source, list | tuple):
+        return [load_scenario(source)] * homes
+    if len(source) != homes:
+        raise InputError(f"has {len(source)} entries; give one scenario, or {homes}", ("scenario",))
+    return [load_scenario(each) for each in source]
+
+
+def _check(distinct: list[Scenario], by_slot: list[Scenario], leads: int) -> None:
+    def outline(scenario: Scenario) -> Any:
+        return scenario.step, [
+            (name, each.kind, each.action_space()) for name, each in scenario.devices.items()
+        ]
+
+    first = outline(distinct[0])
+    for each in distinct:
+        each.warn()
+        if outline(each) != first:
+            raise InputError(
+                f"{each.name!r} must have the step, devices and actions of the first", ("scenario",)
+            )
+    if (
+        held := len(by_slot) * (leads + max(each.timeline.steps for each in distinct))
+    ) > MAX_HOME_STEPS:
+        raise InputError(
+            f"its homes' own days add up to {held:,} steps, and the limit is {MAX_HOME_STEPS:,}; "
+            "use fewer homes or shorter episodes"
+        )
+
+
+def _masked(values: Mapping[str, Any], homes: Mask) -> dict[str, Any]:
+    """Gymnasium's form, in which "_key" says which homes have "key"."""
+    found: dict[str, Any] = {}
+    for key, value in values.items():
+        found[key] = (
+            _masked(value, homes) if isinstance(value, Mapping) else np.where(homes, value, 0)
+        )
+        found[f"_{key}"] = homes.copy()
+    return found

@@ -1,0 +1,118 @@
+"""The closed-form stepper and the native vector environments against `solve_ivp`."""
+
+import copy
+
+import gymnasium
+import numpy as np
+import pytest
+from pytest import approx
+
+import drsim
+
+from homes import EVENING, cycle, daily, fridge, home, levels, random_home, room, tank
+
+IDS = ["drsim/Household-v0", "drsim/HouseholdFlat-v0"]
+RAMPS = home(
+    {
+        "tank": tank(
+            volume_l=30,
+            loss_w_per_k=3,
+            draw_l_per_min=daily(
+                {"00:00": 0, "01:00": 0, "01:20": 2, "01:50": 0.1, "05:00": 0.1}, "linear"
+            ),
+            inlet_c=daily({"00:00": 10, "12:00": 20}, "linear"),
+            min_c=daily({"00:00": 40, "03:00": 70}, "linear"),
+            reference_max_c=70,
+            above_reference_cost_per_k_h=0.002,
+        ),
+        "room": room(cooling={"power_kw": 1, "cop": 3}, control={"kind": "proportional"}),
+        "fridge": fridge(),
+        "washer": cycle(stage="7min", stages_kw=[1, 2, 0.5], window=["01:00", "04:00"]),
+    },
+    tariff={"meter_interval": "30min", **levels([1, 2], [1, 2], feed_in_fraction=0.5)},
+    site={"pv_kw": daily({"00:00": 0, "04:00": 4}, "linear")},
+    timezone="Europe/Lisbon",
+    start="2026-10-25T00:10",
+    step="20min",
+    duration="6h",
+)
+UNCERTAIN = {"variation": "typical", "sensors.temperature_sd_k": 0.1, "plant.room.loss_w_per_k": 90}
+SCENARIOS = {
+    "reference": drsim.load_scenario(duration="24h"),
+    "ramps": RAMPS,
+    "nominal": drsim.load_scenario(
+        EVENING, forecast="nominal", latest_start="2026-12-01", **UNCERTAIN
+    ),
+    "noisy": drsim.load_scenario(EVENING, forecast="noisy", step="1h"),
+    "random": random_home(3, 12),
+}
+
+
+def numbers(tree):
+    if isinstance(tree, dict):
+        keys = sorted(key for key in tree if key.strip("_") != "currency")
+        return np.concatenate([[], *(numbers(tree[key]) for key in keys)])
+    return np.ravel(np.array(tree, dtype=float))
+
+
+@pytest.mark.parametrize("env_id", IDS)
+@pytest.mark.parametrize("name", SCENARIOS)
+def test_native_environment_agrees_with_solve_ivp_over_an_autoreset(env_id, name):
+    scenario = SCENARIOS[name]
+    native = gymnasium.make_vec(env_id, 2, scenario=scenario)
+    reference = gymnasium.make_vec(env_id, 2, "sync", scenario=scenario)
+    assert type(native).__name__.endswith("HouseholdVectorEnv")
+    assert native.observation_space == reference.observation_space
+    assert numbers(native.reset(seed=5)[0]) == approx(numbers(reference.reset(seed=5)[0]), abs=1e-6)
+    native.action_space.seed(0)
+    drift = np.zeros(2)
+    for _ in range(scenario.timeline.steps + 4):
+        actions = native.action_space.sample()
+        found, expected = native.step(actions), reference.step(actions)
+        assert found[0] in native.observation_space
+        np.testing.assert_allclose(numbers(found[0]), numbers(expected[0]), rtol=0, atol=1e-4)
+        assert np.array_equal(found[2], expected[2])
+        drift += found[1] - expected[1]
+        if "summary" in expected[4]:
+            summary, wanted = found[4]["summary"], expected[4]["summary"]
+            assert summary["objective"] == approx(wanted["objective"], abs=1e-6)
+            assert numbers(summary) == approx(
+                numbers({k: v for k, v in wanted.items() if k in summary}), abs=1e-4, nan_ok=True
+            )
+    assert drift == approx(0, abs=1e-4 if name == "ramps" else 1e-6)
+
+
+@pytest.mark.parametrize("name", ["reference", "ramps"])
+def test_single_environment_on_the_closed_form(name):
+    summaries = []
+    for stepper in ("solve_ivp", "closed_form"):
+        env = gymnasium.make(IDS[0], scenario=SCENARIOS[name], stepper=stepper)
+        _, info = env.reset(seed=0)
+        env.action_space.seed(1)
+        while "summary" not in info:
+            info = env.step(env.action_space.sample())[4]
+        summaries.append(info["summary"])
+    assert numbers(summaries[1]) == approx(numbers(summaries[0]), abs=1e-4)
+    assert sum(summaries[0]["cutouts"].values()) > 0
+
+
+def test_homes_have_their_own_parameters_and_episodes():
+    homes = [home({"room": room(loss_w_per_k=100 * n)}, duration=f"{30 * n}min") for n in (1, 2)]
+    envs = gymnasium.make_vec(IDS[0], 2, scenario=homes)
+    envs.reset(seed=0)
+    steps = [envs.step({"room": [0, 0]}) for _ in range(5)]
+    assert [list(np.flatnonzero(step[2])) for step in steps] == [[], [0], [], [1], [0]]
+    assert steps[3][0]["devices"]["room"]["temperature_c"] == approx(10 + 10 * np.exp([-1 / 8, -1]))
+    twin = copy.deepcopy(envs)
+    observation, _ = envs.reset(options={"reset_mask": np.array([True, False])})
+    assert list(observation["step"]) == [0, 0]
+    assert list(twin.step({"room": [1, 1]})[0]["step"]) == [0, 1]
+
+
+def test_bad_input_names_the_home():
+    envs = gymnasium.make_vec(IDS[0], 3, scenario=home({"room": room()}))
+    envs.reset()
+    with pytest.raises(drsim.InputError, match=r"action\.room\[2\] = nan"):
+        envs.step({"room": [0, 1, np.nan]})
+    with pytest.raises(drsim.InputError, match="must have the step, devices and actions"):
+        gymnasium.make_vec(IDS[0], 2, scenario=[home({"room": room()}), home({"tank": tank()})])
