@@ -46,7 +46,9 @@ def disagreement(scenario: drsim.Scenario) -> tuple[float, float]:
     finals_c = expected["final_temperature_c"].items()
     error_k = max(abs(found["final_temperature_c"][name][0] - value) for name, value in finals_c)
     days = scenario.duration.total_seconds() / 86400
-    return error_k, max(abs(found[key][0] - expected[key]) for key in ("objective", "total_cost")) / days
+    return error_k, max(
+        abs(found[key][0] - expected[key]) for key in ("objective", "total_cost")
+    ) / days
 
 
 def main() -> None:

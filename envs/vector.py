@@ -154,9 +154,8 @@ class FlatHouseholdVectorEnv(HouseholdVectorEnv):
 def _is_drawn(scenario: Scenario) -> bool:
     forecast = scenario.forecast
     noisy = forecast.kind == "noisy" or any(kind == "noisy" for kind in forecast.signals.values())
-    return bool(
-        scenario.variation or scenario.latest_start or scenario.sensors.temperature_sd_k or noisy
-    )
+    varies = any(each.seed is None for each in scenario.variation.values())
+    return bool(varies or scenario.latest_start or scenario.sensors.temperature_sd_k or noisy)
 
 
 def _by_home(source: Any, homes: int) -> list[Scenario]:
