@@ -44,9 +44,7 @@ def october(data: Path) -> drsim.Scenario:
 
 def main() -> None:
     home, process = october(Path(sys.argv[1])), psutil.Process()
-    print(
-        "forecast, controller, objective, K·h, unmet kWh, level, cycles, forced, fallbacks, MB by day"
-    )
+    print("forecast, controller, objective, K·h, unmet kWh, level, cycles, forced, fallbacks, MB")
     for name, forecast in FORECASTS.items():
         for controller in ("thermostat", "rule", "mpc"):
             memory_mb: list[int] = []

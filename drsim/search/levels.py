@@ -33,7 +33,10 @@ class _Level:
 
 
 class LevelSearch:
-    def __init__(self, split: Split, integer_steps: int) -> None:
+    """With `trust`, it leaves a level whose bound is that share of the cost above the best's."""
+
+    def __init__(self, split: Split, integer_steps: int, trust: float = np.inf) -> None:
+        self._trust = trust
         self._split, self._integer_steps = split, integer_steps
         self._levels = {level: _Level(-np.inf) for level in split.milp.grid.open_levels}
         self.best: Plan | None = None
@@ -48,7 +51,11 @@ class LevelSearch:
 
     def enough(self, gap: float) -> float:
         """The bound at which a level needs no more work."""
-        return self.best.cost - gap * abs(self.best.cost) - 1e-9 if self.best else np.inf
+        if (best := self.best) is None:
+            return np.inf
+        # Where limits must be broken, their price leaves a gap that no level would close.
+        doubt = self._trust * max(abs(best.cost - self._split.penalty(best.values)), 1e-6)
+        return min(best.cost - gap * abs(best.cost) - 1e-9, self._levels[best.level].bound + doubt)
 
     def run(self, stages: Sequence[Stage], gap: float, deadline_s: float = np.inf) -> None:
         while perf_counter() < deadline_s:
@@ -73,7 +80,14 @@ class LevelSearch:
             (level for level in levels if split.tariff(level)[0, 2] >= needed_kw), levels[-1]
         )
 
-    def work_on(self, level: int, stage: Stage, gap: float, earlier: Ints | None = None) -> None:
+    def work_on(
+        self,
+        level: int,
+        stage: Stage,
+        gap: float,
+        earlier: Ints | None = None,
+        thorough: bool = False,
+    ) -> None:
         split, own = self._split, self._levels[level]
         own.stages_done += 1
         if own.relaxation is None or own.rebates is None:
@@ -94,7 +108,9 @@ class LevelSearch:
         own.bound = max(own.bound, guide.bound)
         if own.bound < self.enough(gap):
             planner = Planner(split, own.relaxation, level, guide)
-            plan = planner.plan(stage.beam_width, self._integer_steps, earlier, own.stages_done > 1)
+            plan = planner.plan(
+                stage.beam_width, self._integer_steps, earlier, thorough or own.stages_done > 1
+            )
             if plan and (self.best is None or plan.cost < self.best.cost):
                 self.best = plan
         if own.stages_done == 1:  # one level's rebates bound the others too

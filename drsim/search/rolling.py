@@ -16,7 +16,10 @@ from drsim.search.split import Split, searchable_chains
 from drsim.timeline import Floats
 
 _STAGE = Stage(0, 300, 24)
-_RESCUE = Stage(0, 1000, 200)
+_RESCUE = Stage(0, 1000, 100)
+_TRUST = 0.03
+# A change in the price of broken limits that is more than the search's own noise.
+_NOTICED, _ROUNDING = 0.1, 1e-4
 # Binaries that no chain sets are integer for this many steps.
 _INTEGER_STEPS = 8
 # A model is renewed once this share of its steps has passed, so its horizon shrinks no more.
@@ -86,30 +89,43 @@ class RollingModel:
     def solve(self, last_level: int | None) -> Solved | None:
         """A new model weighs every power level. One that was updated keeps the last plan's."""
         split, earlier = self._split, self._plan
-        search = LevelSearch(split, _INTEGER_STEPS)
+        search = LevelSearch(split, _INTEGER_STEPS, _TRUST)
         if earlier:
             search.work_on(earlier.level, _STAGE, 0, np.ascontiguousarray(earlier.modes[:, 1:]))
+            plan, expected = search.best, split.penalty(earlier.values)
+            if plan and split.penalty(plan.values) > (1 + _NOTICED) * expected + _ROUNDING:
+                plan = None
         else:
             if last_level in search.bounds:
                 search.work_on(last_level, _STAGE, 0)
             search.run([_STAGE], 0)
-            if search.best is None or self._breaks_limits(search.best):
+            if search.best is None:
                 search.run([_STAGE, _RESCUE], 0)
-        self._plan = plan = search.best
-        if plan is None or (earlier and self._breaks_limits(plan)):
+            plan = search.best and self._with_fewer_breaches(search.best)
+        self._plan = plan
+        if plan is None:
             return None
         quantities = split.milp.read(plan.values)
         ahead = {
             key: {n: v[split.passed :] for n, v in each.items()} for key, each in quantities.items()
         }
-        return Solved(ahead, plan.cost, search.bound)
+        return Solved(ahead, plan.cost, min(search.bound, plan.cost))
 
     @property
     def level(self) -> int | None:
         return self._plan.level if self._plan else None
 
-    def _breaks_limits(self, plan: Plan) -> bool:
+    def _with_fewer_breaches(self, plan: Plan) -> Plan:
+        """Search harder, and then at higher levels for as long as that clearly helps."""
         split = self._split
-        return any(
-            plan.values[slack[split.passed :]].max() > 1e-6 for slack in split.milp.draft.slacks
-        )
+        for level in range(plan.level, split.milp.grid.open_levels.stop):
+            if (penalty := split.penalty(plan.values)) <= _ROUNDING:
+                break
+            search = LevelSearch(split, _INTEGER_STEPS)
+            search.work_on(level, _RESCUE, 0, plan.modes, thorough=True)
+            needed = _NOTICED * penalty * (level > plan.level)
+            if search.best and search.best.cost < plan.cost - needed:
+                plan = search.best
+            elif level > plan.level:
+                break
+        return plan

@@ -168,6 +168,12 @@ class Split:
             values = model.solve_integer(undecided, mip_max_nodes=200, mip_rel_gap=1e-3).values
         return None if values is None else (float(self._cost_ahead @ values), values)
 
+    def penalty(self, values: Floats) -> float:
+        """What a solution pays for breaking soft limits in the steps that are left."""
+        return float(
+            sum(self._cost_ahead[slack] @ values[slack] for slack in self.milp.draft.slacks)
+        )
+
     def _undecided(self, values: Floats, integer_steps: int) -> Columns:
         """The binaries of the next steps that no chain sets, if any of them is fractional."""
         free = np.append(self.matrices.integer & (self._fixed.lower < self._fixed.upper), False)

@@ -146,3 +146,11 @@ def test_household_without_devices():
 def test_bad_options(options, words):
     with pytest.raises(drsim.InputError, match=words):
         drsim.MPC(**options)
+
+
+def test_predictions_start_from_the_measured_temperature():
+    scenario = home(
+        {"tank": tank(min_c=20)}, plant={"tank": {"draw_l_per_min": 0.2}}, duration="4h"
+    )
+    data = drsim.run(scenario).data
+    assert data["predicted_c"][:, 0].values == approx(data["temperature_c"][:-1].values, abs=1e-4)

@@ -46,7 +46,7 @@ def formulate_load(load: "ThermalLoad", request: PartRequest) -> Part:
 
     def read(solution: Floats) -> dict[str, Floats]:
         initial_c = request.state["temperature_c"]
-        course_c = model.course_c(initial_c, evaluate(push_k, solution))
+        course_c = evaluate(temperature.terms, solution) + temperature.constant_c
         found = {
             "action": _actions(load, modes, course, solution),
             "temperature_c": np.append(initial_c, course_c),
