@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal
 
 import numpy as np
 from drsim.controllers.base import ScenarioController, horizon_in
+from drsim.controllers.offsets import Offsets
 from drsim.controllers.protocol import Decision, Observation
 from drsim.controllers.thermostat import Thermostat
 from pydantic import Field, PlainValidator
@@ -67,6 +68,7 @@ class MpcOptions(PlanOptions):
     # None by default, because a time limit makes results depend on the machine.
     time_limit_s: Positive | None = None
     limit_cost_per_k_h: Positive | None = None
+    offset_gain: Annotated[NonNegative, Field(le=1)] = 0.0
 
     @property
     def searches(self) -> bool:
@@ -108,14 +110,23 @@ class MPC(ScenarioController):
         check_size(self._steps, self._timeline.step_s)
         self._rolling: RollingModel | None = None
         self._effort = Effort()
+        self._offsets = (
+            Offsets(scenario, self.options.offset_gain) if self.options.offset_gain else None
+        )
         if self.options.searches:
             compile_search()
 
     def act(self, observation: Observation) -> Decision:
         began = perf_counter()
         horizon = horizon_in(observation, self._timeline, self._steps)
-        searched = self._search(horizon, began) if self.options.searches else None
-        return self._branch(horizon, observation, began) if searched is None else searched
+        if self._offsets:
+            horizon = self._offsets.corrected(horizon)
+        decision = self._search(horizon, began) if self.options.searches else None
+        if decision is None:
+            decision = self._branch(horizon, observation, began)
+        if self._offsets:
+            self._offsets.expect(horizon.first, decision)
+        return decision
 
     def _milp(self, horizon: Horizon, integer_steps: int | None) -> Milp:
         form, softness = self.options.model_form, self._softness(horizon)

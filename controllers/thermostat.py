@@ -1,22 +1,16 @@
 """The baseline: a home with no energy manager."""
 
+from math import inf
 from typing import Any
 
-from drsim.controllers.base import OptionlessController, states_in
+from drsim.controllers.asking import ask_devices
+from drsim.controllers.base import OptionlessController
 from drsim.controllers.protocol import Observation
-
-from drsim.signals.channel import of_device
 
 
 class Thermostat(OptionlessController):
-    """Each load follows its own hysteresis, and each cycle starts when its window opens."""
+    """Loads follow their hysteresis, cycles and cars start at once, and a battery self-consumes."""
 
     def act(self, observation: Observation) -> dict[str, Any]:
-        devices, states = self.scenario.devices, states_in(observation)
-        numbers = {
-            name: device.baseline_action(
-                states[name], of_device(observation["forecast"], name), self._timeline.step_s
-            )
-            for name, device in devices.items()
-        }
-        return self._action(numbers)
+        devices, step_s = self.scenario.devices, self._timeline.step_s
+        return self._action(ask_devices(devices, observation, "baseline_action", [inf], step_s))

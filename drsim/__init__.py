@@ -35,6 +35,10 @@ if TYPE_CHECKING:
     from drsim.controllers.rule import PriceRule
     from drsim.controllers.sb3 import SB3Policy
     from drsim.controllers.thermostat import Thermostat
+    from drsim.devices import register_device
+    from drsim.devices.base import Device, Outcome, Pulse, Simulator
+    from drsim.devices.battery.device import Battery
+    from drsim.devices.car.device import Car
     from drsim.devices.cycle.device import Cycle
     from drsim.devices.thermal.kinds import Fridge, Room, WaterHeater
     from drsim.errors import ControllerError, DataWarning, InfeasibleError, InputError, SolverError
@@ -48,6 +52,7 @@ if TYPE_CHECKING:
     from drsim.experiments.studies import compare, study
     from drsim.experiments.validation import validate
     from drsim.figure import plot
+    from drsim.milp.part import Part
     from drsim.milp.problem import Problem
     from drsim.scenario import Scenario
     from drsim.scenario_file import load_scenario
@@ -61,6 +66,10 @@ _HOMES = {
     "controllers.sb3": ["SB3Policy"],
     "experiments.checking": ["check_controller"],
     "controllers.thermostat": ["Thermostat"],
+    "devices": ["register_device"],
+    "devices.base": ["Device", "Outcome", "Pulse", "Simulator"],
+    "devices.battery.device": ["Battery"],
+    "devices.car.device": ["Car"],
     "devices.cycle.device": ["Cycle"],
     "devices.thermal.kinds": ["Fridge", "Room", "WaterHeater"],
     "errors": ["ControllerError", "DataWarning", "InfeasibleError", "InputError", "SolverError"],
@@ -73,6 +82,7 @@ _HOMES = {
     "experiments.validation": ["validate"],
     "experiments.storage": ["load_record"],
     "figure": ["plot"],
+    "milp.part": ["Part"],
     "milp.problem": ["Problem"],
     "scenario": ["Scenario"],
     "scenario_file": ["load_scenario"],
@@ -80,23 +90,30 @@ _HOMES = {
 }
 __all__ = [
     "MPC",
+    "Battery",
+    "Car",
     "Controller",
     "ControllerError",
     "Cycle",
     "DataWarning",
     "Decision",
+    "Device",
     "Findings",
     "Fridge",
     "InfeasibleError",
     "InputError",
     "OpenLoopPlan",
+    "Outcome",
+    "Part",
     "Penalties",
     "PriceRule",
     "Problem",
+    "Pulse",
     "Record",
     "Room",
     "SB3Policy",
     "Scenario",
+    "Simulator",
     "Site",
     "SolverError",
     "Tariff",
@@ -109,6 +126,7 @@ __all__ = [
     "plan",
     "plot",
     "read",
+    "register_device",
     "report",
     "rerun",
     "run",

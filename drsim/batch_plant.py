@@ -100,11 +100,13 @@ class BatchPlant:
             self._penalties[:, 0] * self._discomfort_kh
             + self._penalties[:, 1] * figures["overload_kwh"]
         )
-        total_cost = objective + priced
-        rewards, self._total_cost = self._total_cost - total_cost, total_cost.copy()
-        figures.update(
-            objective=objective, above_reference_cost=self._device_cost.copy(), end_debt=end_debt
+        total_cost = (
+            objective
+            + priced
+            + self._penalties[:, 2] * sum(self._amounts.get("missed_kwh", {}).values())
         )
+        rewards, self._total_cost = self._total_cost - total_cost, total_cost.copy()
+        figures.update(objective=objective, device_cost=self._device_cost.copy(), end_debt=end_debt)
         return (
             rewards,
             {**figures, "total_cost": total_cost, "steps": self.steps.copy()},

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from drsim.timeline import Floats
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
-COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#F0E442")
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#F0E442", "#6A3D9A")
 _MAX_DRAWN_STEPS = 3000
 _MAX_TEMPERATURE_PANELS = 12
 
@@ -24,7 +24,12 @@ def plot(data: xr.Dataset, title: str | None = None) -> Figure:
     if "temperature_c" in data:
         loads = list(data["device"].values[data["temperature_c"].notnull().any("boundary")])
     shown = loads[:_MAX_TEMPERATURE_PANELS]
-    heights = [1.1, 2.6, *[1.5] * len(shown)]
+    stores = (
+        list(data["device"].values[data["charge_kwh"].notnull().any("boundary")])
+        if "charge_kwh" in data
+        else []
+    )
+    heights = [1.1, 2.6, *[1.5] * len(shown), *[1.2] * bool(stores)]
     # Names come from the scenario, and a dollar sign in one is not mathematics.
     with mpl.rc_context({"text.parse_math": False, "font.size": 9, "date.converter": "auto"}):
         figure = Figure(figsize=(11, 0.9 + sum(heights)), layout="constrained")
@@ -33,8 +38,10 @@ def plot(data: xr.Dataset, title: str | None = None) -> Figure:
         edges = mdates.date2num(boundary.tz_convert(None).to_numpy())
         _prices(axes[0], data, edges)
         _power(axes[1], data, edges)
-        for panel, name in zip(axes[2:], shown, strict=True):
+        for panel, name in zip(axes[2:], shown, strict=False):
             _temperature(panel, data.sel(device=name), edges, _colour(data, name))
+        if stores:
+            _charge(axes[-1], data, edges, stores)
         for panel in axes:
             panel.grid(alpha=0.25)
             panel.spines[["top", "right"]].set_visible(False)
@@ -114,10 +121,15 @@ def _prices(panel: Axes, data: xr.Dataset, edges: Floats) -> None:
 
 def _power(panel: Axes, data: xr.Dataset, edges: Floats) -> None:
     top = data["base_load_kw"].values
+    given = 0 * top
     handles, labels = [_fill(panel, edges, 0 * top, top, color="0.78")], ["base load"]
     for name in data["device"].values:
-        bottom, top = top, top + data["power_kw"].sel(device=name).values
-        handles.insert(0, _fill(panel, edges, bottom, top, color=_colour(data, name)))
+        power_kw, colour = data["power_kw"].sel(device=name).values, _colour(data, name)
+        bottom, top = top, top + power_kw.clip(0)
+        handles.insert(0, _fill(panel, edges, bottom, top, color=colour))
+        if (power_kw < 0).any():
+            above, given = given, given + np.minimum(power_kw, 0)
+            _fill(panel, edges, given, above, color=colour)
         labels.insert(0, name)
     if data["pv_kw"].any():
         handles.append(_steps(panel, edges, data["pv_kw"], color="black", linewidth=1))
@@ -129,8 +141,18 @@ def _power(panel: Axes, data: xr.Dataset, edges: Floats) -> None:
         labels.append(f"{level_kw:g} kW level" + " + PV" * bool(data["pv_kw"].any()))
     group = data.attrs.get("steps_per_mean")
     panel.set_ylabel(f"Power, mean of {group} steps (kW)" if group else "Mean power (kW)")
-    panel.set_ylim(bottom=0)
+    panel.set_ylim(bottom=1.05 * np.nanmin(np.append(given, 0)))
     _legend(panel, handles, labels)
+
+
+def _charge(panel: Axes, data: xr.Dataset, edges: Floats, names: list[str]) -> None:
+    lines = [
+        panel.plot(edges, data["charge_kwh"].sel(device=n), color=_colour(data, n))[0]
+        for n in names
+    ]
+    panel.set_ylabel("Charge (kWh)")
+    panel.set_ylim(bottom=0)
+    _legend(panel, lines, names)
 
 
 def _temperature(panel: Axes, load: xr.Dataset, edges: Floats, colour: Any) -> None:

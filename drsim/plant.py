@@ -86,11 +86,12 @@ class Plant:
             objective
             + penalties.discomfort_per_k_h * sum(by_device["discomfort_kh"].values())
             + penalties.overload_per_kwh * self.meter.overload_kwh
+            + penalties.missed_per_kwh * sum(by_device.get("missed_kwh", {}).values())
         )
         return {
             "objective": objective,
             **metered,
-            "above_reference_cost": self._device_cost,
+            "device_cost": self._device_cost,
             "end_debt": end_debt,
             "total_cost": total_cost,
             "currency": self.scenario.tariff.currency,

@@ -84,3 +84,4 @@ class Penalties(Spec):
     # Far above the few cents that a kelvin-hour of slack saves a typical room or tank.
     discomfort_per_k_h: NonNegative = 1.0
     overload_per_kwh: NonNegative = 10.0
+    missed_per_kwh: NonNegative = 1.0

@@ -13,13 +13,15 @@ from drsim.timeline import Floats
 
 States = Mapping[str, Mapping[str, float]]
 
+_AT_BOUNDARIES = {"temperature_c", "charge_kwh"}
+
 
 class Trace:
     def __init__(self, scenario: Scenario, states: States, summary: dict[str, Any]) -> None:
         self._scenario, self._timeline = scenario, scenario.timeline
         self._columns: dict[tuple[str, str], Floats] = {}
         self.summary = summary
-        self._note_temperatures(0, states)
+        self._note_states(0, states)
 
     @property
     def steps(self) -> int:
@@ -32,17 +34,17 @@ class Trace:
             values = {"action": result.action[name], "power_kw": power_kw}
             for key, value in {**values, **outcome.amounts, **outcome.readings}.items():
                 self._column(key, name)[step] = value
-        self._note_temperatures(step + 1, result.states)
+        self._note_states(step + 1, result.states)
         self._column("reward", "")[step] = result.reward
         for key in ("bill", "peak_kw"):
             self._column(key, "")[step] = result.summary[key]
         # Last, so that an interrupt leaves whole steps and the summary that goes with them.
         self.summary = result.summary
 
-    def _note_temperatures(self, boundary: int, states: States) -> None:
+    def _note_states(self, boundary: int, states: States) -> None:
         for name, state in states.items():
-            if "temperature_c" in state:
-                self._column("temperature_c", name)[boundary] = state["temperature_c"]
+            for key in _AT_BOUNDARIES & state.keys():
+                self._column(key, name)[boundary] = state[key]
 
     def _column(self, key: str, device: str) -> Floats:
         if (key, device) not in self._columns:
@@ -55,7 +57,7 @@ class Trace:
         by_device: dict[str, dict[str, Floats]] = {}
         totals = {}
         for (key, device), column in self._columns.items():
-            extra = int(key == "temperature_c")
+            extra = int(key in _AT_BOUNDARIES)
             values = column[first : stop + extra].copy()
             values[self.steps + extra - first :] = np.nan
             if device:

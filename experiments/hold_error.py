@@ -11,6 +11,7 @@ from drsim.experiments.record import Record
 from scipy.signal import lfilter
 
 from drsim.devices.base import Pulse
+from drsim.devices.thermal.controls import Pulsed, Setpoint
 from drsim.devices.thermal.load import ThermalLoad
 from drsim.draws import realise
 from drsim.errors import InputError
@@ -18,23 +19,36 @@ from drsim.meter import Meter
 from drsim.scenario import Scenario
 from drsim.signals.channel import detailed
 from drsim.timeline import Floats, format_duration, parse_duration
+from drsim.views import true_plant
 
-CAUSES = ("inputs", "pulse", "valve", "other")
+CAUSES = ("inputs", "pulse", "valve", "structure", "other")
 _ROUNDING_K = 1e-9
 
 
 def load_errors(record: Record, exact: bool) -> dict[str, dict[str, Any]]:
     """By thermal load. Errors are the model's temperature minus the plant's."""
     truth = realise(record.scenario, record.settings["seed"])
+    plant = true_plant(truth).devices
     return {
-        name: _errors(load, truth, record.data.sel(device=name), exact)
+        name: _errors(
+            load, truth, record.data.sel(device=name), exact, _is_richer(plant[name], load)
+        )
         for name, load in truth.devices.items()
         if isinstance(load, ThermalLoad)
     }
 
 
-def _errors(load: ThermalLoad, truth: Scenario, data: xr.Dataset, exact: bool) -> dict[str, Any]:
+def _is_richer(true: Any, described: ThermalLoad) -> bool:
+    return true != described or len(true.body().initial_c) > 1
+
+
+def _errors(
+    load: ThermalLoad, truth: Scenario, data: xr.Dataset, exact: bool, richer: bool
+) -> dict[str, Any]:
     decay, by_cause = _one_step_errors(load, truth, data, exact)
+    # What the exact solution of one node leaves unexplained is the plant's structure.
+    by_cause["structure"] = (by_cause["valve"] + by_cause["other"]) * richer
+    by_cause |= {cause: by_cause[cause] * (not richer) for cause in ("valve", "other")}
     one_step_k = sum(by_cause.values(), np.zeros(data.sizes["time"]))
 
     def carried(errors_k: Floats) -> Floats:
@@ -58,26 +72,28 @@ def _one_step_errors(
     load: ThermalLoad, truth: Scenario, data: xr.Dataset, exact: bool
 ) -> tuple[float, dict[str, Floats]]:
     """Eq. 13 from the plant's temperature, put right one cause at a time. The parts add up."""
-    timeline, actions = truth.timeline, data["action"].values
-    edges_s, step_s = timeline.edges_s(0, len(actions)), timeline.step_s
+    timeline, drives = truth.timeline, data["drive"].values
+    edges_s, step_s = timeline.edges_s(0, len(drives)), timeline.step_s
     channels = detailed(load.channels(truth.site, timeline))
     held = load.step_model({key: c.per_step(edges_s) for key, c in channels.items()}, step_s)
     course = load.step_course({key: c.in_detail(edges_s) for key, c in channels.items()}, step_s)
     weighted = course.step_model()
 
-    shares, on_s = np.array([load.control.pulse(action, step_s) for action in actions], float).T
-    directions = np.array([load.direction_of(action) for action in actions])
+    directions, is_pulsed = np.sign(drives), isinstance(load.control, Pulsed)
+    shares, duties = (np.ones(len(drives)), np.abs(drives))[:: 1 if is_pulsed else -1]
     start_c, end_c = data["temperature_c"].values[:-1], data["temperature_c"].values[1:]
     paper_c = held.decay * start_c + held.drift_k
     weighted_c = weighted.decay * start_c + weighted.drift_k
-    pulsed_c, duties = weighted_c.copy(), on_s / step_s
-    for direction in load.actuators:
-        own = shares * (directions == direction)
+    pulsed_c = weighted_c.copy()
+    for direction, actuator in load.actuators.items():
+        own = actuator.effect(shares) * (directions == direction)
         paper_c += held.gain_k[direction] * own * duties
         weighted_c += weighted.gain_k[direction] * own * duties
         pulsed_c += weighted.gain_k[direction] * own * course.effect_of(direction, duties)
 
-    valve_opened = np.zeros(len(actions), dtype=bool)
+    if isinstance(load.control, Setpoint) and len(load.body().initial_c) == 1:
+        pulsed_c, exact = end_c, False  # its own thermostat places the pulses
+    valve_opened = np.zeros(len(drives), dtype=bool)
     if "unmet_hot_water_kwh" in data:
         valve_opened = data["unmet_hot_water_kwh"].values > 0
     return held.decay, {

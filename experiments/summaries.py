@@ -43,6 +43,11 @@ def run_rows(summaries: Sequence[Summary]) -> list[list[str]]:
         done = (f"{total(s['cycles_completed'])} of {total(s['cycles_due'])}" for s in summaries)
         rows.append(["Cycles completed", *done])
     add("Cycles that started themselves", "forced_starts", "d", always=False)
+    if "targets_due" in summaries[0]:
+        met = (f"{total(s['targets_met'])} of {total(s['targets_due'])}" for s in summaries)
+        rows.append(["Charging targets met", *met])
+    add("Charge missed (kWh)", "missed_kwh", ".3f", always=False)
+    add("Actions overruled by a minimum time", "overruled", "d", always=False)
     add("Fallbacks", "fallbacks", "d")
     add("Time deciding (s)", "controller_seconds", ".1f")
     return rows

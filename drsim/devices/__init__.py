@@ -1,17 +1,43 @@
-"""The kinds of device. A new kind is one module or folder, and one entry here."""
+"""The kinds of device. A new kind is one module or folder, and one entry here or one call."""
+
+from collections.abc import Mapping
+from importlib.metadata import entry_points
+from typing import TypeVar
 
 from drsim.devices.base import Device
+from drsim.devices.battery.device import Battery
+from drsim.devices.car.device import Car
 from drsim.devices.cycle.device import Cycle
 from drsim.devices.thermal.kinds import Fridge, Room, WaterHeater
+from drsim.errors import InputError
 from drsim.spec import choose_kind
 
+ENTRY_POINTS = "drsim.devices"
 KINDS: dict[str, type[Device]] = {
     "room": Room,
     "water_heater": WaterHeater,
     "fridge": Fridge,
     "cycle": Cycle,
+    "battery": Battery,
+    "car": Car,
 }
+_BUILTIN = frozenset(KINDS)
+
+Kind = TypeVar("Kind", bound=type[Device])
+
+
+def register_device(device: Kind) -> Kind:
+    """Let scenarios and records name this class by the default of its `kind`."""
+    kind = device.__pydantic_fields__["kind"].default
+    if not isinstance(kind, str) or kind in _BUILTIN:
+        raise InputError(f'{device.__name__} needs a kind of its own, as kind: str = "pool_pump"')
+    KINDS[kind] = device
+    return device
 
 
 def parse_device(value: object) -> Device:
+    kind = value.get("kind") if isinstance(value, Mapping) else None
+    if isinstance(kind, str) and kind not in KINDS:
+        for point in entry_points(group=ENTRY_POINTS, name=kind):
+            register_device(point.load())
     return choose_kind(value, KINDS, Device)  # type: ignore[type-abstract]

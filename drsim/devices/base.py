@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from gymnasium.spaces import Box, Discrete
@@ -91,6 +91,9 @@ class Device(Spec, ABC):
 
     kind: str
 
+    # Whether its rules answer to the rest of the home's power, and so come after the others.
+    follows_load: ClassVar[bool] = False
+
     @property
     @abstractmethod
     def rated_kw(self) -> float: ...
@@ -106,7 +109,7 @@ class Device(Spec, ABC):
         """Write this device's variables, rows and costs into the MILP."""
 
     @abstractmethod
-    def baseline_action(self, state: State, forecast: Forecast, step_s: int) -> float:
+    def baseline_action(self, state: State, forecast: Forecast, outlook: Outlook) -> float:
         """What the device does in a home with no energy manager. Also the MPC's fallback."""
 
     def fast_simulator(self, site: Site, timeline: Timeline) -> Simulator:
@@ -123,7 +126,7 @@ class Device(Spec, ABC):
 
     def rule_action(self, state: State, forecast: Forecast, outlook: Outlook) -> float:
         """What it does under the `rule` controller."""
-        return self.baseline_action(state, forecast, outlook.step_s)
+        return self.baseline_action(state, forecast, outlook)
 
     def mean_kw(self, action: float, state: State, step_s: int) -> float:
         """The power that an action draws over this step, for a rule to make room for."""

@@ -30,7 +30,7 @@ class Milp:
             "temperature_c": {},
         }
         for name, part in self.parts.items():
-            power_kw = np.maximum(evaluate(part.power_kw, solution) + part.fixed_kw, 0)
+            power_kw = np.maximum(evaluate(part.power_kw, solution) + part.fixed_kw, part.least_kw)
             for key, values in {"power_kw": power_kw, **part.read(solution)}.items():
                 quantities.setdefault(key, {})[name] = values
         return quantities

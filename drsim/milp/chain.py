@@ -2,9 +2,18 @@
 
 from dataclasses import dataclass
 from math import inf
+from typing import NamedTuple
 
 from drsim.milp.draft import Columns
 from drsim.timeline import Floats
+
+
+class Phases(NamedTuple):
+    """A second, small state. By phase and mode: the next phase, or −1 if barred, and a cost."""
+
+    initial: int
+    following: Columns
+    costs: Floats
 
 
 @dataclass(frozen=True)
@@ -31,6 +40,7 @@ class Chain:
     high: Floats
     final: tuple[Floats, Floats]
     complete: bool
+    phases: Phases | None = None
     below_cost: float = inf
     above_cost: float = inf
     reference: float = inf

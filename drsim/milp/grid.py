@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from drsim.meter import LEVEL_TOLERANCE_KW, lowest_level
-from drsim.milp.draft import Columns, Draft, Mask, Terms, scaled
+from drsim.milp.draft import Columns, Draft, Mask, Terms, evaluate, scaled
 from drsim.milp.part import Formulation, Horizon, Part, Softness
 from drsim.site import Tariff
 from drsim.timeline import DAY_S, Floats
@@ -36,10 +36,10 @@ class Grid:
         self.fixed_net_kw: Floats = (
             forecast["base_load_kw"] - forecast["pv_kw"] + sum(part.fixed_kw for part in parts)
         )
-        self._surplus_kw = np.maximum(-self.fixed_net_kw, 0)
+        # What the devices could take without any import, if batteries gave all that they can.
+        self._least_net_kw = self.fixed_net_kw + sum(part.least_kw for part in parts)
+        self.surplus_kw = np.maximum(-self._least_net_kw, 0)
         self._most_import_kw = np.maximum(self.fixed_net_kw + sum(p.most_kw for p in parts), 0)
-        # What the devices could take without any import.
-        self.spare_kw = self._surplus_kw
         self._exceeds = self._imports = self._full = np.zeros(0, dtype=np.int64)
         self._level_costs, self._lowest = np.zeros(1), 0
         self._unavoidable_kw, self._overload_cost = np.zeros(horizon.steps), _FORBIDDING
@@ -49,7 +49,7 @@ class Grid:
         two_way = (self._export_price > self._import_price) | (self._import_price < 0)
         self._exchange(two_way, can_spill=bool(tariff.power_levels_kw))
         self._balance()
-        self._one_way(two_way & (self._surplus_kw > 0))
+        self._one_way(two_way & (self.surplus_kw > 0))
         if tariff.power_levels_kw:
             self._power_levels(softness)
         if self._tight:
@@ -90,9 +90,12 @@ class Grid:
         columns, values = (np.concatenate(each) for each in zip(*present, strict=True))
         return columns, values.astype(float)
 
+    def net_kw(self, solution: Floats) -> Floats:
+        return evaluate([(1, self._import), (-1, self._export), (-1, self._spill)], solution)
+
     def overshoot_kw(self, part: Part) -> Terms:
-        """What each of a device's exclusive modes must import, even with all the spare power."""
-        return [(np.maximum(kw - self.spare_kw[:, None], 0), on) for kw, on in part.exclusive_kw]
+        """What each of a device's exclusive modes must import, even with all the surplus."""
+        return [(np.maximum(kw - self.surplus_kw[:, None], 0), on) for kw, on in part.exclusive_kw]
 
     def _exchange(self, two_way: Mask, can_spill: bool) -> None:
         """Eq. 2, and the energy term of eq. 1. Spill is ours: eq. 6 has no place for excess PV."""
@@ -101,10 +104,10 @@ class Grid:
         self._import = draft.variables(
             "import_kw", 0, np.where(paid_to_import, self._most_import_kw, np.inf)
         )
-        most_export_kw = np.where(two_way | self._tight, self._surplus_kw, np.inf)
+        most_export_kw = np.where(two_way | self._tight, self.surplus_kw, np.inf)
         self._export = draft.variables("export_kw", 0, most_export_kw)
-        spills = can_spill & (self._surplus_kw > 0)
-        self._spill = draft.variables("spill_kw", 0, self._surplus_kw, where=spills)
+        spills = can_spill & (self.surplus_kw > 0)
+        self._spill = draft.variables("spill_kw", 0, self.surplus_kw, where=spills)
         draft.cost(step_h * self._import_price, self._import)
         draft.cost(-step_h * self._export_price, self._export)
 
@@ -116,7 +119,7 @@ class Grid:
 
     def _one_way(self, where: Mask) -> None:
         """import ≤ most·u and export + spill ≤ surplus·(1 − u), with u binary."""
-        draft, surplus_kw = self._draft, self._surplus_kw
+        draft, surplus_kw = self._draft, self.surplus_kw
         imports = self._imports = draft.binaries("imports", where=where)
         inward = [(1, self._import), (-self._most_import_kw, imports)]
         outward = [(1, self._export), (1, self._spill), (surplus_kw, imports)]
@@ -154,7 +157,7 @@ class Grid:
             self._overload_cost = softness.overload_cost_per_kwh * self._horizon.timeline.step_h
             terms.append((-1, draft.slack("overload_kw", self._overload_cost, possible)))
             # Left unpriced, or it would swamp the relative gap.
-            self._unavoidable_kw = np.maximum(self.fixed_net_kw - top_kw, 0)
+            self._unavoidable_kw = np.maximum(self._least_net_kw - top_kw, 0)
         draft.rows("eq8_peak", terms, "<=", self._unavoidable_kw)
         return peak
 
@@ -176,9 +179,9 @@ class Grid:
         draft, most_kw = self._draft, self._export_limit_kw[-1]
         headroom = [(1, self._export), *scaled(limit_kw, -1)]
         draft.rows("eq11_feed_in", headroom, "<=", 0)
-        where = (self._export_price < 0) & (self._surplus_kw > 0)
+        where = (self._export_price < 0) & (self.surplus_kw > 0)
         full = self._full = draft.binaries("export_at_limit", where=where)
-        draft.rows("spill_at_limit", [(1, self._spill), (-self._surplus_kw, full)], "<=", 0, where)
+        draft.rows("spill_at_limit", [(1, self._spill), (-self.surplus_kw, full)], "<=", 0, where)
         draft.rows("export_before_spill", [*headroom, (-most_kw, full)], ">=", -most_kw, where)
 
     def _surplus_inequality(self) -> None:
@@ -188,4 +191,4 @@ class Grid:
         fractional heater from soaking up surplus PV that a real one would overshoot.
         """
         overshoot = [term for part in self._parts for term in scaled(self.overshoot_kw(part), -1)]
-        self._draft.rows("surplus", [(1, self._import), *overshoot], ">=", 0, self._surplus_kw > 0)
+        self._draft.rows("surplus", [(1, self._import), *overshoot], ">=", 0, self.surplus_kw > 0)

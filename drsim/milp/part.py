@@ -9,7 +9,7 @@ import numpy as np
 
 from drsim.errors import InputError
 from drsim.milp.chain import Chain
-from drsim.milp.draft import Draft, Terms
+from drsim.milp.draft import Columns, Draft, Mask, Terms
 from drsim.signals.channel import Forecast, of_device
 from drsim.timeline import Floats, Timeline
 
@@ -102,15 +102,17 @@ class Part:
     of which at most one is on in a step. `read` turns a solution into `action` and any states.
 
     A device that can state itself as a `chain` lets `tight` search and bound it far faster.
+    Without one, `rounded` turns a relaxed solution into values for its binaries.
     With `carry`, the MPC can keep its model: given the step just taken, the solution and the
     measured state, it gives the columns that hold that state, or None to have it rebuilt.
     """
 
     power_kw: Terms
-    fixed_kw: Floats
     most_kw: Floats
-    exclusive_kw: Terms
     read: Callable[[Floats], dict[str, Floats]]
-    least_kw: Floats | float = 0.0
+    fixed_kw: Floats | float = 0.0
+    least_kw: float = 0.0
+    exclusive_kw: Terms = ()
+    rounded: Callable[[Floats], tuple[Columns, Mask]] | None = None
     chain: Callable[[], Chain] | None = None
     carry: Callable[[int, Floats, Mapping[str, float]], dict[int, float] | None] | None = None

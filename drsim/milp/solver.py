@@ -5,7 +5,7 @@ import logging
 import tempfile
 import warnings
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, redirect_stderr
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from time import perf_counter, process_time
 from typing import Any
@@ -21,7 +21,7 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 from drsim.errors import InputError, SolverError, suggest
 from drsim.milp.dialects import COMMON_OPTIONS, DIALECTS, Dialect
 from drsim.milp.options import SolveOptions
-from drsim.milp.quiet import silenced
+from drsim.milp.quiet import complaints_to, silenced
 from drsim.milp.report import Report
 from drsim.timeline import Floats
 
@@ -55,7 +55,7 @@ def solve_model(model: linopy.Model, options: SolveOptions) -> Report:
         if not options.solver_log:
             stack.enter_context(_quiet())
             if not direct:
-                stack.enter_context(redirect_stderr(complaints))
+                stack.enter_context(complaints_to(complaints))
         build, run = stack.enter_context(_files(direct))
         try:
             solver = Solver.from_name(

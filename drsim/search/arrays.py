@@ -15,7 +15,7 @@ Ints = NDArray[np.int64]
 TOLERANCE = 1e-7
 
 # The columns of `Chains.traits`.
-INITIAL, DECAY, BELOW_COST, ABOVE_COST, REFERENCE, REFERENCE_COST, COUNTED = range(7)
+INITIAL, DECAY, BELOW_COST, ABOVE_COST, REFERENCE, REFERENCE_COST, COUNTED, PHASE = range(8)
 
 
 class Chains(NamedTuple):
@@ -25,6 +25,9 @@ class Chains(NamedTuple):
     modes: Ints
     power_kw: Floats
     final: Floats
+    phases: Ints
+    following: Ints
+    switch_costs: Floats
     drift: Floats
     low: Floats
     high: Floats
@@ -48,6 +51,13 @@ class Chains(NamedTuple):
         final = np.full((len(chains), 2, max(len(chain.final[0]) for chain in chains)), np.inf)
         for row, chain in zip(final, chains, strict=True):
             row[:, : len(chain.final[0])] = chain.final
+        phases = np.array([len(c.phases.costs) if c.phases else 1 for c in chains], np.int64)
+        switch_costs = np.zeros((len(chains), phases.max(), modes.max()))
+        following = np.zeros(switch_costs.shape, np.int64)
+        for position, chain in enumerate(chains):
+            if chain.phases:
+                own = position, slice(phases[position]), slice(modes[position])
+                following[own], switch_costs[own] = chain.phases.following, chain.phases.costs
         traits = [
             (
                 c.initial,
@@ -57,6 +67,7 @@ class Chains(NamedTuple):
                 c.reference,
                 c.reference_cost,
                 c.state is None,
+                c.phases.initial if c.phases else 0,
             )
             for c in chains
         ]
@@ -69,6 +80,9 @@ class Chains(NamedTuple):
             modes,
             padded("power_kw", 0.0),
             final,
+            phases,
+            following,
+            switch_costs,
             drift,
             low,
             high,
@@ -76,11 +90,11 @@ class Chains(NamedTuple):
             *starts,
         )
 
-    def from_step(self, step: int, initial: Floats) -> "Chains":
+    def from_step(self, step: int, initial: Floats, phases: Ints) -> "Chains":
         traits = self.traits.copy()
-        traits[:, INITIAL] = initial
+        traits[:, INITIAL], traits[:, PHASE] = initial, phases
         return Chains(
-            traits, *self[1:4], *(np.ascontiguousarray(table[:, step:]) for table in self[4:])
+            traits, *self[1:7], *(np.ascontiguousarray(table[:, step:]) for table in self[7:])
         )
 
 

@@ -8,6 +8,7 @@ from drsim.search.arrays import (
     BELOW_COST,
     DECAY,
     INITIAL,
+    PHASE,
     REFERENCE,
     REFERENCE_COST,
     TOLERANCE,
@@ -22,7 +23,7 @@ from drsim.timeline import Floats
 
 _HASH = 0x9E3779B1
 # What is noted of each way in which a chain can leave a state.
-_MODE, _STATE, _COST, _TOTAL, _POWER = range(5)
+_MODE, _STATE, _COST, _TOTAL, _POWER, _PHASE = range(6)
 
 
 @compiled
@@ -43,12 +44,13 @@ def beam_search(
     fall in the same span of `alike` in every chain.
     """
     steps, count = len(others_kw), len(members)
-    states, spent, alive = np.zeros((width, count)), np.zeros(width), 1
+    states, spent, alive = np.zeros((width, count, 2)), np.zeros(width), 1
     for place in range(count):
-        states[0, place] = chains.traits[members[place], INITIAL]
+        states[0, place, 0] = chains.traits[members[place], INITIAL]
+        states[0, place, 1] = chains.traits[members[place], PHASE]
     parents, taken = np.zeros((steps, width), np.int64), np.zeros((steps, width, count), np.int64)
     options, offered = (
-        np.zeros((width, count, chains.push.shape[2], 5)),
+        np.zeros((width, count, chains.push.shape[2], 6)),
         np.zeros((width, count), np.int64),
     )
     # A heap with the worst candidate on top, and where to find the candidate of each key.
@@ -93,7 +95,11 @@ def beam_search(
                 key = 0
                 for place in range(count):
                     span = options[source, place, picked[place], _STATE] / alike[members[place]]
-                    key = (key + int(np.floor(span))) * _HASH
+                    key = (
+                        key
+                        + 64 * int(np.floor(span))
+                        + int(options[source, place, picked[place], _PHASE])
+                    ) * _HASH
                     cost += options[source, place, picked[place], _COST]
                 slot = (key >> 8) % len(slots)
                 entry = slots[slot]
@@ -116,7 +122,12 @@ def beam_search(
         for entry in range(alive):
             spent[entry], parents[step, entry] = costs[entry], sources[entry]
             for place in range(count):
-                states[entry, place] = options[sources[entry], place, picks[entry, place], _STATE]
+                states[entry, place, 0] = options[
+                    sources[entry], place, picks[entry, place], _STATE
+                ]
+                states[entry, place, 1] = options[
+                    sources[entry], place, picks[entry, place], _PHASE
+                ]
                 taken[step, entry, place] = options[
                     sources[entry], place, picks[entry, place], _MODE
                 ]
@@ -150,6 +161,7 @@ def _list_options(
         chains.most_start,
         chains.power_kw,
     )
+    following, switch_costs = chains.following, chains.switch_costs
     for place in range(len(members)):
         chain = members[place]
         decay, drift, final = traits[chain, DECAY], chains.drift[chain, step], chains.final[chain]
@@ -164,8 +176,9 @@ def _list_options(
         origin, per_width = cells.origin[chain, step + 1], 1 / cells.width[chain, step + 1]
         slope = 0.0 if is_last else decay * cells.potential[chain, step + 2]
         for source in range(len(states)):
-            state, option = states[source, place], 0
+            state, phase, option = states[source, place, 0], int(states[source, place, 1]), 0
             for mode in range(chains.modes[chain]):
+                then = following[chain, phase, mode]
                 if (
                     not least_start[chain, step, mode] - TOLERANCE
                     <= state
@@ -174,13 +187,14 @@ def _list_options(
                     continue
                 reached = decay * state + drift + push[chain, step, mode]
                 cell = first + int(np.floor((reached - origin) * per_width))
-                if not first <= cell < stop:
+                if then < 0 or not first <= cell < stop:
                     continue
                 cost = end_cost(reached, low, high, below, above, reference, price)
+                cost += switch_costs[chain, phase, mode]
                 ahead = (
                     final_cost(final, reached)
                     if is_last
-                    else values[cell] - stage[cell] + slope * reached
+                    else values[then, cell] - stage[cell] + slope * reached
                 )
                 if cost + ahead < np.inf:
                     (
@@ -192,6 +206,7 @@ def _list_options(
                         options[source, place, option, _TOTAL],
                     ) = cost, cost + ahead
                     options[source, place, option, _POWER] = power_kw[chain, mode]
+                    options[source, place, option, _PHASE] = then
                     option += 1
             offered[source, place] = option
 

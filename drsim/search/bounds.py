@@ -9,7 +9,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from drsim.search.arrays import BELOW_COST, Ints
-from drsim.search.cells import SOFT_MARGIN, Cells, cheapest_modes, lay_cells, solve_chain
+from drsim.search.cells import (
+    SOFT_MARGIN,
+    Cells,
+    blank_values,
+    cheapest_modes,
+    lay_cells,
+    solve_chain,
+)
 from drsim.search.costs import cheapest_steps, usable_groups
 from drsim.search.split import Relaxation, Split
 from drsim.timeline import Floats
@@ -30,8 +37,8 @@ class Guide:
 class Bounder:
     def __init__(self, split: Split, relaxation: Relaxation, across: int) -> None:
         self._split, self._relaxation = split, relaxation
-        across = min(across, max(_MAX_CELLS // split.chains.drift.size, 50))
-        self.cells = lay_cells(split.chains, relaxation.potential, across)
+        across = min(across, max(_MAX_CELLS // (split.steps * split.chains.phases.sum()), 50))
+        self.cells = lay_cells(split.chains, relaxation.potential, int(across))
         self._usable = usable_groups(split.chains, self.cells, split.members, split.groups)
         self._power_kw = split.chains.power_kw[split.members]
         self._last: tuple[Floats, float, Floats] | None = None
@@ -50,7 +57,7 @@ class Bounder:
         split, relaxation = self._split, self._relaxation
         # Levels that no mode breaks share their rebates, and so the chains' part.
         if self._last is None or not np.array_equal(self._last[0], rebates):
-            values = np.empty(len(self.cells.stage))
+            values = blank_values(split.chains, self.cells)
             bounds = {
                 c: solve_chain(split.chains, self.cells, rebates[c], c, values)
                 for c in split.joint.tolist()

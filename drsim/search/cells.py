@@ -17,6 +17,7 @@ from drsim.search.arrays import (
     COUNTED,
     DECAY,
     INITIAL,
+    PHASE,
     REFERENCE,
     REFERENCE_COST,
     TOLERANCE,
@@ -156,6 +157,11 @@ def _price_cells(chains: Chains, cells: Cells, chain: int, least: Floats, most: 
             stage[first + cell] = cost + final_cost(final, state) if is_last else cost
 
 
+def blank_values(chains: Chains, cells: Cells) -> Floats:
+    """Room for a cost-to-go by phase and cell."""
+    return np.empty((chains.following.shape[1], len(cells.stage)))
+
+
 @compiled
 def solve_chain(chains: Chains, cells: Cells, costs: Floats, chain: int, values: Floats) -> float:
     """Fill in a chain's cost-to-go under `costs[step, mode]`, and return its bound."""
@@ -171,67 +177,79 @@ def solve_chain(chains: Chains, cells: Cells, costs: Floats, chain: int, values:
         cells.merges[chain],
         len(costs),
     )
-    widest = 1
+    phases, widest = chains.phases[chain], 1
     for step in range(steps):
         widest = max(widest, (first[step + 2] - first[step + 1]) << merges[step])
-    padded = np.full(widest + 2, np.inf)
-    for cell in range(first[steps], first[steps + 1]):
-        values[cell] = stage[cell]
+    padded = np.full((phases, widest + 2), np.inf)
+    for phase in range(phases):
+        for cell in range(first[steps], first[steps + 1]):
+            values[phase, cell] = stage[cell]
     for step in range(steps - 1, -1, -1):
-        here, following, merge = (
-            values[first[step] : first[step + 1]],
-            values[first[step + 1] :],
-            merges[step],
-        )
-        count, unpadded = (first[step + 2] - first[step + 1]) << merge, padded[1:]
-        for cell in range(count):
-            unpadded[cell] = following[np.uint64(cell >> merge)]
-        unpadded[count] = np.inf
-        for cell in range(len(here)):
-            here[cell] = np.inf
-        for mode in range(chains.modes[chain]):
-            near, far = moves[step, mode, 2], moves[step, mode, 3]
-            begin, stop = max(moves[step, mode, 0], -far), min(moves[step, mode, 1], count - near)
-            if begin < stop:
-                cost = costs[step, mode] + potential[step + 1] * (push[step, mode] + drift[step])
-                taking, nearer, further = (
-                    here[begin:stop],
-                    padded[begin + near + 1 :],
-                    padded[begin + far + 1 :],
+        merge, own = merges[step], stage[first[step] :]
+        count = (first[step + 2] - first[step + 1]) << merge
+        for phase in range(phases):
+            following, unpadded = values[phase, first[step + 1] :], padded[phase, 1:]
+            for cell in range(count):
+                unpadded[cell] = following[np.uint64(cell >> merge)]
+            unpadded[count] = np.inf
+        for phase in range(phases):
+            here = values[phase, first[step] : first[step + 1]]
+            for cell in range(len(here)):
+                here[cell] = np.inf
+            for mode in range(chains.modes[chain]):
+                near, far, then = (
+                    moves[step, mode, 2],
+                    moves[step, mode, 3],
+                    chains.following[chain, phase, mode],
                 )
-                for cell in range(stop - begin):
-                    reached = cost + (
-                        nearer[cell] if nearer[cell] < further[cell] else further[cell]
+                begin, stop = (
+                    max(moves[step, mode, 0], -far),
+                    min(moves[step, mode, 1], count - near),
+                )
+                if begin < stop and then >= 0:
+                    cost = costs[step, mode] + chains.switch_costs[chain, phase, mode]
+                    cost += potential[step + 1] * (push[step, mode] + drift[step])
+                    taking, nearer, further = (
+                        here[begin:stop],
+                        padded[then, begin + near + 1 :],
+                        padded[then, begin + far + 1 :],
                     )
-                    taking[cell] = reached if reached < taking[cell] else taking[cell]
-        own = stage[first[step] :]
-        for cell in range(len(here)):
-            here[cell] += own[cell]
-    return (
-        values[first[0]]
-        + potential[1] * chains.traits[chain, DECAY] * chains.traits[chain, INITIAL]
-    )
+                    for cell in range(stop - begin):
+                        reached = cost + (
+                            nearer[cell] if nearer[cell] < further[cell] else further[cell]
+                        )
+                        taking[cell] = reached if reached < taking[cell] else taking[cell]
+            for cell in range(len(here)):
+                here[cell] += own[cell]
+    traits = chains.traits[chain]
+    return values[int(traits[PHASE]), first[0]] + potential[1] * traits[DECAY] * traits[INITIAL]
 
 
 @compiled
 def cheapest_modes(chains: Chains, cells: Cells, costs: Floats, chain: int, values: Floats) -> Ints:
     """The path of cells that gave the bound. A real state may not be able to follow it."""
-    first, moves, push = cells.first[chain], cells.moves[chain], chains.push[chain]
-    cell, modes = 0, np.zeros(len(costs), np.int64)
+    first, moves, push, following = (
+        cells.first[chain],
+        cells.moves[chain],
+        chains.push[chain],
+        chains.following[chain],
+    )
+    cell, phase, modes = 0, int(chains.traits[chain, PHASE]), np.zeros(len(costs), np.int64)
     for step in range(len(costs)):
         best, best_cell = np.inf, 0
         for mode in range(chains.modes[chain]):
-            if not moves[step, mode, 0] <= cell < moves[step, mode, 1]:
+            if (
+                following[phase, mode] < 0
+                or not moves[step, mode, 0] <= cell < moves[step, mode, 1]
+            ):
                 continue
             for shift in range(2, 4):
                 target = (cell + moves[step, mode, shift]) >> cells.merges[chain, step]
                 if 0 <= target < first[step + 2] - first[step + 1]:
-                    cost = costs[step, mode] + cells.potential[chain, step + 1] * push[step, mode]
-                    if cost + values[first[step + 1] + target] < best:
-                        best, best_cell, modes[step] = (
-                            cost + values[first[step + 1] + target],
-                            target,
-                            mode,
-                        )
-        cell = best_cell
+                    cost = costs[step, mode] + chains.switch_costs[chain, phase, mode]
+                    cost += cells.potential[chain, step + 1] * push[step, mode]
+                    cost += values[following[phase, mode], first[step + 1] + target]
+                    if cost < best:
+                        best, best_cell, modes[step] = cost, target, mode
+        cell, phase = best_cell, max(following[phase, modes[step]], 0)
     return modes

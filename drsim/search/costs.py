@@ -9,6 +9,7 @@ from drsim.search.arrays import (
     COUNTED,
     DECAY,
     INITIAL,
+    PHASE,
     REFERENCE,
     REFERENCE_COST,
     TOLERANCE,
@@ -61,10 +62,14 @@ def own_cost(chains: Chains, chain: int, modes: Ints) -> float:
         traits[REFERENCE],
         traits[REFERENCE_COST],
     )
-    state, cost = traits[INITIAL], 0.0
+    state, phase, cost = traits[INITIAL], int(traits[PHASE]), 0.0
     for step in range(len(modes)):
         mode = modes[step]
         if not least_start[step, mode] - TOLERANCE <= state <= most_start[step, mode] + TOLERANCE:
+            return np.inf
+        cost += chains.switch_costs[chain, phase, mode]
+        phase = chains.following[chain, phase, mode]
+        if phase < 0:
             return np.inf
         state = traits[DECAY] * state + drift[step] + push[step, mode]
         cost += end_cost(state, low[step], high[step], below, above, reference, price)

@@ -7,7 +7,7 @@ import numpy as np
 from drsim.search.arrays import COUNTED, Ints
 from drsim.search.beam import beam_search
 from drsim.search.bounds import Guide
-from drsim.search.cells import solve_chain
+from drsim.search.cells import blank_values, solve_chain
 from drsim.search.costs import marginal_costs, own_cost
 from drsim.search.split import Relaxation, Split
 from drsim.timeline import Floats
@@ -30,7 +30,7 @@ class Plan:
 class Planner:
     def __init__(self, split: Split, relaxation: Relaxation, level: int, guide: Guide) -> None:
         self._split, self._relaxation, self._level, self._guide = split, relaxation, level, guide
-        self._tariff, chains = split.tariff(level), split.chains
+        self._tariff, chains = _with_loose_devices(split.tariff(level), relaxation), split.chains
         largest = np.abs(chains.push[:, 0]).max(axis=1)
         self._alike = np.where(chains.traits[:, COUNTED] > 0, 1, np.maximum(_ALIKE * largest, 1e-9))
 
@@ -87,7 +87,7 @@ class Planner:
         """One chain's best answer to what all the others do."""
         chains, cells, alone = self._split.chains, self._guide.cells, np.array([chain])
         others_kw = self._net_kw(modes, np.delete(np.arange(len(modes)), chain), fixed_kw)
-        values, trial = np.empty(len(cells.stage)), modes.copy()
+        values, trial = blank_values(chains, cells), modes.copy()
         solve_chain(
             chains,
             cells,
@@ -100,3 +100,15 @@ class Planner:
         )
         if found and self._cost(trial, alone, others_kw) < self._cost(modes, alone, others_kw):
             modes[chain] = trial[chain]
+
+
+def _with_loose_devices(tariff: Floats, relaxation: Relaxation) -> Floats:
+    """Where a battery or a car is at work, it takes up a chain's change at the LP's price."""
+    working = np.abs(relaxation.loose_kw) > 1e-6
+    if not working.any():
+        return tariff
+    flexible = tariff.copy()
+    flexible[working, :2] = relaxation.rest[working, 3:4]
+    flexible[:, 2] += np.maximum(relaxation.loose_kw, 0)
+    flexible[working, 3] = np.inf
+    return flexible

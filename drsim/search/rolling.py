@@ -9,7 +9,7 @@ from drsim.meter import lowest_level
 from drsim.milp.build import Milp
 from drsim.milp.live import Effort
 from drsim.milp.part import Horizon
-from drsim.search.arrays import INITIAL
+from drsim.search.arrays import INITIAL, PHASE
 from drsim.search.levels import LevelSearch, Stage
 from drsim.search.plans import Plan
 from drsim.search.split import Split, searchable_chains
@@ -69,7 +69,7 @@ class RollingModel:
             return False
         for then, now in ((built.forecast, horizon.forecast), (built.detail, horizon.detail)):
             if not all(
-                np.array_equal(then[key][passed:], now[key][: built.steps - passed]) for key in then
+                np.array_equal(then[key][passed:], now[key][: built.steps - passed]) for key in now
             ):
                 return False
 
@@ -83,7 +83,10 @@ class RollingModel:
             if chain.state is not None:
                 states[position] = known[chain.state[split.passed]]
         split.effort.handling_seconds += perf_counter() - began
-        split.advance(plan.values, states, known)
+        phases = chains.following[
+            np.arange(len(states)), chains.traits[:, PHASE].astype(int), plan.modes[:, 0]
+        ]
+        split.advance(plan.values, states, phases, known)
         return True
 
     def solve(self, last_level: int | None) -> Solved | None:

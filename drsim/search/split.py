@@ -12,10 +12,11 @@ from drsim.milp.chain import Chain
 from drsim.milp.draft import ABSENT, Columns, evaluate
 from drsim.milp.live import Effort, LiveModel, Outcome
 from drsim.milp.matrices import Matrices
+from drsim.milp.part import Part
 from drsim.search.arrays import Chains, Ints
 from drsim.timeline import Floats
 
-MAX_COMBINATIONS, MAX_MODES, LEAST_DECAY = 5000, 256, 0.05
+MAX_COMBINATIONS, MAX_MODES, MAX_PHASES, LEAST_DECAY = 5000, 256, 64, 0.05
 _MINOR_SHARE = 0.15
 
 
@@ -41,7 +42,11 @@ def searchable_chains(milp: Milp) -> dict[str, Chain]:
     """None at all, if the devices have too many joint modes to search."""
     chains = {name: part.chain() for name, part in milp.parts.items() if part.chain}
     chains = {
-        n: c for n, c in chains.items() if len(c.power_kw) <= MAX_MODES and c.decay >= LEAST_DECAY
+        n: c
+        for n, c in chains.items()
+        if len(c.power_kw) <= MAX_MODES
+        and (c.phases is None or len(c.phases.costs) <= MAX_PHASES)
+        and c.decay >= LEAST_DECAY
     }
     choices = (2 if c.state is None else len(c.power_kw) for c in _joint(chains).values())
     return chains if prod(choices) <= MAX_COMBINATIONS else {}
@@ -98,8 +103,10 @@ class Split:
     def tariff(self, level: int) -> Floats:
         return self.milp.grid.tariff_at(level)[self.passed :]
 
-    def advance(self, values: Floats, states: Floats, known: dict[int, float]) -> None:
-        """Take the first step of `values` as past, with these `states` and `known` columns."""
+    def advance(
+        self, values: Floats, states: Floats, phases: Ints, known: dict[int, float]
+    ) -> None:
+        """Take the first step of `values` as past, with these states and `known` columns."""
         columns, fixed = self._columns_by_step[self.passed], values.copy()
         fixed[list(known)] = list(known.values())
         for model in (self.relaxed, self._fixed):
@@ -109,7 +116,7 @@ class Split:
         # A binary's cost stays, since a cycle that has begun may still owe for its end.
         self._cost_ahead[columns[~self.matrices.integer[columns]]] = 0
         self.passed += 1
-        self.chains = self._whole.from_step(self.passed, states)
+        self.chains = self._whole.from_step(self.passed, states, phases)
         self.effort.handling_seconds += perf_counter() - began
 
     def relax(self, level: int | None) -> Relaxation | Outcome:
@@ -120,7 +127,7 @@ class Split:
         if outcome.values is None or outcome.duals is None:
             return outcome
         duals, values, power_kw = outcome.duals, outcome.values, self.chains.power_kw[:, None, :]
-        price, surplus_kw = duals[rows["eq6_balance"][ahead]], grid.spare_kw[ahead]
+        price, surplus_kw = duals[rows["eq6_balance"][ahead]], grid.surplus_kw[ahead]
         extra = duals[rows["surplus"][ahead]] if "surplus" in rows else np.zeros(self.steps)
         rebates = price[:, None] * power_kw + extra[:, None] * np.maximum(
             power_kw - surplus_kw[:, None], 0
@@ -138,7 +145,7 @@ class Split:
             part_kw = evaluate(part.power_kw, values)[ahead]
             unsearched_kw += part_kw * (name not in self._joint_names)
             loose_kw += part_kw * (name not in self.by_name)
-            least_kw += (part.least_kw + np.zeros_like(part.most_kw))[ahead]
+            least_kw += part.least_kw
             most_kw += part.most_kw[ahead]
             rest_cost += self._cost_ahead[own] @ values[own] + price @ part_kw
             if part.exclusive_kw and extra.any():
@@ -160,13 +167,37 @@ class Split:
         on[np.take_along_axis(binaries, modes[:, :, None], axis=2)] = 1
         model.bound(binaries, on[binaries], on[binaries])
         model.bound(*grid.level_bounds(level))
-        if len(self.by_name) == len(self.milp.parts):
+        loose = [part for name, part in self.milp.parts.items() if name not in self.by_name]
+        if not loose:
             columns, choices = grid.choices_for(net_kw, level, self.passed)
             model.bound(columns, choices, choices)
         values = model.solve().values
         if values is not None and (undecided := self._undecided(values, integer_steps)).size:
-            values = model.solve_integer(undecided, mip_max_nodes=200, mip_rel_gap=1e-3).values
+            rounded = self._rounded(values, undecided, loose, level)
+            if rounded is None or self.penalty(rounded) > self.penalty(values) + 1e-6:
+                rounded = model.solve_integer(
+                    undecided, rounded, mip_max_nodes=200, mip_rel_gap=1e-3
+                ).values
+            values = rounded
         return None if values is None else (float(self._cost_ahead @ values), values)
+
+    def _rounded(
+        self, values: Floats, undecided: Columns, loose: list[Part], level: int
+    ) -> Floats | None:
+        """The solution once the devices and the grid have rounded their own binaries."""
+        chosen, grid = np.full(len(values), np.nan), self.milp.grid
+        proposals = [part.rounded(values) for part in loose if part.rounded]
+        for columns, choices in (
+            *proposals,
+            grid.choices_for(grid.net_kw(values)[self.passed :], level, self.passed),
+        ):
+            chosen[columns] = choices
+        if np.isnan(chosen[undecided]).any():
+            return None
+        self._fixed.bound(undecided, chosen[undecided], chosen[undecided])
+        rounded = self._fixed.solve().values
+        self._fixed.bound(undecided, 0, 1)
+        return rounded
 
     def penalty(self, values: Floats) -> float:
         """What a solution pays for breaking soft limits in the steps that are left."""

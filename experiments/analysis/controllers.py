@@ -20,6 +20,7 @@ MEASURES = [
     "bill",
     "discomfort_kh",
     "unmet_hot_water_kwh",
+    "missed_kwh",
     "energy_kwh",
     "import_kwh",
     "peak_kw",

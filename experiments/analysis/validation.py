@@ -84,7 +84,8 @@ def _load_sections(rows: pd.DataFrame) -> tuple[dict[str, Table], dict[str, Char
             "Largest drift by cause",
             by_device[["device", "step", *_CAUSE_KEYS]],
             "Inputs that vary within a step; a pulse taken as its mean; the tank's valve opening; "
-            "and the rest, which is a cut-out, a [plant] that differs, or numerical error.",
+            "a plant that is richer than the model, or differs from it; and the rest, which is a "
+            "cut-out or numerical error. The first two are hold error.",
         ),
     }
     if rows["step_seconds"].nunique() > 1:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 from drsim.experiments.cli import flags
 
-from drsim.errors import InputError
+from drsim.errors import InputError, suggest
 
 if TYPE_CHECKING:
     from drsim.experiments.record import Record
@@ -134,6 +134,9 @@ def check(
 
 def init(
     folder: Annotated[Path, typer.Argument(help="Where to write it.", metavar="[DIR]")] = Path(),
+    scenario: Annotated[
+        str, typer.Option(help="reference, winter or prosumer.", metavar="NAME")
+    ] = "reference",
     overwrite: flags.Overwrite = False,
 ) -> None:
     """Write a commented household.toml to edit."""
@@ -142,12 +145,15 @@ def init(
 
     from drsim.scenario_file import builtin_files
 
+    if scenario not in (builtin := builtin_files()):
+        raise InputError(f"not built in; {suggest(scenario, builtin)}", ("scenario",), scenario)
     path = writable_folder(folder) / "household.toml"
     if path.exists() and not overwrite:
         raise InputError(f"{path} exists; choose another folder, or pass --overwrite")
-    text = builtin_files()["reference"].read_text("utf-8")
-    path.write_text(text.replace('name = "reference"', 'name = "household"'), "utf-8")
+    text = builtin[scenario].read_text("utf-8")
+    path.write_text(text.replace(f'name = "{scenario}"', 'name = "household"'), "utf-8")
     say(f"Wrote {path}. Edit it, then: drsim run {path}")
+    say(f"--scenario starts from another: {', '.join(n for n in builtin if n != scenario)}.")
 
 
 def _show(record: "Record", json: bool, baseline: "Record | None" = None) -> None:

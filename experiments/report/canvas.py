@@ -32,7 +32,7 @@ def panels(count: int, across: int = 3, height: float = 3.4, **shared: Any) -> I
 def style(position: int) -> dict[str, Any]:
     from drsim.figure import COLOURS
 
-    colours = (*COLOURS[:-1], "black")
+    colours = (*COLOURS[:6], "black")
     return {"color": colours[position % len(colours)], "marker": _MARKERS[position % len(_MARKERS)]}
 
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from datetime import timedelta
-from functools import lru_cache
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -12,14 +11,15 @@ from pydantic import Field, model_validator
 from drsim.devices.base import Device, Outlook, Simulator, State
 from drsim.devices.cycle.batch import CycleBatch
 from drsim.devices.cycle.milp import formulate_cycle
-from drsim.devices.cycle.plant import CycleSimulator, Window
+from drsim.devices.cycle.plant import CycleSimulator
+from drsim.devices.windows import Window, clock_span_s, daily_windows
 from drsim.errors import InputError
 from drsim.milp.part import Part, PartRequest
 from drsim.signals.channel import Forecast
 from drsim.signals.curve import Curve
 from drsim.site import Site
 from drsim.spec import ClockText, Duration, NonNegative
-from drsim.timeline import DAY_S, Floats, Timeline, format_duration, parse_clock
+from drsim.timeline import Floats, Timeline, format_duration
 
 
 class Cycle(Device):
@@ -32,7 +32,7 @@ class Cycle(Device):
 
     @model_validator(mode="after")
     def _fits_window(self) -> Self:
-        opens_s, closes_s = self._clock_window_s
+        opens_s, closes_s = clock_span_s(self.window)
         if self.length_s > closes_s - opens_s:
             raise InputError(
                 f"lasts {format_duration(closes_s - opens_s)}, but the cycle takes "
@@ -41,11 +41,6 @@ class Cycle(Device):
                 list(self.window),
             )
         return self
-
-    @property
-    def _clock_window_s(self) -> tuple[int, int]:
-        opens_s, closes_s = (parse_clock(clock) % DAY_S for clock in self.window)
-        return opens_s, closes_s if closes_s > opens_s else closes_s + DAY_S
 
     @property
     def length_s(self) -> int:
@@ -57,7 +52,7 @@ class Cycle(Device):
 
     def windows(self, timeline: Timeline) -> tuple[Window, ...]:
         """The allowed start steps of every window that lies wholly inside the run."""
-        return _windows(*self._clock_window_s, self.length_s, timeline, timeline.clock_spans)
+        return daily_windows(self.window, self.length_s, timeline)
 
     def step_means_kw(self, step_s: int) -> Floats:
         """Mean power in each step from the start, which keeps the cycle's energy."""
@@ -91,7 +86,7 @@ class Cycle(Device):
     def formulate(self, request: PartRequest) -> Part:
         return formulate_cycle(self, request)
 
-    def baseline_action(self, state: State, forecast: Forecast, step_s: int) -> float:
+    def baseline_action(self, state: State, forecast: Forecast, outlook: Outlook) -> float:
         return float(state["can_start"])
 
     def rule_action(self, state: State, forecast: Forecast, outlook: Outlook) -> float:
@@ -121,19 +116,3 @@ class Cycle(Device):
     ) -> tuple[Self, Floats]:
         """A run's requests may have been ignored or overruled, so its starts are what counts."""
         return self, np.repeat(np.asarray(recorded.get("starts", recorded["action"])), parts)
-
-
-# Cached because the MPC asks at every step. The spans are in the key because timelines that
-# start at the same instant in different zones compare equal.
-@lru_cache(maxsize=64)
-def _windows(
-    opens_s: int, closes_s: int, length_s: int, timeline: Timeline, spans: object
-) -> tuple[Window, ...]:
-    windows = []
-    for day in range(timeline.end_s // DAY_S + 3):
-        opened_s = timeline.when_clock_reads(day * DAY_S + opens_s)
-        closed_s = timeline.when_clock_reads(day * DAY_S + closes_s)
-        if 0 <= opened_s < timeline.end_s and closed_s <= timeline.end_s:
-            first = -(-opened_s // timeline.step_s)
-            windows.append(Window(first, (closed_s - length_s) // timeline.step_s))
-    return tuple(windows)

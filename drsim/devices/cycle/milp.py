@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from drsim.devices.base import State
-from drsim.devices.cycle.plant import Window, first_open
+from drsim.devices.windows import Window, first_open
 from drsim.errors import InputError
 from drsim.milp.chain import Chain
 from drsim.milp.draft import ABSENT, Columns, values_of

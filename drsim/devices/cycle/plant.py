@@ -1,26 +1,13 @@
 """A cycle in the plant: its stages at their true length, whatever the step."""
 
-from bisect import bisect_left
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 from drsim.devices.base import Outcome, Pulse, Simulator
+from drsim.devices.windows import Window, first_open
 from drsim.timeline import Timeline
 
 if TYPE_CHECKING:
     from drsim.devices.cycle.device import Cycle
-
-
-class Window(NamedTuple):
-    """The first and last step at which a cycle may start."""
-
-    first: int
-    last: int
-
-
-def first_open(windows: Sequence[Window], step: int) -> int:
-    """The position of the first window whose last start is not before `step`."""
-    return bisect_left(windows, step, key=lambda window: window.last)
 
 
 class CycleSimulator(Simulator):

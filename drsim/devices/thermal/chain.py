@@ -4,11 +4,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from drsim.devices.thermal.controls import Proportional
 from drsim.devices.thermal.hold import StepModel
 from drsim.devices.thermal.limits import Limit, Temperature
 from drsim.devices.thermal.modes import Modes
 from drsim.devices.thermal.safe import Need
-from drsim.milp.chain import Chain
+from drsim.devices.thermal.switching import has_phases, phases_of
+from drsim.milp.chain import Chain, Phases
 from drsim.milp.draft import ABSENT, evaluate
 from drsim.milp.part import PartRequest
 
@@ -30,7 +32,7 @@ def load_chain(
 ) -> Chain:
     steps = request.horizon.steps
     push_k, power_kw, columns = [np.zeros((steps, 1))], [np.zeros(1)], [np.full((steps, 1), ABSENT)]
-    rests, complete = [(columns[0], 0.0)], True
+    rests, complete, directions = [(columns[0], 0.0)], True, [0]
     for block in (block for block in modes if block.exclusive):
         effects, shares, on = block.effects, np.atleast_2d(block.shares).max(axis=0), block.columns
         own_rests = [(columns[0], 0.0)] * on.shape[1]
@@ -46,6 +48,7 @@ def load_chain(
         power_kw.append(load.actuators[block.direction].power_kw * shares)
         columns.append(on)
         rests += own_rests
+        directions += [block.direction] * len(own_rests)
     binaries = np.hstack(columns)
 
     floors_c = {side: np.full(binaries.shape, -np.inf) for side in (1, -1)}
@@ -56,6 +59,13 @@ def load_chain(
             need_c = np.where(need.matters, need.rhs_c - evaluate(need.action, solution), -np.inf)
             floors_c[need.side][:, mode] = np.maximum(floors_c[need.side][:, mode], need_c)
 
+    phases = None
+    if has_phases(load):
+        phases = phases_of(load, request, directions)
+    elif load.start_cost and isinstance(load.control, Proportional):
+        phases = Phases(
+            0, np.zeros((1, len(directions)), int), load.start_cost * np.abs([directions])
+        )
     low, high = limits
     debts = [load.end_debt_cost_per_k * (side in load.actuators) for side in (1, 0, -1)]
     return Chain(
@@ -71,6 +81,7 @@ def load_chain(
         high=-high.floor_c,
         final=(load.initial_c + np.array([-1.0, 0, 1]), np.array(debts)),
         complete=complete,
+        phases=phases,
         below_cost=low.cost_per_k,
         above_cost=high.cost_per_k,
         reference=np.inf if load.reference_max_c is None else load.reference_max_c,

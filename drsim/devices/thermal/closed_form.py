@@ -1,7 +1,7 @@
 """Eq. 12 in closed form, for inputs that are linear in time: the plant's fast stepper.
 
 With a constant flow, θ' = v − r·(θ − θ₀) + g·t. Its distance from a line has one turning point at
-most, so every crossing of a limit, the tap temperature or the cut-out can be found exactly.
+most, so every crossing of a limit, the tap temperature or a threshold can be found exactly.
 """
 
 import numpy as np
@@ -17,7 +17,6 @@ CAPACITY, LOSS, TAP, CUTOUT, REFERENCE, HEAT, HEAT_PER_K, COOL, COOL_PER_K = ran
 # What a step adds up, or keeps the extreme of.
 DISCOMFORT, UNMET, ABOVE_REFERENCE, LOWEST, HIGHEST, STARTS, CUTOUTS = range(7)
 
-CUTOUT_RESET_K = 1.0
 W_PER_K_PER_L_PER_MIN = 4186.0 / 60
 # A flow that ramps has no closed form, and is held at its mean over stretches this long.
 _RAMP_S = 1.0
@@ -122,12 +121,13 @@ def integrate(
     end_s: float,
     temperature_c: float,
     drive: float,
-    cut_out: bool,
+    fall_c: float,
+    rise_c: float,
     sums: Floats,
 ) -> tuple[float, float, bool]:
-    """From `now_s` after a piece's start to `end_s`, or until the cut-out opens or closes.
+    """From `now_s` after a piece's start to `end_s`, or until it falls or rises to a threshold.
 
-    Returns the time and the temperature then, and whether the cut-out ended it.
+    Returns the time and the temperature then, and whether a threshold ended it.
     """
     heat_w, heat_per_k = (
         (load[HEAT], load[HEAT_PER_K]) if drive > 0 else (load[COOL], load[COOL_PER_K])
@@ -164,10 +164,10 @@ def integrate(
             # A hair past the tap temperature, so that resting on it is no endless switching.
             side = 1.0 if valve_open else -1.0
             valve_s = _crossing_s(course, side, load[TAP] + side * 1e-9, length_s)
-        if cut_out:
-            trip_s = _crossing_s(course, -1.0, load[CUTOUT] - CUTOUT_RESET_K, length_s)
-        elif drive > 0 and load[CUTOUT] < np.inf:
-            trip_s = _crossing_s(course, 1.0, load[CUTOUT], length_s)
+        if fall_c > -np.inf:
+            trip_s = _crossing_s(course, -1.0, fall_c, length_s)
+        if rise_c < np.inf:
+            trip_s = min(trip_s, _crossing_s(course, 1.0, rise_c, length_s))
         reaches_end = min(valve_s, trip_s) > length_s and length_s == end_s - now_s
         length_s = min(length_s, valve_s, trip_s)
 

@@ -23,6 +23,8 @@ class Actuator(Spec):
     cop: Positive = 1.0
     at_c: Celsius | None = None
     cop_per_k: Number = 0.0
+    # The COP at a share s of rated power is (1 + part_load_gain·(1 − s)) times the rated one.
+    part_load_gain: Annotated[Number, Field(gt=-1, le=1)] = 0.0
 
     @model_validator(mode="after")
     def _slope_has_origin(self) -> Self:
@@ -32,6 +34,10 @@ class Actuator(Spec):
 
     def cop_at(self, ambient_c: Amount) -> Amount:
         return self.cop + self.cop_per_k * (ambient_c - (self.at_c or 0.0))
+
+    def effect(self, share: Amount) -> Amount:
+        """The share of rated heat at a share of rated power."""
+        return share * (1 + self.part_load_gain * (1 - share))
 
     def heat_w(self, ambient_c: Amount) -> Amount:
         """The heat moved at rated power."""
@@ -86,17 +92,11 @@ class Levels(Stepped):
         return self.fractions or tuple(level / count for level in range(1, count + 1))
 
 
-class Proportional(Spec):
-    """Full power from the step's start, for the share of the step that the action gives."""
-
-    kind: Literal["proportional"] = "proportional"
-    min_cycle: DurationOrZero = parse_duration("0s")
+class Pulsed(Spec):
+    """A control that runs at full power for a share of each step."""
 
     def min_duty(self, step_s: int) -> float:
-        return min(self.min_cycle.total_seconds() / step_s, 1.0)
-
-    def action_space(self, reversible: bool) -> Discrete | Box:
-        return Box(-1.0 if reversible else 0.0, 1.0, shape=(1,), dtype=np.float64)
+        return 0.0
 
     def pulse(self, action: float, step_s: int) -> tuple[float, float]:
         duty, least = abs(action), self.min_duty(step_s)
@@ -108,11 +108,52 @@ class Proportional(Spec):
         return min(max(share, self.min_duty(step_s)), 1.0)
 
 
-_KINDS: dict[str, type[Spec]] = {"on_off": OnOff, "levels": Levels, "proportional": Proportional}
+class Proportional(Pulsed):
+    """Full power from the step's start, for the share of the step that the action gives."""
+
+    kind: Literal["proportional"] = "proportional"
+    min_cycle: DurationOrZero = parse_duration("0s")
+
+    def min_duty(self, step_s: int) -> float:
+        return min(self.min_cycle.total_seconds() / step_s, 1.0)
+
+    def action_space(self, reversible: bool) -> Discrete | Box:
+        return Box(-1.0 if reversible else 0.0, 1.0, shape=(1,), dtype=np.float64)
+
+
+class Setpoint(Pulsed):
+    """The load's own thermostat switches it within steps. The action is its setpoint in °C."""
+
+    kind: Literal["setpoint"] = "setpoint"
+    deadband_k: Annotated[Number, Field(ge=0.05)]
+    range_c: Annotated[tuple[Celsius, ...], Field(min_length=2, max_length=2)]
+
+    @model_validator(mode="after")
+    def _rises(self) -> Self:
+        if self.range_c[0] >= self.range_c[1]:
+            raise InputError(
+                "must be the lowest setpoint and then the highest", ("range_c",), list(self.range_c)
+            )
+        return self
+
+    def action_space(self, reversible: bool) -> Discrete | Box:
+        return Box(self.range_c[0], self.range_c[1], shape=(1,), dtype=np.float64)
+
+    def inside(self, limit_c: Amount, side: int) -> Amount:
+        """The setpoint whose swing just keeps a minimum (`side` 1) or a maximum."""
+        return limit_c + side * self.deadband_k / 2
+
+
+_KINDS: dict[str, type[Spec]] = {
+    "on_off": OnOff,
+    "levels": Levels,
+    "proportional": Proportional,
+    "setpoint": Setpoint,
+}
 
 
 def _parse_control(value: object) -> Spec:
     return choose_kind(value.to_dict() if isinstance(value, Spec) else value, _KINDS, Spec)
 
 
-Control = Annotated[OnOff | Levels | Proportional, PlainValidator(_parse_control)]
+Control = Annotated[OnOff | Levels | Proportional | Setpoint, PlainValidator(_parse_control)]

@@ -9,7 +9,8 @@ from drsim.compiled import compiled
 from drsim.devices.batch import Batch, BatchOutcome, Ints, grown
 from drsim.devices.thermal import closed_form as form
 from drsim.devices.thermal.controls import Proportional
-from drsim.devices.thermal.plant import BAND_POSITION_LIMIT, LoadSimulator, Piece
+from drsim.devices.thermal.governors import REACHED_K, Order
+from drsim.devices.thermal.plant import BAND_POSITION_LIMIT, CUTOUT_RESET_K, LoadSimulator, Piece
 from drsim.milp.draft import Mask
 from drsim.signals.curve import Curve
 from drsim.site import Site
@@ -48,31 +49,33 @@ class FastLoadSimulator(LoadSimulator):
         self._constants = _constants(load)
 
     def _flow(
-        self, piece: Piece, after_s: float, drive: float, amounts: dict[str, float]
+        self,
+        piece: Piece,
+        now_s: float,
+        order: Order,
+        trips_c: tuple[float, float],
+        amounts: dict[str, float],
     ) -> tuple[float, float, float]:
         lines, sums = (
             np.array([piece.lines.get(key, (0, 0)) for key in form.INPUTS]).ravel(),
             np.zeros(_SUMS),
         )
-        sums[form.LOWEST] = sums[form.HIGHEST] = self._temperature_c
-        until_s, self._temperature_c, switched = form.integrate(
-            self._constants,
-            lines,
-            after_s,
-            piece.length_s,
-            float(self._temperature_c),
-            float(drive),
-            self._cut_out,
-            sums,
+        sums[form.LOWEST] = sums[form.HIGHEST] = start_c = self._temperature_c
+        span_s, heat = (
+            (now_s - piece.start_s, order.until_s - piece.start_s),
+            self._load.heat_share(order.drive),
         )
-        if switched:
-            self._switch_cut_out(amounts)
+        fall_c, rise_c = float(max(order.fall_c, trips_c[0])), float(min(order.rise_c, trips_c[1]))
+        after_s, self._nodes_c[0], stopped = form.integrate(
+            self._constants, lines, *span_s, start_c, float(heat), fall_c, rise_c, sums
+        )
         totals = sums.tolist()
         for key, amount in {
             **_named(self._load, totals),
             "above_reference_kh": totals[form.ABOVE_REFERENCE],
         }.items():
             amounts[key] += amount
+        until_s = min(piece.start_s + after_s, order.until_s) if stopped else order.until_s
         return until_s, totals[form.LOWEST], totals[form.HIGHEST]
 
 
@@ -82,11 +85,13 @@ class LoadBatch(Batch):
         self._constants, self._knots_s = np.zeros((slots, 9)), np.full((slots, 1), np.inf)
         self._pieces = np.zeros((slots, 1, 2 * len(form.INPUTS)))
         self._limits_c = np.zeros((slots, 1, 2))
-        # By slot: rated kW in cooling and heating, least duty, initial °C, and the two costs.
-        self._terms = np.zeros((slots, 6))
+        # By slot: rated kW in cooling and heating, least duty, initial °C, three costs,
+        # part-load gain in cooling and heating, and the minimum on and off times in steps.
+        self._terms = np.zeros((slots, 11))
         self._shares = np.zeros((slots, 1 + len(getattr(load.control, "shares", ()))))
-        # By home: temperature, whether cut out, the direction running, its piece, and last drive.
-        self._state = np.zeros((homes, 5))
+        # By home: temperature, whether cut out, the direction running, its piece, its last
+        # drive, and the steps for which it is locked.
+        self._state = np.zeros((homes, 6))
 
     def prepare(self, slot: int, device: Any, site: Site, timeline: Timeline) -> None:
         load: ThermalLoad = device
@@ -117,10 +122,11 @@ class LoadBatch(Batch):
             actuator.power_kw if actuator else 0 for actuator in (load.cooling, load.heating)
         )
         least = load.control.min_duty(self._step_s) if isinstance(load.control, Proportional) else 0
-        costs = load.above_reference_cost_per_k_h, load.end_debt_cost_per_k
+        costs = load.above_reference_cost_per_k_h, load.end_debt_cost_per_k, load.start_cost
+        gains = (each.part_load_gain if each else 0 for each in (load.cooling, load.heating))
         self._constants[slot], self._terms[slot] = (
             _constants(load),
-            (*rated_kw, least, load.initial_c, *costs),
+            (*rated_kw, least, load.initial_c, *costs, *gains, *load.lock_steps(self._step_s)),
         )
         self._shares[slot, 1:] = getattr(load.control, "shares", ())
 
@@ -145,6 +151,13 @@ class LoadBatch(Batch):
             )
         else:
             shares, duties = self._shares[slots, sizes.astype(int)], np.ones(len(slots))
+        counts = {}
+        if load.has_locks:
+            wanted = directions * (shares > 0)
+            directions = self._allowed(wanted, terms, active)
+            shares = np.where(directions == wanted, shares, self._shares[slots, 1])
+            counts["overruled"] = 1 * ((directions != wanted) & active)
+        heats = shares * (1 + np.where(directions > 0, terms[:, 8], terms[:, 7]) * (1 - shares))
         on_s, sums = np.zeros((len(slots), cuts_s.shape[1] - 1)), np.zeros((len(slots), _SUMS))
         off_s = cuts_s[:, 0] + duties * self._step_s
         _advance(
@@ -153,7 +166,7 @@ class LoadBatch(Batch):
             self._pieces,
             slots,
             active,
-            directions * shares,
+            directions * heats,
             off_s,
             cuts_s,
             self._state,
@@ -162,13 +175,27 @@ class LoadBatch(Batch):
         )
         self._state[active, 4] = (directions * shares * duties)[active]
         power_kw = shares * np.where(directions > 0, terms[:, 1], terms[:, 0])
-        counts = {"starts": sums[:, form.STARTS].astype(int)}
+        counts["starts"] = sums[:, form.STARTS].astype(int)
         if load.safety_limit_c is not None:
             counts["cutouts"] = sums[:, form.CUTOUTS].astype(int)
-        cost = terms[:, 4] * sums[:, form.ABOVE_REFERENCE]
+        cost = terms[:, 4] * sums[:, form.ABOVE_REFERENCE] + terms[:, 6] * counts["starts"]
         return BatchOutcome(
             on_s * power_kw[:, None] / HOUR_S, {**counts, **_named(load, sums.T)}, cost
         )
+
+    def _allowed(self, wanted: Ints, terms: Floats, active: Mask) -> Ints:
+        """As `Governor` keeps the minimum on and off times."""
+        running, locked, least_on, least_off = (
+            np.sign(self._state[:, 4]),
+            self._state[:, 5],
+            terms[:, 9],
+            terms[:, 10],
+        )
+        turns = (wanted != running) & (locked == 0)
+        allowed = np.where(turns, wanted * ((running == 0) | (least_off == 0)), running)
+        lock = np.where(turns, np.where(allowed != 0, least_on, least_off), locked)
+        self._state[active, 5] = np.maximum(lock - 1, 0)[active]
+        return allowed.astype(np.int64)
 
     def states(self, slots: Ints, steps: Ints, errors_k: Floats) -> Mapping[str, Floats]:
         measured_c, (min_c, max_c) = self._state[:, 0] + errors_k, self._limits_c[slots, steps].T
@@ -177,6 +204,7 @@ class LoadBatch(Batch):
             "temperature_c": measured_c,
             "band_position": position.clip(-BAND_POSITION_LIMIT, BAND_POSITION_LIMIT),
             "last_drive": self._state[:, 4].copy(),
+            **({"locked_steps": self._state[:, 5].copy()} if self._load.has_locks else {}),
         }
 
     def figures(self, slots: Ints) -> Mapping[str, Floats]:
@@ -224,10 +252,13 @@ def _advance(
                 )
                 drive = drives[home] if now_s < off_s[home] else 0.0
                 end_s = min(end_s, off_s[home]) if now_s < off_s[home] else end_s
-                if drive > 0 and not cut_out and temperature_c >= load[form.CUTOUT]:
+                cut_out = cut_out and temperature_c > load[form.CUTOUT] - CUTOUT_RESET_K + REACHED_K
+                if drive > 0 and not cut_out and temperature_c >= load[form.CUTOUT] - REACHED_K:
                     cut_out = True
                     own[form.CUTOUTS] += 1
                 drive = min(drive, 0.0) if cut_out else drive
+                fall_c = load[form.CUTOUT] - CUTOUT_RESET_K if cut_out else -np.inf
+                rise_c = load[form.CUTOUT] if drive > 0 else np.inf
                 until_s, temperature_c, switched = form.integrate(
                     load,
                     pieces[slot, piece],
@@ -235,16 +266,14 @@ def _advance(
                     end_s - origin_s,
                     temperature_c,
                     drive,
-                    cut_out,
+                    fall_c,
+                    rise_c,
                     own,
                 )
                 until_s = min(origin_s + until_s, end_s) if switched else end_s
                 if drive != 0:
                     on_s[home, stretch] += until_s - now_s
                     own[form.STARTS] += running != np.sign(drive)
-                if switched:
-                    cut_out = not cut_out
-                    own[form.CUTOUTS] += cut_out
                 running, now_s = np.sign(drive), until_s
         state[home, 0], state[home, 1], state[home, 2], state[home, 3] = (
             temperature_c,

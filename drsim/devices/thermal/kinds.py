@@ -2,10 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
+from pydantic import Field
 
+from drsim.devices.thermal.bodies import AirAndMass, Body, Layers, Mass
 from drsim.devices.thermal.load import MIN_TIME_CONSTANT_S, Inputs, ThermalLoad
 from drsim.errors import InputError
 from drsim.signals.channel import Channel, Forecast
@@ -13,9 +15,10 @@ from drsim.signals.curve import Curve
 from drsim.signals.fields import FlowSignal, HeatSignal, TemperatureSignal
 from drsim.signals.kinds import Constant, Signal
 from drsim.site import Site
-from drsim.spec import Celsius, Positive
+from drsim.spec import Celsius, Count, NonNegative, Positive
 from drsim.timeline import Floats, Timeline
 
+MAX_NODES = 50
 WATER_J_PER_L_K = 4186.0
 _W_PER_K_PER_L_PER_MIN = WATER_J_PER_L_K / 60
 
@@ -26,6 +29,7 @@ class Room(ThermalLoad):
     kind: Literal["room"] = "room"
     capacity_kj_per_k: Positive
     heat_gain_w: HeatSignal = Constant(0.0)
+    mass: Mass | None = None
 
     eliminable: ClassVar[bool] = True
 
@@ -40,6 +44,9 @@ class Room(ThermalLoad):
 
     def disturbance_w(self, temperature_c: float, inputs: Inputs) -> float:
         return inputs["heat_gain_w"]
+
+    def body(self) -> Body:
+        return AirAndMass(self, self.mass) if self.mass else Body(self)
 
     def channels(self, site: Site, timeline: Timeline) -> dict[str, Channel]:
         channels = super().channels(site, timeline)
@@ -77,6 +84,9 @@ class WaterHeater(ThermalLoad):
     tap_c: Celsius
     draw_l_per_min: FlowSignal = Constant(0.0)
     cutout_c: Celsius = 95.0
+    nodes: Annotated[Count, Field(ge=1, le=MAX_NODES)] = 1
+    sensor_node: Annotated[Count, Field(ge=1)] | None = None
+    conduction_w_per_k: NonNegative = 1.0
 
     # A shower takes 5 to 10 K from a household tank, so it is kept that far above its minimum.
     thermostat_margins_k: ClassVar[tuple[float, float]] = (5.0, 10.0)
@@ -97,16 +107,22 @@ class WaterHeater(ThermalLoad):
         }
 
     def disturbance_w(self, temperature_c: float, inputs: Inputs) -> float:
-        lift_k = min(temperature_c, self.tap_c) - inputs["inlet_c"]
-        return -inputs["draw_l_per_min"] * _W_PER_K_PER_L_PER_MIN * lift_k
+        return -self.draw_w_per_k(inputs) * (min(temperature_c, self.tap_c) - inputs["inlet_c"])
+
+    def draw_w_per_k(self, inputs: Inputs) -> Any:
+        return inputs["draw_l_per_min"] * _W_PER_K_PER_L_PER_MIN
+
+    def body(self) -> Body:
+        return Layers(self) if self.nodes > 1 else Body(self)
 
     def planned_disturbance_w(self, forecast: Forecast) -> Floats:
         """The plan takes the tank to be at or above the tap temperature."""
         return -forecast["draw_w"]
 
     def shortfalls(self, temperature_c: Floats, inputs: Inputs) -> dict[str, Floats]:
-        kw_per_k = inputs["draw_l_per_min"] * _W_PER_K_PER_L_PER_MIN / 1000
-        return {"unmet_hot_water_kwh": kw_per_k * (self.tap_c - temperature_c)}
+        return {
+            "unmet_hot_water_kwh": self.draw_w_per_k(inputs) / 1000 * (self.tap_c - temperature_c)
+        }
 
     def disturbance_reach(self, curves: Mapping[str, Curve]) -> tuple[list[float], float, float]:
         return [curves["inlet_c"].lowest, curves["inlet_c"].highest], 0.0, 0.0
@@ -122,6 +138,10 @@ class WaterHeater(ThermalLoad):
 
     def check(self, site: Site, timeline: Timeline) -> None:
         super().check(site, timeline)
+        if (self.sensor_node or 1) > self.nodes:
+            raise InputError(
+                f"is above the top of {self.nodes} nodes", ("sensor_node",), self.sensor_node
+            )
         curves = self.curves(site, timeline)
         if (inlet_c := curves["inlet_c"].highest) >= self.tap_c:
             problem = f"must be above inlet_c, which reaches {inlet_c:g} °C"

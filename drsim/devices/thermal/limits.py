@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from drsim.devices.thermal.controls import Setpoint
 from drsim.devices.thermal.hold import StepModel
 from drsim.milp.draft import ABSENT, Columns, Terms, scaled
 from drsim.milp.part import PartRequest
@@ -48,13 +49,18 @@ class Limit:
     excuses: bool
 
 
+def swing_k(load: "ThermalLoad") -> float:
+    """How far a load's own thermostat lets it stray from the plan."""
+    return load.control.deadband_k / 2 if isinstance(load.control, Setpoint) else 0.0
+
+
 def add_limit(
     load: "ThermalLoad", request: PartRequest, model: StepModel, temperature: Temperature, side: int
 ) -> Limit:
     """Eq. 14 for `side` 1, eq. 15 for −1: by the tighter of the steps that meet there."""
     key, equation = ("min_c", "eq14") if side > 0 else ("max_c", "eq15")
     draft, price = request.draft, request.softness.limit_cost(load.capacity_j_per_k)
-    floor_c = side * request.horizon.at_step_ends(request.named(key), side)
+    floor_c = side * request.horizon.at_step_ends(request.named(key), side) + swing_k(load)
     terms, cost_per_k, slack_k, best_c = scaled(temperature.terms, side), np.inf, None, None
     excuses = False
     if price is not None:

@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping
+from datetime import timedelta
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -10,7 +11,8 @@ from pydantic import model_validator
 
 from drsim.devices.base import Device, Outlook, Simulator, State
 from drsim.devices.batch import Batch
-from drsim.devices.thermal.controls import Actuator, Control, OnOff, Proportional
+from drsim.devices.thermal.bodies import Body
+from drsim.devices.thermal.controls import Actuator, Control, OnOff, Proportional, Setpoint
 from drsim.devices.thermal.hold import StepModel, zero_order_hold
 from drsim.devices.thermal.milp import formulate_load
 from drsim.devices.thermal.plant import LoadSimulator
@@ -24,7 +26,7 @@ from drsim.signals.curve import Curve
 from drsim.signals.fields import TemperatureSignal
 from drsim.signals.kinds import Signal
 from drsim.site import Site
-from drsim.spec import Celsius, NonNegative
+from drsim.spec import Celsius, DurationOrZero, NonNegative
 from drsim.timeline import Floats, Timeline
 
 HEATING, COOLING = 1, -1
@@ -45,6 +47,9 @@ class ThermalLoad(Device):
     above_reference_cost_per_k_h: NonNegative = 0.0
     end_debt_cost_per_k: NonNegative = 0.0
     control: Control = OnOff()
+    min_on: DurationOrZero = timedelta(0)
+    min_off: DurationOrZero = timedelta(0)
+    start_cost: NonNegative = 0.0
     heating: Actuator | None = None
     cooling: Actuator | None = None
 
@@ -59,6 +64,10 @@ class ThermalLoad(Device):
             raise InputError("needs heating, cooling or both, as heating = { power_kw = 1.5 }")
         if self.above_reference_cost_per_k_h and self.reference_max_c is None:
             raise InputError("missing; add it, or drop its cost", ("reference_max_c",))
+        if self.has_locks and isinstance(self.control, Proportional):
+            raise InputError(
+                "min_on and min_off need another control; here use min_cycle", ("control",)
+            )
         return self
 
     @property
@@ -68,6 +77,23 @@ class ThermalLoad(Device):
     @abstractmethod
     def signals(self, site: Site) -> dict[str, Signal]:
         """The inputs of eq. 12: `ambient_c`, and whatever `disturbance_w` reads."""
+
+    def body(self) -> Body:
+        return Body(self)
+
+    @property
+    def has_locks(self) -> bool:
+        return bool(self.min_on or self.min_off)
+
+    def lock_steps(self, step_s: int) -> tuple[int, int]:
+        """The minimum on and off times, in whole steps."""
+        step = timedelta(seconds=step_s)
+        return -(-self.min_on // step), -(-self.min_off // step)
+
+    def heat_share(self, drive: float) -> float:
+        """The signed share of rated heat at a signed share of rated power."""
+        direction = HEATING if drive > 0 else COOLING
+        return direction * self.actuators[direction].effect(abs(drive)) if drive else 0.0
 
     def disturbance_w(self, temperature_c: float, inputs: Inputs) -> float:
         """Heat gained other than through the walls and the actuator, in the plant."""
@@ -127,7 +153,9 @@ class ThermalLoad(Device):
         return (
             self.capacity_j_per_k,
             self.loss_w_per_k,
-            self.loss_w_per_k * ambient_c + self.planned_disturbance_w(inputs),
+            self.loss_w_per_k * ambient_c
+            + self.planned_disturbance_w(inputs)
+            + inputs.get("offset_w", 0.0),
             {sign: sign * actuator.heat_w(ambient_c) for sign, actuator in self.actuators.items()},
         )
 
@@ -179,8 +207,9 @@ class ThermalLoad(Device):
 
     @property
     def has_closed_form(self) -> bool:
-        """Whether its disturbance is a heat gain or a draw, as the closed form takes it to be."""
-        return type(self).disturbance_w.__module__.startswith(__package__)
+        """Whether it is one node with a heat gain or a draw, as the closed form takes it to be."""
+        is_known = type(self).disturbance_w.__module__.startswith(__package__)
+        return is_known and type(self.body()) is Body
 
     def fast_simulator(self, site: Site, timeline: Timeline) -> Simulator:
         from drsim.devices.thermal.fast import FastLoadSimulator  # numba is slow to import
@@ -195,19 +224,31 @@ class ThermalLoad(Device):
         return LoadBatch(self, slots, homes, step_s)
 
     def batches_with(self, other: Device) -> bool:
-        alike = isinstance(other, type(self)) and other.actuators.keys() == self.actuators.keys()
-        return alike and self.has_closed_form and getattr(other, "has_closed_form", False)
+        return isinstance(other, type(self)) and all(
+            each.has_closed_form
+            and not isinstance(each.control, Setpoint)
+            and (each.actuators.keys(), each.has_locks) == (self.actuators.keys(), self.has_locks)
+            for each in (self, other)
+        )
 
     def formulate(self, request: PartRequest) -> Part:
         return formulate_load(self, request)
 
-    def baseline_action(self, state: State, forecast: Forecast, step_s: int) -> float:
-        return thermostat_action(self, state, forecast, step_s)
+    def baseline_action(self, state: State, forecast: Forecast, outlook: Outlook) -> float:
+        return thermostat_action(self, state, forecast, outlook.step_s)
 
     def rule_action(self, state: State, forecast: Forecast, outlook: Outlook) -> float:
         return rule_action(self, state, forecast, outlook)
 
     def mean_kw(self, action: float, state: State, step_s: int) -> float:
+        if isinstance(self.control, Setpoint):
+            short_k = action - state["temperature_c"]
+            calls = (
+                a
+                for way, a in self.actuators.items()
+                if way * short_k > self.control.deadband_k / 2
+            )
+            return next((actuator.power_kw for actuator in calls), 0.0)
         share, on_s = self.control.pulse(action, step_s)
         return self.actuators[self.direction_of(action)].power_kw * share * on_s / step_s
 

@@ -6,11 +6,12 @@ import numpy as np
 
 from drsim.devices.base import State
 from drsim.devices.thermal.chain import load_chain
-from drsim.devices.thermal.controls import Proportional
+from drsim.devices.thermal.controls import Pulsed, Setpoint
 from drsim.devices.thermal.hold import StepModel
 from drsim.devices.thermal.limits import Temperature, add_limit
 from drsim.devices.thermal.modes import Modes, add_modes
 from drsim.devices.thermal.safe import Need, keep_within_steps
+from drsim.devices.thermal.switching import add_switching, has_phases
 from drsim.devices.thermal.within import StepCourse
 from drsim.errors import InputError
 from drsim.milp.draft import ABSENT, Terms, evaluate, scaled
@@ -28,6 +29,7 @@ def formulate_load(load: "ThermalLoad", request: PartRequest) -> Part:
     course = None if discretisation == "mean" else load.step_course(request.detail, step_s)
     model = course.step_model() if course else load.step_model(request.forecast, step_s)
     modes = add_modes(load, request, course)
+    add_switching(load, request, modes)
     push_k = [(model.gain_k[m.direction][:, None] * m.effects, m.columns) for m in modes]
     if request.formulation.eliminate_temperatures and load.eliminable:
         temperature = _eliminated(request, model, push_k)
@@ -51,6 +53,8 @@ def formulate_load(load: "ThermalLoad", request: PartRequest) -> Part:
             "action": _actions(load, modes, course, solution),
             "temperature_c": np.append(initial_c, course_c),
         }
+        if isinstance(load.control, Setpoint):
+            found["action"] = _setpoints_c(load, load.control, request, found["action"], course_c)
         if slacks := [(1, limit.slack_k) for limit in limits if limit.slack_k is not None]:
             found["outside_limits_k"] = evaluate(slacks, solution)
         return found
@@ -59,12 +63,15 @@ def formulate_load(load: "ThermalLoad", request: PartRequest) -> Part:
         # What was excused depends on the temperature that the model began from.
         if any(limit.excuses for limit in limits):
             return None
+        if has_phases(load):
+            planned = sum(m.direction * round(solution[m.columns[step]].sum()) for m in modes)
+            if planned != np.sign(state["last_drive"]):
+                return None
         return {temperature.terms[0][1][step]: state["temperature_c"]}
 
     steps = request.horizon.steps
     return Part(
         power_kw=power_kw(modes),
-        fixed_kw=np.zeros(steps),
         most_kw=np.full(steps, load.rated_kw),
         exclusive_kw=power_kw([block for block in modes if block.exclusive]),
         read=read,
@@ -79,13 +86,30 @@ def _actions(
     by_direction = []
     for direction in load.actuators:
         own = [block for block in modes if block.direction == direction]
-        if course and isinstance(load.control, Proportional):
+        if course and isinstance(load.control, Pulsed):
             effect = evaluate([(block.effects, block.columns) for block in own], solution)
             amount = course.duty_of(direction, effect)
         else:
             amount = evaluate([(block.actions, block.columns) for block in own], solution)
         by_direction.append(load.action_sign(direction) * amount)
     return np.sum(by_direction, axis=0)
+
+
+def _setpoints_c(
+    load: "ThermalLoad", control: Setpoint, request: PartRequest, duties: Floats, course_c: Floats
+) -> Floats:
+    """The planned temperature, or as far from it as keeps a load wholly off, or wholly on."""
+    low_c, high_c = (
+        control.inside(request.forecast["min_c"], 1),
+        control.inside(request.forecast["max_c"], -1),
+    )
+    heats = duties > 0 if load.reversible else np.full(len(duties), load.heating is not None)
+    idle_c = course_c if load.reversible else np.where(heats, low_c, high_c)
+    ahead_c = course_c + np.where(heats, 1, -1) * control.deadband_k * (np.abs(duties) > 1 - 1e-6)
+    setpoints_c = np.where(np.abs(duties) < 1e-6, idle_c, ahead_c)
+    return np.clip(
+        np.minimum(np.maximum(setpoints_c, low_c), high_c), control.range_c[0], control.range_c[1]
+    )
 
 
 def _dynamics(request: PartRequest, model: StepModel, push_k: Terms) -> Temperature:

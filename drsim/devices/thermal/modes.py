@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from drsim.devices.thermal.controls import Levels, Proportional
+from drsim.devices.thermal.controls import Actuator, Levels, Pulsed
 from drsim.devices.thermal.reduced_levels import excess_combinations, reduced_levels
 from drsim.devices.thermal.within import StepCourse
 from drsim.errors import InputError
@@ -17,7 +17,7 @@ from drsim.timeline import Floats
 if TYPE_CHECKING:
     from drsim.devices.thermal.load import ThermalLoad
 
-_WORDS = {1: "heating", -1: "cooling"}
+WORDS = {1: "heating", -1: "cooling"}
 
 
 @dataclass(frozen=True)
@@ -40,27 +40,34 @@ class Modes:
 def add_modes(load: "ThermalLoad", request: PartRequest, course: StepCourse | None) -> list[Modes]:
     control = load.control
     if isinstance(control, Levels) and request.formulation.name in ("spc1", "spc2"):
+        if any(actuator.part_load_gain for actuator in load.actuators.values()):
+            problem = "needs a COP that does not depend on the load; use std or tight"
+            raise InputError(
+                f"{request.formulation.name} {problem}, or move part_load_gain to [plant]"
+            )
         modes = [_reduced(request, direction, control) for direction in load.actuators]
         if load.reversible:
             _one_direction(request, *modes)
         return modes
     modes = []
-    for direction in load.actuators:
-        if isinstance(control, Proportional):
+    for direction, actuator in load.actuators.items():
+        if isinstance(control, Pulsed):
             modes += _proportional(request, direction, control, course)
         else:
-            modes.append(_standard(request, direction, np.array(control.shares)))
+            modes.append(_standard(request, direction, np.array(control.shares), actuator))
     _one_mode(request, [block for block in modes if block.exclusive])
     return modes
 
 
-def _standard(request: PartRequest, direction: int, shares: Floats) -> Modes:
+def _standard(request: PartRequest, direction: int, shares: Floats, actuator: Actuator) -> Modes:
     """Eqs. 20 and 23: one binary for each level. On/off control has one level."""
     levels = np.arange(1, len(shares) + 1)
     columns = request.draft.binaries(
-        request.named(_WORDS[direction]), pd.Index(levels, name="level")
+        request.named(WORDS[direction]), pd.Index(levels, name="level")
     )
-    return Modes(direction, columns, shares, shares, levels.astype(float), exclusive=True)
+    return Modes(
+        direction, columns, shares, actuator.effect(shares), levels.astype(float), exclusive=True
+    )
 
 
 def _one_mode(request: PartRequest, blocks: list[Modes]) -> None:
@@ -71,10 +78,10 @@ def _one_mode(request: PartRequest, blocks: list[Modes]) -> None:
 
 
 def _proportional(
-    request: PartRequest, direction: int, control: Proportional, course: StepCourse | None
+    request: PartRequest, direction: int, control: Pulsed, course: StepCourse | None
 ) -> list[Modes]:
     """Eqs. 21 and 22: a binary carries the least duty and a share ≤ that binary the rest."""
-    draft, word = request.draft, _WORDS[direction]
+    draft, word = request.draft, WORDS[direction]
     on = draft.binaries(request.named(word))
     rest = draft.variables(request.named(f"{word}_above_minimum"), 0, 1)
     draft.rows(request.named(f"eq22_{word}"), [(1, on), (-1, rest)], ">=", 0)
@@ -111,7 +118,7 @@ def _reduced(request: PartRequest, direction: int, control: Levels) -> Modes:
         )
     levels = reduced_levels(count)
     columns = request.draft.binaries(
-        request.named(_WORDS[direction]), pd.Index(levels, name="level")
+        request.named(WORDS[direction]), pd.Index(levels, name="level")
     )
     shares = np.divide(levels, count)
     modes = Modes(direction, columns, shares, shares, np.array(levels, float), False)
@@ -143,7 +150,7 @@ def _exclude_combinations(
     """
     for pattern in patterns:
         signs, ones = 2 * np.array(pattern) - 1, sum(pattern)
-        label = f"{_WORDS[modes.direction]}_{''.join(map(str, pattern))}"
+        label = f"{WORDS[modes.direction]}_{''.join(map(str, pattern))}"
         rows = request.draft.rows
         rows(request.named(f"eq28_{label}"), [(signs, modes.columns)], "<=", ones - 1)
         rows(request.named(f"eq29_{label}"), [(-signs, modes.columns)], "<=", len(pattern) - ones)

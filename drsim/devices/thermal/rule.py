@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from drsim.devices.base import Outlook, State
+from drsim.devices.thermal.controls import Setpoint
 from drsim.signals.channel import Forecast
 from drsim.timeline import HOUR_S
 
@@ -18,7 +19,7 @@ _WORTHWHILE = 0.85
 
 def rule_action(load: "ThermalLoad", state: State, forecast: Forecast, outlook: Outlook) -> float:
     step_s = outlook.step_s
-    needed = load.baseline_action(state, forecast, step_s)
+    needed = load.baseline_action(state, forecast, outlook)
     ahead = int(min(_LONGEST_LOOK_S, 0.5 / max(load.decay_per_s, 1e-12)) // step_s) + 1
     inputs = {key: values[:ahead] for key, values in forecast.items()}
     model = load.step_model(inputs, step_s)
@@ -33,8 +34,12 @@ def rule_action(load: "ThermalLoad", state: State, forecast: Forecast, outlook: 
         room = (spare_k - margin_k) / abs(gain_k[0])
         if not due.size or room <= 0:
             continue
-        for action in _actions_within(load, min(room, 1.0), step_s):
-            signed = load.action_sign(direction) * action
+        if isinstance(load.control, Setpoint):
+            choices = [load.control.inside(far_c[0], -direction) - direction * margin_k]
+        else:
+            within = _actions_within(load, min(room, 1.0), step_s)
+            choices = [load.action_sign(direction) * each for each in within if each > abs(needed)]
+        for signed in choices:
             power_kw = load.mean_kw(signed, state, step_s)
             prices = outlook.prices(power_kw)
             later = prices[due[0] : ahead].mean()
@@ -42,7 +47,7 @@ def rule_action(load: "ThermalLoad", state: State, forecast: Forecast, outlook: 
                 prices[0] < later - (1 - _WORTHWHILE) * abs(later)
                 and prices[0] <= prices[: due[0] + 1].min()
             )
-            if abs(needed) < action and cheap and outlook.fits(power_kw):
+            if cheap and outlook.fits(power_kw):
                 return signed
     return needed
 

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from drsim.devices.thermal.controls import Proportional
-from drsim.devices.thermal.limits import Limit, Temperature
+from drsim.devices.thermal.controls import Pulsed
+from drsim.devices.thermal.limits import Limit, Temperature, swing_k
 from drsim.devices.thermal.modes import Modes
 from drsim.devices.thermal.within import StepCourse
 from drsim.errors import InputError
@@ -70,7 +70,14 @@ def _needs(
     key = "min_c" if side > 0 else "max_c"
     decay = course.carried[0]
     # By step and edge: the first temperature that just meets the limit there, with no action.
-    idle_c = side * (request.forecast[key][:, None] * course.carried - course.drift_k) / decay
+    idle_c = (
+        side
+        * (
+            (request.forecast[key][:, None] + side * swing_k(load)) * course.carried
+            - course.drift_k
+        )
+        / decay
+    )
     # How much more each direction asks for, at full power until that edge.
     asks_k = {direction: -side * gain_k / decay for direction, gain_k in course.gain_k.items()}
 
@@ -89,10 +96,12 @@ def _needs(
             for block in modes
             if block.direction == side != direction
         ]
-        if isinstance(load.control, Proportional):
+        if isinstance(load.control, Pulsed):
             lines = _pulse_lines(idle_c, ask_k, helps=direction == side)
         else:
-            lines = _level_lines(idle_c, ask_k, np.array([0, *load.control.shares]))
+            lines = _level_lines(
+                idle_c, ask_k, load.actuators[direction].effect(np.array([0, *load.control.shares]))
+            )
         for intercept_c, slope_k, jump_k, matters in lines:
             action = [(-slope_k[:, None] * block.effects, block.columns) for block in own]
             action += [(-jump_k[:, None], block.columns) for block in own if block.exclusive]

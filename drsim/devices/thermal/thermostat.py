@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING
 
 from drsim.devices.base import State
+from drsim.devices.thermal.controls import Setpoint
 from drsim.signals.channel import Forecast
 from drsim.timeline import HOUR_S
 
@@ -25,6 +26,11 @@ def thermostat_action(load: "ThermalLoad", state: State, forecast: Forecast, ste
     on_k, off_k = load.thermostat_margins_k
     # Shrunk in a narrow band, so that heating and cooling never fight.
     shrink = min(1.0, (high_c - low_c) / (2 * off_k))
+
+    if isinstance(load.control, Setpoint):
+        # It defends the limit that the load is nearer to, among those that it can.
+        side = min(load.actuators, key=lambda way: free_c - low_c if way > 0 else high_c - free_c)
+        return load.control.inside(low_c if side > 0 else high_c, side) + side * on_k * shrink
 
     for direction, gain_k in model.gain_k.items():
         inside_k = free_c - low_c if direction > 0 else high_c - free_c

@@ -1,0 +1,103 @@
+"""A battery in the MILP."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from drsim.devices.base import State
+from drsim.milp.draft import ABSENT, Columns
+from drsim.milp.part import Part, PartRequest
+from drsim.timeline import Floats
+
+if TYPE_CHECKING:
+    from drsim.devices.battery.device import Battery
+
+
+def formulate_battery(battery: "Battery", request: PartRequest) -> Part:
+    draft, steps, step_h = request.draft, request.horizon.steps, request.horizon.timeline.step_h
+    charge = draft.variables(request.named("charge_kw"), 0, battery.charge_kw)
+    discharge = draft.variables(request.named("discharge_kw"), 0, battery.discharge_kw)
+    draft.cost(battery.wear_cost_per_kwh * step_h, discharge)
+    stored = _balance(battery, request, charge, discharge)
+    charges = _one_way(battery, request, charge, discharge)
+    _end_debt(battery, request, stored)
+
+    def power_kw(solution: Floats) -> Floats:
+        """The one-way power that changes the charge as planned. It differs only in a tie."""
+        gain_kw = (
+            solution[charge] * battery.charge_efficiency
+            - solution[discharge] / battery.discharge_efficiency
+        )
+        return gain_kw * np.where(
+            gain_kw > 0, 1 / battery.charge_efficiency, battery.discharge_efficiency
+        )
+
+    def read(solution: Floats) -> dict[str, Floats]:
+        planned_kw, charge_kwh = (
+            power_kw(solution),
+            np.append(request.state["charge_kwh"], solution[stored]),
+        )
+        action = planned_kw / np.where(planned_kw > 0, battery.charge_kw, battery.discharge_kw)
+        return {"action": action, "power_kw": planned_kw, "charge_kwh": charge_kwh}
+
+    def carry(step: int, solution: Floats, state: State) -> dict[int, float]:
+        return {stored[step]: state["charge_kwh"]}
+
+    return Part(
+        power_kw=[(1, charge), (-1, discharge)],
+        least_kw=-battery.discharge_kw,
+        most_kw=np.full(steps, battery.charge_kw),
+        read=read,
+        carry=carry,
+        rounded=lambda solution: (charges, power_kw(solution) > 0),
+    )
+
+
+def _balance(
+    battery: "Battery", request: PartRequest, charge: Columns, discharge: Columns
+) -> Columns:
+    """stored[k+1] = stored[k] + (charge·efficiency − discharge/efficiency)·step."""
+    draft, step_h = request.draft, request.horizon.timeline.step_h
+    stored = draft.variables(request.named("charge_kwh"), battery.min_kwh, battery.capacity_kwh)
+    flows = [
+        (-step_h * battery.charge_efficiency, charge),
+        (step_h / battery.discharge_efficiency, discharge),
+    ]
+    known_kwh = np.zeros(len(stored))
+    known_kwh[0] = request.state["charge_kwh"]
+    draft.rows(
+        request.named("balance"),
+        [(1, stored), (-1, np.append(ABSENT, stored[:-1])), *flows],
+        "=",
+        known_kwh,
+    )
+    return stored
+
+
+def _one_way(
+    battery: "Battery", request: PartRequest, charge: Columns, discharge: Columns
+) -> Columns:
+    """charge ≤ most·u and discharge ≤ most·(1 − u), where a negative price would pay for both."""
+    draft, forecast = request.draft, request.horizon.forecast
+    where = np.minimum(forecast["import_price_per_kwh"], forecast["export_price_per_kwh"]) < 0
+    charges = draft.binaries(request.named("charges"), where=where)
+    draft.rows(
+        request.named("one_way_charge"),
+        [(1, charge), (-battery.charge_kw, charges)],
+        "<=",
+        0,
+        where,
+    )
+    outward = [(1, discharge), (battery.discharge_kw, charges)]
+    draft.rows(request.named("one_way_discharge"), outward, "<=", battery.discharge_kw, where)
+    return charges
+
+
+def _end_debt(battery: "Battery", request: PartRequest, stored: Columns) -> None:
+    """As eq. 16: debt ≥ the fall from the run's initial charge."""
+    if battery.end_debt_cost_per_kwh:
+        debt_kwh = request.draft.scalar(request.named("end_debt_kwh"), 0, np.inf)
+        request.draft.cost(battery.end_debt_cost_per_kwh, debt_kwh)
+        request.draft.row(
+            request.named("end_debt"), [(1, stored[-1:]), (1, debt_kwh)], ">=", battery.initial_kwh
+        )

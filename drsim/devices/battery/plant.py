@@ -1,0 +1,48 @@
+"""A battery in the plant: it keeps the power that it is given until it is full or empty."""
+
+from typing import Any
+
+import numpy as np
+
+from drsim.devices.physics import Arrays, Physics, Stride
+from drsim.timeline import HOUR_S, Timeline
+
+
+class BatteryPhysics(Physics):
+    def inputs(self, device: Any, timeline: Timeline) -> Arrays:
+        numbers = {key: value for key, value in device if key != "kind"}
+        return {**numbers, "initial": device.initial_kwh}
+
+    def stride(self, given: Arrays, stored: Any, action: Any, step_s: int) -> Stride:
+        charging = action > 0
+        power_kw = action * np.where(charging, given["charge_kw"], given["discharge_kw"])
+        rate_kw = power_kw * np.where(
+            charging, given["charge_efficiency"], 1 / given["discharge_efficiency"]
+        )
+        after_kwh = np.clip(
+            stored + rate_kw * step_s / HOUR_S, given["min_kwh"], given["capacity_kwh"]
+        )
+        on_s = np.minimum(
+            np.abs(after_kwh - stored) / np.maximum(np.abs(rate_kw), 1e-300) * HOUR_S, step_s
+        )
+        moved_kwh = np.abs(power_kw) * on_s / HOUR_S
+        amounts = {"charged_kwh": moved_kwh * charging, "discharged_kwh": moved_kwh * (action < 0)}
+        return Stride(
+            power_kw,
+            on_s,
+            after_kwh,
+            amounts,
+            given["wear_cost_per_kwh"] * amounts["discharged_kwh"],
+        )
+
+    def state(self, given: Arrays, stored: Any) -> Arrays:
+        return {"charge_kwh": stored}
+
+    def state_bounds(self, device: Any, timeline: Timeline) -> dict[str, tuple[float, float]]:
+        return {"charge_kwh": (device.min_kwh, device.capacity_kwh)}
+
+    def figures(self, given: Arrays, stored: Any) -> Arrays:
+        return {"final_charge_kwh": stored}
+
+    def end_debt(self, given: Arrays, stored: Any) -> Any:
+        return given["end_debt_cost_per_kwh"] * np.maximum(given["initial"] - stored, 0)

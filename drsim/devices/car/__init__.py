@@ -1,0 +1,1 @@
+"""An electric car, which needs its energy between arrival and departure."""

@@ -1,0 +1,126 @@
+"""A device whose physics are a few lines of NumPy, written once for one home and for many."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from drsim.devices.base import Outcome, Pulse, Simulator
+from drsim.devices.batch import Batch, BatchOutcome, Ints, grown
+from drsim.milp.draft import Mask
+from drsim.site import Site
+from drsim.timeline import HOUR_S, Floats, Timeline
+
+Arrays = Mapping[str, Any]
+
+
+class Stride(NamedTuple):
+    """A step: one stretch of constant power from its start, and the state after it."""
+
+    power_kw: Any
+    on_s: Any
+    stored: Any
+    amounts: Arrays
+    cost: Any = 0.0
+
+
+class Physics(ABC):
+    """Every argument is a number, or an array by home. `given` holds `inputs` at that step."""
+
+    @abstractmethod
+    def inputs(self, device: Any, timeline: Timeline) -> Arrays:
+        """Numbers, or arrays by boundary. `initial` is what it stores at first."""
+
+    @abstractmethod
+    def stride(self, given: Arrays, stored: Any, action: Any, step_s: int) -> Stride: ...
+
+    @abstractmethod
+    def state(self, given: Arrays, stored: Any) -> Arrays: ...
+
+    @abstractmethod
+    def state_bounds(self, device: Any, timeline: Timeline) -> dict[str, tuple[float, float]]: ...
+
+    def figures(self, given: Arrays, stored: Any) -> Arrays:
+        return {}
+
+    def end_debt(self, given: Arrays, stored: Any) -> Any:
+        return 0.0 * stored
+
+
+class PhysicsSimulator(Simulator):
+    def __init__(self, physics: Physics, device: Any, timeline: Timeline) -> None:
+        self._physics, self._device, self._timeline = physics, device, timeline
+        self._inputs = physics.inputs(device, timeline)
+        self._stored = self._inputs["initial"]
+
+    def _given(self, step: int) -> Arrays:
+        return {key: each[step] if np.ndim(each) else each for key, each in self._inputs.items()}
+
+    def advance(self, step: int, action: float) -> Outcome:
+        step_s = self._timeline.step_s
+        stride = self._physics.stride(self._given(step), self._stored, action, step_s)
+        self._stored = float(stride.stored)
+        pulse = Pulse(step * step_s, step * step_s + float(stride.on_s), float(stride.power_kw))
+        return Outcome([pulse], _plain(stride.amounts), cost=float(stride.cost))
+
+    def state(self, step: int, error_k: float = 0.0) -> dict[str, float]:
+        return _plain(self._physics.state(self._given(step), self._stored))
+
+    def state_bounds(self, error_k: float = 0.0) -> dict[str, tuple[float, float]]:
+        return self._physics.state_bounds(self._device, self._timeline)
+
+    def figures(self) -> dict[str, float]:
+        return _plain(self._physics.figures(self._given(0), self._stored))
+
+    def end_debt(self) -> float:
+        return float(self._physics.end_debt(self._given(0), self._stored))
+
+
+def _plain(arrays: Arrays) -> dict[str, float]:
+    return {key: np.asarray(value).item() for key, value in arrays.items()}
+
+
+class PhysicsBatch(Batch):
+    def __init__(self, physics: Physics, slots: int, homes: int, step_s: int) -> None:
+        self._physics, self._slots, self._step_s = physics, slots, step_s
+        self._tables: dict[str, Floats] = {}
+        self._stored = np.zeros(homes)
+
+    def prepare(self, slot: int, device: Any, site: Site, timeline: Timeline) -> None:
+        for key, each in self._physics.inputs(device, timeline).items():
+            table = self._tables[key] = grown(
+                self._tables.get(key, np.zeros((self._slots, 1))), np.size(each)
+            )
+            table[slot, : np.size(each)] = each
+
+    def _given(self, slots: Ints, steps: Ints | int) -> Arrays:
+        return {
+            key: table[slots, steps if table.shape[1] > 1 else 0]
+            for key, table in self._tables.items()
+        }
+
+    def restart(self, homes: Mask, slots: Ints) -> None:
+        self._stored[homes] = self._tables["initial"][slots[homes], 0]
+
+    def advance(
+        self, slots: Ints, steps: Ints, active: Mask, actions: Floats, cuts_s: Floats
+    ) -> BatchOutcome:
+        stride = self._physics.stride(
+            self._given(slots, steps), self._stored, actions, self._step_s
+        )
+        self._stored = np.where(active, stride.stored, self._stored)
+        on_s = np.diff(np.minimum(cuts_s - cuts_s[:, :1], stride.on_s[:, None]))
+        amounts = {key: each * active for key, each in stride.amounts.items()}
+        return BatchOutcome(
+            on_s * (stride.power_kw * active)[:, None] / HOUR_S, amounts, stride.cost * active
+        )
+
+    def states(self, slots: Ints, steps: Ints, errors_k: Floats) -> Arrays:
+        return self._physics.state(self._given(slots, steps), self._stored.copy())
+
+    def figures(self, slots: Ints) -> Arrays:
+        return self._physics.figures(self._given(slots, 0), self._stored.copy())
+
+    def end_debts(self, slots: Ints) -> Floats:
+        return self._physics.end_debt(self._given(slots, 0), self._stored)
