@@ -160,9 +160,29 @@ def load_study(source: StudySource, changes: Mapping[str, Any]) -> Study:
         )
     values = {"name": path.stem, **read_toml(path)}
     try:
-        return _study(with_changes(values, changes))
+        return _changed_study(values, changes)
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
+
+
+def _changed_study(values: dict[str, Any], changes: Mapping[str, Any]) -> Study:
+    """A change that takes a level away takes its exclusions with it."""
+    changed = with_changes(values, changes)
+    if changes and "exclude" not in changes and isinstance(values.get("exclude"), list):
+        before, after = (_labels(each) for each in (values, changed))
+        changed["exclude"] = [
+            row
+            for row in changed["exclude"]
+            if not isinstance(row, Mapping)
+            or not any(pair in before and pair not in after for pair in row.items())
+        ]
+    return _study(changed)
+
+
+def _labels(values: dict[str, Any]) -> list[tuple[str, Any]]:
+    check_format(values, FORMAT)
+    levels = Study(factors=values.get("factors", {})).levels()
+    return [(name, level.label) for name, each in levels.items() for level in each]
 
 
 def _study(values: dict[str, Any]) -> Study:

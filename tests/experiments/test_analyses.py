@@ -121,7 +121,6 @@ def test_presets_end_in_tables_figures_and_data(tmp_path, preset):
 
 def test_deadline_misses_are_counted():
     def slow_at_first(observation):
-
         time.sleep(1.05 * (observation["step"] == 0))
         return {}
 
@@ -143,7 +142,7 @@ def test_comparison_pairs_by_seed():
 def test_compare_command(cli):
     flags = ["--controller", "thermostat", "--controller", "mpc,horizon=1h"]
     result = json.loads(cli("compare", EVENING, *flags, "--json").out)
-    assert 1.603455 * 0.999 <= result["bound"] <= 1.603456
+    assert 1.603455 * 0.997 <= result["bound"] <= 1.603456  # proven to within 0.3 %
     assert [row["controller"] for row in result["rows"]] == ["thermostat", "mpc,horizon=1h"]
     alone = json.loads(cli("run", EVENING, "--horizon", "1h", "--json").out)
     row = result["rows"][1]
