@@ -42,7 +42,9 @@ if TYPE_CHECKING:
     from drsim.devices.cycle.device import Cycle
     from drsim.devices.thermal.kinds import Fridge, Room, WaterHeater
     from drsim.errors import ControllerError, DataWarning, InfeasibleError, InputError, SolverError
+    from drsim.experiments.analysis.fit import Fit
     from drsim.experiments.checking import check_controller
+    from drsim.experiments.fitting import fit
     from drsim.experiments.jobs import plan, rerun, run
     from drsim.experiments.reading import read
     from drsim.experiments.record import Record
@@ -73,6 +75,8 @@ _HOMES = {
     "devices.cycle.device": ["Cycle"],
     "devices.thermal.kinds": ["Fridge", "Room", "WaterHeater"],
     "errors": ["ControllerError", "DataWarning", "InfeasibleError", "InputError", "SolverError"],
+    "experiments.analysis.fit": ["Fit"],
+    "experiments.fitting": ["fit"],
     "experiments.jobs": ["plan", "rerun", "run"],
     "experiments.reading": ["read"],
     "experiments.record": ["Record"],
@@ -99,6 +103,7 @@ __all__ = [
     "Decision",
     "Device",
     "Findings",
+    "Fit",
     "Fridge",
     "InfeasibleError",
     "InputError",
@@ -121,6 +126,7 @@ __all__ = [
     "WaterHeater",
     "check_controller",
     "compare",
+    "fit",
     "load_record",
     "load_scenario",
     "plan",

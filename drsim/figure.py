@@ -11,8 +11,8 @@ from matplotlib.figure import Figure
 
 from drsim.timeline import Floats
 
-# Okabe and Ito's colours, which stay apart for colour-blind readers.
-COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#F0E442", "#6A3D9A")
+# The first six are Okabe and Ito's, which stay apart for colour-blind readers.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#8C6D31", "#6A3D9A")
 _MAX_DRAWN_STEPS = 3000
 _MAX_TEMPERATURE_PANELS = 12
 

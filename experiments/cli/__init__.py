@@ -25,6 +25,7 @@ for command in (
     research.study,
     research.report,
     data.read,
+    data.fit,
     household.check,
     household.rerun,
     household.init,

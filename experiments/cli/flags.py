@@ -15,8 +15,10 @@ def text(help: str, metavar: str, *names: str) -> Any:
     return typer.Option(*names, help=help, metavar=metavar, show_default=False)
 
 
-CONTROLLER_HELP = "mpc, plan, thermostat, rule, random, sb3, file.py:name or module:name; "
-"options may follow, as in mpc,horizon=6h."
+CONTROLLER_HELP = (
+    "mpc, plan, thermostat, rule, random, sb3, file.py:name or module:name; "
+    "options may follow, as in mpc,horizon=6h."
+)
 
 ScenarioArgument = Annotated[
     str, typer.Argument(help="A TOML file, or a built-in name.", metavar="[SCENARIO]")

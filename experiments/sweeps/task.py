@@ -124,8 +124,21 @@ class Preparer:
             scenario.warn()
             values, arrays = pack_scenario(scenario)
             contents = [hashlib.sha256(array.tobytes()).hexdigest() for array in arrays.values()]
-            self._scenarios[recipe] = scenario, digest([values, contents], 24)
+            self._scenarios[recipe] = scenario, digest([values, contents, *_own_code(scenario)], 24)
         return self._scenarios[recipe]
+
+
+def _own_code(scenario: Scenario) -> list[str]:
+    """Of the kinds of device that are not drsim's. One with no file is never taken as unchanged."""
+    digests = []
+    for kind in dict.fromkeys(map(type, scenario.devices.values())):
+        if not kind.__module__.startswith("drsim."):
+            file = getattr(sys.modules.get(kind.__module__), "__file__", None)
+            has_file = file and Path(file).is_file()
+            digests.append(
+                code_digest(f"{kind.__module__}:{kind.__name__}") if has_file else uuid.uuid4().hex
+            )
+    return digests
 
 
 def digest(value: Any, length: int = 12) -> str:

@@ -15,6 +15,9 @@ from drsim.timeline import Floats
 if TYPE_CHECKING:
     from drsim.devices.car.device import Car
 
+# Of the mean price. It only breaks ties.
+_WAITING_SHARE_PER_H = 2e-4
+
 
 def formulate_car(car: "Car", request: PartRequest) -> Part:
     draft, steps, step_h = request.draft, request.horizon.steps, request.horizon.timeline.step_h
@@ -30,6 +33,8 @@ def formulate_car(car: "Car", request: PartRequest) -> Part:
         least_kw[first : last + 1] = min(car.min_charge_kw, owed_kwh / (fewest_steps * step_h))
     power = draft.variables(request.named("charge_kw"), 0, car.charge_kw, where=present)
     on = _off_or_at_least(car, request, power, least_kw)
+    if request.softness.cost_per_k_h is not None:
+        _prefer_early(request, power, stays)
     for number, (stay, owed_kwh) in enumerate(stays.items()):
         _energy_due(car, request, power, stay, owed_kwh, number)
 
@@ -69,6 +74,17 @@ def _off_or_at_least(car: "Car", request: PartRequest, power: Columns, least_kw:
     draft.rows(request.named("at_least"), [(1, power), (-least_kw, on)], ">=", 0, where)
     draft.rows(request.named("at_most"), [(1, power), (-car.charge_kw, on)], "<=", 0, where)
     return on
+
+
+def _prefer_early(request: PartRequest, power: Columns, stays: dict[Window, float]) -> None:
+    """At equal prices the MPC charges first, which leaves room under the level for a surprise."""
+    step_h, prices = (
+        request.horizon.timeline.step_h,
+        request.horizon.forecast["import_price_per_kwh"],
+    )
+    for first, last in stays:
+        waited_h = step_h * np.arange(len(own := power[first : last + 1]))
+        request.draft.cost(_WAITING_SHARE_PER_H * np.abs(prices).mean() * waited_h * step_h, own)
 
 
 def _energy_due(

@@ -1,0 +1,1 @@
+"""Estimating eq. 12 from a log."""

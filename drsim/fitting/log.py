@@ -1,0 +1,95 @@
+"""A load's log: temperature readings, and its inputs as means on a regular grid."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import datetime, tzinfo
+from math import ceil, floor
+
+import numpy as np
+from scipy.optimize import least_squares
+
+from drsim.errors import InputError, located
+from drsim.signals.curve import Curve
+from drsim.signals.kinds import Signal
+from drsim.signals.sampled import Sampled
+from drsim.timeline import Floats, Timeline
+
+MIN_READINGS = 48
+# A longer log gets a coarser grid, so that the work stays bounded.
+_MAX_CELLS = 200_000
+_DRAW_SDS, _LEAST_NOISE_K = 4, 0.02
+
+
+@dataclass(frozen=True)
+class Log:
+    """`inputs` are by step of `timeline`, and NaN where the log has a gap."""
+
+    timeline: Timeline
+    times_s: Floats
+    temperature_c: Floats
+    inputs: dict[str, Floats]
+
+    @classmethod
+    def of(cls, temperature: Sampled, inputs: Mapping[str, Signal], zone: tzinfo) -> "Log":
+        """Over the time that all of them cover."""
+        data = [s for s in inputs.values() if isinstance(s, Sampled) and not s.align]
+        known = ~np.isnan(temperature.values)
+        stamps_s, readings_c = temperature.edges_s[:-1][known], temperature.values[known]
+        first_s = max((signal.edges_s[0] for signal in data), default=-np.inf)
+        last_s = min((signal.edges_s[-1] for signal in data), default=np.inf)
+        covered = (stamps_s >= ceil(first_s)) & (stamps_s <= last_s)
+        if covered.sum() < MIN_READINGS:
+            raise InputError(
+                f"only {covered.sum()} temperatures lie within the other columns' dates, "
+                f"and a fit needs {MIN_READINGS}; give a longer log"
+            )
+        start_s = floor(stamps_s[covered][0])
+        times_s, readings_c = stamps_s[covered] - start_s, readings_c[covered]
+        spacing_s = min(np.median(np.diff(each.edges_s)) for each in (temperature, *data))
+        step_s = max(round(spacing_s), ceil(times_s[-1] / _MAX_CELLS), 1)
+        timeline = Timeline(
+            datetime.fromtimestamp(start_s, zone), step_s, int(times_s[-1] // step_s)
+        )
+        kept = np.unique(times_s[times_s <= timeline.end_s] // step_s, return_index=True)[1]
+        means = {}
+        for key, signal in inputs.items():
+            with located(key):
+                means[key] = _curve(signal, timeline).means(timeline.edges_s(0, timeline.steps))
+        return cls(timeline, times_s[kept], readings_c[kept], means)
+
+    @property
+    def edges_s(self) -> Floats:
+        return self.timeline.edges_s(0, self.timeline.steps)
+
+    @property
+    def mean_temperature_c(self) -> Floats:
+        """By step, from the line through the readings."""
+        middles_s = self.edges_s[1:] - self.timeline.step_s / 2
+        return np.interp(middles_s, self.times_s, self.temperature_c)
+
+    def sudden_falls(self) -> Floats:
+        """The start and end of each fall that heating and standing loss do not explain."""
+        drives = (self.inputs["power_kw"], self.inputs["ambient_c"] - self.mean_temperature_c)
+        edges_s = self.edges_s
+        sums = [np.append(0, np.nan_to_num(each).cumsum()) for each in drives]
+        causes = np.column_stack([np.diff(np.interp(self.times_s, edges_s, s)) for s in sums])
+        changes_k = np.diff(self.temperature_c)
+        found = least_squares(
+            lambda weights: changes_k - causes @ weights,
+            np.linalg.lstsq(causes[changes_k >= 0], changes_k[changes_k >= 0])[0],
+            loss="cauchy",
+            f_scale=0.2,
+        )
+        noise_k = max(1.4826 * float(np.median(np.abs(found.fun))), _LEAST_NOISE_K)
+        # The intervals beside a fall may hold a little of it.
+        falls = np.convolve(found.fun < -_DRAW_SDS * noise_k, np.ones(3), "same") > 0
+        return self.times_s[np.diff(falls, prepend=False, append=False)].reshape(-1, 2)
+
+
+def _curve(signal: Signal, timeline: Timeline) -> Curve:
+    """Unlike a run, a fit can do without the stretches that have no data."""
+    if not isinstance(signal, Sampled) or signal.align:
+        return signal.curve(timeline)
+    following = np.append(signal.values[1:], np.nan) if signal.linear else signal.values
+    closing = np.where(np.isnan(following), signal.values, following)
+    return Curve(signal.edges_s - timeline.start.timestamp(), signal.values, closing)
