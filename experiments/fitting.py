@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from datetime import UTC, tzinfo
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -46,7 +46,7 @@ _ONLY_FOR = {
 }
 _FOR_RECORDS = {"device", "cop", "at_c", "capacity_kj_per_k", "volume_l", "horizon"}
 
-LogSource = Record | pd.DataFrame | str | PathLike[str]
+LogSource: TypeAlias = Record | pd.DataFrame | str | PathLike[str]
 
 
 class _FitKeys(FileKeys):
@@ -92,10 +92,11 @@ def fit(log: LogSource, *, out: Folder | None = None, overwrite: bool = False, *
     if not isinstance(log, Record | pd.DataFrame):
         log = Path(log).expanduser()
         log = load_record(log) if log.is_dir() or log.suffix == ".nc" else log
+    doubts: list[str] = []
     if isinstance(log, Record):
         for key in keys.keys() - _FOR_RECORDS:
             raise InputError("a record brings its own; leave it out", (key,))
-        (logged, stated), doubts = _recorded(log, stated), []
+        logged, stated = _recorded(log, stated)
     else:
         logged, doubts = _logged(log, stated)
     given = stated.given()

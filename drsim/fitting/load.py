@@ -62,7 +62,7 @@ class LoadFit:
 
 
 def fit_load(log: Log, given: Given) -> LoadFit:
-    unusable, notes = np.isnan(list(log.inputs.values())).any(axis=0), []
+    unusable, notes = np.isnan(np.sum(list(log.inputs.values()), axis=0)), []
     if unusable.any():
         notes.append(f"{unusable.mean():.1%} of the log lies in gaps, and is left out")
     if given.kind == "water_heater" and "draw_l_per_min" not in log.inputs:

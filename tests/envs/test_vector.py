@@ -9,7 +9,7 @@ from pytest import approx
 
 import drsim
 
-from homes import EVENING, cycle, daily, fridge, home, levels, random_home, room, tank
+from homes import EVENING, battery, car, cycle, daily, fridge, home, levels, random_home, room, tank
 
 IDS = ["drsim/Household-v0", "drsim/HouseholdFlat-v0"]
 RAMPS = home(
@@ -37,6 +37,10 @@ RAMPS = home(
     duration="6h",
 )
 UNCERTAIN = {"variation": "typical", "sensors.temperature_sd_k": 0.1, "plant.room.loss_w_per_k": 90}
+PART_LOAD = {
+    "cooling": {"power_kw": 1, "cop": 3, "part_load_gain": 0.3},
+    "control": {"kind": "levels", "count": 3},
+}
 SCENARIOS = {
     "reference": drsim.load_scenario(duration="24h"),
     "ramps": RAMPS,
@@ -45,6 +49,22 @@ SCENARIOS = {
     ),
     "noisy": drsim.load_scenario(EVENING, forecast="noisy", step="1h"),
     "random": random_home(3, 12),
+    "storage": home(
+        {
+            "battery": battery(capacity_kwh=1.2, wear_cost_per_kwh=0.02, end_debt_cost_per_kwh=1),
+            "car": car(min_charge_kw=1.4),
+            "locked": room(min_on="40min", min_off="30min", start_cost=0.1, **PART_LOAD),
+        },
+        tariff={"meter_interval": "5min"},
+        duration="4h",
+    ),
+    "richer": home(
+        {
+            "own": room(control={"kind": "setpoint", "deadband_k": 1, "range_c": [18, 22]}),
+            "mass": room(mass={"capacity_kj_per_k": 3000, "coupling_w_per_k": 300}),
+            "layers": tank(nodes=3, draw_l_per_min=0.5),
+        }
+    ),
 }
 
 

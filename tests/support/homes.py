@@ -76,6 +76,18 @@ def cycle(**keys):
     return {**defaults, **keys}
 
 
+def battery(**keys):
+    defaults = {"kind": "battery", "capacity_kwh": 4, "initial_kwh": 1}
+    powers = {"charge_kw": 2, "discharge_kw": 2}
+    return {**defaults, **powers, "charge_efficiency": 0.9, "discharge_efficiency": 0.8, **keys}
+
+
+def car(**keys):
+    """It stays for six steps."""
+    stay = {"arrival": "00:15", "departure": "01:45"}
+    return {"kind": "car", **stay, "energy_due_kwh": 3, "charge_kw": 4, **keys}
+
+
 def daily(table, between="hold"):
     return {"daily": table, "between": between}
 
