@@ -104,3 +104,13 @@ def test_infeasible_safe_plan_names_the_step():
     assert drsim.plan(scenario, discretisation="exact").status == "optimal"
     with pytest.raises(drsim.InfeasibleError, match=r"devices\.tank .* from 2026-01-05 00:00"):
         drsim.plan(scenario, discretisation="safe")
+
+
+def test_formulations_agree_on_an_exact_pulse_at_a_negative_price():
+    load = room(control={"kind": "proportional"}, max_c=40)
+    scenario = home({"room": load}, tariff={"import_price_per_kwh": -0.1}, step="1h")
+    plans = [
+        drsim.plan(scenario, formulation=f, discretisation="exact", gap=0) for f in ("std", "tight")
+    ]
+    assert plans[1].objective == approx(plans[0].objective)
+    assert plans[1]["action"].values.ravel() == approx([1, 1])

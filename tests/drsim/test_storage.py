@@ -74,6 +74,16 @@ def test_car_takes_the_cheap_steps(controller):
     assert drsim.run(scenario, controller).summary["bill"] == approx(3 * 0.1 + 0.5 * 0.4)
 
 
+@pytest.mark.parametrize("controller", ["plan", "mpc"])
+def test_charger_with_one_power_takes_its_remainder_last(controller):
+    """The remainder of 0.5 kWh cannot go in the first, dearer step."""
+    prices = daily({"00:00": 0.2, "00:30": 0.1, "01:00": 0.4})
+    device = car(energy_due_kwh=2.5, min_charge_kw=4)
+    run = drsim.run(home({"car": device}, tariff={"import_price_per_kwh": prices}), controller)
+    assert list(run.data["power_kw"].sel(device="car")[:5]) == approx([0, 4, 4, 2, 0])
+    assert run.data["solve_objective"][0] == approx(0.35, abs=1e-3)
+
+
 def test_impossible_target_stops_a_plan_but_not_the_mpc():
     scenario = home({"car": car(energy_due_kwh=7), "room": room()})
     with pytest.raises(drsim.InfeasibleError, match=r"car.energy_due_kwh.*only 6 kWh"):
@@ -103,7 +113,7 @@ def test_plant_does_what_the_plan_says(seed):
 
     devices = {
         "b": battery(wear_cost_per_kwh=0.01, end_debt_cost_per_kwh=0.1),
-        "car": car(min_charge_kw=1.4, energy_due_kwh=rng.uniform(1, 4)),
+        "car": car(min_charge_kw=(1.4, 4)[seed % 2], energy_due_kwh=rng.uniform(1, 4)),
         "room": room(),
     }
     tariff = {

@@ -1,6 +1,5 @@
 """A car in the MILP: power that is zero or at least a minimum, and the energy due in each stay."""
 
-from math import ceil
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -8,7 +7,7 @@ import numpy as np
 from drsim.devices.base import State
 from drsim.devices.windows import Window, first_open
 from drsim.errors import InfeasibleError
-from drsim.milp.draft import Columns, values_of
+from drsim.milp.draft import ABSENT, Columns, Mask, values_of
 from drsim.milp.part import Part, PartRequest
 from drsim.timeline import Floats
 
@@ -17,42 +16,45 @@ if TYPE_CHECKING:
 
 # Of the mean price. It only breaks ties.
 _WAITING_SHARE_PER_H = 2e-4
+_ROUNDING_KWH = 1e-6
 
 
 def formulate_car(car: "Car", request: PartRequest) -> Part:
     draft, steps, step_h = request.draft, request.horizon.steps, request.horizon.timeline.step_h
-    stays, present, least_kw = (
-        _stays_ahead(car, request),
-        np.zeros(steps, dtype=bool),
-        np.zeros(steps),
-    )
-    for (first, last), owed_kwh in stays.items():
+    stays, present = _stays_ahead(car, request), np.zeros(steps, dtype=bool)
+    for first, last in stays:
         present[first : last + 1] = True
-        # The car stops when it has its energy, so a remainder below its minimum is possible.
-        fewest_steps = max(ceil(owed_kwh / (car.charge_kw * step_h) - 1e-9), 1)
-        least_kw[first : last + 1] = min(car.min_charge_kw, owed_kwh / (fewest_steps * step_h))
     power = draft.variables(request.named("charge_kw"), 0, car.charge_kw, where=present)
-    on = _off_or_at_least(car, request, power, least_kw)
+    on, ends = _off_or_at_least(car, request, power, stays)
     if request.softness.cost_per_k_h is not None:
         _prefer_early(request, power, stays)
     for number, (stay, owed_kwh) in enumerate(stays.items()):
-        _energy_due(car, request, power, stay, owed_kwh, number)
+        _energy_due(car, request, power, ends, stay, owed_kwh, number)
 
     def carry(step: int, solution: Floats, state: State) -> dict[int, float] | None:
         """It carries on only if the car still needs what the plan has left for it."""
         for (first, last), owed_kwh in stays.items():
-            planned_kwh = values_of(power[first : step + 1], solution).sum() * step_h
-            if first <= step < last and abs(owed_kwh - planned_kwh - state["owed_kwh"]) > 1e-6:
+            left_kwh = owed_kwh - values_of(power[first : step + 1], solution).sum() * step_h
+            if first <= step < last and abs(left_kwh - state["owed_kwh"]) > _ROUNDING_KWH:
                 return None
         return {}
+
+    def rounded(solution: Floats) -> tuple[Columns, Mask]:
+        power_kw, finishes = values_of(power, solution), np.zeros(steps, dtype=bool)
+        for (first, last), owed_kwh in stays.items():
+            full = power_kw[first : last + 1].cumsum() * step_h >= owed_kwh - _ROUNDING_KWH
+            finishes[first : last + 1] = np.diff(full, prepend=False)
+        finishes &= power_kw < car.min_charge_kw
+        runs = (power_kw > car.min_charge_kw / 2) & ~finishes
+        return np.append(on, ends), np.append(runs, finishes)
 
     return Part(
         power_kw=[(1, power)],
         most_kw=car.charge_kw * present,
-        exclusive_kw=[(least_kw[:, None], on[:, None])],
+        exclusive_kw=[(np.full((steps, 1), car.min_charge_kw), on[:, None])],
         read=lambda solution: {"action": values_of(power, solution) / car.charge_kw},
         carry=carry,
-        rounded=lambda solution: (on, values_of(power, solution) > least_kw / 2),
+        rounded=rounded,
     )
 
 
@@ -67,50 +69,67 @@ def _stays_ahead(car: "Car", request: PartRequest) -> dict[Window, float]:
     return ahead
 
 
-def _off_or_at_least(car: "Car", request: PartRequest, power: Columns, least_kw: Floats) -> Columns:
-    """least·u ≤ power ≤ most·u, with u binary."""
-    draft, where = request.draft, least_kw > 0
-    on = draft.binaries(request.named("charging"), where=where)
+def _off_or_at_least(
+    car: "Car", request: PartRequest, power: Columns, stays: dict[Window, float]
+) -> tuple[Columns, Columns]:
+    """least·on ≤ power ≤ most·on + least·ends, and on + Σ ends so far in the stay ≤ 1.
+
+    The car stops when it has its energy, so the step that `ends` a charge may average less.
+    """
+    draft, least_kw = request.draft, car.min_charge_kw
+    where = (power != ABSENT) & (least_kw > 0)
+    on, ends = (draft.binaries(request.named(name), where=where) for name in ("charging", "ends"))
     draft.rows(request.named("at_least"), [(1, power), (-least_kw, on)], ">=", 0, where)
-    draft.rows(request.named("at_most"), [(1, power), (-car.charge_kw, on)], "<=", 0, where)
-    return on
+    most = [(1, power), (-car.charge_kw, on), (-least_kw, ends)]
+    draft.rows(request.named("at_most"), most, "<=", 0, where)
+    ended = draft.variables(request.named("ended"), 0, 1, where=where)
+    before = np.append(ABSENT, ended[:-1])
+    before[[stay.first for stay in stays]] = ABSENT
+    draft.rows(request.named("ends_once"), [(1, ended), (-1, before), (-1, ends)], "=", 0, where)
+    draft.rows(request.named("rests_after"), [(1, on), (1, ended)], "<=", 1, where)
+    return on, ends
 
 
 def _prefer_early(request: PartRequest, power: Columns, stays: dict[Window, float]) -> None:
     """At equal prices the MPC charges first, which leaves room under the level for a surprise."""
-    step_h, prices = (
-        request.horizon.timeline.step_h,
-        request.horizon.forecast["import_price_per_kwh"],
-    )
+    step_h = request.horizon.timeline.step_h
+    price = np.abs(request.horizon.forecast["import_price_per_kwh"]).mean()
     for first, last in stays:
         waited_h = step_h * np.arange(len(own := power[first : last + 1]))
-        request.draft.cost(_WAITING_SHARE_PER_H * np.abs(prices).mean() * waited_h * step_h, own)
+        request.draft.cost(_WAITING_SHARE_PER_H * price * waited_h * step_h, own)
 
 
 def _energy_due(
-    car: "Car", request: PartRequest, power: Columns, stay: Window, owed_kwh: float, number: int
+    car: "Car",
+    request: PartRequest,
+    power: Columns,
+    ends: Columns,
+    stay: Window,
+    owed_kwh: float,
+    number: int,
 ) -> None:
-    """Σ power·step + what is put off + what is missed = what is owed.
+    """Σ power·step + what is put off + what is missed = what is owed. A charge `ends` only full.
 
     Energy put off beyond the horizon is charged at the horizon's mean price.
     """
     draft, horizon, step_h = request.draft, request.horizon, request.horizon.timeline.step_h
-    terms = [(step_h, power[stay.first : stay.last + 1])]
+    steps, left = slice(stay.first, stay.last + 1), []
     if (later := stay.last + 1 - horizon.steps) > 0:
-        put_off = draft.scalar(
-            request.named(f"put_off_kwh_{number}"), 0, later * step_h * car.charge_kw
-        )
+        most_kwh = later * step_h * car.charge_kw
+        put_off = draft.scalar(request.named(f"put_off_kwh_{number}"), 0, most_kwh)
         draft.cost(horizon.forecast["import_price_per_kwh"].mean(), put_off)
-        terms.append((1, put_off))
+        left.append((1, put_off))
     possible_kwh = (stay.last + 1 - stay.first) * step_h * car.charge_kw
     if (price := request.softness.cost_per_k_h) is not None:
         at_end = np.arange(horizon.steps) == min(stay.last, horizon.steps - 1)
-        terms.append((1, draft.slack(request.named(f"missed_kwh_{number}"), price, at_end)))
+        left.append((1, draft.slack(request.named(f"missed_kwh_{number}"), price, at_end)))
         owed_kwh = min(owed_kwh, possible_kwh)
     elif owed_kwh > possible_kwh + 1e-9:
-        leaves = horizon.timeline.describe(
-            (horizon.first + stay.last + 1) * horizon.timeline.step_s
-        )
+        timeline = horizon.timeline
+        leaves = timeline.describe((horizon.first + stay.last + 1) * timeline.step_s)
         problem = f"only {possible_kwh:g} kWh is possible by {leaves}; lower it, or raise charge_kw"
         raise InfeasibleError(problem, ("energy_due_kwh",), car.energy_due_kwh)
-    draft.row(request.named(f"energy_due_{number}"), terms, "=", owed_kwh)
+    draft.row(request.named(f"energy_due_{number}"), [(step_h, power[steps]), *left], "=", owed_kwh)
+    if left and car.min_charge_kw:
+        terms = [(owed_kwh, ends[steps]), *left]
+        draft.row(request.named(f"ends_full_{number}"), terms, "<=", owed_kwh)

@@ -69,15 +69,24 @@ def formulate_load(load: "ThermalLoad", request: PartRequest) -> Part:
                 return None
         return {temperature.terms[0][1][step]: state["temperature_c"]}
 
-    steps = request.horizon.steps
     return Part(
         power_kw=power_kw(modes),
-        most_kw=np.full(steps, load.rated_kw),
+        most_kw=_most_kw(load, modes),
         exclusive_kw=power_kw([block for block in modes if block.exclusive]),
         read=read,
         chain=lambda: load_chain(load, request, model, modes, temperature, limits, needs),
         carry=carry,
     )
+
+
+def _most_kw(load: "ThermalLoad", modes: list[Modes]) -> Floats:
+    """Under `exact`, a whole step's pulse is planned at slightly more than rated power."""
+    most_kw = np.full(len(modes[0].columns), load.rated_kw)
+    if isinstance(load.control, Pulsed):
+        for direction, actuator in load.actuators.items():
+            share = sum(block.shares for block in modes if block.direction == direction)
+            most_kw = np.maximum(most_kw, actuator.power_kw * np.ravel(share))
+    return most_kw
 
 
 def _actions(
