@@ -17,7 +17,7 @@ from drsim.timeline import Floats
 
 _STAGE = Stage(0, 300, 24)
 _RESCUE = Stage(0, 1000, 100)
-_TRUST = 0.03
+_TRUST, _DOUBTED = 0.03, 0.05
 # A change in the price of broken limits that is more than the search's own noise.
 _NOTICED, _ROUNDING = 0.1, 1e-4
 # Binaries that no chain sets are integer for this many steps.
@@ -105,7 +105,7 @@ class RollingModel:
             if search.best is None:
                 search.run([_STAGE, _RESCUE], 0)
             plan = search.best and self._with_fewer_breaches(search.best)
-        self._plan = plan
+        self._plan = plan = plan and self._polished(plan, search.bounds[plan.level])
         if plan is None:
             return None
         quantities = split.milp.read(plan.values)
@@ -117,6 +117,15 @@ class RollingModel:
     @property
     def level(self) -> int | None:
         return self._plan.level if self._plan else None
+
+    def _polished(self, plan: Plan, bound: float) -> Plan:
+        """The search sees a battery or a car only as a price. Where that may cost much, branch."""
+        split = self._split
+        doubt = plan.cost - split.penalty(plan.values) - bound
+        if not split.loose or doubt <= _DOUBTED * split.turnover(plan.values):
+            return plan
+        found = split.branched(plan.level, plan.modes, plan.values, _INTEGER_STEPS)
+        return Plan(found[0], plan.level, *found[1:]) if found and found[0] < plan.cost else plan
 
     def _with_fewer_breaches(self, plan: Plan) -> Plan:
         """Search harder, and then at higher levels for as long as that clearly helps."""

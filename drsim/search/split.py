@@ -12,12 +12,13 @@ from drsim.milp.chain import Chain
 from drsim.milp.draft import ABSENT, Columns, evaluate
 from drsim.milp.live import Effort, LiveModel, Outcome
 from drsim.milp.matrices import Matrices
-from drsim.milp.part import Part
 from drsim.search.arrays import Chains, Ints
 from drsim.timeline import Floats
 
 MAX_COMBINATIONS, MAX_MODES, MAX_PHASES, LEAST_DECAY = 5000, 256, 64, 0.05
 _MINOR_SHARE = 0.15
+_ROUNDING_SHARE = 0.005
+_BRANCHING: dict[str, Any] = {"mip_max_nodes": 200, "mip_rel_gap": 1e-3}
 
 
 @dataclass(frozen=True)
@@ -78,6 +79,7 @@ class Split:
         self._rest = [
             name for name in milp.parts if name not in chains or not chains[name].complete
         ]
+        self.loose = [part for name, part in milp.parts.items() if name not in chains]
         self._binaries = np.full(self.chains.push.shape, ABSENT)
         for table, chain in zip(self._binaries, chains.values(), strict=True):
             table[:, : chain.columns.shape[1]] = chain.columns
@@ -162,31 +164,55 @@ class Split:
         self, level: int, modes: Ints, net_kw: Floats, integer_steps: int
     ) -> tuple[float, Floats] | None:
         """The cost and values of the best solution in which the chains take these modes."""
-        model, binaries, grid = self._fixed, self._binaries[:, self.passed :], self.milp.grid
-        on = np.zeros(len(self._cost_ahead))
-        on[np.take_along_axis(binaries, modes[:, :, None], axis=2)] = 1
-        model.bound(binaries, on[binaries], on[binaries])
-        model.bound(*grid.level_bounds(level))
-        loose = [part for name, part in self.milp.parts.items() if name not in self.by_name]
-        if not loose:
+        model, grid = self._fixed, self.milp.grid
+        self._fix(level, modes)
+        if not self.loose:
             columns, choices = grid.choices_for(net_kw, level, self.passed)
             model.bound(columns, choices, choices)
         values = model.solve().values
         if values is not None and (undecided := self._undecided(values, integer_steps)).size:
-            rounded = self._rounded(values, undecided, loose, level)
-            if rounded is None or self.penalty(rounded) > self.penalty(values) + 1e-6:
-                rounded = model.solve_integer(
-                    undecided, rounded, mip_max_nodes=200, mip_rel_gap=1e-3
-                ).values
+            rounded = self._rounded(values, undecided, level)
+            if rounded is None or self._costs_more(rounded, values):
+                rounded = model.solve_integer(undecided, rounded, **_BRANCHING).values
             values = rounded
         return None if values is None else (float(self._cost_ahead @ values), values)
 
-    def _rounded(
-        self, values: Floats, undecided: Columns, loose: list[Part], level: int
-    ) -> Floats | None:
+    def _fix(self, level: int, modes: Ints) -> None:
+        binaries, on = self._binaries[:, self.passed :], np.zeros(len(self._cost_ahead))
+        on[np.take_along_axis(binaries, modes[:, :, None], axis=2)] = 1
+        self._fixed.bound(binaries, on[binaries], on[binaries])
+        self._fixed.bound(*self.milp.grid.level_bounds(level))
+
+    def branched(
+        self, level: int, modes: Ints, values: Floats, steps: int
+    ) -> tuple[float, Ints, Floats] | None:
+        """The best cost, modes and values once the loads may change their next `steps`."""
+        chains = list(self.by_name.values())
+        loads = [chain for chain in self.members if chains[chain].state is not None]
+        binaries = self._binaries[loads, self.passed : self.passed + steps]
+        self._fix(level, modes)
+        self._fixed.bound(binaries, 0, 1)
+        found = self._fixed.solve_integer(self._free(steps), values, **_BRANCHING).values
+        if found is None:
+            return None
+        modes = modes.copy()
+        modes[loads, :steps] = (found[binaries] > 0.5).argmax(axis=2)
+        return float(self._cost_ahead @ found), modes, found
+
+    def _costs_more(self, rounded: Floats, relaxed: Floats) -> bool:
+        """Whether rounding breaks a limit, or loses enough to be worth branching for."""
+        breaks = self.penalty(rounded) > self.penalty(relaxed) + 1e-6
+        lost = float(self._cost_ahead @ (rounded - relaxed))
+        return breaks or lost > _ROUNDING_SHARE * self.turnover(relaxed)
+
+    def turnover(self, values: Floats) -> float:
+        """Costs and revenues together: a scale that, unlike their sum, is never near zero."""
+        return float(np.abs(self._cost_ahead) @ np.abs(values)) - self.penalty(values)
+
+    def _rounded(self, values: Floats, undecided: Columns, level: int) -> Floats | None:
         """The solution once the devices and the grid have rounded their own binaries."""
         chosen, grid = np.full(len(values), np.nan), self.milp.grid
-        proposals = [part.rounded(values) for part in loose if part.rounded]
+        proposals = [part.rounded(values) for part in self.loose if part.rounded]
         for columns, choices in (
             *proposals,
             grid.choices_for(grid.net_kw(values)[self.passed :], level, self.passed),
@@ -207,8 +233,11 @@ class Split:
 
     def _undecided(self, values: Floats, integer_steps: int) -> Columns:
         """The binaries of the next steps that no chain sets, if any of them is fractional."""
-        free = np.append(self.matrices.integer & (self._fixed.lower < self._fixed.upper), False)
-        free[self._columns_by_step[self.passed + integer_steps :]] = False
-        columns = np.flatnonzero(free)
+        columns = self._free(integer_steps)
         fractional = (np.abs(values[columns] - values[columns].round()) > 1e-6).any()
         return columns if fractional else columns[:0]
+
+    def _free(self, steps: int) -> Columns:
+        free = np.append(self.matrices.integer & (self._fixed.lower < self._fixed.upper), False)
+        free[self._columns_by_step[self.passed + steps :]] = False
+        return np.flatnonzero(free)
