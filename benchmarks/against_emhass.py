@@ -3,7 +3,7 @@
 python benchmarks/against_emhass.py PRICES PYTHON_THAT_HAS_EMHASS
 
 That leaves out the fridge, power levels, the tank's standing loss and its two extra costs. The
-room has a constant COP and takes any power up to its rating, and does not both heat and cool.
+room has a constant COP and takes any power up to its rating, and one that did both only cools.
 """
 
 import json
@@ -19,7 +19,8 @@ from households import HOUSEHOLDS, parser, print_ratios, scenario_of
 
 import drsim
 
-STATES, HORIZON = 4, "36h"
+STATES, HORIZON = 8, "36h"
+COOLING_ONLY = {"devices.room.heating": None, "devices.room.min_c": 10}
 SHARED = {
     "devices.fridge": None,
     "tariff.power_levels_kw": [],
@@ -116,7 +117,7 @@ def main() -> None:
     for number in arguments.only:
         full = scenario_of(HOUSEHOLDS[number], arguments.prices)
         if full.devices["room"].reversible:
-            continue
+            full = drsim.load_scenario(full, **COOLING_ONLY)
         side = "heating" if full.devices["room"].heating else "cooling"
         scenario = drsim.load_scenario(full, **SHARED, **{f"devices.room.{side}.cop_per_k": 0})
         steps, step_s = scenario.timeline.steps, scenario.timeline.step_s
