@@ -127,6 +127,8 @@ def _logged(log: Path | pd.DataFrame, keys: _FitKeys) -> tuple[Log, list[str]]:
     doubts = [f"{each.source}: {doubt}" for each in data for doubt in each.doubts]
     if not isinstance(temperature := signals.pop("temperature_c"), Sampled):
         raise InputError("must be a column of readings", ("temperature_c",))
+    if temperature == signals["ambient_c"]:
+        raise InputError("is the same as temperature_c; name another column", ("ambient_c",))
     zone: tzinfo | None = getattr(getattr(log, "index", None), "tz", None)
     if name := keys.home_timezone or keys.timezone:
         zone = clock_named(name)
@@ -144,6 +146,8 @@ def _signal(log: Path | pd.DataFrame, keys: _FitKeys, key: str, column: Any) -> 
         usual |= {"column": _USUAL_HEADINGS.get(key), **table}
         signal = quantity.parse(_with_source(log, keys, usual, quantity))
     if isinstance(signal, Sampled):
+        if np.isnan(signal.values).all():
+            raise InputError("holds no values; choose another column")
         outside = (signal.values < quantity.low) | (signal.values > quantity.high)
         if outside.any():
             when = pd.Timestamp(signal.edges_s[outside.argmax()], unit="s")

@@ -94,6 +94,13 @@ class Device(Spec, ABC):
     # Whether its rules answer to the rest of the home's power, and so come after the others.
     follows_load: ClassVar[bool] = False
 
+    def __init_subclass__(cls, **keys: Any) -> None:
+        """A class with a simulator of its own must not inherit its parent's fast physics."""
+        super().__init_subclass__(**keys)
+        if "simulator" in vars(cls):
+            for name in {"fast_simulator", "batch"} - vars(cls).keys():
+                setattr(cls, name, getattr(Device, name))
+
     @property
     @abstractmethod
     def rated_kw(self) -> float: ...

@@ -24,6 +24,8 @@ FITTED, GIVEN, ASSUMED, SCALED, UNKNOWN = (
 # A parameter is identified if its interval is narrower than this share of it, either way.
 IDENTIFIED_SHARE = 0.5
 _SLOPE_SHARE_PER_K = 0.05
+# The search ends at a time constant of one step, so a rate near that is no optimum.
+_FASTEST_PER_STEP = 0.9
 _GAIN_KNOT_S = 2 * HOUR_S
 _SIGNS = {"heating": 1, "cooling": -1}
 _INVERSE_CAPACITY = "known"
@@ -46,6 +48,9 @@ class Parameter(NamedTuple):
     value: float
     half_width: float
     status: str
+
+
+_UNIDENTIFIED = Parameter(np.nan, np.nan, UNKNOWN)
 
 
 @dataclass
@@ -153,7 +158,7 @@ class _Model:
         value, half_width = self.estimate.interval(quantity)
         allowed = IDENTIFIED_SHARE * value
         if not half_width < (allowed if tolerance is None else max(abs(allowed), tolerance)):
-            return Parameter(np.nan, np.nan, UNKNOWN)
+            return _UNIDENTIFIED
         return Parameter(value, half_width, SCALED if self._assumes else FITTED)
 
     def _heat(self, *keys: str) -> Callable[[Weights], float]:
@@ -171,6 +176,9 @@ class _Model:
         if given.capacity_j_per_k:
             found[key] = Parameter(given.capacity_j_per_k / j_per_k, np.nan, GIVEN)
         notes = []
+        if self.estimate.weights[RATE] * self._log.timeline.step_s > _FASTEST_PER_STEP:
+            found |= {k: _UNIDENTIFIED for k, each in found.items() if each.status != GIVEN}
+            notes.append("The load seems to settle between two readings, so log it more often")
         for way in self._power_kw:
             if way in self._cops:
                 cop = Parameter(self._cops[way], np.nan, ASSUMED if self._assumes else GIVEN)

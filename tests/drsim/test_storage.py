@@ -6,7 +6,7 @@ from pytest import approx
 
 import drsim
 
-from homes import battery, car, daily, home, levels, room, scripted
+from homes import battery, car, daily, home, levels, random_home, room, scripted
 
 PEAK_LATER = {"import_price_per_kwh": daily({"00:00": 0.1, "01:00": 0.4})}
 
@@ -141,3 +141,11 @@ def test_plant_does_what_the_plan_says(seed):
 def test_bad_keys_are_named(device, message):
     with pytest.raises(drsim.InputError, match=message):
         home({"x": device})
+
+
+@pytest.mark.parametrize("seed", [1, 3, 4])
+def test_mpc_comes_near_the_optimum_with_a_charger_of_one_power(seed):
+    added = {"devices.b": battery(), "devices.car": car(departure="04:00", min_charge_kw=4)}
+    scenario = drsim.load_scenario(random_home(seed, 10), **added)
+    optimum = drsim.plan(scenario, formulation="std", gap=0).objective
+    assert drsim.run(scenario).summary["objective"] < optimum + 0.05

@@ -136,3 +136,15 @@ def test_bad_input_names_the_home():
         envs.step({"room": [0, 1, np.nan]})
     with pytest.raises(drsim.InputError, match="must have the step, devices and actions"):
         gymnasium.make_vec(IDS[0], 2, scenario=[home({"room": room()}), home({"tank": tank()})])
+
+
+class Dead(drsim.Battery):
+    def simulator(self, site, timeline):
+        return drsim.Battery(**battery(charge_kw=1e-9)).simulator(site, timeline)
+
+
+def test_subclass_keeps_its_own_simulator_in_many_homes():
+    envs = gymnasium.make_vec(IDS[0], 2, scenario=home({"b": Dead(**battery())}))
+    envs.reset(seed=0)
+    observations = envs.step({"b": np.ones((2, 1))})[0]
+    assert observations["devices"]["b"]["charge_kwh"].ravel() == approx([1, 1])

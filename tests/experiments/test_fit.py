@@ -89,6 +89,11 @@ def test_a_steady_log_identifies_nothing(noise_k, power_w):
         drsim.fit(log)
 
 
+def test_a_load_faster_than_its_log_is_not_identified():
+    found = drsim.fit(made_log(capacity=1e4), cop=3)
+    assert table(found).loc["capacity_kj_per_k", "status"] == "not identified"
+
+
 def test_cooling_is_recognised():
     found = drsim.fit(made_log(cop=-3), cop=3, at_c=7)
     assert found.changes["devices.room.cooling.cop_per_k"] == approx(0.05, rel=0.1)
@@ -151,6 +156,7 @@ def test_command_prints_a_block_that_runs(cli, tmp_path):
         ({"volume_l": 100}, "volume_l.*water_heater"),
         ({"kind": "water_heater", "draw_l_per_min": 0}, "inlet_c: missing"),
         ({"horizon": "7d"}, "2 stretches.*shorter horizon"),
+        ({"ambient_c": "temperature"}, "same as temperature_c"),
         ({"temperature_c": 20}, "column of readings"),
     ],
 )

@@ -1,3 +1,4 @@
+import importlib
 import json
 import os
 import subprocess
@@ -9,12 +10,13 @@ from pathlib import Path
 import pandas as pd
 import psutil
 import pytest
-from drsim.experiments.sweeps.study import load_study
+from drsim.experiments.sweeps.study import Study, load_study
+from drsim.experiments.sweeps.task import Preparer
 from pytest import approx
 
 import drsim
 
-from homes import EVENING, home, room
+from homes import EVENING, battery, home, room
 
 STUDY = f"""
 scenario = '{EVENING}'
@@ -178,3 +180,19 @@ def test_bad_study_is_refused_before_anything_runs(cli, text, words):
     ended = cli("study", "study.toml", "--out", "out")
     assert (ended.code, ended.err.count("\n"), stored("out")) == (2, 1, {})
     assert words in ended.err
+
+
+def test_a_change_in_an_outside_device_changes_the_key(tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(tmp_path)
+    file = tmp_path / "own_battery.py"
+    file.write_text("import drsim\nclass Own(drsim.Battery):\n    kind: str = 'own'\n")
+    own = drsim.register_device(importlib.import_module("own_battery").Own)
+    study = Study(scenario=home({"b": own(**battery(kind="own"))}), controller="thermostat")
+
+    def key():
+        return Preparer(study).task(next(study.cases())).key()
+
+    before = key()
+    assert key() == before
+    file.write_text(file.read_text() + "LOSS = 0.1\n")
+    assert key() != before
