@@ -14,13 +14,16 @@ import psutil
 from drsim.experiments.storage import write_record
 
 import drsim
+from drsim.timeline import DAY_S
 
 
 def closed_loop(days: int) -> str:
-    scenario, process, marks = drsim.load_scenario(duration=f"{days}d"), psutil.Process(), []
+    """One more day is run and not timed, because the MPC's horizon shrinks in it."""
+    scenario, process, marks = drsim.load_scenario(duration=f"{days + 1}d"), psutil.Process(), []
+    steps = days * DAY_S // scenario.timeline.step_s
 
     def mark(done: int, total: int) -> None:
-        if done in (1, total):
+        if done in (1, 1 + steps):
             marks.append((perf_counter(), process.memory_info().rss / 10**6))
 
     record = drsim.run(scenario, progress=mark)
@@ -30,7 +33,7 @@ def closed_loop(days: int) -> str:
     (began, first_mb), (ended, last_mb) = marks
     peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
     return (
-        f"{days:3} days: {1000 * (ended - began) / (scenario.timeline.steps - 1):.1f} ms a step; "
+        f"{days:3} days: {1000 * (ended - began) / steps:.1f} ms a step; "
         f"{first_mb:.0f} MB at the first and {last_mb:.0f} MB at the last, "
         f"{peak_mb:.0f} MB at most; "
         f"record {record.data.nbytes / 10**6:.1f} MB, file {file_mb:.1f} MB"
@@ -47,14 +50,15 @@ def build_seconds(days: int, formulation: str) -> float:
 
 
 def main() -> None:
+    # These come first, as a child process starts with its parent's peak memory.
+    for days in (1, 30, 365):
+        with ProcessPoolExecutor(1, get_context("spawn")) as fresh:
+            print(fresh.submit(closed_loop, days).result(), flush=True)
     for formulation in ("std", "spc1", "spc2", "tight"):
         times = ", ".join(
             f"{days} d {build_seconds(days, formulation):.2f} s" for days in (1, 10, 100)
         )
         print(f"building {formulation} in linopy: {times}", flush=True)
-    for days in (2, 30, 365):
-        with ProcessPoolExecutor(1, get_context("spawn")) as fresh:
-            print(fresh.submit(closed_loop, days).result(), flush=True)
 
 
 if __name__ == "__main__":
