@@ -40,6 +40,15 @@ def test_links_lead_to_files():
             assert (page.parent / target).exists(), f"{page.name}: {target}"
 
 
+def test_links_lead_to_headings():
+    for page in PAGES:
+        for target, anchor in re.findall(r"\]\(([^)#:]*)#([^)]+)\)", page.read_text("utf-8")):
+            text = (page.parent / (target or page.name)).read_text("utf-8")
+            headings = re.findall(r"^#+ (.+)", text, re.M)
+            slugs = {re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings}
+            assert anchor in slugs, f"{page.name}: {target}#{anchor}"
+
+
 def test_every_scenario_key_is_documented():
     manual = (ROOT / "docs" / "scenario.md").read_text("utf-8")
     tables = "Scenario Tariff Site Penalties Room WaterHeater Fridge Cycle Battery Car"
