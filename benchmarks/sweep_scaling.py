@@ -16,14 +16,14 @@ from drsim.experiments.sweeps.study import Study
 
 import drsim
 
-SPEED_CASES, MEMORY_CASES = 40, 200
+SPEED_CASES, MEMORY_CASES = (6, 60), 200
 
 
-def seconds_on(workers: int) -> float:
+def seconds_on(workers: int, cases: int) -> float:
     """The whole call, with the start of its workers."""
-    changes = {"duration": "8h", "start": "2026-07-15T16:00", "variation": "typical"}
+    changes = {"variation": "typical"}
     began = perf_counter()
-    drsim.study({"set": changes, "factors": {"seed": list(range(SPEED_CASES))}}, workers=workers)
+    drsim.study({"set": changes, "factors": {"seed": list(range(cases))}}, workers=workers)
     return perf_counter() - began
 
 
@@ -45,10 +45,10 @@ def main() -> None:
         print(
             f"{cases} cases: {swept_mb:.0f} MB for the sweep, {reported_mb:.0f} MB with its report"
         )
-    one, two = seconds_on(1), seconds_on(2)
-    print(
-        f"{SPEED_CASES} runs: {one:.0f} s on one worker, {two:.0f} s on two: {one / two:.2f} times"
-    )
+    seconds_on(1, 1)  # so that the driver's imports count against neither
+    for cases in SPEED_CASES:
+        one, two = seconds_on(1, cases), seconds_on(2, cases)
+        print(f"{cases} runs: {one:.0f} s on one worker, {two:.0f} s on two: {one / two:.2f} times")
 
 
 if __name__ == "__main__":
