@@ -3,14 +3,17 @@
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, get_args
 
+import numpy as np
 from pydantic import PlainValidator
 
 from drsim.devices import KINDS
 from drsim.errors import InputError, located, suggest
 from drsim.signals.fields import Quantity, signal_quantities
 from drsim.signals.kinds import Signal
+from drsim.signals.variation import CUT_SD
 from drsim.site import Site, Tariff
 from drsim.spec import ClockText, FrozenDict, NonNegative, Positive, Spec
+from drsim.timeline import Floats
 
 ForecastKind = Literal["perfect", "nominal", "persistence", "noisy"]
 
@@ -66,3 +69,6 @@ def named_forecast(value: object) -> object:
 
 class Sensors(Spec):
     temperature_sd_k: NonNegative = 0.0
+
+    def errors_k(self, rng: np.random.Generator, *shape: int) -> Floats:
+        return self.temperature_sd_k * rng.standard_normal(shape).clip(-CUT_SD, CUT_SD)

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from drsim.actions import Spaces, action_range, as_action
 from drsim.errors import InputError
+from drsim.timeline import Floats
 
 
 def flat_spaces(
@@ -44,7 +45,11 @@ def flatten_many(present: Mapping[str, Any], scaling: Mapping[str, Any]) -> NDAr
 
 def _scaled(values: NDArray[Any], scaling: Mapping[str, Any]) -> NDArray[np.float32]:
     low, high = (scaling[end][: values.shape[-1]] for end in ("low", "high"))
-    return (2 * ((values - low) / (high - low)).clip(0, 1) - 1).astype(np.float32)
+    return normalised(values, low, high).astype(np.float32)
+
+
+def normalised(values: Floats, low: Floats, high: Floats) -> Floats:
+    return 2 * ((values - low) / (high - low)).clip(0, 1) - 1
 
 
 def unflatten(action: Any, by_device: Spaces) -> dict[str, Any]:

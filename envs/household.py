@@ -15,7 +15,6 @@ from drsim.errors import InputError, located, suggest
 from drsim.plant import Plant, StepResult
 from drsim.scenario import Scenario
 from drsim.scenario_file import ScenarioSource, load_scenario
-from drsim.signals.variation import CUT_SD
 from drsim.timeline import HOUR_S, format_duration, parse_duration
 from drsim.trace import Trace
 from drsim.views import description, true_plant
@@ -110,8 +109,8 @@ class HouseholdEnv(gymnasium.Env[Any, Any]):
 
     def _observe(self) -> Any:
         step, timeline = self._plant.steps_done, self._plant.timeline
-        simulators, sd_k = self._plant.simulators.items(), self.scenario.sensors.temperature_sd_k
-        errors_k = sd_k * self._sensors.standard_normal(len(simulators)).clip(-CUT_SD, CUT_SD)
+        simulators = self._plant.simulators.items()
+        errors_k = self.scenario.sensors.errors_k(self._sensors, len(simulators))
         states = {
             name: each.state(step, error_k)
             for (name, each), error_k in zip(simulators, errors_k, strict=True)

@@ -4,13 +4,13 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from drsim.envs.flattening import normalised
 from drsim.envs.forecast import Forecasts
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from drsim.devices.batch import Ints
 from drsim.scenario import Scenario
-from drsim.signals.variation import CUT_SD
 from drsim.timeline import DAY_S, HOUR_S, Floats
 
 
@@ -34,8 +34,7 @@ class Outlooks:
     def _stored(self, values: Floats) -> Floats:
         if self._bounds is None:
             return values
-        low, high = self._bounds[:, :1], self._bounds[:, 1:]
-        return 2 * ((values - low) / (high - low)).clip(0, 1) - 1
+        return normalised(values, self._bounds[:, :1], self._bounds[:, 1:])
 
     def prepare(
         self, slot: int, nominal: Scenario, truth: Scenario, seed: int, sensors: np.random.Generator
@@ -47,9 +46,10 @@ class Outlooks:
             self._hours[slot, first:count] = (elapsed_s[first:] + span.shift_s) % DAY_S / HOUR_S
         last = timeline.local(timeline.end_s)  # the clock may change at the very end
         self._hours[slot, count - 1] = last.hour + last.minute / 60 + last.second / HOUR_S
-        if sd_k := nominal.sensors.temperature_sd_k:
-            errors = sensors.standard_normal((count, len(nominal.devices)))
-            self._errors_k[slot, :count] = sd_k * errors.clip(-CUT_SD, CUT_SD)
+        if nominal.sensors.temperature_sd_k:
+            self._errors_k[slot, :count] = nominal.sensors.errors_k(
+                sensors, count, len(nominal.devices)
+            )
         forecasts = Forecasts(nominal, truth, self._leads, False, seed)
         if (channels := forecasts.lasting_channels()) is None:
             self._changing[slot] = forecasts

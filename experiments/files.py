@@ -30,6 +30,14 @@ def writable_folder(folder: str | os.PathLike[str]) -> Path:
     return path
 
 
+def claimed_file(folder: str | os.PathLike[str], name: str, overwrite: bool) -> Path:
+    """Where to write `name`, unless that would replace a file without leave."""
+    path = writable_folder(folder) / name
+    if path.exists() and not overwrite:
+        raise InputError(f"{path} exists; choose another folder, or pass --overwrite")
+    return path
+
+
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """A scratch path that takes the place of `path` once it is whole."""

@@ -9,13 +9,14 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 from drsim.experiments.analysis.fit import Fit, fit_findings
-from drsim.experiments.files import replacing, writable_folder
+from drsim.experiments.files import claimed_file, replacing
 from drsim.experiments.record import Folder, Record
 from drsim.experiments.report.page import write_report
 from drsim.experiments.storage import load_record
 
 from drsim.devices.thermal.kinds import WATER_J_PER_L_K
-from drsim.devices.thermal.load import HEATING, ThermalLoad
+from drsim.devices.thermal.load import ThermalLoad
+from drsim.devices.thermal.modes import WORDS
 from drsim.draws import realise
 from drsim.errors import InputError, located, suggest
 from drsim.fitting.load import Direction, Given, Kind, fit_load
@@ -86,9 +87,7 @@ class _FitKeys(FileKeys):
 def fit(log: LogSource, *, out: Folder | None = None, overwrite: bool = False, **keys: Any) -> Fit:
     """Estimate one load's parameters in eq. 12. docs/fitting.md lists the keys."""
     stated = _FitKeys(**keys)
-    path = None if out is None else writable_folder(out) / BLOCK
-    if path and path.exists() and not overwrite:
-        raise InputError(f"{path} exists; choose another folder, or pass --overwrite")
+    path = None if out is None else claimed_file(out, BLOCK, overwrite)
     if not isinstance(log, Record | pd.DataFrame):
         log = Path(log).expanduser()
         log = load_record(log) if log.is_dir() or log.suffix == ".nc" else log
@@ -191,7 +190,7 @@ def _recorded(record: Record, keys: _FitKeys) -> tuple[Log, _FitKeys]:
     power_kw = log.inputs["power_kw"]
     ways = [way for way in load.actuators if not load.reversible or (way * power_kw > 0).any()]
     if len(ways) == 1:
-        known["direction"] = "heating" if ways[0] == HEATING else "cooling"
+        known["direction"] = WORDS[ways[0]]
     has_known_heat = any(np.any(log.inputs.get(key)) for key in ("heat_gain_w", "draw_l_per_min"))
     if ways and not (has_known_heat or keys.cop or keys.capacity_kj_per_k or keys.volume_l):
         known |= {"cop": load.actuators[ways[0]].cop, "at_c": load.actuators[ways[0]].at_c}

@@ -6,7 +6,7 @@ from typing import Any
 
 from drsim.controllers import ControllerSource
 from drsim.experiments.analysis.validation import FORMAT, VALIDATION, validation_findings
-from drsim.experiments.files import plain, replacing, to_json, writable_folder
+from drsim.experiments.files import claimed_file, plain, replacing, to_json
 from drsim.experiments.hold_error import load_errors, netting_error, replayed
 from drsim.experiments.jobs import Progress, run_record
 from drsim.experiments.record import Folder, Record, installed_versions
@@ -52,9 +52,7 @@ def validate(
     given = record if record is None or isinstance(record, Record) else load_record(record)
     base = given.scenario if given else load_scenario(scenario)
     scenarios = _at_steps(base, [steps] if isinstance(steps, str) else steps, bool(given))
-    path = None if out is None else writable_folder(out) / VALIDATION
-    if path and path.exists() and not overwrite:
-        raise InputError(f"{path} exists; choose another folder, or pass --overwrite")
+    path = None if out is None else claimed_file(out, VALIDATION, overwrite)
 
     looped = [
         each

@@ -6,7 +6,8 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from drsim.devices.thermal.kinds import WATER_J_PER_L_K
+from drsim.devices.thermal.kinds import W_PER_K_PER_L_PER_MIN, WATER_J_PER_L_K
+from drsim.devices.thermal.modes import WORDS
 from drsim.errors import InputError
 from drsim.fitting.log import Log
 from drsim.fitting.regression import RATE, Estimate, Regression, Stretches, Weights
@@ -27,7 +28,7 @@ _SLOPE_SHARE_PER_K = 0.05
 # The search ends at a time constant of one step, so a rate near that is no optimum.
 _FASTEST_PER_STEP = 0.9
 _GAIN_KNOT_S = 2 * HOUR_S
-_SIGNS = {"heating": 1, "cooling": -1}
+_SIGNS = {word: sign for sign, word in WORDS.items()}
 _INVERSE_CAPACITY = "known"
 
 
@@ -220,7 +221,7 @@ def _logged_heat_w(log: Log, given: Given) -> Floats:
     heat_w = log.inputs.get("heat_gain_w", np.zeros(log.timeline.steps))
     if "draw_l_per_min" in log.inputs:
         lift_k = np.minimum(log.mean_temperature_c, given.tap_c or np.inf) - log.inputs["inlet_c"]
-        heat_w = heat_w - log.inputs["draw_l_per_min"] * WATER_J_PER_L_K / 60 * lift_k
+        heat_w = heat_w - log.inputs["draw_l_per_min"] * W_PER_K_PER_L_PER_MIN * lift_k
     return np.nan_to_num(heat_w)
 
 

@@ -141,15 +141,13 @@ def init(
 ) -> None:
     """Write a commented household.toml to edit."""
     from drsim.experiments.cli.console import say
-    from drsim.experiments.files import writable_folder
+    from drsim.experiments.files import claimed_file
 
     from drsim.scenario_file import builtin_files
 
     if scenario not in (builtin := builtin_files()):
         raise InputError(f"not built in; {suggest(scenario, builtin)}", ("scenario",), scenario)
-    path = writable_folder(folder) / "household.toml"
-    if path.exists() and not overwrite:
-        raise InputError(f"{path} exists; choose another folder, or pass --overwrite")
+    path = claimed_file(folder, "household.toml", overwrite)
     text = builtin[scenario].read_text("utf-8")
     path.write_text(text.replace(f'name = "{scenario}"', 'name = "household"'), "utf-8")
     say(f"Wrote {path}. Edit it, then: drsim run {path}")

@@ -114,9 +114,11 @@ def _visited_states(task: Task) -> list[Any]:
 
 
 def _method(task: Task) -> dict[str, bool]:
-    from drsim.controllers.mpc import MpcOptions
+    if task.controller != "mpc":
+        return {}
+    from drsim.controllers.mpc import MpcOptions  # numba and HiGHS are slow to import
 
-    return {"decomposed": MpcOptions(**task.options).searches} if task.controller == "mpc" else {}
+    return {"decomposed": MpcOptions(**task.options).searches}
 
 
 def _decision_figures(data: xr.Dataset, deadline_s: float) -> dict[str, Any]:

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from drsim.devices.base import State
+from drsim.devices.car.plant import ROUNDING_KWH
 from drsim.devices.windows import Window, first_open
 from drsim.errors import InfeasibleError
 from drsim.milp.draft import ABSENT, Columns, Mask, values_of
@@ -16,7 +17,6 @@ if TYPE_CHECKING:
 
 # Of the mean price. It only breaks ties.
 _WAITING_SHARE_PER_H = 2e-4
-_ROUNDING_KWH = 1e-6
 
 
 def formulate_car(car: "Car", request: PartRequest) -> Part:
@@ -35,14 +35,14 @@ def formulate_car(car: "Car", request: PartRequest) -> Part:
         """It carries on only if the car still needs what the plan has left for it."""
         for (first, last), owed_kwh in stays.items():
             left_kwh = owed_kwh - values_of(power[first : step + 1], solution).sum() * step_h
-            if first <= step < last and abs(left_kwh - state["owed_kwh"]) > _ROUNDING_KWH:
+            if first <= step < last and abs(left_kwh - state["owed_kwh"]) > ROUNDING_KWH:
                 return None
         return {}
 
     def rounded(solution: Floats) -> tuple[Columns, Mask]:
         power_kw, finishes = values_of(power, solution), np.zeros(steps, dtype=bool)
         for (first, last), owed_kwh in stays.items():
-            full = power_kw[first : last + 1].cumsum() * step_h >= owed_kwh - _ROUNDING_KWH
+            full = power_kw[first : last + 1].cumsum() * step_h >= owed_kwh - ROUNDING_KWH
             finishes[first : last + 1] = np.diff(full, prepend=False)
         finishes &= power_kw < car.min_charge_kw
         runs = (power_kw > car.min_charge_kw / 2) & ~finishes

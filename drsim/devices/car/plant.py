@@ -7,7 +7,7 @@ import numpy as np
 from drsim.devices.physics import Arrays, Physics, Stride
 from drsim.timeline import HOUR_S, Timeline
 
-_ROUNDING_KWH = 1e-6
+ROUNDING_KWH = 1e-6
 
 
 class CarPhysics(Physics):
@@ -30,10 +30,10 @@ class CarPhysics(Physics):
         power_kw = np.maximum(asked_kw, least_kw) * (given["steps_left"] > 0) * (asked_kw > 0)
         owed_kwh = given["energy_due_kwh"] - stored
         asked_kw = np.where(asked_kw >= least_kw / 2, power_kw, 0.0)
-        finishes = action * given["charge_kw"] * step_s / HOUR_S >= owed_kwh - _ROUNDING_KWH
+        finishes = action * given["charge_kw"] * step_s / HOUR_S >= owed_kwh - ROUNDING_KWH
         taken_kwh = np.minimum(np.where(finishes, power_kw, asked_kw) * step_s / HOUR_S, owed_kwh)
         missed_kwh = np.where(
-            leaves & (owed_kwh - taken_kwh > _ROUNDING_KWH), owed_kwh - taken_kwh, 0.0
+            leaves & (owed_kwh - taken_kwh > ROUNDING_KWH), owed_kwh - taken_kwh, 0.0
         )
         amounts = {"missed_kwh": missed_kwh, "targets_met": 1 * (leaves & (missed_kwh == 0))}
         on_s = taken_kwh / np.maximum(power_kw, 1e-300) * HOUR_S

@@ -7,6 +7,7 @@ most, so every crossing of a limit, the tap temperature or a threshold can be fo
 import numpy as np
 
 from drsim.compiled import compiled
+from drsim.devices.thermal.kinds import W_PER_K_PER_L_PER_MIN
 from drsim.timeline import HOUR_S, Floats
 
 # A piece's inputs, each as a value at its start and a slope per second.
@@ -17,7 +18,6 @@ CAPACITY, LOSS, TAP, CUTOUT, REFERENCE, HEAT, HEAT_PER_K, COOL, COOL_PER_K = ran
 # What a step adds up, or keeps the extreme of.
 DISCOMFORT, UNMET, ABOVE_REFERENCE, LOWEST, HIGHEST, STARTS, CUTOUTS = range(7)
 
-W_PER_K_PER_L_PER_MIN = 4186.0 / 60
 # A flow that ramps has no closed form, and is held at its mean over stretches this long.
 _RAMP_S = 1.0
 

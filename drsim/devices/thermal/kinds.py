@@ -20,7 +20,7 @@ from drsim.timeline import Floats, Timeline
 
 MAX_NODES = 50
 WATER_J_PER_L_K = 4186.0
-_W_PER_K_PER_L_PER_MIN = WATER_J_PER_L_K / 60
+W_PER_K_PER_L_PER_MIN = WATER_J_PER_L_K / 60
 
 
 class Room(ThermalLoad):
@@ -110,7 +110,7 @@ class WaterHeater(ThermalLoad):
         return -self.draw_w_per_k(inputs) * (min(temperature_c, self.tap_c) - inputs["inlet_c"])
 
     def draw_w_per_k(self, inputs: Inputs) -> Any:
-        return inputs["draw_l_per_min"] * _W_PER_K_PER_L_PER_MIN
+        return inputs["draw_l_per_min"] * W_PER_K_PER_L_PER_MIN
 
     def body(self) -> Body:
         return Layers(self) if self.nodes > 1 else Body(self)
@@ -130,7 +130,7 @@ class WaterHeater(ThermalLoad):
     def channels(self, site: Site, timeline: Timeline) -> dict[str, Channel]:
         channels = super().channels(site, timeline)
         w_per_l_per_min = channels.pop("inlet_c").curve.affine(-1, self.tap_c)
-        w_per_l_per_min = w_per_l_per_min.affine(_W_PER_K_PER_L_PER_MIN)
+        w_per_l_per_min = w_per_l_per_min.affine(W_PER_K_PER_L_PER_MIN)
         draw_w = replace(
             channels["draw_l_per_min"], factor=w_per_l_per_min, signal="draw_l_per_min"
         )

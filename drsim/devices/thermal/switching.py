@@ -28,9 +28,7 @@ def add_switching(load: "ThermalLoad", request: PartRequest, modes: list[Modes])
 
 
 def has_phases(load: "ThermalLoad") -> bool:
-    return isinstance(load.control, Stepped) and bool(
-        load.min_on or load.min_off or load.start_cost
-    )
+    return isinstance(load.control, Stepped) and (load.has_locks or load.start_cost > 0)
 
 
 def _now(request: PartRequest) -> tuple[int, int]:
