@@ -22,6 +22,8 @@ FORMAT = 1
 VALIDATION = "validation.json"
 # Below this, an error may be the integrator's.
 NOISE_K = 1e-7
+# `exact` and `safe` take inputs in parts of 30 s, which leaves an error that no step changes.
+EXACT_NOISE_K = 1e-4
 _CAUSE_KEYS = [f"{cause}_max_k" for cause in CAUSES]
 _CURVES = {
     "max_error_k": "open-loop drift",
@@ -50,7 +52,8 @@ def validation_findings(stored: dict[str, Any]) -> Findings:
         f"{stored['discretisation']}. Errors are model minus plant. "
         f"Money is in {stored['currency']}."
     ]
-    tables, charts = _load_sections(full) if len(rows) else ({}, {})
+    noise_k = NOISE_K if stored["discretisation"] == "mean" else EXACT_NOISE_K
+    tables, charts = _load_sections(full, noise_k) if len(rows) else ({}, {})
     tables["netting"] = Table(
         "Power netted over a step, against the meter",
         _by_step(netting),
@@ -68,7 +71,7 @@ def validation_findings(stored: dict[str, Any]) -> Findings:
     return Findings(f"Hold error: {stored['scenario']}", rows, notes, "validation", tables, charts)
 
 
-def _load_sections(rows: pd.DataFrame) -> tuple[dict[str, Table], dict[str, Chart]]:
+def _load_sections(rows: pd.DataFrame, noise_k: float) -> tuple[dict[str, Table], dict[str, Chart]]:
     devices = rows.groupby("device", sort=False)
     by_device = _by_step(pd.concat(part for _, part in devices))
     errors = ["one_step_max_k", "one_step_rms_k", "max_error_k", "rms_error_k", "final_error_k"]
@@ -92,20 +95,20 @@ def _load_sections(rows: pd.DataFrame) -> tuple[dict[str, Table], dict[str, Char
         orders = [
             {"device": name}
             | {
-                key.removesuffix("_k"): convergence_order(part["step_seconds"], part[key], NOISE_K)
+                key.removesuffix("_k"): convergence_order(part["step_seconds"], part[key], noise_k)
                 for key in _CURVES
             }
             for name, part in devices
         ]
         note = (
-            f"The median log-log slope between neighbouring steps, for errors above {NOISE_K:g} K."
+            f"The median log-log slope between neighbouring steps, for errors above {noise_k:g} K."
         )
         tables["orders"] = Table("Observed order of convergence", pd.DataFrame(orders), note)
     shown = list(devices)[:12]
     charts = {
         "convergence": Chart(
-            f"The largest errors by step. Those below {NOISE_K:g} K are left out.",
-            partial(_draw_convergence, shown),
+            f"The largest errors by step. Those below {noise_k:g} K are left out.",
+            partial(_draw_convergence, shown, noise_k),
         ),
         "drift": Chart("The model's open-loop error along the run.", partial(_draw_drift, shown)),
     }
@@ -117,24 +120,24 @@ def _by_step(frame: pd.DataFrame) -> pd.DataFrame:
     return named.rename(columns={"step_seconds": "step"}).reset_index(drop=True)
 
 
-def _draw_convergence(devices: list[tuple[str, pd.DataFrame]]) -> "Figure":
+def _draw_convergence(devices: list[tuple[str, pd.DataFrame]], noise_k: float) -> "Figure":
     with panels(len(devices), sharey=True) as (figure, axes):
         for panel, (name, part) in zip(axes, devices, strict=True):
             minutes = part["step_seconds"] / 60
             for position, (key, label) in enumerate(_CURVES.items()):
-                if (real := part[key] > NOISE_K).any():
+                if (real := part[key] > noise_k).any():
                     look = {"linestyle": ":", "fillstyle": "none"} if key in _CAUSE_KEYS else {}
                     panel.plot(
                         minutes, part[key].where(real), label=label, **look, **style(position)
                     )
-            order = convergence_order(minutes, part["max_error_k"], NOISE_K)
+            order = convergence_order(minutes, part["max_error_k"], noise_k)
             title = name if np.isnan(order) else f"{name}: drift of order {order:.1f}"
             panel.set(
                 title=title, xlabel="Step (min)", xlim=(minutes.min() / 1.3, minutes.max() * 1.3)
             )
             logarithmic(panel, "x", minutes)
         highest_k = max(part[list(_CURVES)].max().max() for _, part in devices)
-        axes[0].set(ylabel="Error (K)", ylim=(NOISE_K, max(3 * highest_k, 1e-3)))
+        axes[0].set(ylabel="Error (K)", ylim=(noise_k, max(3 * highest_k, 1e4 * noise_k)))
         logarithmic(axes[0], "y")
         legend(figure)
     return figure

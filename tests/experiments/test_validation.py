@@ -53,6 +53,18 @@ def test_pulse_gives_the_analytic_error_and_excursion():
     assert exact["max_error_k"].item() < 1e-8
 
 
+def test_residue_of_exact_is_given_no_order():
+    varying = fridge(
+        ambient_c=daily({"00:00": 20, "04:00": 30}, "linear"),
+        cooling={"power_kw": 0.1, "cop": 2.5, "cop_per_k": -0.03, "at_c": 25},
+    )
+    findings = validate(
+        home({"fridge": varying}), ["10min", "30min"], {"fridge": 0.33}, discretisation="exact"
+    )
+    assert findings.rows["max_error_k"].between(1e-7, 1e-4).all()
+    assert findings.tables["orders"][["max_error", "one_step_max"]].isna().all(axis=None)
+
+
 def test_open_valve_gives_the_analytic_error():
     scenario = home({"tank": tank(draw_l_per_min=2.5)}, duration="1h")
     row = validate(scenario, ["15min"], {"tank": 0}).rows.iloc[0]
