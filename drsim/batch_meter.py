@@ -2,11 +2,13 @@
 
 import numpy as np
 
-from drsim.devices.batch import Ints, grown
+from drsim.devices.batch import Ints, Seen, grown
 from drsim.meter import LEVEL_TOLERANCE_KW
 from drsim.milp.draft import Mask
 from drsim.scenario import Scenario
-from drsim.timeline import DAY_S, HOUR_S, Floats
+from drsim.signals.fast import means
+from drsim.site import Tariff
+from drsim.timeline import DAY_S, HOUR_S, Floats, Timeline
 
 _TOTALS = (
     "peak_kw",
@@ -27,6 +29,8 @@ class BatchMeter:
             np.zeros((slots, 1, stretches), int),
         )
         self._intervals = np.ones((slots, 1, 5))  # hours, base load, PV, and the two prices
+        self._edges_s: dict[int, Floats] = {}
+        self._seen = Seen()
         self._levels = np.zeros((slots, 3, levels))
         self._totals = {key: np.zeros(homes) for key in _TOTALS}
         self._export_kwh, self._export_revenue = np.zeros((2, homes, levels))
@@ -37,22 +41,28 @@ class BatchMeter:
 
     def prepare(self, slot: int, scenario: Scenario) -> None:
         tariff, site, timeline = scenario.tariff, scenario.site, scenario.timeline
-        interval_s = int(tariff.meter_interval.total_seconds())
-        first_s = interval_s - timeline.clock_spans[0].shift_s % interval_s
-        edges_s = np.concatenate(
-            [[0.0], np.arange(first_s, timeline.end_s, interval_s), [timeline.end_s]]
-        )
+        if not self._seen.again(slot, timeline):
+            self._prepare_fixed(slot, tariff, timeline)
+        edges_s = self._edges_s[slot]
         signals = (
             site.base_load_kw,
             site.pv_kw,
             tariff.import_price_per_kwh,
             tariff.export_price_per_kwh,
         )
-        means = (signal.curve(timeline).means(edges_s) for signal in signals)
-        self._intervals = grown(self._intervals, len(edges_s) - 1)
-        self._intervals[slot, : len(edges_s) - 1] = np.column_stack(
-            [np.diff(edges_s) / HOUR_S, *means]
+        for column, signal in enumerate(signals, 1):
+            self._intervals[slot, : len(edges_s) - 1, column] = means(
+                signal.curve(timeline), edges_s
+            )
+
+    def _prepare_fixed(self, slot: int, tariff: Tariff, timeline: Timeline) -> None:
+        interval_s = int(tariff.meter_interval.total_seconds())
+        first_s = interval_s - timeline.clock_spans[0].shift_s % interval_s
+        self._edges_s[slot] = edges_s = np.concatenate(
+            [[0.0], np.arange(first_s, timeline.end_s, interval_s), [timeline.end_s]]
         )
+        self._intervals = grown(self._intervals, len(edges_s) - 1)
+        self._intervals[slot, : len(edges_s) - 1, 0] = np.diff(edges_s) / HOUR_S
 
         steps_s, steps = timeline.edges_s(0, timeline.steps), timeline.steps
         ahead = edges_s.searchsorted(steps_s[:-1], "right")[:, None] + np.arange(

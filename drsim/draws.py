@@ -9,11 +9,11 @@ import numpy as np
 
 from drsim.errors import InputError, located, suggest
 from drsim.signals.curve import Curve
-from drsim.signals.fields import signal_fields
+from drsim.signals.kinds import Signal
 from drsim.signals.sampled import Sampled
 from drsim.signals.variation import Variation
 from drsim.spec import Count, FrozenDict, Spec
-from drsim.views import start_days, start_on
+from drsim.views import Place, start_days, start_on, with_signals
 
 if TYPE_CHECKING:
     from drsim.scenario import Scenario
@@ -43,9 +43,10 @@ def check_seed(seed: Any) -> int:
     return _Seeded(seed=seed).seed
 
 
-def stream(seed: int, place: str, *counts: int) -> np.random.Generator:
+def stream(seed: int, place: str, *counts: int, branch: int | None = None) -> np.random.Generator:
     """Each place has its own random numbers, so that changing one leaves the others alone."""
-    return np.random.default_rng([seed, crc32(place.encode()), *counts])
+    entropy, key = [seed, crc32(place.encode()), *counts], () if branch is None else (branch,)
+    return np.random.Generator(np.random.PCG64(np.random.SeedSequence(entropy, spawn_key=key)))
 
 
 def dated(scenario: "Scenario", seed: int) -> "Scenario":
@@ -64,9 +65,8 @@ def realise(scenario: "Scenario", seed: int) -> "Scenario":
     """The scenario with its start and its variation drawn. The step does not affect the draw."""
 
     def draw(place: str, variation: Variation, nominal: Curve) -> Curve:
-        return variation.draw(
-            nominal, stream(seed if variation.seed is None else variation.seed, place)
-        )
+        own_seed = seed if variation.seed is None else variation.seed
+        return variation.draw(nominal, lambda branch: stream(own_seed, place, branch=branch))
 
     return _with_varied_signals(dated(scenario, seed), draw)
 
@@ -92,20 +92,15 @@ def _with_varied_signals(
         return scenario
     timeline, known = scenario.timeline, set()
 
-    def varied(owner: str, spec: Spec) -> Any:
-        changes = {}
-        for key, quantity in signal_fields(spec).items():
-            known.add(key)
-            if variation := scenario.variation.get(key):
-                with located(key):
-                    curve = vary(f"{owner}.{key}", variation, getattr(spec, key).curve(timeline))
-                changes[key] = Sampled.of(curve.clipped(quantity.low, quantity.high), timeline)
-        return spec.model_copy(update=changes)
+    def varied(at: Place, signal: Signal) -> Signal:
+        known.add(at.key)
+        if not (variation := scenario.variation.get(at.key)):
+            return signal
+        with located(at.key):
+            curve = vary(f"{at.owner}.{at.key}", variation, signal.curve(timeline))
+        return Sampled.of(curve.clipped(at.quantity.low, at.quantity.high), timeline)
 
-    tables = {key: varied(key, getattr(scenario, key)) for key in ("tariff", "site")}
-    devices = {name: varied(f"devices.{name}", each) for name, each in scenario.devices.items()}
+    drawn = with_signals(scenario, varied, variation=FrozenDict())
     for key in sorted(scenario.variation.keys() - known - _TYPICAL.keys()):
         raise InputError(f"the scenario has no such signal; {suggest(key, sorted(known))}", (key,))
-    return scenario.model_copy(
-        update={**tables, "devices": FrozenDict(devices), "variation": FrozenDict()}
-    )
+    return drawn

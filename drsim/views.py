@@ -2,16 +2,24 @@
 
 from collections.abc import Callable
 from datetime import UTC, datetime, timedelta
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from drsim.dotted import leaves, with_paths
 from drsim.errors import InputError
-from drsim.signals.fields import signal_fields
+from drsim.signals.fields import Quantity, signal_fields
 from drsim.signals.kinds import Constant, Signal, Withheld
 from drsim.spec import FrozenDict, Spec
 
 if TYPE_CHECKING:
     from drsim.scenario import Scenario
+
+
+class Place(NamedTuple):
+    """Where a signal is in a scenario, as "devices.room" and "min_c"."""
+
+    owner: str
+    key: str
+    quantity: Quantity
 
 
 def true_plant(scenario: "Scenario") -> "Scenario":
@@ -25,9 +33,11 @@ def true_plant(scenario: "Scenario") -> "Scenario":
 def description(scenario: "Scenario") -> "Scenario":
     """What a controller may know: no `[plant]`, and no data of which it only gets forecasts."""
 
-    def withhold(key: str, signal: Signal) -> Signal:
+    def withhold(at: Place, signal: Signal) -> Signal:
         return (
-            signal if scenario.forecast.of(key) == "perfect" or not signal.is_data else Withheld()
+            signal
+            if scenario.forecast.of(at.key) == "perfect" or not signal.is_data
+            else Withheld()
         )
 
     return with_signals(scenario, withhold, plant=FrozenDict())
@@ -36,8 +46,8 @@ def description(scenario: "Scenario") -> "Scenario":
 def believed(scenario: "Scenario") -> "Scenario":
     """With the user's own forecasts in place of the signals that have one."""
 
-    def own(key: str, signal: Signal) -> Signal:
-        return given if isinstance(given := scenario.forecast.of(key), Signal) else signal
+    def own(at: Place, signal: Signal) -> Signal:
+        return given if isinstance(given := scenario.forecast.of(at.key), Signal) else signal
 
     return with_signals(scenario, own)
 
@@ -48,7 +58,7 @@ def day_before(scenario: "Scenario", steps: int) -> "Scenario":
     start = (scenario.start.astimezone(UTC) - duration).astimezone(scenario.start.tzinfo)
     earlier = scenario.model_copy(update={"start": start, "duration": duration})
 
-    def history(key: str, signal: Signal) -> Signal:
+    def history(at: Place, signal: Signal) -> Signal:
         try:
             signal.curve(earlier.timeline)
         except InputError:
@@ -78,15 +88,20 @@ def all_starts(scenario: "Scenario") -> "Scenario":
 
 
 def with_signals(
-    scenario: "Scenario", change: Callable[[str, Signal], Signal], **updates: Any
+    scenario: "Scenario", change: Callable[[Place, Signal], Signal], **updates: Any
 ) -> "Scenario":
     """Not validated again, since a view need not be a scenario that could be run."""
 
-    def changed(spec: Spec) -> Any:
-        return spec.model_copy(
-            update={key: change(key, getattr(spec, key)) for key in signal_fields(spec)}
-        )
+    def changed(owner: str, spec: Spec) -> Any:
+        changes = {}
+        for key, quantity in signal_fields(spec).items():
+            signal = getattr(spec, key)
+            if (new := change(Place(owner, key, quantity), signal)) is not signal:
+                changes[key] = new
+        return spec.model_copy(update=changes) if changes else spec
 
-    tables = {key: changed(getattr(scenario, key)) for key in ("tariff", "site")}
-    devices = FrozenDict({name: changed(device) for name, device in scenario.devices.items()})
+    tables = {key: changed(key, getattr(scenario, key)) for key in ("tariff", "site")}
+    devices = FrozenDict(
+        {name: changed(f"devices.{name}", each) for name, each in scenario.devices.items()}
+    )
     return scenario.model_copy(update={**tables, "devices": devices, **updates})

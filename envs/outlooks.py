@@ -9,9 +9,11 @@ from drsim.envs.forecast import Forecasts
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from drsim.devices.batch import Ints
+from drsim.devices.batch import Ints, Seen
+from drsim.draws import stream
 from drsim.scenario import Scenario
-from drsim.timeline import DAY_S, HOUR_S, Floats
+from drsim.signals.fast import per_step
+from drsim.timeline import DAY_S, HOUR_S, Floats, Timeline
 
 
 class Outlooks:
@@ -25,39 +27,43 @@ class Outlooks:
         self._table: NDArray[Any] = np.zeros((len(by_slot), len(self._keys), steps + leads))
         self._changing: dict[int, Forecasts] = {}
         self._bounds: Floats | None = None
+        self._seen = Seen()
 
     def scale_by(self, space: Any) -> None:
         """Keep forecasts from −1 to 1 between the bounds of this space."""
         self._bounds = np.array([(space[key].low[0], space[key].high[0]) for key in self._keys])
         self._table = self._table.astype(np.float32)
 
-    def _stored(self, values: Floats) -> Floats:
+    def _stored(self, values: Floats, rows: list[int] | slice = slice(None)) -> Floats:
         if self._bounds is None:
             return values
-        return normalised(values, self._bounds[:, :1], self._bounds[:, 1:])
+        bounds = self._bounds[rows]
+        return normalised(values, bounds[:, :1], bounds[:, 1:])
 
-    def prepare(
-        self, slot: int, nominal: Scenario, truth: Scenario, seed: int, sensors: np.random.Generator
-    ) -> None:
+    def prepare(self, slot: int, nominal: Scenario, truth: Scenario, seed: int) -> None:
         timeline = nominal.timeline
-        elapsed_s, count = timeline.edges_s(0, timeline.steps), timeline.steps + 1
-        for span in timeline.clock_spans:
-            first = -(-span.start_s // timeline.step_s)
-            self._hours[slot, first:count] = (elapsed_s[first:] + span.shift_s) % DAY_S / HOUR_S
-        last = timeline.local(timeline.end_s)  # the clock may change at the very end
-        self._hours[slot, count - 1] = last.hour + last.minute / 60 + last.second / HOUR_S
+        edges_s, steps = timeline.edges_s(0, timeline.steps), timeline.steps
+        if not self._seen.again(slot, timeline):
+            self._hours[slot, : steps + 1] = _hours(timeline)
         if nominal.sensors.temperature_sd_k:
-            self._errors_k[slot, :count] = nominal.sensors.errors_k(
-                sensors, count, len(nominal.devices)
+            self._errors_k[slot, : steps + 1] = nominal.sensors.errors_k(
+                stream(seed, "sensors"), steps + 1, len(nominal.devices)
             )
         forecasts = Forecasts(nominal, truth, self._leads, False, seed)
         if (channels := forecasts.lasting_channels()) is None:
             self._changing[slot] = forecasts
             return
-        values = np.array([channel.per_step(elapsed_s) for channel in channels.values()])
-        self._table[slot] = self._stored(values)[
-            :, np.minimum(np.arange(self._table.shape[2]), count - 2)
-        ]
+        changed = {
+            row: per_step(each, edges_s)
+            for row, each in enumerate(channels.values())
+            if not self._seen.again((slot, row), timeline, each.curve, each.factor)
+        }
+        if rows := list(changed):
+            values = self._stored(np.array(list(changed.values())), rows)
+            self._table[slot, rows, :steps], self._table[slot, rows, steps:] = (
+                values,
+                values[:, -1:],
+            )
 
     def hours(self, steps: Ints) -> Floats:
         return self._hours[self._slots, steps]
@@ -79,3 +85,14 @@ class Outlooks:
 
     def write(self, steps: Ints, flat: NDArray[np.float32]) -> None:
         flat[:] = self._ahead(steps).reshape(len(flat), -1)
+
+
+def _hours(timeline: Timeline) -> Floats:
+    """The clock's reading at each boundary."""
+    edges_s, hours = timeline.edges_s(0, timeline.steps), np.zeros(timeline.steps + 1)
+    for span in timeline.clock_spans:
+        first = -(-span.start_s // timeline.step_s)
+        hours[first:] = (edges_s[first:] + span.shift_s) % DAY_S / HOUR_S
+    last = timeline.local(timeline.end_s)  # the clock may change at the very end
+    hours[-1] = last.hour + last.minute / 60 + last.second / HOUR_S
+    return hours

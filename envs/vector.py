@@ -16,7 +16,7 @@ from gymnasium.vector.utils import batch_space
 
 from drsim.actions import parse_actions
 from drsim.batch_plant import BatchPlant
-from drsim.draws import dated, realise, stream
+from drsim.draws import dated, realise
 from drsim.errors import InputError
 from drsim.milp.draft import Mask
 from drsim.scenario import Scenario
@@ -94,7 +94,7 @@ class HouseholdVectorEnv(VectorEnv[Any, Any, Any]):
             nominal = dated(scenario, seed)
             truth = realise(nominal, seed)
             self._plant.prepare(slot, true_plant(truth))
-            self._outlooks.prepare(slot, nominal, truth, seed, stream(seed, "sensors"))
+            self._outlooks.prepare(slot, nominal, truth, seed)
             self._prepared.add(slot)
         self._plant.restart(homes)
         self._ended &= ~homes

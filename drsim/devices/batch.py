@@ -4,8 +4,9 @@ A slot holds one scenario's parameters and signals, and homes that live the same
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
+from operator import is_
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -34,7 +35,8 @@ class Batch(ABC):
     """Arrays are by home. A home that is not `active` must not change, and adds nothing."""
 
     @abstractmethod
-    def prepare(self, slot: int, device: Any, site: Site, timeline: Timeline) -> None: ...
+    def prepare(self, slot: int, device: Any, site: Site, timeline: Timeline) -> None:
+        """Called for each draw. Between a slot's calls only its signals and start can change."""
 
     @abstractmethod
     def restart(self, homes: Mask, slots: Ints) -> None: ...
@@ -52,6 +54,18 @@ class Batch(ABC):
 
     def end_debts(self, slots: Ints) -> Floats:
         return np.zeros(len(slots))
+
+
+class Seen:
+    """What each slot was last prepared from, so that a new draw redoes only what it changed."""
+
+    def __init__(self) -> None:
+        self._sources: dict[Hashable, tuple[object, ...]] = {}
+
+    def again(self, slot: Hashable, *sources: object) -> bool:
+        """Whether these are the very objects of last time. They must be immutable."""
+        before, self._sources[slot] = self._sources.get(slot), sources
+        return before is not None and all(map(is_, before, sources))
 
 
 def grown(table: NDArray[Any], length: int) -> NDArray[Any]:

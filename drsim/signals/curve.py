@@ -35,10 +35,12 @@ class Curve:
 
     @property
     def is_held(self) -> bool:
-        return np.array_equal(self.opening, self.closing)
+        return self.opening is self.closing or np.array_equal(self.opening, self.closing)
 
     def clipped(self, low: float, high: float) -> "Curve":
-        return Curve(self.knots_s, self.opening.clip(low, high), self.closing.clip(low, high))
+        opening = self.opening.clip(low, high)
+        closing = opening if self.closing is self.opening else self.closing.clip(low, high)
+        return Curve(self.knots_s, opening, closing)
 
     def ends(self, grid_s: Floats) -> tuple[Floats, Floats]:
         """Values at the start and end of each interval of a grid that has no knot inside one."""

@@ -32,7 +32,7 @@ class Constant(Signal):
     value: float
 
     def curve(self, timeline: Timeline) -> Curve:
-        return Curve.constant(self.value, timeline.end_s)
+        return _constant_curve(self.value, timeline.end_s)
 
     def to_dict(self) -> float:
         return self.value
@@ -76,6 +76,7 @@ class Daily(Signal):
 
 # Every part of the household asks for the same curves, and again in each episode.
 _daily_curve = lru_cache(maxsize=128)(Daily._over)
+_constant_curve = lru_cache(maxsize=128)(Curve.constant)
 
 
 @dataclass(frozen=True)

@@ -54,10 +54,13 @@ class Sampled(Signal):
     def of(cls, curve: Curve, timeline: Timeline) -> "Sampled":
         """The samples of a curve. In one that is not held, a jump becomes a slope."""
         edges_s, values = curve.knots_s + timeline.start.timestamp(), curve.opening.copy()
-        if not curve.is_held:
-            edges_s = np.append(edges_s, edges_s[-1] + 1)
-            values = np.append(values, curve.closing[-1])
-        return cls(edges_s, values, not curve.is_held, "a drawn signal")
+        if linear := not curve.is_held:
+            edges_s = np.concatenate([edges_s, edges_s[-1:] + 1])
+            values = np.concatenate([values, curve.closing[-1:]])
+            curve = Curve(curve.knots_s, curve.opening, values[1:].copy())
+        sampled = cls(edges_s, values, linear, "a drawn signal")
+        sampled._laid[_run_of(timeline)] = curve, sampled.filled_s
+        return sampled
 
     def during(self, timeline: Timeline) -> "Sampled":
         """The samples that the run needs: those in it, and the next for a line to aim at."""
@@ -87,7 +90,7 @@ class Sampled(Signal):
         return [f"{self.source}: {note}" for note in notes]
 
     def _lay(self, timeline: Timeline) -> tuple[Curve, Floats]:
-        run = timeline.start.timestamp(), timeline.start.tzinfo, timeline.end_s
+        run = _run_of(timeline)
         if (laid := self._laid.get(run)) is None:
             try:
                 pieces = [self._piece(timeline, *span) for span in self._spans(timeline)]
@@ -142,3 +145,7 @@ class Sampled(Signal):
         # Rounding must not take a line that ends at zero below it.
         curve = Curve(knots_s, *whole.ends(knots_s)).clipped(whole.lowest, whole.highest)
         return curve, filled_s[filled_s[:, 1] > filled_s[:, 0]]
+
+
+def _run_of(timeline: Timeline) -> object:
+    return timeline.start.timestamp(), timeline.start.tzinfo, timeline.end_s

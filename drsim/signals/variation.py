@@ -1,6 +1,8 @@
 """Random departures of one signal from its nominal course."""
 
+from collections.abc import Callable
 from datetime import timedelta
+from functools import lru_cache
 
 import numpy as np
 
@@ -47,22 +49,21 @@ class Variation(Spec):
         scaled = np.outer(ends, [1, *_factor(self.relative_sd, np.array([-CUT_SD, CUT_SD]))])
         return float(scaled.min() - CUT_SD * self.sd), float(scaled.max() + CUT_SD * self.sd)
 
-    def draw(self, nominal: Curve, rng: np.random.Generator) -> Curve:
-        events_rng, noise_rng = rng.spawn(2)
-        curve = self._move_events(nominal, events_rng) if self._moves_events else nominal
+    def draw(self, nominal: Curve, branch: Callable[[int], np.random.Generator]) -> Curve:
+        """`branch` gives independent random numbers for each of its arguments."""
+        curve = self._move_events(nominal, branch(0)) if self._moves_events else nominal
         if not (self.sd or self.relative_sd):
             return curve
-        end_s = curve.knots_s[-1]
-        nodes_s = np.arange(0.0, end_s + self._spacing_s, self._spacing_s)
+        nodes_s, fine = _on_noise_grid(curve, self._spacing_s)
         carried = np.exp(-self._spacing_s / self.correlation_time.total_seconds())
-        noise = autoregression(noise_rng, len(nodes_s), carried).clip(-CUT_SD, CUT_SD)
-        grid_s = refine(np.append(nodes_s[:-1], end_s), [curve])
-        opening, closing = curve.ends(grid_s)
-        if curve.is_held:
-            held = self._disturbed(opening, noise[(grid_s[:-1] // self._spacing_s).astype(int)])
+        noise = autoregression(branch(1), len(nodes_s), carried).clip(-CUT_SD, CUT_SD)
+        grid_s = fine.knots_s
+        if fine.is_held:
+            node = nodes_s.searchsorted(grid_s[:-1], "right") - 1
+            held = self._disturbed(fine.opening, noise[node])
             return Curve(grid_s, held, held)
         at_knots = self._disturbed(
-            np.append(opening, closing[-1]), np.interp(grid_s, nodes_s, noise)
+            np.concatenate([fine.opening, fine.closing[-1:]]), np.interp(grid_s, nodes_s, noise)
         )
         return Curve(grid_s, at_knots[:-1], at_knots[1:])
 
@@ -71,23 +72,36 @@ class Variation(Spec):
 
     def _move_events(self, nominal: Curve, rng: np.random.Generator) -> Curve:
         """Events keep their shape. One that meets another waits for it to end."""
-        knots_s, end_s = nominal.knots_s, nominal.knots_s[-1]
-        switches = np.diff(nominal.opening != 0, prepend=False, append=False)
-        spans = np.flatnonzero(switches).reshape(-1, 2)
+        knots_s, end_s = nominal.knots_s, float(nominal.knots_s[-1])
+        during = np.concatenate([[False], nominal.opening != 0, [False]])
+        spans = (during[1:] != during[:-1]).nonzero()[0].reshape(-1, 2)
         shifts, stretches = rng.standard_normal((len(spans), 2)).clip(-CUT_SD, CUT_SD).T
         starts_s = knots_s[spans[:, 0]] + shifts * self.event_shift_sd.total_seconds()
         factors = _factor(self.event_relative_sd, stretches)
-        edges_s, values = [0.0], []
-        for event in np.argsort(starts_s, kind="stable"):
-            first, stop = spans[event]
-            after_s = ((knots_s[first : stop + 1] - knots_s[first]) * factors[event]).round()
-            start_s = max(min(round(starts_s[event]), end_s - after_s[-1]), edges_s[-1])
-            edges_s.extend(start_s + after_s)
-            values.extend([0.0, *nominal.opening[first:stop]])
+        events = zip(starts_s.tolist(), spans.tolist(), factors.tolist(), strict=True)
+        times_s, heights, edges_s, values = knots_s.tolist(), nominal.opening.tolist(), [0.0], []
+        for wanted_s, (first, stop), factor in sorted(events):
+            after_s = [
+                round((at_s - times_s[first]) * factor) for at_s in times_s[first : stop + 1]
+            ]
+            start_s = max(min(round(wanted_s), end_s - after_s[-1]), edges_s[-1])
+            edges_s += [start_s + each_s for each_s in after_s]
+            values += [0.0, *heights[first:stop]]
         edges = np.minimum([*edges_s, end_s], end_s)
-        lasting = np.diff(edges) > 0
+        lasting = edges[1:] > edges[:-1]
         held = np.array([*values, 0.0])[lasting]
         return Curve(np.append(edges[:-1][lasting], end_s), held, held)
+
+
+# Every seed draws on the same few nominal curves.
+@lru_cache(maxsize=8)
+def _on_noise_grid(curve: Curve, spacing_s: int) -> tuple[Floats, Curve]:
+    """The instants at which noise is drawn, and the curve with a knot at each."""
+    end_s = curve.knots_s[-1]
+    nodes_s = np.arange(0.0, end_s + spacing_s, spacing_s)
+    grid_s = refine(np.append(nodes_s[:-1], end_s), [curve])
+    opening, closing = curve.ends(grid_s)
+    return nodes_s, Curve(grid_s, opening, opening if curve.is_held else closing)
 
 
 def autoregression(rng: np.random.Generator, count: int, carried: float) -> Floats:

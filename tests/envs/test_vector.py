@@ -8,6 +8,8 @@ import pytest
 from pytest import approx
 
 import drsim
+from drsim.signals.curve import Curve
+from drsim.signals.fast import means
 
 from homes import EVENING, battery, car, cycle, daily, fridge, home, levels, random_home, room, tank
 
@@ -46,6 +48,18 @@ SCENARIOS = {
     "ramps": RAMPS,
     "nominal": drsim.load_scenario(
         EVENING, forecast="nominal", latest_start="2026-12-01", **UNCERTAIN
+    ),
+    # Short, so that the second draw on the same date is followed to its end.
+    "redrawn": RAMPS.replace(
+        start="2026-10-25T02:10",
+        duration="1h",
+        variation={
+            **{key: {"sd": 0.2} for key in ["min_c", "inlet_c", "outdoor_c"]},
+            **{
+                key: {"relative_sd": 0.3}
+                for key in ["pv_kw", "draw_l_per_min", "import_price_per_kwh"]
+            },
+        },
     ),
     "noisy": drsim.load_scenario(EVENING, forecast="noisy", step="1h"),
     "random": random_home(3, 12),
@@ -114,6 +128,15 @@ def test_single_environment_on_the_closed_form(name):
         summaries.append(info["summary"])
     assert numbers(summaries[1]) == approx(numbers(summaries[0]), abs=1e-4)
     assert sum(summaries[0]["cutouts"].values()) > 0
+
+
+def test_compiled_means_are_the_integrals():
+    # t for 2 s and then 5, by 1 for 1 s and then 2t.
+    curve = Curve(np.array([0.0, 2, 4]), np.array([0.0, 5]), np.array([2.0, 5]))
+    factor = Curve(np.array([0.0, 1, 4]), np.array([1.0, 2]), np.array([1.0, 8]))
+    edges_s = np.array([0.0, 3, 4])
+    assert means(curve, edges_s) == approx([7 / 3, 5])
+    assert means(curve, edges_s, factor) == approx([(1 / 2 + 14 / 3 + 25) / 3, 35])
 
 
 def test_homes_have_their_own_parameters_and_episodes():

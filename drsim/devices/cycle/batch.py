@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from drsim.devices.batch import Batch, BatchOutcome, Ints, grown
+from drsim.devices.batch import Batch, BatchOutcome, Ints, Seen, grown
 from drsim.milp.draft import Mask
 from drsim.site import Site
 from drsim.timeline import HOUR_S, Floats, Timeline
@@ -24,9 +24,11 @@ class CycleBatch(Batch):
             np.zeros(slots),
             np.zeros(slots, int),
         )
-        self._started = np.full(homes, _NEVER)
+        self._started, self._seen = np.full(homes, _NEVER), Seen()
 
     def prepare(self, slot: int, device: Any, site: Site, timeline: Timeline) -> None:
+        if self._seen.again(slot, timeline):
+            return
         self._windows, self._stages = (
             grown(self._windows, timeline.steps + 1),
             grown(self._stages, len(device.stages_kw) + 1),

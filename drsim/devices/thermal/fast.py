@@ -6,13 +6,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from drsim.compiled import compiled
-from drsim.devices.batch import Batch, BatchOutcome, Ints, grown
+from drsim.devices.batch import Batch, BatchOutcome, Ints, Seen, grown
 from drsim.devices.thermal import closed_form as form
 from drsim.devices.thermal.controls import Proportional
 from drsim.devices.thermal.governors import REACHED_K, Order
 from drsim.devices.thermal.plant import BAND_POSITION_LIMIT, CUTOUT_RESET_K, LoadSimulator, Piece
 from drsim.milp.draft import Mask
 from drsim.signals.curve import Curve
+from drsim.signals.fast import write_lines
 from drsim.site import Site
 from drsim.timeline import HOUR_S, Floats, Timeline
 
@@ -81,7 +82,7 @@ class FastLoadSimulator(LoadSimulator):
 
 class LoadBatch(Batch):
     def __init__(self, load: "ThermalLoad", slots: int, homes: int, step_s: int) -> None:
-        self._load, self._step_s = load, step_s
+        self._load, self._step_s, self._seen = load, step_s, Seen()
         self._constants, self._knots_s = np.zeros((slots, 9)), np.full((slots, 1), np.inf)
         self._pieces = np.zeros((slots, 1, 2 * len(form.INPUTS)))
         self._limits_c = np.zeros((slots, 1, 2))
@@ -107,11 +108,13 @@ class LoadBatch(Batch):
         )
         for position, key in enumerate(form.INPUTS):
             if key in curves:
-                left, right = curves[key].ends(knots_s)
-                pieces[:, 2 * position], pieces[:, 2 * position + 1] = (
-                    left,
-                    (right - left) / np.diff(knots_s),
-                )
+                write_lines(curves[key], knots_s, pieces[:, 2 * position : 2 * position + 2])
+        if not self._seen.again(slot, timeline, curves["min_c"], curves["max_c"]):
+            self._prepare_fixed(slot, load, curves, timeline)
+
+    def _prepare_fixed(
+        self, slot: int, load: "ThermalLoad", curves: dict[str, Curve], timeline: Timeline
+    ) -> None:
         self._limits_c = grown(self._limits_c, timeline.steps + 1)
         for position, key in enumerate(("min_c", "max_c")):
             opening = curves[key].ends(timeline.edges_s(0, timeline.steps))[0]
