@@ -15,11 +15,9 @@ from households import HEATING, NETWORK_CHARGE_PER_KWH
 import drsim
 
 PUBLISHED = {"prices_published_at": "13:00"}
-FORECASTS = {
-    "perfect": {},
-    "noisy": {"kind": "noisy", **PUBLISHED},
-    "persistence": {"kind": "persistence", **PUBLISHED},
-}
+NOISY = {"kind": "noisy", **PUBLISHED}
+TANK_MIN = "water_heater.min_c"
+MARGIN_K = 5
 
 
 def october(data: Path) -> drsim.Scenario:
@@ -42,10 +40,21 @@ def october(data: Path) -> drsim.Scenario:
     )
 
 
+def cases(home: drsim.Scenario) -> dict[str, drsim.Scenario]:
+    true_min = home.to_dict()["devices"]["water_heater"]["min_c"]
+    margin = {f"devices.{TANK_MIN}.add": MARGIN_K, f"plant.{TANK_MIN}": true_min}
+    return {
+        "perfect": home,
+        "noisy": home.replace(forecast=NOISY),
+        "persistence": home.replace(forecast={"kind": "persistence", **PUBLISHED}),
+        "noisy with a margin": drsim.load_scenario(home, forecast=NOISY, **margin),
+    }
+
+
 def main() -> None:
     home, process = october(Path(sys.argv[1])), psutil.Process()
     print("forecast, controller, objective, K·h, unmet kWh, level, cycles, forced, fallbacks, MB")
-    for name, forecast in FORECASTS.items():
+    for name, scenario in cases(home).items():
         for controller in ("thermostat", "rule", "mpc"):
             memory_mb: list[int] = []
 
@@ -53,9 +62,7 @@ def main() -> None:
                 if done % (total // 3) == 0 or done == total // 30:
                     noted.append(process.memory_info().rss // 10**6)
 
-            figures = drsim.run(
-                home.replace(forecast=forecast), controller, progress=note_memory
-            ).summary
+            figures = drsim.run(scenario, controller, progress=note_memory).summary
             total = {
                 key: sum(each.values()) for key, each in figures.items() if isinstance(each, dict)
             }

@@ -132,6 +132,14 @@ def test_a_controller_is_told_neither_the_data_nor_the_plant():
         told[0].site.pv_kw.curve(scenario.timeline)
 
 
+def test_a_margin_is_kept_by_the_mpc_and_is_no_discomfort():
+    scenario = home({"tank": tank(min_c=58, draw_l_per_min=0.5)}, plant={"tank": {"min_c": 50}})
+    assert drsim.run(scenario, "mpc").data["temperature_c"].min() >= 58
+    # Unheated, the tank loses 30 K for each 100 L, which is 9 K an hour.
+    idle = drsim.run(scenario, lambda _: {"tank": 0}).data
+    assert idle["discomfort_kh"][:6].sum() == approx(9 * (1.5 - 10 / 9) ** 2 / 2)
+
+
 def test_sensor_noise_reaches_the_controller_and_not_the_plant():
     scenario = home({"tank": tank()}, sensors={"temperature_sd_k": 0.5}, duration="10d")
     seen = []
