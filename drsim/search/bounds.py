@@ -37,8 +37,8 @@ class Guide:
 class Bounder:
     def __init__(self, split: Split, relaxation: Relaxation, across: int) -> None:
         self._split, self._relaxation = split, relaxation
-        across = min(across, max(_MAX_CELLS // (split.steps * split.chains.phases.sum()), 50))
-        self.cells = lay_cells(split.chains, relaxation.potential, int(across))
+        most = max(_MAX_CELLS // (split.steps * split.chains.phases.sum()), 50)
+        self.cells = lay_cells(split.chains, relaxation.potential, across, int(most))
         self._usable = usable_groups(split.chains, self.cells, split.members, split.groups)
         self._power_kw = split.chains.power_kw[split.members]
         self._last: tuple[Floats, float, Floats] | None = None

@@ -30,6 +30,10 @@ from drsim.timeline import Floats
 
 # States further than this beyond a soft limit are left out.
 SOFT_MARGIN = 0.5
+# A cell's freedom adds its width to each push. If that is a large share, the cost-to-go thinks
+# the chain stronger than it is, and a search heats too late. So a range of more pushes than this
+# gets more cells.
+_PUSHES_ACROSS = 60
 
 
 class Cells(NamedTuple):
@@ -48,8 +52,8 @@ class Cells(NamedTuple):
 
 
 @compiled
-def lay_cells(chains: Chains, potential: Floats, across: int) -> Cells:
-    """About `across` cells over each chain's widest range."""
+def lay_cells(chains: Chains, potential: Floats, across: int, most_across: int) -> Cells:
+    """About `across` cells over each chain's widest range, or more if its steps are small."""
     number, steps, most_modes = chains.push.shape
     origin, width = np.zeros((number, steps + 1)), np.ones((number, steps + 1))
     merges, first = np.zeros((number, steps), np.int64), np.zeros((number, steps + 2), np.int64)
@@ -58,7 +62,9 @@ def lay_cells(chains: Chains, potential: Floats, across: int) -> Cells:
     push, least_start, most_start = chains.push, chains.least_start, chains.most_start
     for chain in range(number):
         decay, counted = chains.traits[chain, DECAY], chains.traits[chain, COUNTED] > 0
-        finest = _reach(chains, chain, least[chain], most[chain]) / across / 1.4
+        widest = _reach(chains, chain, least[chain], most[chain])
+        pushes = widest / max(np.abs(push[chain]).max(), 1e-12)
+        finest = widest / min(across * max(pushes / _PUSHES_ACROSS, 1.0), most_across) / 1.4
         size = width[chain, 0] = 1.0 if counted else 1.9 * finest
         start = origin[chain, 0] = least[chain, 0] - size / 2
         count, first[chain, 0] = 1, total

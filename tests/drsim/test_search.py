@@ -13,6 +13,7 @@ from drsim.milp.build import build_milp, whole_run
 from drsim.milp.live import Effort
 from drsim.milp.part import Formulation
 from drsim.search.bounds import Bounder
+from drsim.search.cells import blank_values, lay_cells, solve_chain
 from drsim.search.levels import LevelSearch, Stage
 from drsim.search.split import Relaxation, Split, searchable_chains
 
@@ -105,6 +106,19 @@ def test_model_updated_in_place_is_the_model_built_anew(seed):
         assert decision.objective <= optimum + 0.03 * max(1, abs(optimum))
         overruled = {"washer": 1 - decision["washer"], "tank": 1} if step == 2 else {}
         observation, *_ = env.step({**decision, **overruled})
+
+
+def test_cells_do_not_think_a_slow_load_much_stronger_than_it_is():
+    slow = tank(heating={"power_kw": 1}, min_c=daily({"00:00": 20, "05:00": 79}))
+    chains = split_of(home({"tank": slow}, step="1min", duration="6h")).chains
+    kwh = np.tile(chains.power_kw[0] / 60, (360, 1))
+    needed_kwh = 100 * 4.186 * (79 - 60) / 3600
+
+    def bound_kwh(most):
+        cells = lay_cells(chains, np.zeros((1, 361)), 300, most)
+        return solve_chain(chains, cells, kwh, 0, blank_values(chains, cells))
+
+    assert bound_kwh(300) < 0.8 * needed_kwh < bound_kwh(10**6) <= needed_kwh
 
 
 def test_search_works_after_highs_ran_with_other_threads():
