@@ -19,7 +19,9 @@ def mean_interval(values: ArrayLike) -> tuple[float, float, float]:
 
 def shifted_geometric_mean(values: ArrayLike, shift: float) -> float:
     """The shift keeps the easiest cases from dominating, as the logarithm does the hardest."""
-    return float(np.exp(np.log(np.asarray(values, dtype=float) + shift).mean()) - shift)
+    sample = np.asarray(values, dtype=float)
+    mean = np.exp(np.log(sample + shift).mean()) - shift
+    return float(mean.clip(sample.min(), sample.max()))  # or rounding shows zeros as 2e-15
 
 
 def convergence_order(steps: ArrayLike, errors: ArrayLike, noise: float) -> float:

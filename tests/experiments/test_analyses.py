@@ -7,7 +7,7 @@ import pytest
 from drsim.experiments.analysis.formulation_charts import performance_ratios
 from drsim.experiments.analysis.formulations import analyse_formulations
 from drsim.experiments.analysis.solves import solves_in
-from drsim.experiments.analysis.statistics import mean_interval
+from drsim.experiments.analysis.statistics import mean_interval, shifted_geometric_mean
 from pytest import approx
 
 import drsim
@@ -150,3 +150,8 @@ def test_compare_command(cli):
     assert row["discomfort_kh"] == alone["discomfort_kh"]
     assert row["above_bound"] == approx(alone["objective"] - result["bound"])
     assert "does not bound the plant" in " ".join(cli("compare", EVENING, *flags).out.split())
+
+
+def test_shifted_geometric_mean_keeps_zeros_zero():
+    assert shifted_geometric_mean([0] * 16, 10) == 0
+    assert shifted_geometric_mean([0, 30], 10) == approx(10)
