@@ -46,7 +46,7 @@ def check_seed(seed: Any) -> int:
 def stream(seed: int, place: str, *counts: int, branch: int | None = None) -> np.random.Generator:
     """Each place has its own random numbers, so that changing one leaves the others alone."""
     entropy, key = [seed, crc32(place.encode()), *counts], () if branch is None else (branch,)
-    return np.random.Generator(np.random.PCG64(np.random.SeedSequence(entropy, spawn_key=key)))
+    return np.random.default_rng(np.random.SeedSequence(entropy, spawn_key=key))
 
 
 def dated(scenario: "Scenario", seed: int) -> "Scenario":
