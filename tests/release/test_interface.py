@@ -1,0 +1,63 @@
+"""The names, arguments, flags and JSON keys of release aaebb13 are among today's."""
+
+import inspect
+import json
+import shlex
+import shutil
+from pathlib import Path
+
+import pytest
+
+import drsim
+
+RELEASE = Path(__file__).with_name("aaebb13")
+INTERFACE = json.loads((RELEASE / "interface.json").read_bytes())
+
+
+def missing_keys(old, new, place=""):
+    if isinstance(old, list):
+        return missing_keys(old[0], new[0], f"{place}[0]")
+    missing = []
+    for key, inner in (old or {}).items():
+        path = f"{place}.{key}"
+        missing += missing_keys(inner, new[key], path) if key in new else [path]
+    return missing
+
+
+def test_every_name_is_still_public():
+    assert INTERFACE["parameters"].keys() <= set(drsim.__all__)
+
+
+@pytest.mark.parametrize("name", [name for name, old in INTERFACE["parameters"].items() if old])
+def test_every_call_still_binds(name):
+    old = [
+        (key, kind, bool(rest))
+        for key, kind, *rest in map(str.split, INTERFACE["parameters"][name])
+    ]
+    signature = inspect.signature(getattr(drsim, name))
+    positional = [key for key, kind, _ in old if kind.startswith("POSITIONAL")]
+    unnamed = [key for key, kind, _ in old if kind == "POSITIONAL_ONLY"]
+    named = {key for key, kind, _ in old if kind in ("POSITIONAL_OR_KEYWORD", "KEYWORD_ONLY")}
+    required = {key for key, _, is_required in old if is_required}
+
+    assert named <= signature.parameters.keys()
+    bound = signature.bind_partial(*positional).arguments
+    assert all(bound.get(key) == key for key in positional if key in named)
+    signature.bind(*[key for key in unnamed if key in required], **dict.fromkeys(named & required))
+
+
+@pytest.mark.parametrize("command", INTERFACE["flags"])
+def test_every_flag_is_still_known(command, cli):
+    """Flags are parsed before --help ends the command. A switch leaves its "1" unread."""
+    flags = [word for flag in INTERFACE["flags"][command] for word in (flag, "1")]
+    ended = cli(command, *flags, "--help")
+    assert ended.code == 0, ended.err
+    assert cli(command, "--never-a-flag", "1", "--help").code == 2
+
+
+@pytest.mark.parametrize("command", INTERFACE["json_keys"])
+def test_every_json_key_is_still_printed(command, cli, tmp_path):
+    shutil.copytree(RELEASE, tmp_path, dirs_exist_ok=True)
+    ended = cli(*shlex.split(command), "--json")
+    assert ended.code == 0, ended.err
+    assert missing_keys(INTERFACE["json_keys"][command], json.loads(ended.out)) == []
