@@ -6,13 +6,13 @@ python benchmarks/decisions.py PRICES
 from statistics import mean
 from time import perf_counter
 
-from drsim.controllers.base import horizon_in
 from households import HOUSEHOLDS, parser, print_ratios, scenario_of
 
 import drsim
-from drsim.milp.options import PlanOptions
-from drsim.milp.problem import HardProblem
-from drsim.timeline import DAY_S
+from drsim.controllers.base import horizon_in
+from drsim.core.timeline import DAY_S
+from drsim.planning.options import PlanOptions
+from drsim.planning.problem import HardProblem
 
 SAMPLED_STATES = 8
 

@@ -4,10 +4,9 @@ import argparse
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from drsim.experiments.analysis.statistics import shifted_geometric_mean
-
 import drsim
-from drsim.draws import realise
+from drsim.experiments.reports.analyses.statistics import shifted_geometric_mean
+from drsim.scenario.draws import realise
 
 NETWORK_CHARGE_PER_KWH = 0.0607
 HEATING = {"power_kw": 1.2, "cop": 3.2, "at_c": 7, "cop_per_k": 0.08}

@@ -11,10 +11,10 @@ from tempfile import TemporaryDirectory
 from time import perf_counter
 
 import psutil
-from drsim.experiments.storage import write_record
 
 import drsim
-from drsim.timeline import DAY_S
+from drsim.core.timeline import DAY_S
+from drsim.experiments.records.storage import write_record
 
 
 def closed_loop(days: int) -> str:

@@ -11,10 +11,9 @@ from tempfile import TemporaryDirectory
 from time import perf_counter
 from typing import Any
 
-from drsim.experiments.sweeps.runner import Placement, sweep
-from drsim.experiments.sweeps.study import Study
-
 import drsim
+from drsim.experiments.studies.description import Study
+from drsim.experiments.studies.runner import Placement, sweep
 
 SPEED_CASES, MEMORY_CASES = (6, 60), 200
 

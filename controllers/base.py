@@ -3,13 +3,12 @@
 from typing import Any
 
 from drsim.controllers.protocol import Observation
-
-from drsim.actions import as_action
-from drsim.errors import InputError
+from drsim.core.errors import InputError
+from drsim.core.spec import Spec
+from drsim.core.timeline import Timeline
 from drsim.milp.part import Horizon
-from drsim.scenario import Scenario
-from drsim.spec import Spec
-from drsim.timeline import Timeline
+from drsim.plant.actions import as_action
+from drsim.scenario.validated import Scenario
 
 
 class ScenarioController:

@@ -3,11 +3,11 @@
 from collections.abc import Callable
 from typing import Any
 
-from drsim.controllers.loading import BUILTIN, account
+from drsim.controllers.loading import BUILTIN
 from drsim.controllers.protocol import Controller
-
-from drsim.errors import ControllerError, InputError, SolverError
-from drsim.scenario import Scenario
+from drsim.core.errors import ControllerError, InputError, SolverError
+from drsim.core.user_code import account
+from drsim.scenario.validated import Scenario
 
 
 class Guarded:

@@ -1,18 +1,12 @@
 """Finding a controller by its name: built in, in a file or module, or behind an entry point."""
 
-import ast
-import hashlib
 import re
-import sys
-import traceback
-from importlib import import_module
 from importlib.metadata import entry_points
-from pathlib import Path
-from types import ModuleType
 from typing import Any
 
-from drsim.dotted import assignments
-from drsim.errors import ControllerError, InputError, suggest
+from drsim.core.dotted import assignments
+from drsim.core.errors import InputError, suggest
+from drsim.core.user_code import load_member, module_digest
 
 ENTRY_POINTS = "drsim.controllers"
 # By name, so that the thermostat does not pay for loading linopy.
@@ -21,7 +15,7 @@ BUILTIN = {
     "plan": "replay:OpenLoopPlan",
     "thermostat": "thermostat:Thermostat",
     "rule": "rule:PriceRule",
-    "random": "chance:RandomActions",
+    "random": "random:RandomActions",
     "sb3": "sb3:SB3Policy",
 }
 
@@ -34,18 +28,7 @@ def parse_controller(text: str) -> tuple[str, dict[str, Any]]:
 
 def load(name: str) -> Any:
     place, member = _address(name)
-    module = _module(place, name)
-    try:
-        found: Any = module
-        for part in member.split("."):
-            found = getattr(found, part)
-    except AttributeError:
-        own = [
-            k for k, v in vars(module).items() if getattr(v, "__module__", "") == module.__name__
-        ]
-        mend = suggest(member, own) if own else "it defines no class or function"
-        raise InputError(f"{place} has no {member!r}; {mend}", ("controller",), name) from None
-    return found
+    return load_member(place, member, "controller", name)
 
 
 def _address(name: str) -> tuple[str, str]:
@@ -67,88 +50,5 @@ def _address(name: str) -> tuple[str, str]:
     return place, member
 
 
-def _module(place: str, name: str) -> ModuleType:
-    is_file = place.endswith(".py")
-    path = Path(place).expanduser().resolve()
-    if is_file and not path.is_file():
-        raise InputError(f"no file at {path}; check the path", ("controller",), name)
-    # As when Python runs a script, or runs with -m.
-    folder = str(path.parent if is_file else Path.cwd())
-    if folder not in sys.path and not place.startswith("drsim."):
-        sys.path.insert(0 if is_file else len(sys.path), folder)
-    try:
-        return _run_file(path) if is_file else import_module(place)
-    except (Exception, SystemExit) as error:
-        raise ControllerError(f"{name} does not load: {account(error)}") from error
-
-
-def _run_file(path: Path) -> ModuleType:
-    """Under a name of its contents, so that it shadows nothing and an edit takes effect."""
-    source = path.read_bytes()
-    name = f"drsim_user_{hashlib.sha256(bytes(path) + source).hexdigest()[:12]}"
-    if name not in sys.modules:
-        module = sys.modules[name] = ModuleType(name)
-        module.__file__ = str(path)
-        try:
-            exec(compile(source, path, "exec"), vars(module))
-        except BaseException:
-            del sys.modules[name]
-            raise
-    return sys.modules[name]
-
-
-def account(error: BaseException) -> str:
-    """An exception in one line, with the last line of the user's own code that it passed."""
-    own = Path(__file__).parent
-    installed = (
-        "site-packages",
-        "<frozen",
-        "importlib",
-        str(own),
-        str(own.with_name("experiments")),
-        str(own.with_name("drsim")),
-    )
-    frames = [
-        f
-        for f in traceback.extract_tb(error.__traceback__)
-        if not any(p in f.filename for p in installed)
-    ]
-    where = f" ({Path(frames[-1].filename).name}, line {frames[-1].lineno})" if frames else ""
-    return f"{type(error).__name__}: {' '.join(str(error).split())}{where}"
-
-
 def code_digest(name: str) -> str:
-    """Of a user's controller: its module, and those of the same project that it imports."""
-    if name in BUILTIN:
-        return ""
-    place, _ = _address(name)
-    first = Path(_module(place, name).__file__ or "")
-    depth = 0 if place.endswith(".py") else place.count(".") + (first.stem == "__init__")
-    # In site-packages, only its own package is the user's.
-    root, package = first.parents[depth], "" if place.endswith(".py") else place.partition(".")[0]
-    only = package if "site-packages" in root.parts else ""
-    sources, waiting = {}, [first]
-    while waiting:
-        if (file := waiting.pop()) not in sources and file.is_file():
-            sources[file] = file.read_bytes()
-            waiting += _imported_files(file, sources[file], root, only)
-    return hashlib.sha256(b"".join(sources[file] for file in sorted(sources))).hexdigest()
-
-
-def _imported_files(file: Path, source: bytes, root: Path, only: str) -> list[Path]:
-    try:
-        nodes = list(ast.walk(ast.parse(source)))
-    except (SyntaxError, ValueError):  # compiled, or never reached
-        return []
-    files = []
-    for node in nodes:
-        if not isinstance(node, ast.Import | ast.ImportFrom):
-            continue
-        level, prefix = getattr(node, "level", 0), getattr(node, "module", None)
-        for alias in node.names:
-            parts = f"{prefix or ''}.{alias.name}".strip(".").split(".")
-            if level or parts[0] == only or not only:
-                base = file.parents[min(level, len(file.parents)) - 1] if level else root
-                stems = [base.joinpath(*parts[:count]) for count in range(1, len(parts) + 1)]
-                files += [each for s in stems for each in (s.with_suffix(".py"), s / "__init__.py")]
-    return files
+    return "" if name in BUILTIN else module_digest(_address(name)[0], "controller", name)

@@ -5,23 +5,24 @@ from time import perf_counter
 from typing import Annotated, Any, Literal
 
 import numpy as np
+from pydantic import Field, PlainValidator
+
 from drsim.controllers.base import ScenarioController, horizon_in
 from drsim.controllers.offsets import Offsets
 from drsim.controllers.protocol import Decision, Observation
 from drsim.controllers.thermostat import Thermostat
-from pydantic import Field, PlainValidator
-
-from drsim.errors import InputError, SolverError
-from drsim.milp.build import Milp, build_milp, check_size
-from drsim.milp.live import Effort
-from drsim.milp.options import PlanOptions
+from drsim.core.arrays import Floats
+from drsim.core.errors import InputError, SolverError
+from drsim.core.spec import NonNegative, Positive
+from drsim.core.timeline import DAY_S, parse_duration
 from drsim.milp.part import Horizon, Softness
-from drsim.milp.report import relative_gap
-from drsim.scenario import Scenario
-from drsim.search.proof import compile_search
-from drsim.search.rolling import RollingModel
-from drsim.spec import NonNegative, Positive
-from drsim.timeline import DAY_S, Floats, parse_duration
+from drsim.planning.build import Milp, build_milp, check_size
+from drsim.planning.decomposition.proof import compile_search
+from drsim.planning.decomposition.rolling import RollingModel
+from drsim.planning.options import PlanOptions
+from drsim.scenario.validated import Scenario
+from drsim.solvers.live import Effort
+from drsim.solvers.report import relative_gap
 
 # With few integers, these routines of HiGHS cost more than the search that they shorten.
 _LEAN_HIGHS = {
@@ -90,7 +91,7 @@ class MPC(ScenarioController):
         self.options = MpcOptions(**options)
         self.horizon, self.forecast_detail = self.options.horizon, self.options.needs_detail
         if not self.options.searches:
-            from drsim.milp.solver import check_solver  # linopy is slow to import
+            from drsim.solvers.solver import check_solver  # linopy is slow to import
 
             check_solver(self.options)
         self._solving = self.options
@@ -168,11 +169,11 @@ class MPC(ScenarioController):
 
     def _branch(self, horizon: Horizon, observation: Observation, began: float) -> Decision:
         from drsim.milp.assembly import assemble_packed
-        from drsim.milp.solver import solve_model
+        from drsim.solvers.solver import solve_model
 
         wanted = self.options.integer_steps or _INTEGER_STEPS
         milp = self._milp(horizon, None if wanted == "all" else wanted)
-        assembled = assemble_packed(milp.draft)
+        assembled = assemble_packed(milp.builder)
         try:
             report = solve_model(assembled.model, self._solving)
         except SolverError as error:

@@ -3,12 +3,12 @@
 from dataclasses import replace
 
 import numpy as np
-from drsim.controllers.protocol import Decision
 from scipy.special import exprel
 
+from drsim.controllers.protocol import Decision
 from drsim.devices.thermal.load import ThermalLoad
 from drsim.milp.part import Horizon
-from drsim.scenario import Scenario
+from drsim.scenario.validated import Scenario
 
 
 class Offsets:

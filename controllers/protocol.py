@@ -7,8 +7,8 @@ from typing import Any, Protocol, runtime_checkable
 
 from numpy.typing import ArrayLike
 
-from drsim.actions import Action
-from drsim.scenario import Scenario
+from drsim.plant.actions import Action
+from drsim.scenario.validated import Scenario
 
 Observation = Mapping[str, Any]
 

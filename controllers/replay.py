@@ -3,13 +3,13 @@
 from typing import Any
 
 import xarray as xr
+
 from drsim.controllers.base import ScenarioController, horizon_in
 from drsim.controllers.protocol import Decision, Observation
-
-from drsim.milp.build import check_size
-from drsim.milp.options import PlanOptions
-from drsim.milp.problem import HardProblem
-from drsim.scenario import Scenario
+from drsim.planning.build import check_size
+from drsim.planning.options import PlanOptions
+from drsim.planning.problem import HardProblem
+from drsim.scenario.validated import Scenario
 
 _ACCOUNT = ("status", "objective", "bound", "gap", "nodes", "iterations")
 

@@ -3,11 +3,11 @@
 from typing import Any
 
 import numpy as np
-from drsim.controllers.asking import ask_devices
-from drsim.controllers.base import OptionlessController
-from drsim.controllers.protocol import Observation
 
-from drsim.meter import lowest_level
+from drsim.controllers.base import OptionlessController
+from drsim.controllers.device_rules import ask_devices
+from drsim.controllers.protocol import Observation
+from drsim.grid.site import lowest_level
 
 
 class PriceRule(OptionlessController):

@@ -7,11 +7,10 @@ from typing import Any, Literal
 
 from drsim.controllers.base import ScenarioController
 from drsim.controllers.protocol import Observation
+from drsim.core.errors import InputError
+from drsim.core.spec import Spec
 from drsim.envs.flattening import flatten, unflatten
-
-from drsim.errors import InputError
-from drsim.scenario import Scenario
-from drsim.spec import Spec
+from drsim.scenario.validated import Scenario
 
 
 class PolicyOptions(Spec):

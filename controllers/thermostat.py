@@ -3,8 +3,8 @@
 from math import inf
 from typing import Any
 
-from drsim.controllers.asking import ask_devices
 from drsim.controllers.base import OptionlessController
+from drsim.controllers.device_rules import ask_devices
 from drsim.controllers.protocol import Observation
 
 

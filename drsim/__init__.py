@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import gymnasium
 
-__version__ = "0.1.0"
+from drsim.core.version import __version__ as __version__
 
 # In a checkout, envs/, controllers/ and experiments/ lie beside this folder, not inside it.
 if not Path(__file__).with_name("envs").is_dir():
@@ -35,30 +35,36 @@ if TYPE_CHECKING:
     from drsim.controllers.rule import PriceRule
     from drsim.controllers.sb3 import SB3Policy
     from drsim.controllers.thermostat import Thermostat
+    from drsim.core.errors import (
+        ControllerError,
+        DataWarning,
+        InfeasibleError,
+        InputError,
+        SolverError,
+    )
     from drsim.devices import register_device
-    from drsim.devices.base import Device, Outcome, Pulse, Simulator
+    from drsim.devices.base import Device
     from drsim.devices.battery.device import Battery
     from drsim.devices.car.device import Car
     from drsim.devices.cycle.device import Cycle
+    from drsim.devices.simulator import Outcome, Pulse, Simulator
     from drsim.devices.thermal.kinds import Fridge, Room, WaterHeater
-    from drsim.errors import ControllerError, DataWarning, InfeasibleError, InputError, SolverError
-    from drsim.experiments.analysis.fit import Fit
-    from drsim.experiments.checking import check_controller
-    from drsim.experiments.fitting import fit
-    from drsim.experiments.jobs import plan, rerun, run
-    from drsim.experiments.reading import read
-    from drsim.experiments.record import Record
-    from drsim.experiments.report.findings import Findings
-    from drsim.experiments.report.folder import report
-    from drsim.experiments.storage import load_record
-    from drsim.experiments.studies import compare, study
-    from drsim.experiments.validation import validate
-    from drsim.figure import plot
+    from drsim.experiments.fitting.job import fit
+    from drsim.experiments.loop.checking import check_controller
+    from drsim.experiments.loop.jobs import plan, rerun, run
+    from drsim.experiments.records.record import Record, load_record
+    from drsim.experiments.reports.analyses.fit import Fit
+    from drsim.experiments.reports.findings import Findings
+    from drsim.experiments.reports.folder import report
+    from drsim.experiments.studies.jobs import compare, study
+    from drsim.experiments.validation.job import validate
+    from drsim.grid.site import Penalties, Site, Tariff
     from drsim.milp.part import Part
-    from drsim.milp.problem import Problem
-    from drsim.scenario import Scenario
-    from drsim.scenario_file import load_scenario
-    from drsim.site import Penalties, Site, Tariff
+    from drsim.planning.problem import Problem
+    from drsim.plant.figure import plot
+    from drsim.scenario.file import load_scenario
+    from drsim.scenario.validated import Scenario
+    from drsim.signals.reading import read
 
 _HOMES = {
     "controllers.mpc": ["MPC"],
@@ -66,31 +72,37 @@ _HOMES = {
     "controllers.replay": ["OpenLoopPlan"],
     "controllers.rule": ["PriceRule"],
     "controllers.sb3": ["SB3Policy"],
-    "experiments.checking": ["check_controller"],
     "controllers.thermostat": ["Thermostat"],
+    "core.errors": [
+        "ControllerError",
+        "DataWarning",
+        "InfeasibleError",
+        "InputError",
+        "SolverError",
+    ],
     "devices": ["register_device"],
-    "devices.base": ["Device", "Outcome", "Pulse", "Simulator"],
+    "devices.base": ["Device"],
     "devices.battery.device": ["Battery"],
     "devices.car.device": ["Car"],
     "devices.cycle.device": ["Cycle"],
+    "devices.simulator": ["Outcome", "Pulse", "Simulator"],
     "devices.thermal.kinds": ["Fridge", "Room", "WaterHeater"],
-    "errors": ["ControllerError", "DataWarning", "InfeasibleError", "InputError", "SolverError"],
-    "experiments.analysis.fit": ["Fit"],
-    "experiments.fitting": ["fit"],
-    "experiments.jobs": ["plan", "rerun", "run"],
-    "experiments.reading": ["read"],
-    "experiments.record": ["Record"],
-    "experiments.report.findings": ["Findings"],
-    "experiments.report.folder": ["report"],
-    "experiments.studies": ["compare", "study"],
-    "experiments.validation": ["validate"],
-    "experiments.storage": ["load_record"],
-    "figure": ["plot"],
+    "experiments.fitting.job": ["fit"],
+    "experiments.loop.checking": ["check_controller"],
+    "experiments.loop.jobs": ["plan", "rerun", "run"],
+    "experiments.records.record": ["Record", "load_record"],
+    "experiments.reports.analyses.fit": ["Fit"],
+    "experiments.reports.findings": ["Findings"],
+    "experiments.reports.folder": ["report"],
+    "experiments.studies.jobs": ["compare", "study"],
+    "experiments.validation.job": ["validate"],
+    "grid.site": ["Penalties", "Site", "Tariff"],
     "milp.part": ["Part"],
-    "milp.problem": ["Problem"],
-    "scenario": ["Scenario"],
-    "scenario_file": ["load_scenario"],
-    "site": ["Penalties", "Site", "Tariff"],
+    "planning.problem": ["Problem"],
+    "plant.figure": ["plot"],
+    "scenario.file": ["load_scenario"],
+    "scenario.validated": ["Scenario"],
+    "signals.reading": ["read"],
 }
 __all__ = [
     "MPC",

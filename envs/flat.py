@@ -3,9 +3,10 @@
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
+
 from drsim.envs.flattening import flat_spaces, flatten, unflatten
 from drsim.envs.household import HouseholdEnv
-from numpy.typing import NDArray
 
 
 class FlatHouseholdEnv(HouseholdEnv):

@@ -7,9 +7,9 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import NDArray
 
-from drsim.actions import Spaces, action_range, as_action
-from drsim.errors import InputError
-from drsim.timeline import Floats
+from drsim.core.arrays import Floats
+from drsim.core.errors import InputError
+from drsim.plant.actions import Spaces, action_range, as_action
 
 
 def flat_spaces(

@@ -5,19 +5,19 @@ from typing import Any
 
 import gymnasium
 import numpy as np
-from drsim.envs.forecast import Forecaster, Forecasts
-from drsim.envs.spaces import observation_space
 from gymnasium import spaces
 from numpy.typing import NDArray
 
-from drsim.draws import dated, realise, stream
-from drsim.errors import InputError, located, suggest
-from drsim.plant import Plant, StepResult
-from drsim.scenario import Scenario
-from drsim.scenario_file import ScenarioSource, load_scenario
-from drsim.timeline import HOUR_S, format_duration, parse_duration
-from drsim.trace import Trace
-from drsim.views import description, true_plant
+from drsim.core.errors import InputError, located, suggest
+from drsim.core.timeline import HOUR_S, format_duration, parse_duration
+from drsim.envs.spaces import observation_space
+from drsim.forecasts.provider import Forecaster, Forecasts
+from drsim.plant.single import Plant, StepResult
+from drsim.plant.trace import Trace
+from drsim.scenario.draws import dated, realise, stream
+from drsim.scenario.file import ScenarioSource, load_scenario
+from drsim.scenario.validated import Scenario
+from drsim.scenario.views import description, true_plant
 
 DEFAULT_FORECAST = timedelta(hours=24)
 MAX_FORECAST_STEPS = 200_000
@@ -134,7 +134,7 @@ class HouseholdEnv(gymnasium.Env[Any, Any]):
             return None
         from matplotlib.backends.backend_agg import FigureCanvasAgg
 
-        from drsim.figure import plot
+        from drsim.plant.figure import plot
 
         timeline = self._plant.timeline
         width = min(max(_RENDERED_S // timeline.step_s, 1), timeline.steps)

@@ -4,16 +4,17 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from drsim.envs.flattening import normalised
-from drsim.envs.forecast import Forecasts
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from drsim.devices.batch import Ints, Seen
-from drsim.draws import stream
-from drsim.scenario import Scenario
+from drsim.core.arrays import Floats, Ints
+from drsim.core.timeline import DAY_S, HOUR_S, Timeline
+from drsim.devices.batch import Seen
+from drsim.envs.flattening import normalised
+from drsim.forecasts.provider import Forecasts
+from drsim.scenario.draws import stream
+from drsim.scenario.validated import Scenario
 from drsim.signals.fast import per_step
-from drsim.timeline import DAY_S, HOUR_S, Floats, Timeline
 
 
 class Outlooks:

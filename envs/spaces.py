@@ -4,15 +4,15 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from drsim.envs.forecast import Forecasts
 from gymnasium import spaces
 
-from drsim.draws import envelope
-from drsim.scenario import Scenario
+from drsim.core.timeline import DAY_S, HOUR_S
+from drsim.forecasts.provider import Forecasts
+from drsim.scenario.draws import envelope
+from drsim.scenario.validated import Scenario
+from drsim.scenario.views import all_starts, true_plant
 from drsim.signals.channel import detail_parts, detailed
 from drsim.signals.variation import CUT_SD
-from drsim.timeline import DAY_S, HOUR_S
-from drsim.views import all_starts, true_plant
 
 
 def observation_space(scenario: Scenario, leads: int, in_detail: bool) -> spaces.Dict:

@@ -5,23 +5,23 @@ from datetime import timedelta
 from typing import Any
 
 import numpy as np
-from drsim.envs.flattening import flat_spaces, flatten_many, unflatten_many
-from drsim.envs.household import DEFAULT_FORECAST, forecast_steps
-from drsim.envs.outlooks import Outlooks
-from drsim.envs.spaces import covering, observation_space
 from gymnasium import spaces
 from gymnasium.utils.seeding import np_random
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from drsim.actions import parse_actions
-from drsim.batch_plant import BatchPlant
-from drsim.draws import dated, realise
-from drsim.errors import InputError
-from drsim.milp.draft import Mask
-from drsim.scenario import Scenario
-from drsim.scenario_file import ScenarioSource, load_scenario
-from drsim.views import true_plant
+from drsim.core.arrays import Mask
+from drsim.core.errors import InputError
+from drsim.envs.flattening import flat_spaces, flatten_many, unflatten_many
+from drsim.envs.household import DEFAULT_FORECAST, forecast_steps
+from drsim.envs.outlooks import Outlooks
+from drsim.envs.spaces import covering, observation_space
+from drsim.plant.actions import parse_actions
+from drsim.plant.batch import BatchPlant
+from drsim.scenario.draws import dated, realise
+from drsim.scenario.file import ScenarioSource, load_scenario
+from drsim.scenario.validated import Scenario
+from drsim.scenario.views import true_plant
 
 MAX_HOME_STEPS = 20_000_000
 

@@ -4,13 +4,13 @@ from collections.abc import Mapping
 from importlib.metadata import entry_points
 from typing import TypeVar
 
+from drsim.core.errors import InputError
+from drsim.core.spec import choose_kind
 from drsim.devices.base import Device
 from drsim.devices.battery.device import Battery
 from drsim.devices.car.device import Car
 from drsim.devices.cycle.device import Cycle
 from drsim.devices.thermal.kinds import Fridge, Room, WaterHeater
-from drsim.errors import InputError
-from drsim.spec import choose_kind
 
 ENTRY_POINTS = "drsim.devices"
 KINDS: dict[str, type[Device]] = {

@@ -2,46 +2,22 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Any, ClassVar, NamedTuple, Self
+from dataclasses import dataclass
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from gymnasium.spaces import Box, Discrete
 
+from drsim.core.arrays import Floats
+from drsim.core.spec import Spec
+from drsim.core.timeline import Timeline
 from drsim.devices.batch import Batch, OneByOne
+from drsim.devices.simulator import Simulator
+from drsim.grid.site import Site
 from drsim.milp.part import Part, PartRequest
 from drsim.signals.channel import Channel, Forecast
-from drsim.site import Site
-from drsim.spec import Spec
-from drsim.timeline import HOUR_S, Floats, Timeline
 
 State = Mapping[str, float]
-
-
-class Pulse(NamedTuple):
-    """A stretch of constant electrical power."""
-
-    start_s: float
-    end_s: float
-    power_kw: float
-
-
-@dataclass(frozen=True)
-class Outcome:
-    """What a device did in one step.
-
-    `amounts` add up over the run and appear in its summary. `readings` are only recorded.
-    `cost` is the device's own term of eq. 1.
-    """
-
-    pulses: list[Pulse]
-    amounts: dict[str, float] = field(default_factory=dict)
-    readings: dict[str, float] = field(default_factory=dict)
-    cost: float = 0.0
-
-    @property
-    def energy_kwh(self) -> float:
-        return sum(kw * (end_s - start_s) for start_s, end_s, kw in self.pulses) / HOUR_S
 
 
 @dataclass(frozen=True)
@@ -61,29 +37,6 @@ class Outlook:
 
     def fits(self, power_kw: float) -> bool:
         return bool(self.net_kw[0] + power_kw <= self.limit_kw)
-
-
-class Simulator(ABC):
-    """One device in continuous time. It must pickle, so that an episode can be copied."""
-
-    @abstractmethod
-    def advance(self, step: int, action: float) -> Outcome: ...
-
-    @abstractmethod
-    def state(self, step: int, error_k: float = 0.0) -> dict[str, float]:
-        """What a controller may measure at the start of `step`, with its thermometer's error."""
-
-    @abstractmethod
-    def state_bounds(self, error_k: float = 0.0) -> dict[str, tuple[float, float]]:
-        """The range that each entry of `state` keeps under any actions."""
-
-    def figures(self) -> dict[str, float]:
-        """Entries of the summary that are not sums over steps."""
-        return {}
-
-    def end_debt(self) -> float:
-        """The cost of eq. 16 if the run ended now."""
-        return 0.0
 
 
 class Device(Spec, ABC):

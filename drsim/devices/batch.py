@@ -7,19 +7,15 @@ from abc import ABC, abstractmethod
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from operator import is_
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from drsim.milp.draft import Mask
-from drsim.site import Site
-from drsim.timeline import HOUR_S, Floats, Timeline
-
-if TYPE_CHECKING:
-    from drsim.devices.base import Device, Simulator
-
-Ints = NDArray[np.int64]
+from drsim.core.arrays import Floats, Ints, Mask
+from drsim.core.timeline import HOUR_S, Timeline
+from drsim.devices.simulator import Simulator
+from drsim.grid.site import Site
 
 
 @dataclass(frozen=True)
@@ -80,7 +76,7 @@ class OneByOne(Batch):
     """For a device with no batch of its own: each home's simulator in turn."""
 
     def __init__(self, homes: int) -> None:
-        self._recipes: dict[int, tuple[Device, Site, Timeline]] = {}
+        self._recipes: dict[int, tuple[Any, Site, Timeline]] = {}
         self._simulators: dict[int, Simulator] = {}
         self._homes = range(homes)
 

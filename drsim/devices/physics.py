@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from drsim.devices.base import Outcome, Pulse, Simulator
-from drsim.devices.batch import Batch, BatchOutcome, Ints, grown
-from drsim.milp.draft import Mask
-from drsim.site import Site
-from drsim.timeline import HOUR_S, Floats, Timeline
+from drsim.core.arrays import Floats, Ints, Mask
+from drsim.core.timeline import HOUR_S, Timeline
+from drsim.devices.batch import Batch, BatchOutcome, grown
+from drsim.devices.simulator import Outcome, Pulse, Simulator
+from drsim.grid.site import Site
 
 Arrays = Mapping[str, Any]
 

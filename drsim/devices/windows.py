@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
-from drsim.timeline import DAY_S, Timeline, parse_clock
+from drsim.core.timeline import DAY_S, Timeline, parse_clock
 
 
 class Window(NamedTuple):

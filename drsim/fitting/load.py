@@ -6,12 +6,12 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from drsim.devices.thermal.kinds import W_PER_K_PER_L_PER_MIN, WATER_J_PER_L_K
-from drsim.devices.thermal.modes import WORDS
-from drsim.errors import InputError
+from drsim.core.arrays import Floats
+from drsim.core.errors import InputError
+from drsim.core.timeline import DAY_S, HOUR_S, format_clock
+from drsim.devices.thermal.description import W_PER_K_PER_L_PER_MIN, WATER_J_PER_L_K, WORDS
 from drsim.fitting.log import Log
 from drsim.fitting.regression import RATE, Estimate, Regression, Stretches, Weights
-from drsim.timeline import DAY_S, HOUR_S, Floats, format_clock
 
 Kind = Literal["room", "fridge", "water_heater"]
 Direction = Literal["heating", "cooling"]

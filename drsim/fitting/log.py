@@ -8,11 +8,12 @@ from math import ceil, floor
 import numpy as np
 from scipy.optimize import least_squares
 
-from drsim.errors import InputError, located
+from drsim.core.arrays import Floats
+from drsim.core.errors import InputError, located
+from drsim.core.timeline import Timeline
 from drsim.signals.curve import Curve
 from drsim.signals.kinds import Signal
 from drsim.signals.sampled import Sampled
-from drsim.timeline import Floats, Timeline
 
 MIN_READINGS = 48
 # A longer log gets a coarser grid, so that the work stays bounded.

@@ -13,10 +13,10 @@ from scipy.optimize import minimize_scalar
 from scipy.signal import lfilter
 from scipy.special import exprel, stdtrit
 
-from drsim.errors import InputError
+from drsim.core.arrays import Floats, Mask
+from drsim.core.errors import InputError
+from drsim.core.timeline import HOUR_S, format_duration
 from drsim.fitting.log import Log
-from drsim.milp.draft import Mask
-from drsim.timeline import HOUR_S, Floats, format_duration
 
 MIN_WINDOWS, HELD_OUT_SHARE, CONFIDENCE = 8, 0.25, 0.95
 _WINDOWS_S = tuple(hours * HOUR_S for hours in (24, 12, 6, 3, 1))

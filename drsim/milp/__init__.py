@@ -1,1 +1,1 @@
-"""The paper's MILP. Only `assembly` and `solver` import linopy, which is slow to load."""
+"""The modelling kit over linopy. It knows no device."""

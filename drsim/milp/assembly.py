@@ -1,4 +1,4 @@
-"""From a draft to a linopy model, in two layouts of the same problem."""
+"""From a builder to a linopy model, in two layouts of the same problem."""
 
 from dataclasses import dataclass
 
@@ -9,25 +9,25 @@ import xarray as xr
 from linopy.csr import Grid
 from scipy.sparse import csr_array
 
-from drsim.milp.draft import ABSENT, Columns, Draft, RowFamily
+from drsim.core.arrays import Floats
+from drsim.milp.builder import ABSENT, Columns, ModelBuilder, RowFamily
 from drsim.milp.matrices import Matrices
-from drsim.timeline import Floats
 
 _TERM = "_term"
 
 
 @dataclass(frozen=True)
 class Assembled:
-    """`labels[column]` is linopy's label for a column of the draft."""
+    """`labels[column]` is linopy's label for a column of the builder."""
 
     model: linopy.Model
     labels: Columns
 
 
-def assemble_named(draft: Draft) -> Assembled:
+def assemble_named(builder: ModelBuilder) -> Assembled:
     """One linopy variable or constraint for each family, on its coordinates: the one to read."""
-    model, labels = linopy.Model(), np.empty(draft.size + 1, dtype=np.int64)
-    for family in draft.variable_families:
+    model, labels = linopy.Model(), np.empty(builder.size + 1, dtype=np.int64)
+    for family in builder.variable_families:
         continuous = (family.columns != ABSENT) & ~family.integer
         relaxed = "_relaxed" * bool(family.integer.any())
         for suffix, mask, binary in (("", family.integer, True), (relaxed, continuous, False)):
@@ -42,9 +42,9 @@ def assemble_named(draft: Draft) -> Assembled:
             )
             labels[family.columns[mask]] = variable.labels.to_numpy()[mask]
     labels[ABSENT] = ABSENT
-    for rows in draft.row_families:
+    for rows in builder.row_families:
         _add_named_rows(model, rows, labels)
-    return _with_objective(model, draft.objective(), labels[:-1])
+    return _with_objective(model, builder.objective(), labels[:-1])
 
 
 def _add_named_rows(model: linopy.Model, rows: RowFamily, labels: Columns) -> None:
@@ -64,9 +64,9 @@ def _add_named_rows(model: linopy.Model, rows: RowFamily, labels: Columns) -> No
     )
 
 
-def assemble_packed(draft: Draft) -> Assembled:
+def assemble_packed(builder: ModelBuilder) -> Assembled:
     """Two variables and one constraint in all: the one that is quick to hand to a solver."""
-    model, labels, m = linopy.Model(), np.empty(draft.size, dtype=np.int64), Matrices.of(draft)
+    model, labels, m = linopy.Model(), np.empty(builder.size, dtype=np.int64), Matrices.of(builder)
     for name, mask in (("binary", m.integer), ("continuous", ~m.integer)):
         if mask.any():
             index = pd.RangeIndex(mask.sum(), name=f"{name}_column")
@@ -75,7 +75,7 @@ def assemble_packed(draft: Draft) -> Assembled:
             )
             labels[mask] = variable.labels.to_numpy()
     count, has_lower = len(m.row_lower), np.isfinite(m.row_lower)
-    matrix = csr_array((m.coefficients, labels[m.columns], m.starts), shape=(count, draft.size))
+    matrix = csr_array((m.coefficients, labels[m.columns], m.starts), shape=(count, builder.size))
     matrix.sort_indices()
     senses = np.where(m.row_lower == m.row_upper, "=", np.where(has_lower, ">=", "<="))
     rhs, grid = (

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from math import inf
 from typing import NamedTuple
 
-from drsim.milp.draft import Columns
-from drsim.timeline import Floats
+from drsim.core.arrays import Floats
+from drsim.milp.builder import Columns
 
 
 class Phases(NamedTuple):

@@ -1,4 +1,4 @@
-"""A draft as the arrays that a solver takes."""
+"""A builder as the arrays that a solver takes."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
-from drsim.milp.draft import ABSENT, Columns, Draft, Mask
-from drsim.timeline import Floats
+from drsim.core.arrays import Floats, Mask
+from drsim.milp.builder import ABSENT, Columns, ModelBuilder
 
 
 @dataclass(frozen=True)
@@ -28,18 +28,18 @@ class Matrices:
     rows: dict[str, Columns]
 
     @classmethod
-    def of(cls, draft: Draft) -> Self:
+    def of(cls, builder: ModelBuilder) -> Self:
         lower, upper, integer = (
-            np.empty(draft.size + 1),
-            np.empty(draft.size + 1),
-            np.empty(draft.size + 1, bool),
+            np.empty(builder.size + 1),
+            np.empty(builder.size + 1),
+            np.empty(builder.size + 1, bool),
         )
-        for family in draft.variable_families:  # the last entry takes what is ABSENT
+        for family in builder.variable_families:  # the last entry takes what is ABSENT
             lower[family.columns], upper[family.columns] = family.lower, family.upper
             integer[family.columns] = family.integer
         coefficients, columns, lengths, low, high, numbers = [], [], [[0]], [], [], {}
         count = 0
-        for rows in draft.row_families:
+        for rows in builder.row_families:
             used, rhs = rows.columns != ABSENT, rows.rhs[rows.where]
             coefficients.append(rows.coefficients[used])
             columns.append(rows.columns[used])
@@ -50,10 +50,10 @@ class Matrices:
             count += len(rhs)
         starts = np.concatenate(lengths).cumsum(dtype=np.int32)
         entries = np.concatenate(coefficients), np.concatenate(columns, dtype=np.int32), starts
-        matrix = csr_array(entries, shape=(count, draft.size))
+        matrix = csr_array(entries, shape=(count, builder.size))
         matrix.sum_duplicates()
         return cls(
-            draft.objective(),
+            builder.objective(),
             lower[:-1],
             upper[:-1],
             integer[:-1],

@@ -7,11 +7,12 @@ from typing import Literal
 
 import numpy as np
 
-from drsim.errors import InputError
+from drsim.core.arrays import Floats, Mask
+from drsim.core.errors import InputError
+from drsim.core.timeline import Timeline
+from drsim.milp.builder import Columns, ModelBuilder, Terms
 from drsim.milp.chain import Chain
-from drsim.milp.draft import Columns, Draft, Mask, Terms
 from drsim.signals.channel import Forecast, of_device
-from drsim.timeline import Floats, Timeline
 
 FormulationName = Literal["std", "spc1", "spc2", "tight"]
 Discretisation = Literal["mean", "exact", "safe"]
@@ -23,6 +24,12 @@ class Formulation:
     name: FormulationName = "tight"
     eliminate_temperatures: bool = False
     discretisation: Discretisation = "mean"
+    # Binaries against wasting energy in every step, and not only where prices would reward it.
+    one_way: bool = False
+
+    @property
+    def tight(self) -> bool:
+        return self.name == "tight"
 
 
 @dataclass(frozen=True)
@@ -68,7 +75,7 @@ class Softness:
 @dataclass(frozen=True)
 class PartRequest:
     name: str
-    draft: Draft
+    draft: ModelBuilder
     horizon: Horizon
     formulation: Formulation
     softness: Softness

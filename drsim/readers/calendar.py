@@ -5,10 +5,11 @@ from datetime import date
 
 import numpy as np
 
-from drsim.errors import InputError
+from drsim.core.arrays import Floats
+from drsim.core.errors import InputError
+from drsim.core.timeline import DAY_S
 from drsim.readers.source import Note
 from drsim.readers.stamps import date_fields
-from drsim.timeline import DAY_S, Floats
 
 _EPOCH = date(1970, 1, 1)
 _WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}

@@ -8,11 +8,12 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pandas as pd
 
-from drsim.errors import InputError
+from drsim.core.arrays import Floats
+from drsim.core.errors import InputError
+from drsim.core.timeline import HOUR_S
+from drsim.core.zones import clock_named
 from drsim.readers.source import Note
 from drsim.readers.time_fields import has_word, words
-from drsim.timeline import HOUR_S, Floats
-from drsim.zones import clock_named
 
 _SEASONAL = {
     ("cet", "cest"): ("Europe/Brussels", 1),

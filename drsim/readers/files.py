@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from drsim.errors import InputError
+from drsim.core.errors import InputError
 from drsim.readers.grid import MAX_FILE_MB, text_grids, workbook_grids
 from drsim.readers.omie import Omie, is_omie
 from drsim.readers.source import FileKeys, Source

@@ -12,9 +12,9 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from drsim.errors import InputError, suggest
+from drsim.core.errors import InputError, suggest
+from drsim.core.timeline import format_clock
 from drsim.readers.source import fold
-from drsim.timeline import format_clock
 
 MAX_FILE_MB = 256
 SPACES, WORKBOOK = " ", "xlsx"

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import groupby, islice, pairwise, zip_longest
 
-from drsim.errors import InputError
+from drsim.core.errors import InputError
 from drsim.readers.grid import SPACES, Grid, Row
 from drsim.readers.numbers import is_missing, is_number
 from drsim.readers.source import fold

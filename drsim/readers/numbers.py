@@ -6,9 +6,9 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from drsim.errors import InputError
+from drsim.core.arrays import Floats
+from drsim.core.errors import InputError
 from drsim.readers.source import Note
-from drsim.timeline import Floats
 
 _MISSING = re.compile(
     r"[-–—?*.]*|m|n[/.]?[ade]\.?|nan|null|none|nil|missing|unknown|unavailable|#[\w/]+[!?]?",

@@ -5,7 +5,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from drsim.errors import InputError
+from drsim.core.errors import InputError
 from drsim.readers.calendar import midnights_s
 from drsim.readers.grid import Grid
 from drsim.readers.numbers import is_number, parse_numbers

@@ -9,10 +9,10 @@ from typing import Annotated, Literal, NamedTuple
 
 from pydantic import BeforeValidator
 
-from drsim.errors import InputError
-from drsim.spec import Duration, FrozenDict, Spec
-from drsim.timeline import Floats
-from drsim.zones import ClockName
+from drsim.core.arrays import Floats
+from drsim.core.errors import InputError
+from drsim.core.spec import Duration, FrozenDict, Spec
+from drsim.core.zones import ClockName
 
 # A heading, or its position counted from 1.
 ColumnName = Annotated[str, BeforeValidator(lambda name: str(name) if type(name) is int else name)]

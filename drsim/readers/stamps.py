@@ -5,8 +5,8 @@ from functools import lru_cache
 from math import nan
 from typing import NamedTuple
 
+from drsim.core.timeline import DAY_S, HOUR_S
 from drsim.readers.source import fold
-from drsim.timeline import DAY_S, HOUR_S
 
 # The starts of month names in English, German, French, Spanish, Portuguese, Italian and Dutch.
 _MONTHS = (

@@ -8,14 +8,14 @@ from itertools import islice
 
 import numpy as np
 
-from drsim.errors import InputError, located
+from drsim.core.errors import InputError, located
+from drsim.core.zones import clock_named, in_zone
 from drsim.readers.grid import Grid, Row
 from drsim.readers.layout import Layout, find_layout, one_value_a_row
 from drsim.readers.numbers import is_missing, is_number, parse_numbers
 from drsim.readers.source import FileKeys, Note, Reading, Source, choose, fold
 from drsim.readers.time_fields import choose_time, has_word
 from drsim.readers.times import Times
-from drsim.zones import clock_named, in_zone
 
 _SEPARATOR_NAMES = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 _NO_TABLE = (

@@ -4,7 +4,7 @@ import codecs
 import unicodedata
 from pathlib import Path
 
-from drsim.errors import InputError
+from drsim.core.errors import InputError
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

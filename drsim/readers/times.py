@@ -9,13 +9,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from drsim.errors import InputError
+from drsim.core.arrays import Floats
+from drsim.core.errors import InputError
+from drsim.core.timeline import DAY_S, HOUR_S
 from drsim.readers.calendar import midnights_s
 from drsim.readers.clocks import choose_zone, instants_s, localise, stated_zones
 from drsim.readers.source import FileKeys, Note, Reading, Stamps
 from drsim.readers.stamps import parse_stamp
 from drsim.readers.time_fields import TimeFields
-from drsim.timeline import DAY_S, HOUR_S, Floats
 
 _SERIAL_1970 = 25569
 _PERIODS_S = {25: HOUR_S, 50: 1800, 100: 900, 150: 600, 300: 300}

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from dataclasses import dataclass, replace
 
-from drsim.errors import InputError
+from drsim.core.errors import InputError
 
 
 @dataclass(frozen=True)

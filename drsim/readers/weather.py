@@ -6,10 +6,10 @@ import re
 import numpy as np
 import pandas as pd
 
-from drsim.errors import InputError
+from drsim.core.errors import InputError
+from drsim.core.timeline import HOUR_S
 from drsim.readers.source import Note, Reading, Source
 from drsim.readers.table import Table
-from drsim.timeline import HOUR_S
 
 _UNITS = {
     **dict.fromkeys(("temp_air", "temp_dew"), "°C"),

@@ -5,8 +5,8 @@ from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from itertools import pairwise
 from typing import Literal
 
-from drsim.errors import InputError
-from drsim.timeline import DAY_S, Timeline
+from drsim.core.errors import InputError
+from drsim.core.timeline import DAY_S, Timeline
 
 # "dates" keeps the date and the time in UTC, as the sun does. "weekdays" keeps the day of the
 # week and the local clock, as people do.

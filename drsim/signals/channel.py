@@ -6,8 +6,8 @@ from math import ceil
 
 import numpy as np
 
+from drsim.core.arrays import Floats
 from drsim.signals.curve import Curve
-from drsim.timeline import Floats
 
 Forecast = Mapping[str, Floats]
 

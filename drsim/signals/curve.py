@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from drsim.timeline import Floats
+from drsim.core.arrays import Floats
 
 # Gauss-Legendre on [0, 1]: exact to rounding over a piece as long as a time constant.
 _NODES, _WEIGHTS = (np.array(np.polynomial.legendre.leggauss(6)) + np.array([[1], [0]])) / 2

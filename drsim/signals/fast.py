@@ -5,10 +5,10 @@ On curves of a few hundred pieces, NumPy's cost per call is most of the time.
 
 import numpy as np
 
-from drsim.compiled import compiled
+from drsim.core.arrays import Floats
+from drsim.core.compiled import compiled
 from drsim.signals.channel import Channel
 from drsim.signals.curve import Curve
-from drsim.timeline import Floats
 
 _ONE = Curve(np.array([0.0, np.inf]), np.ones(1), np.ones(1))
 

@@ -10,12 +10,12 @@ from typing import Annotated
 import pandas as pd
 from pydantic import PlainValidator
 
-from drsim.errors import InputError, located, suggest
+from drsim.core.errors import InputError, located, suggest
+from drsim.core.spec import COLDEST_C, HOTTEST_C, Spec
+from drsim.core.timeline import Timeline
 from drsim.signals.kinds import Constant, Signal, Summed
 from drsim.signals.solar import WeatherTable
 from drsim.signals.tables import DailyTable, FileTable, SeriesTable, SignalTable
-from drsim.spec import COLDEST_C, HOTTEST_C, Spec
-from drsim.timeline import Timeline
 
 _TABLES: dict[str, type[SignalTable]] = {
     "daily": DailyTable,

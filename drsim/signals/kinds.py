@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from drsim.errors import InputError
+from drsim.core.errors import InputError
+from drsim.core.timeline import DAY_S, ClockSpan, Timeline, format_clock
 from drsim.signals.curve import Curve
-from drsim.timeline import DAY_S, ClockSpan, Timeline, format_clock
 
 
 class Signal(ABC):

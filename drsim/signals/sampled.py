@@ -4,11 +4,12 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from drsim.errors import InputError
+from drsim.core.arrays import Floats
+from drsim.core.errors import InputError
+from drsim.core.timeline import Timeline, format_duration
 from drsim.signals.alignment import Alignment, borrowed_spans
 from drsim.signals.curve import Curve
 from drsim.signals.kinds import Signal
-from drsim.timeline import Floats, Timeline, format_duration
 
 
 @dataclass(frozen=True, eq=False, repr=False)

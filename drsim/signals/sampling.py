@@ -6,9 +6,10 @@ from datetime import UTC, datetime, timedelta
 import numpy as np
 import pandas as pd
 
-from drsim.errors import InputError
+from drsim.core.arrays import Floats
+from drsim.core.errors import InputError
+from drsim.core.timeline import DAY_S, HOUR_S
 from drsim.readers.source import Note, Reading
-from drsim.timeline import DAY_S, HOUR_S, Floats
 
 _NEIGHBOURS = 9
 _REGULAR_SHARE = 0.6

@@ -8,15 +8,16 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from drsim.errors import InputError
+from drsim.core.arrays import Floats
+from drsim.core.errors import InputError
+from drsim.core.spec import NonNegative, Number, Positive
+from drsim.core.timeline import HOUR_S
 from drsim.readers.files import opened
 from drsim.readers.source import ColumnName, FileKeys, Note, Source, choose, fold
 from drsim.readers.units import Unit, unit_of
 from drsim.signals.kinds import Signal
 from drsim.signals.sampling import Intervals, to_intervals
 from drsim.signals.tables import DataTable, FilePath, on_its_dates, placement
-from drsim.spec import NonNegative, Number, Positive
-from drsim.timeline import HOUR_S, Floats
 
 Share = Annotated[NonNegative, Field(le=1)]
 

@@ -9,7 +9,10 @@ import numpy as np
 import pandas as pd
 from pydantic import BeforeValidator
 
-from drsim.errors import InputError, located
+from drsim.core.errors import InputError, located
+from drsim.core.spec import DurationOrZero, Number, Spec
+from drsim.core.timeline import DAY_S, HOUR_S, parse_clock
+from drsim.core.zones import clock_named, in_zone
 from drsim.readers.files import opened
 from drsim.readers.source import ColumnName, FileKeys, Note, Reading, Source, Stamps
 from drsim.readers.units import Unit, names_any_unit, parse_unit, unit_of
@@ -24,9 +27,6 @@ from drsim.signals.sampling import (
     looks_like_register,
     to_intervals,
 )
-from drsim.spec import DurationOrZero, Number, Spec
-from drsim.timeline import DAY_S, HOUR_S, parse_clock
-from drsim.zones import clock_named, in_zone
 
 FilePath = Annotated[Path, BeforeValidator(lambda x: Path(x) if isinstance(x, PathLike) else x)]
 

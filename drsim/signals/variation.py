@@ -6,10 +6,11 @@ from functools import lru_cache
 
 import numpy as np
 
-from drsim.errors import InputError
+from drsim.core.arrays import Floats
+from drsim.core.errors import InputError
+from drsim.core.spec import Count, Duration, DurationOrZero, NonNegative, Spec
+from drsim.core.timeline import format_duration
 from drsim.signals.curve import Curve, refine
-from drsim.spec import Count, Duration, DurationOrZero, NonNegative, Spec
-from drsim.timeline import Floats, format_duration
 
 # Draws are cut off here, so that observations have bounds.
 CUT_SD = 3.0

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from typing import Annotated
 
 import typer
+
+from drsim.core.version import __version__
 from drsim.experiments.cli import data, household, research
 from drsim.experiments.cli.exits import with_plain_errors
-
-import drsim
 
 app = typer.Typer(
     help="Household demand response with the simulator in the loop.",
@@ -35,7 +35,7 @@ for command in (
 
 def _print_version(asked: bool) -> None:
     if asked:
-        print(f"drsim {drsim.__version__}")
+        print(f"drsim {__version__}")
         raise typer.Exit
 
 

@@ -6,7 +6,6 @@ from contextlib import contextmanager
 from textwrap import fill
 from typing import TYPE_CHECKING, Any
 
-from drsim.experiments.files import to_json
 from rich import box
 from rich.console import Console
 from rich.progress import (
@@ -19,10 +18,11 @@ from rich.progress import (
 )
 from rich.table import Table
 
-from drsim.milp.quiet import stdout_to
+from drsim.experiments.records.files import to_json
+from drsim.solvers.quiet import stdout_to
 
 if TYPE_CHECKING:
-    from drsim.experiments.report.findings import Findings
+    from drsim.experiments.reports.findings import Findings
 
 _TEXT_WIDTH = 100
 

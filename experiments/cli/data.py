@@ -5,10 +5,10 @@ from pathlib import Path
 from typing import Annotated
 
 import typer
+
+from drsim.core.dotted import assignments, with_changes
 from drsim.experiments.cli import flags
 from drsim.experiments.cli.flags import text
-
-from drsim.dotted import assignments, with_changes
 
 _CHUNK_ROWS = 100_000
 
@@ -32,7 +32,8 @@ def read(
 ) -> None:
     """Print a data file's column as time,value, with notes."""
     import numpy as np
-    from drsim.experiments import reading
+
+    from drsim.signals import reading
 
     keys = {key: value for key, value in locals().items() if key in reading.KEYS}
     keys["where"] = where and {
@@ -69,8 +70,8 @@ def fit(
     json: flags.Json = False,
 ) -> None:
     """Estimate a load's parameters from a log, and print its scenario block."""
-    from drsim.experiments import fitting
     from drsim.experiments.cli.console import print_findings, print_json, say, working
+    from drsim.experiments.fitting import job as fitting
 
     headings = flags.given(temperature_c=temperature, power_kw=power, ambient_c=ambient)
     keys = {key: {"column": heading} for key, heading in headings.items()}

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from functools import partial, wraps
 from typing import Any, NoReturn
 
-from drsim.errors import InputError, SolverError
+from drsim.core.errors import InputError, SolverError
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 

@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from drsim.dotted import assignments, with_changes
+from drsim.core.dotted import assignments, with_changes
 
 if TYPE_CHECKING:
-    from drsim.scenario import Scenario
+    from drsim.scenario.validated import Scenario
 
 
 def text(help: str, metavar: str, *names: str) -> Any:
@@ -59,7 +59,7 @@ def given(**flags: Any) -> dict[str, Any]:
 
 
 def chosen_scenario(source: str, changes: list[str] | None, **flags: Any) -> "Scenario":
-    from drsim.scenario_file import load_scenario
+    from drsim.scenario.file import load_scenario
 
     return load_scenario(source, **{**assignments(changes or []), **given(**flags)})
 

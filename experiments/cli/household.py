@@ -4,12 +4,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
+
+from drsim.core.errors import InputError, suggest
 from drsim.experiments.cli import flags
 
-from drsim.errors import InputError, suggest
-
 if TYPE_CHECKING:
-    from drsim.experiments.record import Record
+    from drsim.experiments.records.record import Record
 
 
 def run(
@@ -35,8 +35,8 @@ def run(
     option: flags.Options = None,
 ) -> None:
     """Run a controller in closed loop against the ODE household."""
-    from drsim.experiments import jobs
     from drsim.experiments.cli.console import working
+    from drsim.experiments.loop import jobs
 
     loaded = flags.chosen_scenario(scenario, changes, step=step, duration=duration)
     options = flags.chosen_options(
@@ -79,8 +79,8 @@ def plan(
     option: flags.Options = None,
 ) -> None:
     """Solve the MILP once, over the whole run, with hard limits."""
-    from drsim.experiments import jobs
     from drsim.experiments.cli.console import working
+    from drsim.experiments.loop import jobs
 
     loaded = flags.chosen_scenario(scenario, changes, step=step, duration=duration)
     options = flags.chosen_options(
@@ -108,9 +108,9 @@ def rerun(
     json: flags.Json = False,
 ) -> None:
     """Repeat a run or a plan from its record."""
-    from drsim.experiments import jobs
     from drsim.experiments.cli.console import working
-    from drsim.experiments.storage import load_record
+    from drsim.experiments.loop import jobs
+    from drsim.experiments.records.record import load_record
 
     earlier = load_record(record)
     with working(earlier.title, counted=earlier.kind == "run") as progress:
@@ -124,8 +124,8 @@ def check(
     option: flags.Options = None,
 ) -> None:
     """Find what is wrong with a controller of your own."""
-    from drsim.experiments.checking import check_controller
     from drsim.experiments.cli.console import say, working
+    from drsim.experiments.loop.checking import check_controller
 
     with working("checking", counted=False):
         passed = check_controller(controller, scenario, **flags.chosen_options(option))
@@ -141,9 +141,8 @@ def init(
 ) -> None:
     """Write a commented household.toml to edit."""
     from drsim.experiments.cli.console import say
-    from drsim.experiments.files import claimed_file
-
-    from drsim.scenario_file import builtin_files
+    from drsim.experiments.records.files import claimed_file
+    from drsim.scenario.file import builtin_files
 
     if scenario not in (builtin := builtin_files()):
         raise InputError(f"not built in; {suggest(scenario, builtin)}", ("scenario",), scenario)
@@ -155,8 +154,8 @@ def init(
 
 
 def _show(record: "Record", json: bool, baseline: "Record | None" = None) -> None:
-    from drsim.experiments import summaries
     from drsim.experiments.cli.console import print_json, print_table, say
+    from drsim.experiments.records import summaries
 
     if json:
         print_json({**record.summary, **({"baseline": baseline.summary} if baseline else {})})

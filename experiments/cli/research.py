@@ -6,14 +6,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
+
+from drsim.core.dotted import assignments
+from drsim.core.errors import InputError, SolverError
 from drsim.experiments.cli import flags
 from drsim.experiments.cli.flags import text
 
-from drsim.dotted import assignments
-from drsim.errors import InputError, SolverError
-
 if TYPE_CHECKING:
-    from drsim.experiments.report.findings import Findings
+    from drsim.experiments.reports.findings import Findings
 
 Workers = Annotated[int | None, text("Local processes; 0 means this one.", "N")]
 Scheduler = Annotated[str | None, text("Run on the dask cluster at this address.", "ADDRESS")]
@@ -46,8 +46,8 @@ def validate(
     json: flags.Json = False,
 ) -> None:
     """Measure the error of the plan's model against the ODE."""
-    from drsim.experiments import validation
     from drsim.experiments.cli.console import working
+    from drsim.experiments.validation import job as validation
 
     if record and (
         scenario != "reference" or controller != "thermostat" or changes or duration or seed
@@ -94,8 +94,8 @@ def compare(
     json: flags.Json = False,
 ) -> None:
     """Run controllers on the same scenarios and seeds."""
-    from drsim.experiments import studies
     from drsim.experiments.cli.console import working
+    from drsim.experiments.studies import jobs as studies
 
     if seed and seeds:
         raise InputError("give --seed or --seeds, not both")
@@ -139,8 +139,8 @@ def study(
     json: flags.Json = False,
 ) -> None:
     """Run a sweep of many cases, or resume it."""
-    from drsim.experiments import studies
     from drsim.experiments.cli.console import working
+    from drsim.experiments.studies import jobs as studies
 
     options = flags.given(time_limit_s=time_limit, solver=solver)
     changed = assignments(changes or []) | {f"options.{key}": v for key, v in options.items()}
@@ -166,7 +166,7 @@ def report(
 ) -> None:
     """Write one HTML page for stored results."""
     from drsim.experiments.cli.console import print_json, say
-    from drsim.experiments.report import folder as folders
+    from drsim.experiments.reports import folder as folders
 
     findings = folders.report(folder, out=out, overwrite=overwrite)
     if json:

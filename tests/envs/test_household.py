@@ -10,7 +10,7 @@ from gymnasium.utils.env_checker import check_env, data_equivalence
 from pytest import approx
 
 import drsim
-from drsim.actions import action_range, as_action
+from drsim.plant.actions import action_range, as_action
 
 from homes import EVENING, daily, home, random_home, room
 

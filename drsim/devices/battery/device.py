@@ -1,56 +1,21 @@
-"""The description of a battery, and what it does without a solver."""
-
-from typing import Annotated, ClassVar, Literal, Self
+"""A battery: its description, joined to its plant, its plan and its rules."""
 
 import numpy as np
-from gymnasium.spaces import Box
-from pydantic import Field, model_validator
 
-from drsim.devices.base import Device, Outlook, Simulator, State
+from drsim.core.timeline import HOUR_S, Timeline
+from drsim.devices.base import Outlook, State
+from drsim.devices.battery.description import BatteryDescription
 from drsim.devices.battery.milp import formulate_battery
 from drsim.devices.battery.plant import BatteryPhysics
 from drsim.devices.physics import PhysicsBatch, PhysicsSimulator
-from drsim.errors import InputError
+from drsim.devices.simulator import Simulator
+from drsim.grid.site import Site
 from drsim.milp.part import Part, PartRequest
 from drsim.signals.channel import Forecast
-from drsim.site import Site
-from drsim.spec import NonNegative, Positive
-from drsim.timeline import HOUR_S, Timeline
-
-Efficiency = Annotated[Positive, Field(le=1)]
 
 
-class Battery(Device):
+class Battery(BatteryDescription):
     """Powers are at the meter's side. The action is a share of them, negative to discharge."""
-
-    kind: Literal["battery"] = "battery"
-    capacity_kwh: Positive
-    initial_kwh: NonNegative
-    min_kwh: NonNegative = 0.0
-    charge_kw: Positive
-    discharge_kw: Positive
-    charge_efficiency: Efficiency = 0.95
-    discharge_efficiency: Efficiency = 0.95
-    wear_cost_per_kwh: NonNegative = 0.0
-    end_debt_cost_per_kwh: NonNegative = 0.0
-
-    follows_load: ClassVar[bool] = True
-
-    @model_validator(mode="after")
-    def _starts_in_range(self) -> Self:
-        if not self.min_kwh <= self.initial_kwh <= self.capacity_kwh:
-            problem = (
-                f"must lie from min_kwh to capacity_kwh, {self.min_kwh:g} to {self.capacity_kwh:g}"
-            )
-            raise InputError(problem, ("initial_kwh",), self.initial_kwh)
-        return self
-
-    @property
-    def rated_kw(self) -> float:
-        return self.charge_kw
-
-    def action_space(self) -> Box:
-        return Box(-1.0, 1.0, (1,), np.float64)
 
     def simulator(self, site: Site, timeline: Timeline) -> Simulator:
         return PhysicsSimulator(BatteryPhysics(), self, timeline)

@@ -1,23 +1,19 @@
 """A battery in the MILP."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
+from drsim.core.arrays import Floats
 from drsim.devices.base import State
-from drsim.milp.draft import ABSENT, Columns
+from drsim.devices.battery.description import BatteryDescription
+from drsim.milp.builder import ABSENT, Columns
 from drsim.milp.part import Part, PartRequest
-from drsim.timeline import Floats
-
-if TYPE_CHECKING:
-    from drsim.devices.battery.device import Battery
 
 
-def formulate_battery(battery: "Battery", request: PartRequest) -> Part:
-    draft, steps, step_h = request.draft, request.horizon.steps, request.horizon.timeline.step_h
-    charge = draft.variables(request.named("charge_kw"), 0, battery.charge_kw)
-    discharge = draft.variables(request.named("discharge_kw"), 0, battery.discharge_kw)
-    draft.cost(battery.wear_cost_per_kwh * step_h, discharge)
+def formulate_battery(battery: BatteryDescription, request: PartRequest) -> Part:
+    builder, steps, step_h = request.draft, request.horizon.steps, request.horizon.timeline.step_h
+    charge = builder.variables(request.named("charge_kw"), 0, battery.charge_kw)
+    discharge = builder.variables(request.named("discharge_kw"), 0, battery.discharge_kw)
+    builder.cost(battery.wear_cost_per_kwh * step_h, discharge)
     stored = _balance(battery, request, charge, discharge)
     charges = _one_way(battery, request, charge, discharge)
     _end_debt(battery, request, stored)
@@ -54,18 +50,18 @@ def formulate_battery(battery: "Battery", request: PartRequest) -> Part:
 
 
 def _balance(
-    battery: "Battery", request: PartRequest, charge: Columns, discharge: Columns
+    battery: BatteryDescription, request: PartRequest, charge: Columns, discharge: Columns
 ) -> Columns:
     """stored[k+1] = stored[k] + (charge·efficiency − discharge/efficiency)·step."""
-    draft, step_h = request.draft, request.horizon.timeline.step_h
-    stored = draft.variables(request.named("charge_kwh"), battery.min_kwh, battery.capacity_kwh)
+    builder, step_h = request.draft, request.horizon.timeline.step_h
+    stored = builder.variables(request.named("charge_kwh"), battery.min_kwh, battery.capacity_kwh)
     flows = [
         (-step_h * battery.charge_efficiency, charge),
         (step_h / battery.discharge_efficiency, discharge),
     ]
     known_kwh = np.zeros(len(stored))
     known_kwh[0] = request.state["charge_kwh"]
-    draft.rows(
+    builder.rows(
         request.named("balance"),
         [(1, stored), (-1, np.append(ABSENT, stored[:-1])), *flows],
         "=",
@@ -75,13 +71,14 @@ def _balance(
 
 
 def _one_way(
-    battery: "Battery", request: PartRequest, charge: Columns, discharge: Columns
+    battery: BatteryDescription, request: PartRequest, charge: Columns, discharge: Columns
 ) -> Columns:
     """charge ≤ most·u and discharge ≤ most·(1 − u), where a negative price would pay for both."""
-    draft, forecast = request.draft, request.horizon.forecast
+    builder, forecast = request.draft, request.horizon.forecast
     where = np.minimum(forecast["import_price_per_kwh"], forecast["export_price_per_kwh"]) < 0
-    charges = draft.binaries(request.named("charges"), where=where)
-    draft.rows(
+    where |= request.formulation.one_way
+    charges = builder.binaries(request.named("charges"), where=where)
+    builder.rows(
         request.named("one_way_charge"),
         [(1, charge), (-battery.charge_kw, charges)],
         "<=",
@@ -89,11 +86,11 @@ def _one_way(
         where,
     )
     outward = [(1, discharge), (battery.discharge_kw, charges)]
-    draft.rows(request.named("one_way_discharge"), outward, "<=", battery.discharge_kw, where)
+    builder.rows(request.named("one_way_discharge"), outward, "<=", battery.discharge_kw, where)
     return charges
 
 
-def _end_debt(battery: "Battery", request: PartRequest, stored: Columns) -> None:
+def _end_debt(battery: BatteryDescription, request: PartRequest, stored: Columns) -> None:
     """As eq. 16: debt ≥ the fall from the run's initial charge."""
     if battery.end_debt_cost_per_kwh:
         debt_kwh = request.draft.scalar(request.named("end_debt_kwh"), 0, np.inf)

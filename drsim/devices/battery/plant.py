@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from drsim.core.timeline import HOUR_S, Timeline
 from drsim.devices.physics import Arrays, Physics, Stride
-from drsim.timeline import HOUR_S, Timeline
 
 
 class BatteryPhysics(Physics):

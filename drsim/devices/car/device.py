@@ -1,55 +1,19 @@
-"""The description of a car, and what it does without a solver."""
+"""A car: its description, joined to its plant, its plan and its rules."""
 
-from typing import Literal, Self
-
-import numpy as np
-from gymnasium.spaces import Box
-from pydantic import model_validator
-
-from drsim.devices.base import Device, Outlook, Simulator, State
+from drsim.core.timeline import HOUR_S, Timeline
+from drsim.devices.base import Outlook, State
+from drsim.devices.car.description import CarDescription
 from drsim.devices.car.milp import formulate_car
 from drsim.devices.car.plant import CarPhysics
 from drsim.devices.physics import PhysicsBatch, PhysicsSimulator
-from drsim.devices.windows import Window, daily_windows
-from drsim.errors import InputError
+from drsim.devices.simulator import Simulator
+from drsim.grid.site import Site
 from drsim.milp.part import Part, PartRequest
 from drsim.signals.channel import Forecast
-from drsim.site import Site
-from drsim.spec import ClockText, NonNegative, Positive
-from drsim.timeline import HOUR_S, Timeline, format_duration
 
 
-class Car(Device):
+class Car(CarDescription):
     """Each day it takes `energy_due_kwh` at the meter. The action is a share of `charge_kw`."""
-
-    kind: Literal["car"] = "car"
-    arrival: ClockText
-    departure: ClockText
-    energy_due_kwh: Positive
-    charge_kw: Positive
-    min_charge_kw: NonNegative = 0.0
-
-    @model_validator(mode="after")
-    def _minimum_is_possible(self) -> Self:
-        if self.min_charge_kw > self.charge_kw:
-            raise InputError("is above charge_kw; lower it", ("min_charge_kw",), self.min_charge_kw)
-        return self
-
-    @property
-    def rated_kw(self) -> float:
-        return self.charge_kw
-
-    def stays(self, timeline: Timeline) -> tuple[Window, ...]:
-        """The first and last whole step of every stay that lies wholly inside the run."""
-        return daily_windows((self.arrival, self.departure), timeline.step_s, timeline)
-
-    def check(self, site: Site, timeline: Timeline) -> None:
-        if any(first > last for first, last in self.stays(timeline)):
-            problem = f"leaves no whole step of {format_duration(timeline.step_s)}; shorten it"
-            raise InputError(problem, ("departure",), self.departure)
-
-    def action_space(self) -> Box:
-        return Box(0.0, 1.0, (1,), np.float64)
 
     def simulator(self, site: Site, timeline: Timeline) -> Simulator:
         return PhysicsSimulator(CarPhysics(), self, timeline)

@@ -1,30 +1,26 @@
 """A car in the MILP: power that is zero or at least a minimum, and the energy due in each stay."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
+from drsim.core.arrays import Floats, Mask
+from drsim.core.errors import InfeasibleError
 from drsim.devices.base import State
+from drsim.devices.car.description import CarDescription
 from drsim.devices.car.plant import ROUNDING_KWH
 from drsim.devices.windows import Window, first_open
-from drsim.errors import InfeasibleError
-from drsim.milp.draft import ABSENT, Columns, Mask, values_of
+from drsim.milp.builder import ABSENT, Columns, values_of
 from drsim.milp.part import Part, PartRequest
-from drsim.timeline import Floats
-
-if TYPE_CHECKING:
-    from drsim.devices.car.device import Car
 
 # Of the mean price. It only breaks ties.
 _WAITING_SHARE_PER_H = 2e-4
 
 
-def formulate_car(car: "Car", request: PartRequest) -> Part:
-    draft, steps, step_h = request.draft, request.horizon.steps, request.horizon.timeline.step_h
+def formulate_car(car: CarDescription, request: PartRequest) -> Part:
+    builder, steps, step_h = request.draft, request.horizon.steps, request.horizon.timeline.step_h
     stays, present = _stays_ahead(car, request), np.zeros(steps, dtype=bool)
     for first, last in stays:
         present[first : last + 1] = True
-    power = draft.variables(request.named("charge_kw"), 0, car.charge_kw, where=present)
+    power = builder.variables(request.named("charge_kw"), 0, car.charge_kw, where=present)
     on, ends = _off_or_at_least(car, request, power, stays)
     if request.softness.cost_per_k_h is not None:
         _prefer_early(request, power, stays)
@@ -58,7 +54,7 @@ def formulate_car(car: "Car", request: PartRequest) -> Part:
     )
 
 
-def _stays_ahead(car: "Car", request: PartRequest) -> dict[Window, float]:
+def _stays_ahead(car: CarDescription, request: PartRequest) -> dict[Window, float]:
     """Those that begin within the horizon, counted from its first step, and what each is owed."""
     now, stays, ahead = request.horizon.first, car.stays(request.horizon.timeline), {}
     for first, last in stays[first_open(stays, now) :]:
@@ -70,23 +66,23 @@ def _stays_ahead(car: "Car", request: PartRequest) -> dict[Window, float]:
 
 
 def _off_or_at_least(
-    car: "Car", request: PartRequest, power: Columns, stays: dict[Window, float]
+    car: CarDescription, request: PartRequest, power: Columns, stays: dict[Window, float]
 ) -> tuple[Columns, Columns]:
     """least·on ≤ power ≤ most·on + least·ends, and on + Σ ends so far in the stay ≤ 1.
 
     The car stops when it has its energy, so the step that `ends` a charge may average less.
     """
-    draft, least_kw = request.draft, car.min_charge_kw
+    builder, least_kw = request.draft, car.min_charge_kw
     where = (power != ABSENT) & (least_kw > 0)
-    on, ends = (draft.binaries(request.named(name), where=where) for name in ("charging", "ends"))
-    draft.rows(request.named("at_least"), [(1, power), (-least_kw, on)], ">=", 0, where)
+    on, ends = (builder.binaries(request.named(name), where=where) for name in ("charging", "ends"))
+    builder.rows(request.named("at_least"), [(1, power), (-least_kw, on)], ">=", 0, where)
     most = [(1, power), (-car.charge_kw, on), (-least_kw, ends)]
-    draft.rows(request.named("at_most"), most, "<=", 0, where)
-    ended = draft.variables(request.named("ended"), 0, 1, where=where)
+    builder.rows(request.named("at_most"), most, "<=", 0, where)
+    ended = builder.variables(request.named("ended"), 0, 1, where=where)
     before = np.append(ABSENT, ended[:-1])
     before[[stay.first for stay in stays]] = ABSENT
-    draft.rows(request.named("ends_once"), [(1, ended), (-1, before), (-1, ends)], "=", 0, where)
-    draft.rows(request.named("rests_after"), [(1, on), (1, ended)], "<=", 1, where)
+    builder.rows(request.named("ends_once"), [(1, ended), (-1, before), (-1, ends)], "=", 0, where)
+    builder.rows(request.named("rests_after"), [(1, on), (1, ended)], "<=", 1, where)
     return on, ends
 
 
@@ -100,7 +96,7 @@ def _prefer_early(request: PartRequest, power: Columns, stays: dict[Window, floa
 
 
 def _energy_due(
-    car: "Car",
+    car: CarDescription,
     request: PartRequest,
     power: Columns,
     ends: Columns,
@@ -112,24 +108,26 @@ def _energy_due(
 
     Energy put off beyond the horizon is charged at the horizon's mean price.
     """
-    draft, horizon, step_h = request.draft, request.horizon, request.horizon.timeline.step_h
+    builder, horizon, step_h = request.draft, request.horizon, request.horizon.timeline.step_h
     steps, left = slice(stay.first, stay.last + 1), []
     if (later := stay.last + 1 - horizon.steps) > 0:
         most_kwh = later * step_h * car.charge_kw
-        put_off = draft.scalar(request.named(f"put_off_kwh_{number}"), 0, most_kwh)
-        draft.cost(horizon.forecast["import_price_per_kwh"].mean(), put_off)
+        put_off = builder.scalar(request.named(f"put_off_kwh_{number}"), 0, most_kwh)
+        builder.cost(horizon.forecast["import_price_per_kwh"].mean(), put_off)
         left.append((1, put_off))
     possible_kwh = (stay.last + 1 - stay.first) * step_h * car.charge_kw
     if (price := request.softness.cost_per_k_h) is not None:
         at_end = np.arange(horizon.steps) == min(stay.last, horizon.steps - 1)
-        left.append((1, draft.slack(request.named(f"missed_kwh_{number}"), price, at_end)))
+        left.append((1, builder.slack(request.named(f"missed_kwh_{number}"), price, at_end)))
         owed_kwh = min(owed_kwh, possible_kwh)
     elif owed_kwh > possible_kwh + 1e-9:
         timeline = horizon.timeline
         leaves = timeline.describe((horizon.first + stay.last + 1) * timeline.step_s)
         problem = f"only {possible_kwh:g} kWh is possible by {leaves}; lower it, or raise charge_kw"
         raise InfeasibleError(problem, ("energy_due_kwh",), car.energy_due_kwh)
-    draft.row(request.named(f"energy_due_{number}"), [(step_h, power[steps]), *left], "=", owed_kwh)
+    builder.row(
+        request.named(f"energy_due_{number}"), [(step_h, power[steps]), *left], "=", owed_kwh
+    )
     if left and car.min_charge_kw:
         terms = [(owed_kwh, ends[steps]), *left]
-        draft.row(request.named(f"ends_full_{number}"), terms, "<=", owed_kwh)
+        builder.row(request.named(f"ends_full_{number}"), terms, "<=", owed_kwh)

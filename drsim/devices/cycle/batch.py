@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from drsim.devices.batch import Batch, BatchOutcome, Ints, Seen, grown
-from drsim.milp.draft import Mask
-from drsim.site import Site
-from drsim.timeline import HOUR_S, Floats, Timeline
+from drsim.core.arrays import Floats, Ints, Mask
+from drsim.core.timeline import HOUR_S, Timeline
+from drsim.devices.batch import Batch, BatchOutcome, Seen, grown
+from drsim.grid.site import Site
 
 _NEVER = -(2**40)
 

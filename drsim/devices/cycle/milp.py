@@ -1,25 +1,21 @@
 """A cycle in the MILP (section 3.4): one binary for each allowed start."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
+from drsim.core.arrays import Floats
+from drsim.core.errors import InputError
 from drsim.devices.base import State
+from drsim.devices.cycle.description import CycleDescription
 from drsim.devices.windows import Window, first_open
-from drsim.errors import InputError
+from drsim.milp.builder import ABSENT, Columns, values_of
 from drsim.milp.chain import Chain
-from drsim.milp.draft import ABSENT, Columns, values_of
 from drsim.milp.part import Part, PartRequest
-from drsim.timeline import Floats
-
-if TYPE_CHECKING:
-    from drsim.devices.cycle.device import Cycle
 
 MAX_COEFFICIENTS = 5_000_000
 
 
-def formulate_cycle(cycle: "Cycle", request: PartRequest) -> Part:
-    draft, steps = request.draft, request.horizon.steps
+def formulate_cycle(cycle: CycleDescription, request: PartRequest) -> Part:
+    builder, steps = request.draft, request.horizon.steps
     profile_kw = cycle.step_means_kw(request.horizon.timeline.step_s)
     if steps * len(profile_kw) > MAX_COEFFICIENTS:
         raise InputError(
@@ -30,7 +26,7 @@ def formulate_cycle(cycle: "Cycle", request: PartRequest) -> Part:
     allowed = np.zeros(steps, dtype=bool)
     for window in windows:
         allowed[window.first : window.last + 1] = True
-    start = draft.binaries(request.named("start"), where=allowed)
+    start = builder.binaries(request.named("start"), where=allowed)
 
     for number, window in enumerate(windows):
         _start_once(request, start, window, number, profile_kw)
@@ -64,7 +60,7 @@ def formulate_cycle(cycle: "Cycle", request: PartRequest) -> Part:
     )
 
 
-def _windows_ahead(cycle: "Cycle", request: PartRequest) -> list[Window]:
+def _windows_ahead(cycle: CycleDescription, request: PartRequest) -> list[Window]:
     """Windows that still need a start and open within the horizon, counted from its first step."""
     now, windows = request.horizon.first, cycle.windows(request.horizon.timeline)
     ahead = []
@@ -84,16 +80,16 @@ def _start_once(
     A window that outlasts the horizon may be put off. Energy that falls after the horizon is
     charged at the horizon's mean price, or putting it off would always look free.
     """
-    draft, horizon = request.draft, request.horizon
+    builder, horizon = request.draft, request.horizon
     choices = start[window.first : window.last + 1]
     steps_inside = horizon.steps - (window.first + np.arange(len(choices)))
     if window.last >= horizon.steps:
-        choices = np.append(choices, draft.scalar(request.named(f"put_off_{number}"), 0, 1))
+        choices = np.append(choices, builder.scalar(request.named(f"put_off_{number}"), 0, 1))
         steps_inside = np.append(steps_inside, 0)
-    draft.row(request.named(f"start_once_{number}"), [(1, choices)], "=", 1)
+    builder.row(request.named(f"start_once_{number}"), [(1, choices)], "=", 1)
 
     left_cost = _cost_of_rest(request, profile_kw)
-    draft.cost(left_cost[np.minimum(steps_inside, len(profile_kw))], choices)
+    builder.cost(left_cost[np.minimum(steps_inside, len(profile_kw))], choices)
 
 
 def _cost_of_rest(request: PartRequest, profile_kw: Floats) -> Floats:

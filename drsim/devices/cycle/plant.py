@@ -1,17 +1,13 @@
 """A cycle in the plant: its stages at their true length, whatever the step."""
 
-from typing import TYPE_CHECKING
-
-from drsim.devices.base import Outcome, Pulse, Simulator
+from drsim.core.timeline import Timeline
+from drsim.devices.cycle.description import CycleDescription
+from drsim.devices.simulator import Outcome, Pulse, Simulator
 from drsim.devices.windows import Window, first_open
-from drsim.timeline import Timeline
-
-if TYPE_CHECKING:
-    from drsim.devices.cycle.device import Cycle
 
 
 class CycleSimulator(Simulator):
-    def __init__(self, cycle: "Cycle", timeline: Timeline) -> None:
+    def __init__(self, cycle: CycleDescription, timeline: Timeline) -> None:
         self._cycle = cycle
         self._step_s = timeline.step_s
         self._windows = cycle.windows(timeline)

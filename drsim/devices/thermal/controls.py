@@ -8,9 +8,10 @@ import numpy as np
 from gymnasium.spaces import Box, Discrete
 from pydantic import Field, PlainValidator, model_validator
 
-from drsim.errors import InputError
-from drsim.spec import Celsius, Count, DurationOrZero, Number, Positive, Spec, choose_kind
-from drsim.timeline import Floats, parse_duration
+from drsim.core.arrays import Floats
+from drsim.core.errors import InputError
+from drsim.core.spec import Celsius, Count, DurationOrZero, Number, Positive, Spec, choose_kind
+from drsim.core.timeline import parse_duration
 
 MAX_LEVELS = 100
 Amount = TypeVar("Amount", float, Floats)

@@ -2,25 +2,31 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Annotated, Any, ClassVar, Literal
+from typing import Annotated, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
 
-from drsim.devices.thermal.bodies import AirAndMass, Body, Layers, Mass
-from drsim.devices.thermal.load import MIN_TIME_CONSTANT_S, Inputs, ThermalLoad
-from drsim.errors import InputError
+from drsim.core.arrays import Floats
+from drsim.core.errors import InputError
+from drsim.core.spec import Celsius, Count, NonNegative, Positive
+from drsim.core.timeline import Timeline
+from drsim.devices.thermal.description import (
+    MIN_TIME_CONSTANT_S,
+    W_PER_K_PER_L_PER_MIN,
+    WATER_J_PER_L_K,
+    Inputs,
+    draw_w_per_k,
+)
+from drsim.devices.thermal.load import ThermalLoad
+from drsim.devices.thermal.plant.bodies import AirAndMass, Body, Layers, Mass
+from drsim.grid.site import Site
 from drsim.signals.channel import Channel, Forecast
 from drsim.signals.curve import Curve
 from drsim.signals.fields import FlowSignal, HeatSignal, TemperatureSignal
 from drsim.signals.kinds import Constant, Signal
-from drsim.site import Site
-from drsim.spec import Celsius, Count, NonNegative, Positive
-from drsim.timeline import Floats, Timeline
 
 MAX_NODES = 50
-WATER_J_PER_L_K = 4186.0
-W_PER_K_PER_L_PER_MIN = WATER_J_PER_L_K / 60
 
 
 class Room(ThermalLoad):
@@ -32,6 +38,7 @@ class Room(ThermalLoad):
     mass: Mass | None = None
 
     eliminable: ClassVar[bool] = True
+    closed_form_disturbance: ClassVar[bool] = True
 
     @property
     def capacity_j_per_k(self) -> float:
@@ -90,6 +97,7 @@ class WaterHeater(ThermalLoad):
 
     # A shower takes 5 to 10 K from a household tank, so it is kept that far above its minimum.
     thermostat_margins_k: ClassVar[tuple[float, float]] = (5.0, 10.0)
+    closed_form_disturbance: ClassVar[bool] = True
 
     @property
     def capacity_j_per_k(self) -> float:
@@ -107,22 +115,19 @@ class WaterHeater(ThermalLoad):
         }
 
     def disturbance_w(self, temperature_c: float, inputs: Inputs) -> float:
-        return -self.draw_w_per_k(inputs) * (min(temperature_c, self.tap_c) - inputs["inlet_c"])
-
-    def draw_w_per_k(self, inputs: Inputs) -> Any:
-        return inputs["draw_l_per_min"] * W_PER_K_PER_L_PER_MIN
+        return -draw_w_per_k(inputs) * (min(temperature_c, self.tap_c) - inputs["inlet_c"])
 
     def body(self) -> Body:
-        return Layers(self) if self.nodes > 1 else Body(self)
+        if self.nodes == 1:
+            return Body(self)
+        return Layers(self, self.nodes, self.sensor_node, self.tap_c, self.conduction_w_per_k)
 
     def planned_disturbance_w(self, forecast: Forecast) -> Floats:
         """The plan takes the tank to be at or above the tap temperature."""
         return -forecast["draw_w"]
 
     def shortfalls(self, temperature_c: Floats, inputs: Inputs) -> dict[str, Floats]:
-        return {
-            "unmet_hot_water_kwh": self.draw_w_per_k(inputs) / 1000 * (self.tap_c - temperature_c)
-        }
+        return {"unmet_hot_water_kwh": draw_w_per_k(inputs) / 1000 * (self.tap_c - temperature_c)}
 
     def disturbance_reach(self, curves: Mapping[str, Curve]) -> tuple[list[float], float, float]:
         return [curves["inlet_c"].lowest, curves["inlet_c"].highest], 0.0, 0.0

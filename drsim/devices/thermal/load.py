@@ -1,225 +1,57 @@
-"""What every thermal load has in common: eq. 12, limits, actuators and a control."""
+"""A thermal load: its description, joined to its plant, its plan and its rules."""
 
-from abc import abstractmethod
-from collections.abc import Mapping
-from datetime import timedelta
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar
 
-import numpy as np
-from gymnasium.spaces import Box, Discrete
-from pydantic import model_validator
-
-from drsim.devices.base import Device, Outlook, Simulator, State
+from drsim.core.timeline import Timeline
+from drsim.devices.base import Device, Outlook, State
 from drsim.devices.batch import Batch
-from drsim.devices.thermal.bodies import Body
-from drsim.devices.thermal.controls import Actuator, Control, OnOff, Proportional, Setpoint
-from drsim.devices.thermal.hold import StepModel, zero_order_hold
-from drsim.devices.thermal.milp import formulate_load
-from drsim.devices.thermal.plant import LoadSimulator
-from drsim.devices.thermal.rule import rule_action
-from drsim.devices.thermal.thermostat import thermostat_action
-from drsim.devices.thermal.within import StepCourse, step_course
-from drsim.errors import InputError
+from drsim.devices.simulator import Simulator
+from drsim.devices.thermal.controls import Setpoint
+from drsim.devices.thermal.description import LoadDescription
+from drsim.devices.thermal.plan.milp import formulate_load
+from drsim.devices.thermal.plant.bodies import Body
+from drsim.devices.thermal.plant.simulator import LoadSimulator
+from drsim.devices.thermal.rules.price import rule_action
+from drsim.devices.thermal.rules.thermostat import thermostat_action
+from drsim.grid.site import Site
 from drsim.milp.part import Part, PartRequest
-from drsim.signals.channel import Channel, Forecast
-from drsim.signals.curve import Curve
-from drsim.signals.fields import TemperatureSignal
-from drsim.signals.kinds import Signal
-from drsim.site import Site
-from drsim.spec import Celsius, DurationOrZero, NonNegative
-from drsim.timeline import Floats, Timeline
-
-HEATING, COOLING = 1, -1
-MIN_TIME_CONSTANT_S = 1.0
-
-# Each input's value at one instant, or its values at many.
-Inputs = Mapping[str, Any]
+from drsim.signals.channel import Forecast
 
 
-class ThermalLoad(Device):
-    """C·θ' = UA·(ambient − θ) + disturbance ± COP·P·x."""
+class ThermalLoad(LoadDescription):
+    """A load with one temperature: a room, a water heater or a fridge."""
 
-    loss_w_per_k: NonNegative
-    initial_c: Celsius
-    min_c: TemperatureSignal
-    max_c: TemperatureSignal
-    reference_max_c: Celsius | None = None
-    above_reference_cost_per_k_h: NonNegative = 0.0
-    end_debt_cost_per_k: NonNegative = 0.0
-    control: Control = OnOff()
-    min_on: DurationOrZero = timedelta(0)
-    min_off: DurationOrZero = timedelta(0)
-    start_cost: NonNegative = 0.0
-    heating: Actuator | None = None
-    cooling: Actuator | None = None
+    # Whether the closed-form stepper knows this class's `disturbance_w`. A subclass that changes
+    # the method is integrated numerically, unless it sets this too.
+    closed_form_disturbance: ClassVar[bool] = True
 
-    # The baseline switches on and off this far inside the limit that it defends.
-    thermostat_margins_k: ClassVar[tuple[float, float]] = (0.5, 1.5)
-    # Whether eqs. 30-33 apply. The paper eliminates the room's temperatures only.
-    eliminable: ClassVar[bool] = False
-
-    @model_validator(mode="after")
-    def _check_keys(self) -> Self:
-        if not self.actuators:
-            raise InputError("needs heating, cooling or both, as heating = { power_kw = 1.5 }")
-        if self.above_reference_cost_per_k_h and self.reference_max_c is None:
-            raise InputError("missing; add it, or drop its cost", ("reference_max_c",))
-        if self.has_locks and isinstance(self.control, Proportional):
-            raise InputError(
-                "min_on and min_off need another control; here use min_cycle", ("control",)
-            )
-        return self
-
-    @property
-    @abstractmethod
-    def capacity_j_per_k(self) -> float: ...
-
-    @abstractmethod
-    def signals(self, site: Site) -> dict[str, Signal]:
-        """The inputs of eq. 12: `ambient_c`, and whatever `disturbance_w` reads."""
+    def __init_subclass__(cls, **keys: Any) -> None:
+        super().__init_subclass__(**keys)
+        if "closed_form_disturbance" not in vars(cls):
+            known = next(c for c in cls.__mro__ if "closed_form_disturbance" in vars(c))
+            same = cls.disturbance_w is getattr(known, "disturbance_w", None)
+            cls.closed_form_disturbance = same and cls.closed_form_disturbance
 
     def body(self) -> Body:
         return Body(self)
 
-    @property
-    def has_locks(self) -> bool:
-        return bool(self.min_on or self.min_off)
-
-    def lock_steps(self, step_s: int) -> tuple[int, int]:
-        """The minimum on and off times, in whole steps."""
-        step = timedelta(seconds=step_s)
-        return -(-self.min_on // step), -(-self.min_off // step)
-
-    def heat_share(self, drive: float) -> float:
-        """The signed share of rated heat at a signed share of rated power."""
-        direction = HEATING if drive > 0 else COOLING
-        return direction * self.actuators[direction].effect(abs(drive)) if drive else 0.0
-
-    def disturbance_w(self, temperature_c: float, inputs: Inputs) -> float:
-        """Heat gained other than through the walls and the actuator, in the plant."""
-        return 0.0
-
-    def planned_disturbance_w(self, forecast: Forecast) -> Floats | float:
-        """The plan's mean of `disturbance_w` over each step."""
-        return 0.0
-
-    def shortfalls(self, temperature_c: Floats, inputs: Inputs) -> dict[str, Floats]:
-        """Rates per hour whose positive part the plant integrates and reports."""
-        return {}
-
-    def disturbance_reach(self, curves: Mapping[str, Curve]) -> tuple[list[float], float, float]:
-        """Temperatures that the disturbance pulls towards, and its least and most heat besides."""
-        return [], 0.0, 0.0
-
-    @property
-    def safety_limit_c(self) -> float | None:
-        """The temperature at which the heater cuts out, if it does."""
-        return None
-
-    @property
-    def actuators(self) -> dict[int, Actuator]:
-        both = {HEATING: self.heating, COOLING: self.cooling}
-        return {direction: actuator for direction, actuator in both.items() if actuator}
-
-    @property
-    def reversible(self) -> bool:
-        return len(self.actuators) == 2
-
-    @property
-    def rated_kw(self) -> float:
-        return max(actuator.power_kw for actuator in self.actuators.values())
-
-    def direction_of(self, action: float) -> int:
-        if self.reversible:
-            return COOLING if action < 0 else HEATING
-        return next(iter(self.actuators))
-
-    def action_sign(self, direction: int) -> int:
-        return direction if self.reversible else 1
-
-    def curves(self, site: Site, timeline: Timeline) -> dict[str, Curve]:
-        signals = {**self.signals(site), "min_c": self.min_c, "max_c": self.max_c}
-        return {key: signal.curve(timeline) for key, signal in signals.items()}
-
-    def step_model(self, forecast: Forecast, step_s: int) -> StepModel:
-        return zero_order_hold(*self._coefficients(forecast), step_s)
-
-    def step_course(self, detail: Forecast, step_s: int) -> StepCourse:
-        return step_course(*self._coefficients(detail), step_s)
-
-    def _coefficients(self, inputs: Forecast) -> tuple[float, float, Floats, dict[int, Floats]]:
-        """Eq. 12's a, −b, c and d."""
-        ambient_c = inputs["ambient_c"]
-        return (
-            self.capacity_j_per_k,
-            self.loss_w_per_k,
-            self.loss_w_per_k * ambient_c
-            + self.planned_disturbance_w(inputs)
-            + inputs.get("offset_w", 0.0),
-            {sign: sign * actuator.heat_w(ambient_c) for sign, actuator in self.actuators.items()},
-        )
-
-    @property
-    def decay_per_s(self) -> float:
-        return self.loss_w_per_k / self.capacity_j_per_k
-
-    def channels(self, site: Site, timeline: Timeline) -> dict[str, Channel]:
-        curves = self.curves(site, timeline)
-        limits = {"min_c": np.maximum, "max_c": np.minimum}
-        return {
-            key: Channel(curve, extreme=limits[key])
-            if key in limits
-            else Channel(curve, decay_per_s=self.decay_per_s)
-            for key, curve in curves.items()
-        }
-
-    def check(self, site: Site, timeline: Timeline) -> None:
-        curves = self.curves(site, timeline)
-        if crossing := curves["max_c"].minus(curves["min_c"]).first_outside(0, np.inf):
-            when_s, band_k = crossing
-            raise InputError(
-                f"min_c is {-band_k:g} K above max_c at {timeline.describe(when_s)}; "
-                "lower min_c or raise max_c"
-            )
-        ambient = curves["ambient_c"]
-        for direction, actuator in self.actuators.items():
-            worst_c = min(ambient.lowest, ambient.highest, key=actuator.cop_at)
-            if actuator.cop_at(worst_c) <= 0:
-                raise InputError(
-                    f"gives a COP of {actuator.cop_at(worst_c):.2f} at {worst_c:g} °C; "
-                    "check its sign and size",
-                    ("heating" if direction == HEATING else "cooling", "cop_per_k"),
-                    actuator.cop_per_k,
-                )
-        if self.capacity_j_per_k < MIN_TIME_CONSTANT_S * self.loss_w_per_k:
-            raise InputError(
-                f"empties a capacity of {self.capacity_j_per_k:g} J/K in under a second; "
-                "check the units of both",
-                ("loss_w_per_k",),
-                self.loss_w_per_k,
-            )
-
-    def action_space(self) -> Discrete | Box:
-        return self.control.action_space(self.reversible)
-
     def simulator(self, site: Site, timeline: Timeline) -> Simulator:
-        return LoadSimulator(self, self.curves(site, timeline), timeline)
+        return LoadSimulator(self, self.body(), self.curves(site, timeline), timeline)
 
     @property
     def has_closed_form(self) -> bool:
         """Whether it is one node with a heat gain or a draw, as the closed form takes it to be."""
-        is_known = type(self).disturbance_w.__module__.startswith(__package__)
-        return is_known and type(self.body()) is Body
+        return self.closed_form_disturbance and type(self.body()) is Body
 
     def fast_simulator(self, site: Site, timeline: Timeline) -> Simulator:
-        from drsim.devices.thermal.fast import FastLoadSimulator  # numba is slow to import
+        from drsim.devices.thermal.plant.fast import FastLoadSimulator  # numba is slow to import
 
         if not self.has_closed_form:
             return self.simulator(site, timeline)
-        return FastLoadSimulator(self, self.curves(site, timeline), timeline)
+        return FastLoadSimulator(self, self.body(), self.curves(site, timeline), timeline)
 
     def batch(self, slots: int, homes: int, step_s: int) -> Batch:
-        from drsim.devices.thermal.fast import LoadBatch
+        from drsim.devices.thermal.plant.fast import LoadBatch
 
         return LoadBatch(self, slots, homes, step_s)
 
@@ -239,25 +71,3 @@ class ThermalLoad(Device):
 
     def rule_action(self, state: State, forecast: Forecast, outlook: Outlook) -> float:
         return rule_action(self, state, forecast, outlook)
-
-    def mean_kw(self, action: float, state: State, step_s: int) -> float:
-        if isinstance(self.control, Setpoint):
-            short_k = action - state["temperature_c"]
-            calls = (
-                a
-                for way, a in self.actuators.items()
-                if way * short_k > self.control.deadband_k / 2
-            )
-            return next((actuator.power_kw for actuator in calls), 0.0)
-        share, on_s = self.control.pulse(action, step_s)
-        return self.actuators[self.direction_of(action)].power_kw * share * on_s / step_s
-
-    def subdivided(
-        self, recorded: Mapping[Any, Any], step_s: int, parts: int
-    ) -> tuple[Self, Floats]:
-        if not isinstance(self.control, Proportional):
-            return super().subdivided(recorded, step_s, parts)
-        actions = np.asarray(recorded["action"])
-        duties = np.array([self.control.pulse(action, step_s)[1] / step_s for action in actions])
-        split = np.sign(actions)[:, None] * (duties[:, None] * parts - np.arange(parts)).clip(0, 1)
-        return self.replace(control=Proportional()), split.ravel()

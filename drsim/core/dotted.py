@@ -1,0 +1,81 @@
+"""Changes to nested tables, addressed by dotted keys such as "devices.room.initial_c"."""
+
+import tomllib
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from drsim.core.errors import InputError
+
+_WHOLE = ("daily", "file", "series", "weather", "kind")
+
+
+def split_key(key: str) -> list[str]:
+    """The parts of a dotted key. A part that holds a dot goes in quotes, as in TOML."""
+    if '"' not in key:
+        return [part.strip() for part in key.split(".")]
+    try:
+        table = tomllib.loads(f"{key} = 0")
+    except tomllib.TOMLDecodeError:
+        raise InputError("not a dotted key; close its quotes", value=key) from None
+    parts = []
+    while isinstance(table, dict):
+        [(part, table)] = table.items()
+        parts.append(part)
+    return parts
+
+
+def with_changes(table: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """A copy of `table` in which each dotted key has its new value. None removes a key."""
+    return with_paths(table, {tuple(split_key(key)): value for key, value in changes.items()})
+
+
+def with_paths(table: Mapping[str, Any], changes: Mapping[tuple[str, ...], Any]) -> dict[str, Any]:
+    changed = dict(table)
+    for path, value in changes.items():
+        changed = _with(changed, path, value, ())
+    return changed
+
+
+def _with(
+    table: object, parts: Sequence[str], value: Any, place: tuple[str, ...]
+) -> dict[str, Any]:
+    first, *rest = parts
+    if not isinstance(table, Mapping):
+        raise InputError(f"is not a table, so it has no key {first!r}; set it whole", place)
+    if rest:
+        return {**table, first: _with(table.get(first, {}), rest, value, (*place, first))}
+    if value is not None:
+        return {**table, first: value}
+    if first not in table:
+        raise InputError("cannot be removed, because it is not there", (*place, first))
+    return {key: item for key, item in table.items() if key != first}
+
+
+def leaves(table: Mapping[Any, Any], place: tuple[str, ...] = ()) -> dict[tuple[str, ...], Any]:
+    """A nested table's values by path. A table that names a source or a kind is one value."""
+    found: dict[tuple[str, ...], Any] = {}
+    for key, value in table.items():
+        path = (*place, *(key if isinstance(key, tuple) else split_key(key)))
+        if isinstance(value, Mapping) and not _is_whole(value):
+            found |= leaves(value, path)
+        else:
+            found[path] = value
+    return found
+
+
+def _is_whole(table: Mapping[str, Any]) -> bool:
+    return any(not isinstance(table[key], list) for key in _WHOLE if key in table)
+
+
+def assignments(pairs: Iterable[str]) -> dict[str, Any]:
+    """KEY=VALUE texts by key. A value is read as in TOML, or else as text."""
+    values = {}
+    for pair in pairs:
+        key, equals, text = (part.strip() for part in pair.partition("="))
+        if not key or not equals:
+            raise InputError("write it as KEY=VALUE", value=pair)
+        try:
+            values[key] = tomllib.loads(f"value = {text}")["value"]
+        except tomllib.TOMLDecodeError:
+            values[key] = text
+    return values

@@ -1,0 +1,71 @@
+"""The keys of a cycle, and its windows on the run's steps."""
+
+from datetime import timedelta
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from gymnasium.spaces import Discrete
+from pydantic import Field, model_validator
+
+from drsim.core.arrays import Floats
+from drsim.core.errors import InputError
+from drsim.core.spec import ClockText, Duration, NonNegative
+from drsim.core.timeline import Timeline, format_duration
+from drsim.devices.base import Device
+from drsim.devices.windows import Window, clock_span_s, daily_windows
+from drsim.grid.site import Site
+from drsim.signals.curve import Curve
+
+
+class CycleDescription(Device):
+    kind: Literal["cycle"] = "cycle"
+    stage: Duration
+    stages_kw: Annotated[tuple[NonNegative, ...], Field(min_length=1)]
+    window: Annotated[tuple[ClockText, ...], Field(min_length=2, max_length=2)]
+
+    @model_validator(mode="after")
+    def _fits_window(self) -> Self:
+        opens_s, closes_s = clock_span_s(self.window)
+        if self.length_s > closes_s - opens_s:
+            raise InputError(
+                f"lasts {format_duration(closes_s - opens_s)}, but the cycle takes "
+                f"{format_duration(self.length_s)}; widen the window or shorten the cycle",
+                ("window",),
+                list(self.window),
+            )
+        return self
+
+    @property
+    def length_s(self) -> int:
+        return len(self.stages_kw) * (self.stage // timedelta(seconds=1))
+
+    @property
+    def rated_kw(self) -> float:
+        return max(self.stages_kw)
+
+    def windows(self, timeline: Timeline) -> tuple[Window, ...]:
+        """The allowed start steps of every window that lies wholly inside the run."""
+        return daily_windows(self.window, self.length_s, timeline)
+
+    def step_means_kw(self, step_s: int) -> Floats:
+        """Mean power in each step from the start, which keeps the cycle's energy."""
+        steps = -(-self.length_s // step_s)
+        knots_s = np.arange(len(self.stages_kw) + 2, dtype=float) * self.stage.total_seconds()
+        knots_s[-1] = (steps + 1) * step_s
+        power_kw = np.array([*self.stages_kw, 0.0])
+        return Curve(knots_s, power_kw, power_kw).means(np.arange(steps + 1.0) * step_s)
+
+    def check(self, site: Site, timeline: Timeline) -> None:
+        for window in self.windows(timeline):
+            if window.first > window.last:
+                raise InputError(
+                    f"no step of {format_duration(timeline.step_s)} near "
+                    f"{timeline.describe(window.first * timeline.step_s)} leaves the "
+                    f"{format_duration(self.length_s)} that the cycle takes; "
+                    "widen the window or shorten the step",
+                    ("window",),
+                    list(self.window),
+                )
+
+    def action_space(self) -> Discrete:
+        return Discrete(2)

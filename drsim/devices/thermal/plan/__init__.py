@@ -1,0 +1,1 @@
+"""A thermal load in discrete time, and in the MILP."""

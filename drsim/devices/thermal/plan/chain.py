@@ -1,0 +1,87 @@
+"""A thermal load as a chain, whose state is its temperature."""
+
+import numpy as np
+
+from drsim.devices.thermal.controls import Proportional
+from drsim.devices.thermal.description import LoadDescription
+from drsim.devices.thermal.plan.hold import StepModel
+from drsim.devices.thermal.plan.limits import Limit, Temperature
+from drsim.devices.thermal.plan.modes import Modes
+from drsim.devices.thermal.plan.safe import Need
+from drsim.devices.thermal.plan.switching import has_phases, phases_of
+from drsim.milp.builder import ABSENT, evaluate
+from drsim.milp.chain import Chain, Phases
+from drsim.milp.part import PartRequest
+
+# The duties that a search tries, as shares of the range above the least. An LP refines them.
+_ABOVE_LEAST = np.array([0, 0.12, 0.3, 0.6, 1])
+
+
+def load_chain(
+    load: LoadDescription,
+    request: PartRequest,
+    model: StepModel,
+    modes: list[Modes],
+    temperature: Temperature,
+    limits: list[Limit],
+    needs: list[Need],
+) -> Chain:
+    steps = request.horizon.steps
+    push_k, power_kw, columns = [np.zeros((steps, 1))], [np.zeros(1)], [np.full((steps, 1), ABSENT)]
+    rests, complete, directions = [(columns[0], 0.0)], True, [0]
+    for block in (block for block in modes if block.exclusive):
+        effects, shares, on = block.effects, np.atleast_2d(block.shares).max(axis=0), block.columns
+        own_rests = [(columns[0], 0.0)] * on.shape[1]
+        for rest in (m for m in modes if not m.exclusive and m.direction == block.direction):
+            if rest.shares[0] > 0:
+                effects, shares = (
+                    effects + rest.effects * _ABOVE_LEAST,
+                    shares + rest.shares * _ABOVE_LEAST,
+                )
+                on, complete = np.repeat(on, len(_ABOVE_LEAST), axis=1), False
+                own_rests = [(rest.columns, share) for share in _ABOVE_LEAST]
+        push_k.append(model.gain_k[block.direction][:, None] * effects)
+        power_kw.append(load.actuators[block.direction].power_kw * shares)
+        columns.append(on)
+        rests += own_rests
+        directions += [block.direction] * len(own_rests)
+    binaries = np.hstack(columns)
+
+    floors_c = {side: np.full(binaries.shape, -np.inf) for side in (1, -1)}
+    for mode, (rest_columns, share) in enumerate(rests if needs else []):
+        solution = np.zeros(request.draft.size + 1)
+        solution[binaries[:, mode]], solution[rest_columns] = 1, share
+        for need in needs:
+            need_c = np.where(need.matters, need.rhs_c - evaluate(need.action, solution), -np.inf)
+            floors_c[need.side][:, mode] = np.maximum(floors_c[need.side][:, mode], need_c)
+
+    phases = None
+    if has_phases(load):
+        phases = phases_of(load, request, directions)
+    elif load.start_cost and isinstance(load.control, Proportional):
+        phases = Phases(
+            0, np.zeros((1, len(directions)), int), load.start_cost * np.abs([directions])
+        )
+    low, high = limits
+    debts = [load.end_debt_cost_per_k * (side in load.actuators) for side in (1, 0, -1)]
+    return Chain(
+        initial=request.state["temperature_c"],
+        decay=model.decay,
+        drift=model.drift_k,
+        push=np.hstack(push_k),
+        power_kw=np.concatenate(power_kw),
+        columns=binaries,
+        least_start=floors_c[1],
+        most_start=-floors_c[-1],
+        low=low.floor_c,
+        high=-high.floor_c,
+        final=(load.initial_c + np.array([-1.0, 0, 1]), np.array(debts)),
+        complete=complete,
+        phases=phases,
+        below_cost=low.cost_per_k,
+        above_cost=high.cost_per_k,
+        reference=np.inf if load.reference_max_c is None else load.reference_max_c,
+        reference_cost=load.above_reference_cost_per_k_h * request.horizon.timeline.step_h,
+        state=temperature.terms[0][1],
+        dynamics=request.named("eq13_dynamics"),
+    )

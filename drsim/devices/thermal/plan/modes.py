@@ -1,0 +1,163 @@
+"""The control variables x of eq. 13, and eqs. 20-29 that govern them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from drsim.core.arrays import Floats
+from drsim.core.errors import InputError
+from drsim.devices.thermal.controls import Actuator, Levels, Pulsed
+from drsim.devices.thermal.description import WORDS, LoadDescription
+from drsim.devices.thermal.plan.reduced_levels import excess_combinations, reduced_levels
+from drsim.devices.thermal.plan.within import StepCourse
+from drsim.milp.builder import Columns
+from drsim.milp.part import PartRequest
+
+
+@dataclass(frozen=True)
+class Modes:
+    """Columns by step and mode, for one direction.
+
+    Mode `m` at 1 adds `shares[m]` of rated power, `effects[m]` of the rated effect on the
+    temperature, and `actions[m]` to the action; the first two may vary by step. An `exclusive`
+    block holds binaries of which the device has at most one on.
+    """
+
+    direction: int
+    columns: Columns
+    shares: Floats
+    effects: Floats
+    actions: Floats
+    exclusive: bool
+
+
+def add_modes(
+    load: LoadDescription, request: PartRequest, course: StepCourse | None
+) -> list[Modes]:
+    control = load.control
+    if isinstance(control, Levels) and request.formulation.name in ("spc1", "spc2"):
+        if any(actuator.part_load_gain for actuator in load.actuators.values()):
+            problem = "needs a COP that does not depend on the load; use std or tight"
+            raise InputError(
+                f"{request.formulation.name} {problem}, or move part_load_gain to [plant]"
+            )
+        modes = [_reduced(request, direction, control) for direction in load.actuators]
+        if load.reversible:
+            _one_direction(request, *modes)
+        return modes
+    modes = []
+    for direction, actuator in load.actuators.items():
+        if isinstance(control, Pulsed):
+            modes += _proportional(request, direction, control, course)
+        else:
+            modes.append(_standard(request, direction, np.array(control.shares), actuator))
+    _one_mode(request, [block for block in modes if block.exclusive])
+    return modes
+
+
+def _standard(request: PartRequest, direction: int, shares: Floats, actuator: Actuator) -> Modes:
+    """Eqs. 20 and 23: one binary for each level. On/off control has one level."""
+    levels = np.arange(1, len(shares) + 1)
+    columns = request.draft.binaries(
+        request.named(WORDS[direction]), pd.Index(levels, name="level")
+    )
+    return Modes(
+        direction, columns, shares, actuator.effect(shares), levels.astype(float), exclusive=True
+    )
+
+
+def _one_mode(request: PartRequest, blocks: list[Modes]) -> None:
+    """Eq. 24: Σ x ≤ 1, over levels and directions."""
+    if sum(len(block.actions) for block in blocks) > 1:
+        terms = [(1, block.columns) for block in blocks]
+        request.draft.rows(request.named("eq24_one_mode"), terms, "<=", 1)
+
+
+def _proportional(
+    request: PartRequest, direction: int, control: Pulsed, course: StepCourse | None
+) -> list[Modes]:
+    """Eqs. 21 and 22: a binary carries the least duty and a share ≤ that binary the rest."""
+    builder, word = request.draft, WORDS[direction]
+    on = builder.binaries(request.named(word))
+    rest = builder.variables(request.named(f"{word}_above_minimum"), 0, 1)
+    builder.rows(request.named(f"eq22_{word}"), [(1, on), (-1, rest)], ">=", 0)
+    least = np.array([control.min_duty(request.horizon.timeline.step_s)])
+    effect, excess = (least, 0.0) if course is None else _pulse(course, direction, least[0])
+    return [
+        Modes(direction, on[:, None], least + excess, effect, least, exclusive=True),
+        Modes(direction, rest[:, None], 1 - least, 1 - effect, 1 - least, exclusive=False),
+    ]
+
+
+def _pulse(course: StepCourse, direction: int, least_duty: float) -> tuple[Floats, Floats]:
+    """The effect of the least pulse, and the most by which the duty exceeds its chord.
+
+    The variables stand for the effect, so temperatures are exact. The duty is slightly concave
+    in it, and the plan pays for the excess so that the true power is never more than planned.
+    """
+    least = course.effect_of(direction, least_duty)[:, None]
+    along = (course.effects(direction) - least) / np.maximum(1 - least, 1e-12)
+    above = np.where(along > 0, course.duties - least_duty - along * (1 - least_duty), 0.0)
+    between_edges = course.time_constants / 8 / (len(course.duties) - 1) ** 2 * (least_duty < 1)
+    return least, np.maximum(above.max(axis=1, keepdims=True), 0) + between_edges
+
+
+def _reduced(request: PartRequest, direction: int, control: Levels) -> Modes:
+    """Eq. 25: binaries for the reduced set of levels, any number of them on at once."""
+    count = len(control.shares)
+    if not np.allclose(control.shares, np.arange(1, count + 1) / count, rtol=0, atol=1e-9):
+        raise InputError(
+            f"{request.formulation.name} needs even levels up to full power; "
+            "use count, or the std or tight formulation",
+            ("control", "fractions"),
+            list(control.shares),
+        )
+    levels = reduced_levels(count)
+    columns = request.draft.binaries(
+        request.named(WORDS[direction]), pd.Index(levels, name="level")
+    )
+    shares = np.divide(levels, count)
+    modes = Modes(direction, columns, shares, shares, np.array(levels, float), False)
+    if request.formulation.name == "spc2":
+        _exclude_combinations(request, modes, excess_combinations(levels, count))
+    elif sum(levels) > count:
+        _limit_to_rating(request, modes)
+    return modes
+
+
+def _limit_to_rating(request: PartRequest, modes: Modes) -> None:
+    """SPC1. Eq. 26, Σ d·x ≤ max d, for heating; eq. 27, Σ d·x ≥ min d, for cooling.
+
+    Both are divided by the rated |d|, which leaves the same half-space.
+    """
+    terms = [(modes.direction * modes.shares, modes.columns)]
+    if modes.direction > 0:
+        request.draft.rows(request.named("eq26_rating"), terms, "<=", 1)
+    else:
+        request.draft.rows(request.named("eq27_rating"), terms, ">=", -1)
+
+
+def _exclude_combinations(
+    request: PartRequest, modes: Modes, patterns: list[tuple[int, ...]]
+) -> None:
+    """SPC2. Eq. 28: Σ ones − Σ zeros ≤ |ones| − 1. Eq. 29: Σ zeros − Σ ones ≤ |zeros|.
+
+    Binaries always satisfy eq. 29. It is here because the paper's model has it.
+    """
+    for pattern in patterns:
+        signs, ones = 2 * np.array(pattern) - 1, sum(pattern)
+        label = f"{WORDS[modes.direction]}_{''.join(map(str, pattern))}"
+        rows = request.draft.rows
+        rows(request.named(f"eq28_{label}"), [(signs, modes.columns)], "<=", ones - 1)
+        rows(request.named(f"eq29_{label}"), [(-signs, modes.columns)], "<=", len(pattern) - ones)
+
+
+def _one_direction(request: PartRequest, heating: Modes, cooling: Modes) -> None:
+    """In place of eq. 24, which would forbid sums of levels: heating x ≤ u, cooling x ≤ 1 − u."""
+    builder = request.draft
+    heats = builder.binaries(request.named("heats"))
+    for mode in range(len(heating.shares)):
+        heat, cool = heating.columns[:, mode], cooling.columns[:, mode]
+        builder.rows(request.named(f"eq24_heating_{mode}"), [(1, heat), (-1, heats)], "<=", 0)
+        builder.rows(request.named(f"eq24_cooling_{mode}"), [(1, cool), (1, heats)], "<=", 1)

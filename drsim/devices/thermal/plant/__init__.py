@@ -1,0 +1,1 @@
+"""A thermal load in continuous time."""

@@ -1,0 +1,111 @@
+"""What holds a load's heat in the plant: one node as in eq. 12, or several."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+
+from drsim.core.arrays import Floats
+from drsim.core.spec import Celsius, NonNegative, Positive, Spec
+from drsim.devices.thermal.description import Inputs, LoadDescription, draw_w_per_k
+
+# Water that is warmer than the layer above it mixes with that layer in about this time.
+_OVERTURN_S = 10.0
+
+
+class Body:
+    """One well-mixed node. `nodes_c` is by node, and then perhaps by instant."""
+
+    # The arguments of `solve_ivp`.
+    solving: ClassVar[dict[str, Any]] = {"rtol": 1e-10, "atol": 1e-10}
+
+    def __init__(self, load: LoadDescription) -> None:
+        self._load, self.initial_c = load, np.array([load.initial_c])
+        self._capacity_j_per_k = load.capacity_j_per_k
+
+    def rates_k_per_s(self, nodes_c: Floats, inputs: Inputs, actuator_w: float) -> Any:
+        return [self._gain_w(float(nodes_c[0]), inputs, actuator_w) / self._capacity_j_per_k]
+
+    def _gain_w(self, temperature_c: float, inputs: Inputs, actuator_w: float) -> float:
+        through_walls_w = self._load.loss_w_per_k * (inputs["ambient_c"] - temperature_c)
+        return through_walls_w + self._load.disturbance_w(temperature_c, inputs) + actuator_w
+
+    def sensed_c(self, nodes_c: Floats) -> Any:
+        """What is measured, and what the limits apply to."""
+        return nodes_c[0]
+
+    def delivered_c(self, nodes_c: Floats) -> Any:
+        """What a tap gets, and a safety cut-out feels."""
+        return nodes_c[0]
+
+    def stored_c(self, nodes_c: Floats) -> Any:
+        """What the end debt is measured on."""
+        return nodes_c[0]
+
+
+class Mass(Spec):
+    """Walls and furniture, which exchange heat with the room's air only."""
+
+    capacity_kj_per_k: Positive
+    coupling_w_per_k: NonNegative
+    initial_c: Celsius | None = None
+
+
+class AirAndMass(Body):
+    solving: ClassVar[dict[str, Any]] = {"method": "LSODA", **Body.solving}
+
+    def __init__(self, room: LoadDescription, mass: Mass) -> None:
+        super().__init__(room)
+        self._mass = mass
+        self.initial_c = np.array(
+            [room.initial_c, room.initial_c if mass.initial_c is None else mass.initial_c]
+        )
+
+    def rates_k_per_s(self, nodes_c: Floats, inputs: Inputs, actuator_w: float) -> Any:
+        air_c, mass_c = nodes_c.tolist()
+        into_mass_w = self._mass.coupling_w_per_k * (air_c - mass_c)
+        air_w = self._gain_w(air_c, inputs, actuator_w) - into_mass_w
+        return [air_w / self._capacity_j_per_k, into_mass_w / (1000 * self._mass.capacity_kj_per_k)]
+
+
+class Layers(Body):
+    """Equal layers from the bottom up. Cold water enters at the bottom, beside the heater."""
+
+    solving: ClassVar[dict[str, Any]] = {"method": "LSODA", "rtol": 1e-9, "atol": 1e-9}
+
+    def __init__(
+        self,
+        tank: LoadDescription,
+        nodes: int,
+        sensor_node: int | None,
+        tap_c: float,
+        conduction_w_per_k: float,
+    ) -> None:
+        super().__init__(tank)
+        self._tap_c, self._conduction_w_per_k = tap_c, conduction_w_per_k
+        self.initial_c = np.full(nodes, tank.initial_c)
+        self._sensor = (sensor_node or (nodes + 1) // 2) - 1
+
+    def rates_k_per_s(self, nodes_c: Floats, inputs: Inputs, actuator_w: float) -> Any:
+        tap_c, top_c, inlet_c = self._tap_c, float(nodes_c[-1]), inputs["inlet_c"]
+        layer_j_per_k = self._capacity_j_per_k / len(nodes_c)
+        # The valve takes from the top just the flow that carries the heat which the tap gets.
+        opening = (tap_c - inlet_c) / (top_c - inlet_c) if top_c > tap_c else 1.0
+        flow_w_per_k = opening * draw_w_per_k(inputs)
+        heat_w = self._load.loss_w_per_k / len(nodes_c) * (inputs["ambient_c"] - nodes_c)
+        heat_w[0] += flow_w_per_k * (inlet_c - nodes_c[0]) + actuator_w
+        excess_k = nodes_c[:-1] - nodes_c[1:]
+        upward_w = excess_k * (
+            self._conduction_w_per_k + (excess_k > 0) * layer_j_per_k / _OVERTURN_S
+        )
+        heat_w[:-1] -= upward_w
+        heat_w[1:] += upward_w + flow_w_per_k * excess_k
+        return heat_w / layer_j_per_k
+
+    def sensed_c(self, nodes_c: Floats) -> Any:
+        return nodes_c[self._sensor]
+
+    def delivered_c(self, nodes_c: Floats) -> Any:
+        return nodes_c[-1]
+
+    def stored_c(self, nodes_c: Floats) -> Any:
+        return nodes_c.mean(axis=0)

@@ -1,0 +1,1 @@
+"""What a thermal load does without a solver."""

@@ -1,0 +1,60 @@
+"""The price rule of a thermal load: the thermostat, and storing ahead of dearer hours."""
+
+import numpy as np
+
+from drsim.core.timeline import HOUR_S
+from drsim.devices.base import Outlook, State
+from drsim.devices.thermal.controls import Setpoint
+from drsim.devices.thermal.description import LoadDescription
+from drsim.devices.thermal.plan.hold import zero_order_hold
+from drsim.signals.channel import Forecast
+
+_LONGEST_LOOK_S = 12 * HOUR_S
+# Storing must be this much cheaper than the energy it replaces, to be worth its losses.
+_WORTHWHILE = 0.85
+
+
+def rule_action(load: LoadDescription, state: State, forecast: Forecast, outlook: Outlook) -> float:
+    step_s = outlook.step_s
+    needed = load.baseline_action(state, forecast, outlook)
+    ahead = int(min(_LONGEST_LOOK_S, 0.5 / max(load.decay_per_s, 1e-12)) // step_s) + 1
+    inputs = {key: values[:ahead] for key, values in forecast.items()}
+    model = zero_order_hold(load, inputs, step_s)
+    idle_c, margin_k = model.course_c(state["temperature_c"]), load.thermostat_margins_k[0]
+    for direction, gain_k in model.gain_k.items():
+        near_c, far_c = (inputs["min_c"], inputs["max_c"])[::direction]
+        if direction > 0 and load.reference_max_c is not None:
+            far_c = np.minimum(far_c, load.reference_max_c + 2 * margin_k)
+        # Left alone, the load will call for energy from this step on.
+        due = np.flatnonzero(direction * (idle_c - near_c) < margin_k)
+        spare_k = min(direction * (far_c[0] - each) for each in (state["temperature_c"], idle_c[0]))
+        room = (spare_k - margin_k) / abs(gain_k[0])
+        if not due.size or room <= 0:
+            continue
+        if isinstance(load.control, Setpoint):
+            choices = [load.control.inside(far_c[0], -direction) - direction * margin_k]
+        else:
+            within = _actions_within(load, min(room, 1.0), step_s)
+            choices = [load.action_sign(direction) * each for each in within if each > abs(needed)]
+        for signed in choices:
+            power_kw = load.mean_kw(signed, state, step_s)
+            prices = outlook.prices(power_kw)
+            later = prices[due[0] : ahead].mean()
+            cheap = (
+                prices[0] < later - (1 - _WORTHWHILE) * abs(later)
+                and prices[0] <= prices[: due[0] + 1].min()
+            )
+            if cheap and outlook.fits(power_kw):
+                return signed
+    return needed
+
+
+def _actions_within(load: LoadDescription, most_share: float, step_s: int) -> list[float]:
+    """The largest first."""
+    actions = {
+        load.control.at_least(share, step_s) for share in np.linspace(0.1, 1, 10) * most_share
+    }
+    fitting = (
+        a for a in actions if np.prod(load.control.pulse(a, step_s)) / step_s <= most_share + 1e-9
+    )
+    return sorted(fitting, reverse=True)

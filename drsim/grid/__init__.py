@@ -1,0 +1,1 @@
+"""The connection to the grid: site, tariff, meter and charges."""

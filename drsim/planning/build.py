@@ -1,0 +1,82 @@
+"""Eqs. 1-33 over one horizon: the devices' parts joined by the grid."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from drsim.core.arrays import Floats
+from drsim.core.errors import InputError, located
+from drsim.core.timeline import format_duration
+from drsim.grid.connection import Grid
+from drsim.milp.builder import ModelBuilder, evaluate
+from drsim.milp.part import Formulation, Horizon, Part, PartRequest, Softness
+from drsim.scenario.validated import Scenario
+from drsim.signals.channel import detailed
+
+MAX_STEPS = 10_000
+
+
+@dataclass(frozen=True)
+class Milp:
+    builder: ModelBuilder
+    parts: dict[str, Part]
+    columns_of: dict[str, slice]
+    grid: Grid
+
+    def read(self, solution: Floats) -> dict[str, dict[str, Floats]]:
+        """By quantity and then by device: `action`, `power_kw` and any predicted states."""
+        quantities: dict[str, dict[str, Floats]] = {
+            "action": {},
+            "power_kw": {},
+            "temperature_c": {},
+        }
+        for name, part in self.parts.items():
+            power_kw = np.maximum(evaluate(part.power_kw, solution) + part.fixed_kw, part.least_kw)
+            for key, values in {"power_kw": power_kw, **part.read(solution)}.items():
+                quantities.setdefault(key, {})[name] = values
+        return quantities
+
+
+def check_size(steps: int, step_s: int) -> None:
+    if steps > MAX_STEPS:
+        raise InputError(
+            f"{format_duration(steps * step_s)} is {steps:,} steps of {format_duration(step_s)}, "
+            f"and one MILP may have {MAX_STEPS:,}; lengthen the step, or plan a shorter time"
+        )
+
+
+def whole_run(scenario: Scenario, with_detail: bool) -> Horizon:
+    """The paper's planning period: every step, from the initial state, with perfect foresight."""
+    timeline = scenario.timeline
+    check_size(timeline.steps, timeline.step_s)
+    edges_s = timeline.edges_s(0, timeline.steps)
+    channels = scenario.channels()
+    forecast = {key: channel.per_step(edges_s) for key, channel in channels.items()}
+    detail = {key: c.in_detail(edges_s) for key, c in detailed(channels).items() if with_detail}
+    states = {
+        name: device.simulator(scenario.site, timeline).state(0)
+        for name, device in scenario.devices.items()
+    }
+    return Horizon(timeline, 0, timeline.steps, forecast, states, detail=detail)
+
+
+def build_milp(
+    scenario: Scenario,
+    horizon: Horizon,
+    formulation: Formulation,
+    softness: Softness | None = None,
+    integer_steps: int | None = None,
+) -> Milp:
+    softness = softness or Softness()
+    time = horizon.timeline.stamps(horizon.first, horizon.steps)
+    builder = ModelBuilder(time, horizon.steps if integer_steps is None else integer_steps)
+    parts, columns_of = {}, {}
+    for name, device in scenario.devices.items():
+        first = builder.size
+        with located("devices", name):
+            parts[name] = device.formulate(
+                PartRequest(name, builder, horizon, formulation, softness)
+            )
+        columns_of[name] = slice(first, builder.size)
+    grid = Grid(builder, scenario.tariff, horizon, parts.values(), formulation, softness)
+    return Milp(builder, parts, columns_of, grid)

@@ -1,0 +1,226 @@
+"""A real plan for some chains at once: a beam search that their cost-to-go guides."""
+
+import numpy as np
+
+from drsim.core.arrays import Floats, Ints
+from drsim.core.compiled import compiled
+from drsim.planning.decomposition.arrays import (
+    ABOVE_COST,
+    BELOW_COST,
+    DECAY,
+    INITIAL,
+    PHASE,
+    REFERENCE,
+    REFERENCE_COST,
+    TOLERANCE,
+    Chains,
+    end_cost,
+    final_cost,
+    grid_cost,
+)
+from drsim.planning.decomposition.cells import Cells
+
+_HASH = 0x9E3779B1
+# What is noted of each way in which a chain can leave a state.
+_MODE, _STATE, _COST, _TOTAL, _POWER, _PHASE = range(6)
+
+
+@compiled
+def beam_search(
+    chains: Chains,
+    cells: Cells,
+    values: Floats,
+    tariff: Floats,
+    others_kw: Floats,
+    members: Ints,
+    width: int,
+    alike: Floats,
+    modes: Ints,
+) -> bool:
+    """Write the best schedule found for `members` into `modes`, or return False.
+
+    After each step it keeps the `width` most promising joint states, and only one of those that
+    fall in the same span of `alike` in every chain.
+    """
+    steps, count = len(others_kw), len(members)
+    states, spent, alive = np.zeros((width, count, 2)), np.zeros(width), 1
+    for place in range(count):
+        states[0, place, 0] = chains.traits[members[place], INITIAL]
+        states[0, place, 1] = chains.traits[members[place], PHASE]
+    parents, taken = np.zeros((steps, width), np.int64), np.zeros((steps, width, count), np.int64)
+    options, offered = (
+        np.zeros((width, count, chains.push.shape[2], 6)),
+        np.zeros((width, count), np.int64),
+    )
+    # A heap with the worst candidate on top, and where to find the candidate of each key.
+    heap, totals, costs = np.zeros(width, np.int64), np.zeros(width), np.zeros(width)
+    keys, sources, picks = (
+        np.zeros(width, np.int64),
+        np.zeros(width, np.int64),
+        np.zeros((width, count), np.int64),
+    )
+    places, slots, picked = (
+        np.zeros(width, np.int64),
+        np.zeros(64 * width + 1, np.int64),
+        np.zeros(count, np.int64),
+    )
+
+    for step in range(steps):
+        _list_options(chains, cells, values, members, step, states[:alive], options, offered)
+        buy, sell, top_kw, export_kw, overload = (
+            tariff[step, 0],
+            tariff[step, 1],
+            tariff[step, 2],
+            tariff[step, 3],
+            tariff[step, 4],
+        )
+        found = 0
+        for source in range(alive):
+            combinations = 1
+            for place in range(count):
+                combinations, picked[place] = combinations * offered[source, place], 0
+            for combination in range(combinations):
+                carry, net_kw, total = combination > 0, others_kw[step], spent[source]
+                for place in range(count):
+                    if carry:
+                        carry = picked[place] + 1 == offered[source, place]
+                        picked[place] = 0 if carry else picked[place] + 1
+                    net_kw += options[source, place, picked[place], _POWER]
+                    total += options[source, place, picked[place], _TOTAL]
+                cost = grid_cost(net_kw, buy, sell, top_kw, export_kw, overload)
+                total += cost
+                if not total < (totals[heap[0]] if found == width else np.inf):
+                    continue
+                key = 0
+                for place in range(count):
+                    span = options[source, place, picked[place], _STATE] / alike[members[place]]
+                    key = (
+                        key
+                        + 64 * int(np.floor(span))
+                        + int(options[source, place, picked[place], _PHASE])
+                    ) * _HASH
+                    cost += options[source, place, picked[place], _COST]
+                slot = (key >> 8) % len(slots)
+                entry = slots[slot]
+                if entry < found and keys[entry] == key:
+                    if total >= totals[entry]:
+                        continue
+                elif found < width:
+                    entry = heap[found] = places[found] = found
+                    found += 1
+                else:
+                    entry = heap[0]
+                slots[slot], keys[entry], sources[entry] = entry, key, source
+                totals[entry], costs[entry] = total, spent[source] + cost
+                for place in range(count):
+                    picks[entry, place] = picked[place]
+                _settle(heap, places, totals, found, places[entry])
+        if found == 0:
+            return False
+        alive = found
+        for entry in range(alive):
+            spent[entry], parents[step, entry] = costs[entry], sources[entry]
+            for place in range(count):
+                states[entry, place, 0] = options[
+                    sources[entry], place, picks[entry, place], _STATE
+                ]
+                states[entry, place, 1] = options[
+                    sources[entry], place, picks[entry, place], _PHASE
+                ]
+                taken[step, entry, place] = options[
+                    sources[entry], place, picks[entry, place], _MODE
+                ]
+
+    entry = 0
+    for other in range(alive):
+        entry = other if totals[other] < totals[entry] else entry
+    for step in range(steps - 1, -1, -1):
+        for place in range(count):
+            modes[members[place], step] = taken[step, entry, place]
+        entry = parents[step, entry]
+    return True
+
+
+@compiled
+def _list_options(
+    chains: Chains,
+    cells: Cells,
+    values: Floats,
+    members: Ints,
+    step: int,
+    states: Floats,
+    options: Floats,
+    offered: Ints,
+) -> None:
+    """For each state and chain, the modes that it may take and that leave it a future."""
+    is_last, stage, traits = step + 1 == chains.push.shape[1], cells.stage, chains.traits
+    push, least_start, most_start, power_kw = (
+        chains.push,
+        chains.least_start,
+        chains.most_start,
+        chains.power_kw,
+    )
+    following, switch_costs = chains.following, chains.switch_costs
+    for place in range(len(members)):
+        chain = members[place]
+        decay, drift, final = traits[chain, DECAY], chains.drift[chain, step], chains.final[chain]
+        low, high, below, above = (
+            chains.low[chain, step],
+            chains.high[chain, step],
+            traits[chain, BELOW_COST],
+            traits[chain, ABOVE_COST],
+        )
+        reference, price = traits[chain, REFERENCE], traits[chain, REFERENCE_COST]
+        first, stop = cells.first[chain, step + 1], cells.first[chain, step + 2]
+        origin, per_width = cells.origin[chain, step + 1], 1 / cells.width[chain, step + 1]
+        slope = 0.0 if is_last else decay * cells.potential[chain, step + 2]
+        for source in range(len(states)):
+            state, phase, option = states[source, place, 0], int(states[source, place, 1]), 0
+            for mode in range(chains.modes[chain]):
+                then = following[chain, phase, mode]
+                if (
+                    not least_start[chain, step, mode] - TOLERANCE
+                    <= state
+                    <= most_start[chain, step, mode] + TOLERANCE
+                ):
+                    continue
+                reached = decay * state + drift + push[chain, step, mode]
+                cell = first + int(np.floor((reached - origin) * per_width))
+                if then < 0 or not first <= cell < stop:
+                    continue
+                cost = end_cost(reached, low, high, below, above, reference, price)
+                cost += switch_costs[chain, phase, mode]
+                ahead = (
+                    final_cost(final, reached)
+                    if is_last
+                    else values[then, cell] - stage[cell] + slope * reached
+                )
+                if cost + ahead < np.inf:
+                    (
+                        options[source, place, option, _MODE],
+                        options[source, place, option, _STATE],
+                    ) = mode, reached
+                    (
+                        options[source, place, option, _COST],
+                        options[source, place, option, _TOTAL],
+                    ) = cost, cost + ahead
+                    options[source, place, option, _POWER] = power_kw[chain, mode]
+                    options[source, place, option, _PHASE] = then
+                    option += 1
+            offered[source, place] = option
+
+
+@compiled
+def _settle(heap: Ints, places: Ints, totals: Floats, size: int, place: int) -> None:
+    """Move the entry at `place` up or down the heap to where its total belongs."""
+    entry = heap[place]
+    while True:
+        other = (place - 1) // 2
+        if place == 0 or totals[heap[other]] >= totals[entry]:
+            other = 2 * place + 1
+            other += other + 1 < size and totals[heap[other + 1]] > totals[heap[other]]
+            if other >= size or totals[heap[other]] <= totals[entry]:
+                break
+        heap[place], places[heap[other]] = heap[other], place
+        place = other
+    heap[place], places[entry] = entry, place

@@ -1,0 +1,121 @@
+"""The search over power levels: always work on the one whose bound is lowest."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from time import perf_counter
+from typing import NamedTuple
+
+import numpy as np
+
+from drsim.core.arrays import Floats, Ints
+from drsim.planning.decomposition.bounds import Bounder
+from drsim.planning.decomposition.master import Master, Relaxation
+from drsim.planning.decomposition.plans import Plan, Planner
+
+_ASCENT_CELLS = 1000
+
+
+class Stage(NamedTuple):
+    """One round of effort: improve the multipliers, bound on cells, and search with a beam."""
+
+    ascent_rounds: int
+    cells: int
+    beam_width: int
+
+
+@dataclass
+class _Level:
+    bound: float
+    stages_done: int = 0
+    relaxation: Relaxation | None = None
+    multipliers: Floats | None = None
+
+
+class LevelSearch:
+    """With `trust`, it leaves a level whose bound is that share of the cost above the best's."""
+
+    def __init__(self, master: Master, integer_steps: int, trust: float = np.inf) -> None:
+        self._trust = trust
+        self._master, self._integer_steps = master, integer_steps
+        self._levels = {level: _Level(-np.inf) for level in master.milp.grid.open_levels}
+        self.best: Plan | None = None
+
+    @property
+    def bounds(self) -> dict[int, float]:
+        return {level: each.bound for level, each in self._levels.items()}
+
+    @property
+    def bound(self) -> float:
+        return min(*self.bounds.values(), self.best.cost if self.best else np.inf)
+
+    def enough(self, gap: float) -> float:
+        """The bound at which a level needs no more work."""
+        if (best := self.best) is None:
+            return np.inf
+        # Where limits must be broken, their price leaves a gap that no level would close.
+        gap_cost = self._trust * max(abs(best.cost - self._master.penalty(best.values)), 1e-6)
+        return min(
+            best.cost - gap * abs(best.cost) - 1e-9, self._levels[best.level].bound + gap_cost
+        )
+
+    def run(self, stages: Sequence[Stage], gap: float, deadline_s: float = np.inf) -> None:
+        while perf_counter() < deadline_s:
+            open_levels = {
+                level: each.bound
+                for level, each in self._levels.items()
+                if each.bound < self.enough(gap) and each.stages_done < len(stages)
+            }
+            if not open_levels:
+                return
+            if all(each.relaxation is None for each in self._levels.values()):
+                level = self._likely_level(list(open_levels))
+            else:
+                level = min(open_levels, key=open_levels.__getitem__)
+            self.work_on(level, stages[self._levels[level].stages_done], gap)
+
+    def _likely_level(self, levels: list[int]) -> int:
+        """The lowest that leaves room for the largest device."""
+        master = self._master
+        needed_kw = master.chains.power_kw.max() + max(float(np.median(master.fixed_net_kw)), 0)
+        return next(
+            (level for level in levels if master.tariff(level)[0, 2] >= needed_kw), levels[-1]
+        )
+
+    def work_on(
+        self,
+        level: int,
+        stage: Stage,
+        gap: float,
+        earlier: Ints | None = None,
+        thorough: bool = False,
+    ) -> None:
+        master, own = self._master, self._levels[level]
+        own.stages_done += 1
+        if own.relaxation is None or own.multipliers is None:
+            relaxed = master.relax(level)
+            if not isinstance(relaxed, Relaxation):
+                own.bound, own.stages_done = max(own.bound, relaxed.bound), 10**9
+                return
+            own.relaxation, own.multipliers = relaxed, relaxed.multipliers
+            own.bound = max(own.bound, relaxed.objective)
+        if own.bound >= self.enough(gap):
+            return
+        if stage.ascent_rounds:
+            target = self.best.cost if self.best else own.bound + 0.05 * abs(own.bound) + 1e-3
+            ascent = Bounder(master, own.relaxation, _ASCENT_CELLS)
+            own.multipliers = ascent.improved(level, own.multipliers, target, stage.ascent_rounds)
+        bounder = Bounder(master, own.relaxation, stage.cells)
+        guide = bounder.guide(level, own.multipliers)
+        own.bound = max(own.bound, guide.bound)
+        if own.bound < self.enough(gap):
+            planner = Planner(master, own.relaxation, level, guide)
+            plan = planner.plan(
+                stage.beam_width, self._integer_steps, earlier, thorough or own.stages_done > 1
+            )
+            if plan and (self.best is None or plan.cost < self.best.cost):
+                self.best = plan
+        if own.stages_done == 1:  # one level's multipliers bound the others too
+            for other in sorted(self._levels, reverse=True):
+                each = self._levels[other]
+                if other != level and each.bound < self.enough(gap):
+                    each.bound = max(each.bound, bounder.guide(other, own.multipliers).bound)

@@ -1,0 +1,104 @@
+"""Why a plan is infeasible: which device or limit, and when."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from drsim.core.arrays import Floats
+from drsim.core.timeline import format_duration
+from drsim.milp.assembly import assemble_packed
+from drsim.milp.part import Discretisation, Formulation, Horizon, Softness
+from drsim.planning.build import Milp, build_milp
+from drsim.scenario.validated import Scenario
+from drsim.solvers.options import SolveOptions
+from drsim.solvers.solver import solve_model
+
+_OPTIONS = SolveOptions(gap=0.2, time_limit_s=20)
+_NOTICED = 1e-6
+
+
+def explain_infeasible(
+    scenario: Scenario, horizon: Horizon, discretisation: Discretisation
+) -> str | None:
+    """Try each device alone, then all of them under the top power level. None if all is well."""
+    form = Formulation("std", discretisation=discretisation)
+    # Copied, not validated again: a controller's scenario may have its data withheld.
+    levels = {"power_levels_kw": (), "power_level_cost_per_day": ()}
+    unlimited = scenario.tariff.model_copy(update=levels)
+    for name, device in scenario.devices.items():
+        alone = scenario.model_copy(update={"tariff": unlimited, "devices": {name: device}})
+        milp = build_milp(alone, horizon, form, Softness(cost_per_k_h=1, excuses_unavoidable=False))
+        nearest = _least_broken(milp, ("beyond_min_c", "beyond_max_c"))
+        if "temperature_c" in nearest and (problem := _broken_limit(name, nearest, horizon, form)):
+            return problem
+    if not scenario.tariff.power_levels_kw:
+        return None
+    milp = build_milp(scenario, horizon, form, Softness(overload_cost_per_kwh=1))
+    return _overload(scenario, horizon, _least_broken(milp, ("overload_kw",)).get("power_kw", {}))
+
+
+def _least_broken(milp: Milp, slacks: tuple[str, ...]) -> dict[str, dict[str, Floats]]:
+    families = [f for f in milp.builder.variable_families if f.name.endswith(slacks)]
+    if not families:
+        return {}
+    milp.builder.minimise_only(np.concatenate([family.columns for family in families]))
+    assembled = assemble_packed(milp.builder)
+    report = solve_model(assembled.model, _OPTIONS)
+    # A breach that a longer search might have avoided proves nothing.
+    unproven = report.objective > _NOTICED and not report.bound > 0
+    return {} if report.values is None or unproven else milp.read(report.values[assembled.labels])
+
+
+def _broken_limit(
+    name: str, nearest: dict[str, dict[str, Floats]], horizon: Horizon, form: Formulation
+) -> str | None:
+    end_c = nearest["temperature_c"][name][1:]
+    breaches = []
+    for side, key in ((1, "min_c"), (-1, "max_c")):
+        limit_c = horizon.at_step_ends(f"{name}.{key}", side)
+        broken = np.flatnonzero(side * (limit_c - end_c) > _NOTICED)
+        breaches += [(step, key, limit_c[step]) for step in broken[:1]]
+    if not breaches:
+        return (
+            _broken_within_steps(name, nearest, horizon) if form.discretisation == "safe" else None
+        )
+    step, key, limit = min(breaches)
+    timeline = horizon.timeline
+    return (
+        f"devices.{name} cannot keep {key} = {limit:g} °C at {_when(horizon, step + 1)}, where the "
+        f"nearest plan has {end_c[step]:.2f} °C; widen its limits, change its power or initial_c, "
+        f"or use a step shorter than {format_duration(timeline.step_s)}"
+    )
+
+
+def _when(horizon: Horizon, boundary: int) -> str:
+    return horizon.timeline.describe((horizon.first + boundary) * horizon.timeline.step_s)
+
+
+def _broken_within_steps(
+    name: str, nearest: dict[str, dict[str, Floats]], horizon: Horizon
+) -> str | None:
+    broken = np.flatnonzero(nearest["outside_limits_k"][name] > _NOTICED)
+    if not broken.size:
+        return None
+    timeline = horizon.timeline
+    return (
+        f"devices.{name} cannot keep its limits throughout the step from "
+        f"{_when(horizon, broken[0])}; widen them, use a "
+        f"step shorter than {format_duration(timeline.step_s)}, or use exact in place of safe"
+    )
+
+
+def _overload(scenario: Scenario, horizon: Horizon, power_kw: Mapping[str, Floats]) -> str | None:
+    top_kw, forecast = scenario.tariff.power_levels_kw[-1], horizon.forecast
+    net_kw = forecast["base_load_kw"] - forecast["pv_kw"] + sum(power_kw.values())
+    step = int(np.argmax(net_kw > top_kw + _NOTICED))
+    if net_kw[step] <= top_kw + _NOTICED:
+        return None
+    running = ["the base load", *(name for name, kw in power_kw.items() if kw[step] > _NOTICED)]
+    return (
+        f"tariff.power_levels_kw ends at {top_kw:g} kW, but at "
+        f"{_when(horizon, step)} the nearest plan imports "
+        f"{net_kw[step]:.2f} kW for {', '.join(running)}; add a higher level, or widen windows "
+        "and limits"
+    )

@@ -1,0 +1,70 @@
+"""The xarray layout that plans and runs share, and the unit of every quantity in it."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import xarray as xr
+
+from drsim.core.arrays import Floats
+from drsim.scenario.uncertainty import LIMITS
+from drsim.scenario.validated import Scenario
+from drsim.signals.channel import Forecast
+
+# By a name's ending. "¤" stands for the tariff's currency.
+_UNITS = {
+    "_per_kwh": "¤/kWh",
+    "_kwh": "kWh",
+    "_kw": "kW",
+    "_kh": "K h",
+    "_c": "degC",
+    "_seconds": "s",
+    "bill": "¤",
+    "reward": "¤",
+    "objective": "¤",
+    "bound": "¤",
+}
+
+
+def household_dataset(
+    scenario: Scenario, first: int, inputs: Forecast, by_device: Mapping[str, Mapping[str, Floats]]
+) -> xr.Dataset:
+    """The inputs of the steps from `first`, beside quantities given by name and then by device.
+
+    A quantity lies on `time` (step starts) or, with one more value, on `boundary`. It is NaN
+    for a device that does not have it.
+    """
+    timeline, names, steps = scenario.timeline, list(scenario.devices), len(inputs["pv_kw"])
+    data = xr.Dataset(
+        coords={
+            "time": timeline.stamps(first, steps),
+            "boundary": timeline.stamps(first, steps + 1, "boundary"),
+            "device": np.array(names, dtype=object),
+        },
+        attrs={"name": scenario.name, "currency": scenario.tariff.currency},
+    )
+    quantities = {"power_kw": {}, "action": {}, **{key: dict(v) for key, v in by_device.items()}}
+    for key, values in inputs.items():
+        name, _, quantity = key.rpartition(".")
+        if not name:
+            data[key] = "time", values
+        elif quantity in LIMITS and name in names:
+            quantities.setdefault(quantity, {})[name] = values
+    for key, columns in quantities.items():
+        if not columns and key not in ("power_kw", "action"):
+            continue
+        length = max(map(len, columns.values()), default=steps)
+        table = np.full((length, len(names)), np.nan)
+        for name, values in columns.items():
+            table[:, names.index(name)] = values
+        data[key] = ("time" if length == steps else "boundary", "device"), table
+    data["net_kw"] = data["power_kw"].sum("device") + data["base_load_kw"] - data["pv_kw"]
+    return data
+
+
+def labelled(data: xr.Dataset) -> xr.Dataset:
+    """Give every numeric variable its unit."""
+    for name, variable in data.data_vars.items():
+        if variable.dtype.kind in "biuf":
+            unit = next((unit for end, unit in _UNITS.items() if str(name).endswith(end)), "1")
+            variable.attrs = {"units": unit.replace("¤", data.attrs["currency"])}
+    return data

@@ -1,0 +1,175 @@
+"""The figure of a plan or a run: prices, stacked power, and each temperature in its band."""
+
+from typing import Any
+
+import matplotlib as mpl
+import matplotlib.dates as mdates
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from drsim.core.arrays import Floats
+
+# The first six are Okabe and Ito's, which stay apart for colour-blind readers.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#8C6D31", "#6A3D9A")
+_MAX_DRAWN_STEPS = 3000
+_MAX_TEMPERATURE_PANELS = 12
+
+
+def plot(data: xr.Dataset, title: str | None = None) -> Figure:
+    """Draw a plan, or a run's `Record.data`. The figure needs no display: call `savefig`."""
+    data = _thinned(data)
+    loads = []
+    if "temperature_c" in data:
+        loads = list(data["device"].values[data["temperature_c"].notnull().any("boundary")])
+    shown = loads[:_MAX_TEMPERATURE_PANELS]
+    stores = (
+        list(data["device"].values[data["charge_kwh"].notnull().any("boundary")])
+        if "charge_kwh" in data
+        else []
+    )
+    heights = [1.1, 2.6, *[1.5] * len(shown), *[1.2] * bool(stores)]
+    # Names come from the scenario, and a dollar sign in one is not mathematics.
+    with mpl.rc_context({"text.parse_math": False, "font.size": 9, "date.converter": "auto"}):
+        figure = Figure(figsize=(11, 0.9 + sum(heights)), layout="constrained")
+        axes = figure.subplots(len(heights), sharex=True, height_ratios=heights)
+        boundary = data.indexes["boundary"]
+        edges = mdates.date2num(boundary.tz_convert(None).to_numpy())
+        _prices(axes[0], data, edges)
+        _power(axes[1], data, edges)
+        for panel, name in zip(axes[2:], shown, strict=False):
+            _temperature(panel, data.sel(device=name), edges, _colour(data, name))
+        if stores:
+            _charge(axes[-1], data, edges, stores)
+        for panel in axes:
+            panel.grid(alpha=0.25)
+            panel.spines[["top", "right"]].set_visible(False)
+        locator = mdates.AutoDateLocator(tz=boundary.tz)
+        axes[-1].xaxis.set_major_locator(locator)
+        axes[-1].xaxis.set_major_formatter(mdates.ConciseDateFormatter(locator, tz=boundary.tz))
+        axes[-1].set(xlim=(edges[0], edges[-1]), xlabel=f"Time ({boundary.tz})")
+        cut = (
+            f" (first {len(shown)} of {len(loads)} temperatures)" if len(shown) < len(loads) else ""
+        )
+        figure.suptitle((title or data.attrs["name"]) + cut, fontsize=12)
+    return figure
+
+
+def _thinned(data: xr.Dataset) -> xr.Dataset:
+    """Means over groups of steps, once there are more steps than a page can show."""
+    steps = data.sizes["time"]
+    group = -(-steps // _MAX_DRAWN_STEPS)
+    if group == 1:
+        return data
+    drawn = ["import_price_per_kwh", "export_price_per_kwh", "base_load_kw", "pv_kw", "power_kw"]
+    picks: dict[str, np.ufunc] = dict.fromkeys([*drawn, "net_kw", "min_c", "max_c"], np.add)
+    picks |= {"lowest_c": np.fmin, "highest_c": np.fmax}
+    firsts = np.arange(0, steps, group)
+    kept = data.drop_vars("predicted_c", errors="ignore")
+    thin = kept.isel(time=firsts, boundary=np.append(firsts, steps))
+    for key, pick in picks.items():
+        if key in data:
+            values = pick.reduceat(data[key].values, firsts)
+            if pick is np.add:
+                values = (values.T / np.diff(firsts, append=steps)).T
+            thin[key] = thin[key].copy(data=values)
+    return thin.assign_attrs(steps_per_mean=group)
+
+
+def _colour(data: xr.Dataset, name: str) -> Any:
+    position = list(data["device"].values).index(name)
+    if data.sizes["device"] <= len(COLOURS):
+        return COLOURS[position]
+    return mpl.colormaps["tab20"](position % 20)
+
+
+def _legend(panel: Axes, handles: list[Any], labels: list[str]) -> None:
+    # A leading space keeps a name that begins with "_", which matplotlib would hide.
+    panel.legend(
+        handles,
+        [f" {label}" for label in labels],
+        loc="upper left",
+        bbox_to_anchor=(1, 1),
+        frameon=False,
+        ncols=1 + len(labels) // 15,
+    )
+
+
+def _steps(panel: Axes, edges: Floats, values: Any, **style: Any) -> Any:
+    return panel.plot(edges, _held(values), drawstyle="steps-post", **style)[0]
+
+
+def _held(values: Any) -> Floats:
+    return np.append(values, np.asarray(values)[-1:])
+
+
+def _fill(panel: Axes, edges: Floats, low: Any, high: Any, **style: Any) -> Any:
+    corners = np.repeat(edges, 2)[1:-1]
+    low, high = (np.repeat(np.asarray(values), 2) for values in (low, high))
+    return panel.fill_between(corners, low, high, linewidth=0, **style)
+
+
+def _prices(panel: Axes, data: xr.Dataset, edges: Floats) -> None:
+    handles = [
+        _steps(panel, edges, data["import_price_per_kwh"], color="black", linewidth=1.2),
+        _steps(panel, edges, data["export_price_per_kwh"], color="grey", linewidth=1.2),
+    ]
+    panel.set_ylabel(f"Price ({data.attrs['currency']}/kWh)")
+    _legend(panel, handles, ["import", "export"])
+
+
+def _power(panel: Axes, data: xr.Dataset, edges: Floats) -> None:
+    top = data["base_load_kw"].values
+    given = 0 * top
+    handles, labels = [_fill(panel, edges, 0 * top, top, color="0.78")], ["base load"]
+    for name in data["device"].values:
+        power_kw, colour = data["power_kw"].sel(device=name).values, _colour(data, name)
+        bottom, top = top, top + power_kw.clip(0)
+        handles.insert(0, _fill(panel, edges, bottom, top, color=colour))
+        if (power_kw < 0).any():
+            above, given = given, given + np.minimum(power_kw, 0)
+            _fill(panel, edges, given, above, color=colour)
+        labels.insert(0, name)
+    if data["pv_kw"].any():
+        handles.append(_steps(panel, edges, data["pv_kw"], color="black", linewidth=1))
+        labels.append("PV")
+    if (level_kw := data.attrs.get("power_level_kw", np.nan)) > 0:
+        # Demand may pass the level by as much as PV supplies.
+        style = {"color": "0.3", "linestyle": ":", "linewidth": 1}
+        handles.append(_steps(panel, edges, level_kw + data["pv_kw"], **style))
+        labels.append(f"{level_kw:g} kW level" + " + PV" * bool(data["pv_kw"].any()))
+    group = data.attrs.get("steps_per_mean")
+    panel.set_ylabel(f"Power, mean of {group} steps (kW)" if group else "Mean power (kW)")
+    panel.set_ylim(bottom=1.05 * np.nanmin(np.append(given, 0)))
+    _legend(panel, handles, labels)
+
+
+def _charge(panel: Axes, data: xr.Dataset, edges: Floats, names: list[str]) -> None:
+    lines = [
+        panel.plot(edges, data["charge_kwh"].sel(device=n), color=_colour(data, n))[0]
+        for n in names
+    ]
+    panel.set_ylabel("Charge (kWh)")
+    panel.set_ylim(bottom=0)
+    _legend(panel, lines, names)
+
+
+def _temperature(panel: Axes, load: xr.Dataset, edges: Floats, colour: Any) -> None:
+    drawn = {"limits": _fill(panel, edges, load["min_c"], load["max_c"], color="0.92")}
+    if "lowest_c" in load:
+        low, high = load["lowest_c"], load["highest_c"]
+        drawn["range within step"] = _fill(panel, edges, low, high, color=colour, alpha=0.3)
+    label = "planned" if "status" in load.attrs else "plant"
+    drawn[label] = panel.plot(edges, load["temperature_c"], color=colour, linewidth=1.5)[0]
+    if "predicted_c" in load and load["predicted_c"].notnull().any():
+        predicted = load["predicted_c"].values
+        if load.sizes["lead"] > 1:
+            first = np.append(load["temperature_c"][0], predicted[0])[: len(edges)]
+            style: dict[str, Any] = {"color": "0.35", "linestyle": "--", "linewidth": 0.8}
+            drawn["first plan"] = panel.plot(edges[: len(first)], first, **style)[0]
+        size = 2.5 if len(edges) < 400 else 1
+        dots = panel.plot(edges[1:], predicted[:, 0], ".", color="black", markersize=size)
+        drawn["plan in force"] = dots[0]
+    panel.set_ylabel(f"{load['device'].item()} (°C)")
+    _legend(panel, list(drawn.values()), list(drawn))

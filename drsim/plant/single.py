@@ -1,0 +1,100 @@
+"""The household in continuous time: the truth against which plans are measured."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from typing import Any
+
+from drsim.core.errors import InputError
+from drsim.devices.simulator import Outcome
+from drsim.plant.actions import parse_action
+from drsim.plant.meter import Meter
+from drsim.scenario.validated import Scenario
+
+
+@dataclass(frozen=True)
+class StepResult:
+    """One step: what was asked and done, and the states and summary after it."""
+
+    action: dict[str, float]
+    outcomes: dict[str, Outcome]
+    states: dict[str, dict[str, float]]
+    summary: dict[str, Any]
+    reward: float
+
+
+class Plant:
+    def __init__(self, scenario: Scenario, closed_form: bool = False) -> None:
+        self.scenario, self.timeline = scenario, scenario.timeline
+        self.action_spaces = {name: d.action_space() for name, d in scenario.devices.items()}
+        self.simulators = {
+            name: (device.fast_simulator if closed_form else device.simulator)(
+                scenario.site, self.timeline
+            )
+            for name, device in scenario.devices.items()
+        }
+        self.meter = Meter(scenario)
+        self.steps_done = 0
+        self._amounts: dict[str, dict[str, float]] = defaultdict(dict)
+        self._device_cost = self._total_cost = 0.0
+
+    @property
+    def finished(self) -> bool:
+        return self.steps_done == self.timeline.steps
+
+    def states(self) -> dict[str, dict[str, float]]:
+        return {name: device.state(self.steps_done) for name, device in self.simulators.items()}
+
+    def advance(self, action: object) -> StepResult:
+        """Run one step. A refused action changes nothing."""
+        step, step_s = self.steps_done, self.timeline.step_s
+        if self.finished:
+            raise InputError("the run has ended; call reset() to begin another")
+        try:
+            numbers = parse_action(action, self.action_spaces)
+        except InputError as error:
+            when = self.timeline.describe(step * step_s)
+            raise InputError(f"step {step} ({when}): {error}") from None
+
+        outcomes = {name: sim.advance(step, numbers[name]) for name, sim in self.simulators.items()}
+        self.steps_done += 1
+        pulses = (pulse for outcome in outcomes.values() for pulse in outcome.pulses)
+        self.meter.advance(self.steps_done * step_s, pulses)
+        for name, outcome in outcomes.items():
+            self._device_cost += outcome.cost
+            for key, amount in {"energy_kwh": outcome.energy_kwh, **outcome.amounts}.items():
+                self._amounts[key][name] = self._amounts[key].get(name, 0) + amount
+
+        summary = self.summary()
+        reward, self._total_cost = self._total_cost - summary["total_cost"], summary["total_cost"]
+        return StepResult(numbers, outcomes, self.states(), summary, reward)
+
+    def summary(self) -> dict[str, Any]:
+        """The figures of the run so far. The end debt falls due at the last step."""
+        by_device: dict[str, dict[str, float]] = {
+            key: {} for key in ("discomfort_kh", "final_temperature_c", "cycles_completed")
+        }
+        by_device.update({key: dict(amounts) for key, amounts in self._amounts.items()})
+        for name, simulator in self.simulators.items():
+            for key, value in simulator.figures().items():
+                by_device.setdefault(key, {})[name] = value
+
+        metered = self.meter.figures()
+        end_debt = sum(s.end_debt() for s in self.simulators.values()) if self.finished else 0.0
+        objective = metered["bill"] + self._device_cost + end_debt
+        penalties = self.scenario.penalties
+        total_cost = (
+            objective
+            + penalties.discomfort_per_k_h * sum(by_device["discomfort_kh"].values())
+            + penalties.overload_per_kwh * self.meter.overload_kwh
+            + penalties.missed_per_kwh * sum(by_device.get("missed_kwh", {}).values())
+        )
+        return {
+            "objective": objective,
+            **metered,
+            "device_cost": self._device_cost,
+            "end_debt": end_debt,
+            "total_cost": total_cost,
+            "currency": self.scenario.tariff.currency,
+            "steps": self.steps_done,
+            **by_device,
+        }

@@ -1,0 +1,1 @@
+"""The description of a household: its file, its random draws and its views."""

@@ -1,0 +1,105 @@
+"""A scenario whose keys have been checked against each other and against its run."""
+
+import warnings
+from typing import Any, Self
+
+from pydantic import (
+    model_validator,
+)
+
+from drsim.core.dotted import leaves
+from drsim.core.errors import DataWarning, InputError, located, suggest
+from drsim.core.spec import check_format
+from drsim.core.timeline import DAY_S, format_duration
+from drsim.scenario.description import FORMAT, Description
+from drsim.scenario.draws import envelope
+from drsim.scenario.views import all_starts, true_plant
+from drsim.signals.fields import check_signals, signal_fields
+from drsim.signals.kinds import Signal
+
+MAX_STEPS = 6_000_000
+MAX_DAYS = 50 * 366
+
+
+class Scenario(Description):
+    """A validated, immutable household. docs/scenario.md lists the keys."""
+
+    def __init__(self, /, **values: Any) -> None:
+        check_format(values, FORMAT)
+        super().__init__(**values)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        self._check_size()
+        timeline = self.timeline
+        for key in ("tariff", "site"):
+            with located(key):
+                check_signals(getattr(self, key), timeline)
+        for name, device in self.devices.items():
+            if not name.strip() or not name.isprintable():
+                raise InputError("a device needs a name in printable text", ("devices",), name)
+            with located("devices", name):
+                check_signals(device, timeline)
+                device.check(self.site, timeline)
+        with located("variation"):
+            envelope(self.model_copy(update={"latest_start": None}))
+        self._check_uncertainty()
+        return self
+
+    def _check_uncertainty(self) -> None:
+        for key, signal in self.forecast.signals.items():
+            if isinstance(signal, Signal):
+                with located("forecast", "signals", key):
+                    signal.curve(self.timeline)
+        if self.latest_start and self.latest_start < self.start.date():
+            raise InputError("is before start", ("latest_start",), str(self.latest_start))
+        with located("latest_start"):
+            all_starts(self)
+        for name, *_ in leaves(self.plant):
+            if name not in self.devices:
+                raise InputError(f"no such device; {suggest(name, self.devices)}", ("plant", name))
+        try:
+            true_devices = true_plant(self).devices
+        except InputError as error:
+            raise InputError(error.problem, ("plant", *error.place[1:]), error.value) from None
+        for name, device in true_devices.items():
+            described = self.devices[name]
+            if device.kind != described.kind or device.action_space() != described.action_space():
+                raise InputError(
+                    "may change parameters, but not the kind or the actions", ("plant", name)
+                )
+
+    def _check_size(self) -> None:
+        duration = format_duration(self.duration)
+        finest = min(self.step, self.tariff.meter_interval)
+        if self.duration / finest > MAX_STEPS or self.duration.total_seconds() > MAX_DAYS * DAY_S:
+            raise InputError(
+                f"is {self.duration // finest:,} intervals of {format_duration(finest)}, and a run "
+                f"may have {MAX_STEPS:,} and last 50 years; shorten it or lengthen the step",
+                ("duration",),
+                duration,
+            )
+        if self.duration % self.step:
+            nearest = format_duration(max(1, round(self.duration / self.step)) * self.step)
+            raise InputError(
+                f"does not divide the duration of {duration}; "
+                f'choose a step that does, or duration = "{nearest}"',
+                ("step",),
+                format_duration(self.step),
+            )
+
+    @property
+    def notes(self) -> list[str]:
+        """What had to be assumed about this run's data, or filled in."""
+        timeline, owners = self.timeline, (self.tariff, self.site, *self.devices.values())
+        signals = ((key, getattr(owner, key)) for owner in owners for key in signal_fields(owner))
+        notes = []
+        for key, signal in signals:
+            notes += signal.notes(timeline)
+            if signal.is_data and self.forecast.of(key) == "nominal" and key not in self.variation:
+                notes.append(f"{key} is data with no variation, so its nominal forecast is perfect")
+        return list(dict.fromkeys(notes))
+
+    def warn(self) -> None:
+        for note in self.notes:
+            warnings.warn(note, DataWarning, stacklevel=1)

@@ -1,1 +1,0 @@
-"""Decomposition of the MILP by device: dynamic programmes for plans and for proven bounds."""

@@ -1,0 +1,185 @@
+"""Solving a linopy model with any solver, and believing only what can be checked."""
+
+import io
+import logging
+import tempfile
+import warnings
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from time import perf_counter, process_time
+from typing import Any
+
+import highspy
+import linopy
+import numpy as np
+from linopy.constants import Result
+from linopy.matrices import MatrixAccessor
+from linopy.solvers import Solver, SolverFeature, SolverName
+from scipy.optimize import Bounds, LinearConstraint, milp
+
+from drsim.core.arrays import Floats
+from drsim.core.errors import InputError, SolverError, suggest
+from drsim.solvers.dialects import COMMON_OPTIONS, DIALECTS, Dialect
+from drsim.solvers.options import SolveOptions
+from drsim.solvers.quiet import complaints_to, silenced
+from drsim.solvers.report import Report
+
+FEASIBILITY_TOLERANCE = 1e-4
+
+
+def check_solver(options: SolveOptions) -> None:
+    name, known = options.solver, [solver.value for solver in SolverName]
+    if name not in known:
+        raise InputError(f"linopy knows no such solver; {suggest(name, known)}", ("solver",), name)
+    if name not in linopy.available_solvers:
+        installed = ", ".join(linopy.available_solvers)
+        raise InputError(f"not installed; install it or use {installed}", ("solver",), name)
+    if name == "highs":
+        highs = highspy.Highs()
+        highs.silent()
+        for key, value in options.solver_options.items():
+            # linopy ignores what HiGHS refuses.
+            if highs.setOptionValue(key, value) != highspy.HighsStatus.kOk:
+                problem = "HiGHS refuses this option or value; see its list of options"
+                raise InputError(problem, ("solver_options", key), value)
+
+
+def solve_model(model: linopy.Model, options: SolveOptions) -> Report:
+    dialect = DIALECTS.get(options.solver, Dialect())
+    settings = _settings(options, dialect)
+    kind = getattr(linopy.solvers, SolverName(options.solver).name)
+    direct = options.solver == "highs" or not kind.supports(SolverFeature.READ_MODEL_FROM_FILE)
+    complaints = io.StringIO()
+    with ExitStack() as stack:
+        if not options.solver_log:
+            stack.enter_context(_quiet())
+            if not direct:
+                stack.enter_context(complaints_to(complaints))
+        build, run = stack.enter_context(_files(direct))
+        try:
+            solver = Solver.from_name(
+                options.solver, model, "direct" if direct else "lp", settings, **build
+            )
+            began, cpu_began = perf_counter(), process_time()
+            result = solver.solve(**run)
+        except Exception as error:  # each solver raises its own kinds
+            raise SolverError(f"{options.solver} failed: {error}") from error
+        seconds, cpu_seconds = perf_counter() - began, process_time() - cpu_began
+        facts = dialect.facts(result.solver_model)
+        solver.close()
+    result.solver_model = None
+
+    matrices = model.matrices
+    values = _feasible_values(result, matrices)
+    status = _status(result, values is not None)
+    objective = np.nan if values is None else float(result.solution.objective)  # type: ignore[union-attr]
+    integers = int((matrices.vtypes != "C").sum())
+    bound = facts.get("bound", result.report.dual_bound if result.report else None)
+    if not integers:
+        bound = objective if status == "optimal" else None
+    if bound is None or not abs(bound) < 1e19:
+        bound = np.nan
+    size = {
+        "variables": len(matrices.vlabels),
+        "binaries": integers,
+        "constraints": len(matrices.clabels),
+        "nonzeros": 0 if matrices.A is None else int(matrices.A.nnz),
+    }
+    message = str(result.status.legacy_status)
+    if status == "failed":  # as when CPLEX's free edition meets its size limit
+        message = complaints.getvalue().strip().partition("\n")[0] or message
+    effort = {key: facts.get(key, np.nan) for key in ("nodes", "iterations", "ticks")}
+    return Report(
+        status,
+        message,
+        values,
+        objective,
+        bound,
+        seconds,
+        cpu_seconds,
+        size,
+        result=result,
+        **effort,
+    )
+
+
+def relaxation_bound(model: linopy.Model) -> float:
+    """The optimum with every binary relaxed, before any solver's presolve of integers or cuts."""
+    m = model.matrices
+    low, high = np.where(m.sense == "<", -np.inf, m.b), np.where(m.sense == ">", np.inf, m.b)
+    relaxed = milp(m.c, bounds=Bounds(m.lb, m.ub), constraints=LinearConstraint(m.A, low, high))
+    return float(relaxed.fun) if relaxed.success else np.nan
+
+
+def _settings(options: SolveOptions, dialect: Dialect) -> dict[str, Any]:
+    wanted = {key: getattr(options, key) for key in COMMON_OPTIONS}
+    wanted = {key: value for key, value in wanted.items() if value is not None}
+    if not dialect.names:
+        warnings.warn(
+            f"drsim does not know {options.solver}'s names for {', '.join(wanted)}, so its own "
+            "defaults apply; set them in solver_options",
+            stacklevel=4,
+        )
+    settings = {name: wanted[key] for key, name in dialect.names.items() if key in wanted}
+    if options.solver == "highs":
+        settings["output_flag"] = options.solver_log
+    return {**dialect.defaults, **settings, **options.solver_options}
+
+
+@contextmanager
+def _quiet() -> Iterator[None]:
+    logger = logging.getLogger("linopy")
+    level = logger.level
+    logger.setLevel(logging.CRITICAL)
+    try:
+        with silenced():
+            yield
+    finally:
+        logger.setLevel(level)
+
+
+@contextmanager
+def _files(direct: bool) -> Iterator[tuple[dict[str, Any], dict[str, Any]]]:
+    """Arguments for building and for running a solver, with scratch files if it needs them."""
+    if direct:
+        yield {"set_names": False}, {}
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        build = {"problem_fn": Path(folder, "problem.lp"), "progress": False}
+        yield build, {"solution_fn": Path(folder, "solution.sol")}
+
+
+def _feasible_values(result: Result, matrices: MatrixAccessor) -> Floats | None:
+    """The solution if it keeps every row, bound and integrality.
+
+    At a limit, linopy may return values though the solver found none.
+    """
+    if result.solution is None or not result.solution.primal.size:
+        return None
+    if not np.isfinite(result.solution.objective):
+        return None
+    x = result.solution.primal[matrices.vlabels]
+    integer = np.isin(matrices.vtypes, ("B", "I"))
+    faults = [matrices.lb - x, x - matrices.ub, np.abs(x - x.round())[integer]]
+    if matrices.A is not None:
+        excess = (matrices.A @ x - matrices.b) / np.maximum(1, np.abs(matrices.b))
+        faults += [excess[matrices.sense != ">"], -excess[matrices.sense != "<"]]
+    if not np.all(np.concatenate(faults) <= FEASIBILITY_TOLERANCE):
+        return None
+    values = result.solution.primal.copy()
+    values[matrices.vlabels[integer]] = x[integer].round()
+    return values
+
+
+def _status(result: Result, solved: bool) -> str:
+    condition = result.status.termination_condition.value
+    # The solver's own words come first: linopy calls CPLEX's empty time limit "infeasible".
+    words = f"{result.status.legacy_status} {condition}".lower()
+    if "time" in words:
+        return "time_limit"
+    if "node" in words or condition == "terminated_by_limit":
+        return "node_limit"
+    if condition.startswith("infeasible"):
+        return "infeasible"
+    return "optimal" if condition == "optimal" and solved else "failed"

@@ -1,0 +1,1 @@
+"""Estimating a load's parameters from a log or a record."""

@@ -1,0 +1,1 @@
+"""Running a controller against the plant, or solving one plan."""

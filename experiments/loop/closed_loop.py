@@ -1,0 +1,86 @@
+"""The closed loop: observe, decide, act."""
+
+from collections.abc import Iterator
+from datetime import timedelta
+from time import perf_counter
+from typing import Any
+
+from drsim.controllers.guard import Guarded
+from drsim.controllers.protocol import Controller
+from drsim.core.errors import ControllerError, InputError, located
+from drsim.core.timeline import parse_duration
+from drsim.envs.household import DEFAULT_FORECAST, HouseholdEnv
+from drsim.experiments.records.decisions import DecisionLog
+from drsim.experiments.records.record import Record
+from drsim.forecasts.provider import Forecaster
+from drsim.plant.datasets import labelled
+from drsim.scenario.draws import dated
+from drsim.scenario.validated import Scenario
+from drsim.scenario.views import description
+
+
+class ClosedLoop:
+    """One controller on one scenario. `record` works at any moment, after an error too."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        controller: Controller,
+        settings: dict[str, Any],
+        forecaster: Forecaster | None = None,
+    ) -> None:
+        scenario = self._scenario = dated(scenario, settings["seed"])
+        self._controller, self._settings = Guarded(controller, settings["controller"]), settings
+        self._controller.reset(description(scenario), settings["seed"])
+        horizon, detail = (
+            _forecast_horizon(controller, scenario),
+            getattr(controller, "forecast_detail", False),
+        )
+        self._env = HouseholdEnv(scenario, horizon, forecast_detail=detail, forecaster=forecaster)
+        self.observation, _ = self._env.reset(seed=settings["seed"])
+        self._trace = self._env.keep_trace()
+        self._log = DecisionLog(list(scenario.devices), scenario.timeline.steps)
+
+    @property
+    def steps_done(self) -> int:
+        return self._trace.steps
+
+    def steps(self) -> Iterator[int]:
+        """Run to the end, yielding the count of steps done after each."""
+        for step in range(self.steps_done, self._scenario.timeline.steps):
+            began = perf_counter()
+            action = self._controller.act(self.observation)
+            seconds = perf_counter() - began
+            try:
+                self._log.note(step, action, seconds)
+                self.observation, *_ = self._env.step(action)
+            except InputError as error:
+                if self.steps_done > step:  # the action was taken, so the fault is the forecaster's
+                    raise
+                raise ControllerError(f"{self._settings['controller']}, {error}") from None
+            yield step + 1
+
+    def record(self) -> Record:
+        steps = self.steps_done
+        data = self._trace.dataset()
+        summary = {
+            "scenario": self._scenario.name,
+            "controller": self._settings["controller"],
+            "seed": self._settings["seed"],
+            "complete": steps == self._scenario.timeline.steps,
+            **self._trace.summary,
+            **self._log.totals(steps),
+            "notes": self._scenario.notes,
+        }
+        data = labelled(data.assign(self._log.dataset(steps).variables))
+        return Record("run", self._scenario, self._settings, data, summary)
+
+
+def _forecast_horizon(controller: Controller, scenario: Scenario) -> timedelta:
+    wanted = getattr(controller, "horizon", None)
+    if wanted is None:
+        return DEFAULT_FORECAST
+    with located("controller", "horizon"):
+        horizon = scenario.duration if wanted == "all" else parse_duration(wanted)
+    # One step more, because the limit at a horizon's end depends on the step after it.
+    return max(DEFAULT_FORECAST, min(horizon, scenario.duration) + scenario.step)

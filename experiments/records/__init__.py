@@ -1,0 +1,1 @@
+"""Stored results: the record of a run or a plan, and a study's folder."""

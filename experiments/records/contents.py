@@ -1,0 +1,41 @@
+"""What a record holds."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
+
+import xarray as xr
+
+from drsim.core.version import installed_versions
+from drsim.scenario.validated import Scenario
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Kind = Literal["run", "plan"]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Contents:
+    kind: Kind
+    scenario: Scenario
+    settings: dict[str, Any]
+    data: xr.Dataset
+    summary: dict[str, Any]
+    versions: dict[str, str] = field(default_factory=lambda: dict(installed_versions()))
+    files: list[Path] = field(default_factory=list)
+
+    def __repr__(self) -> str:
+        return f"<Record of {self.title!r}, objective {self.summary['objective']:.4f}>"
+
+    @property
+    def title(self) -> str:
+        if self.kind == "plan":
+            return f"{self.scenario.name}: {self.summary['formulation']} plan"
+        unfinished = "" if self.summary["complete"] else " (unfinished)"
+        return f"{self.scenario.name}: {self.settings['controller']}{unfinished}"
+
+    def plot(self) -> "Figure":
+        from drsim.plant.figure import plot
+
+        return plot(self.data, self.title)

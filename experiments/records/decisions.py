@@ -1,0 +1,71 @@
+"""What the controller said about each of its decisions."""
+
+from collections.abc import Sequence
+from dataclasses import fields
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from drsim.controllers.protocol import Decision
+from drsim.core.errors import InputError, suggest
+
+_NUMBERS = [field.name for field in fields(Decision) if field.type is float]
+# They belong to one solve over one horizon, and must not be taken for the run's.
+_RENAMED = {"objective": "solve_objective", "bound": "solve_bound"}
+
+
+class DecisionLog:
+    def __init__(self, devices: Sequence[str], steps: int) -> None:
+        self._devices, self._steps = list(devices), steps
+        self._seconds = np.zeros(steps)
+        self._fallback = np.zeros(steps, dtype=bool)
+        self._numbers: dict[str, NDArray[np.float64]] = {}
+        self._status: dict[int, str] = {}
+        self._predicted_c: dict[tuple[int, int], NDArray[np.float32]] = {}
+
+    def note(self, step: int, action: object, seconds: float) -> None:
+        self._seconds[step] = seconds
+        try:
+            if isinstance(action, Decision):
+                self._note_account(step, action)
+        except (TypeError, ValueError, AttributeError) as error:
+            raise InputError(f"step {step}: its Decision cannot be recorded: {error}") from None
+
+    def _note_account(self, step: int, action: Decision) -> None:
+        self._fallback[step], self._status[step] = action.fallback, str(action.status)
+        if not self._numbers:
+            self._numbers = {key: np.full(self._steps, np.nan) for key in _NUMBERS}
+        for key, column in self._numbers.items():
+            column[step] = getattr(action, key)
+        for name, course_c in action.predicted_c.items():
+            if name not in self._devices:
+                problem = f"no such device; {suggest(name, self._devices)}"
+                raise InputError(problem, ("predicted_c", name))
+            # Single precision, because a year of predictions is most of a record.
+            course = np.array(course_c, dtype=np.float32).ravel()[: self._steps]
+            self._predicted_c[step, self._devices.index(name)] = course
+
+    def totals(self, steps: int) -> dict[str, float]:
+        return {
+            "fallbacks": int(self._fallback[:steps].sum()),
+            "controller_seconds": float(self._seconds[:steps].sum()),
+        }
+
+    def dataset(self, steps: int) -> xr.Dataset:
+        """The first `steps` decisions. Lead 1 is the end of the step that was decided."""
+        columns = {"decision_seconds": self._seconds, "fallback": self._fallback, **self._numbers}
+        data = xr.Dataset(
+            {_RENAMED.get(key, key): ("time", each[:steps].copy()) for key, each in columns.items()}
+        )
+        if self._status:
+            status = [self._status.get(step, "") for step in range(steps)]
+            data["status"] = "time", np.array(status, dtype=object)
+        if leads := max(map(len, self._predicted_c.values()), default=0):
+            table = np.full((steps, leads, len(self._devices)), np.nan, dtype=np.float32)
+            for (step, device), course_c in self._predicted_c.items():
+                if step < steps:
+                    table[step, : len(course_c), device] = course_c
+            data["predicted_c"] = ("time", "lead", "device"), table
+            data.coords["lead"] = np.arange(1, leads + 1)
+        return data

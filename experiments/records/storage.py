@@ -1,0 +1,122 @@
+"""A record as a netCDF file. docs/results.md describes the format."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from drsim.core.arrays import Floats
+from drsim.core.errors import InputError
+from drsim.experiments.records.contents import Contents
+from drsim.experiments.records.files import Folder, replacing, to_json
+from drsim.scenario.validated import Scenario
+from drsim.signals.sampled import Sampled
+
+FORMAT = 1
+_TIMES = ("time", "boundary")
+_SIGNAL_FACTS = ("linear", "source", "currency", "align", "offset_s", "doubts", "filled_s")
+_PARTS = ("settings", "summary", "versions")
+
+
+def pack_scenario(scenario: Scenario) -> tuple[dict[str, Any], dict[str, Floats]]:
+    """The scenario as plain values, and the arrays of its data that the run needs."""
+    arrays: dict[str, Floats] = {}
+
+    def pack(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {key: pack(item) for key, item in value.items()}
+        if isinstance(value, list):
+            return [pack(item) for item in value]
+        if not isinstance(value, Sampled):
+            return value
+        name, needed = f"signal_{len(arrays) // 2}", value.during(scenario.timeline)
+        arrays.update({f"{name}_edges_s": needed.edges_s, f"{name}_values": needed.values})
+        return {"stored": name, **{key: getattr(needed, key) for key in _SIGNAL_FACTS}}
+
+    return pack(scenario.to_dict()), arrays
+
+
+def unpack_scenario(values: dict[str, Any], arrays: dict[str, Floats]) -> Scenario:
+    def unpack(value: Any) -> Any:
+        if not isinstance(value, dict):
+            return [unpack(item) for item in value] if isinstance(value, list) else value
+        if not isinstance(name := value.get("stored"), str):
+            return {key: unpack(item) for key, item in value.items()}
+        edges_s, samples = arrays[f"{name}_edges_s"], arrays[f"{name}_values"]
+        facts = {key: value[key] for key in _SIGNAL_FACTS}
+        facts.update(doubts=tuple(value["doubts"]), filled_s=np.reshape(value["filled_s"], (-1, 2)))
+        return Sampled(edges_s, samples, **facts)
+
+    return Scenario(**unpack(values))
+
+
+def write_record(record: Contents, path: Path) -> None:
+    scenario, arrays = pack_scenario(record.scenario)
+    # netCDF has no zones: its times are UTC, and the scenario says where they happened.
+    data = record.data.assign_coords(
+        {key: record.data.indexes[key].tz_convert(None) for key in _TIMES}
+    )
+    data = data.assign_coords(device=data["device"].astype(str))
+    data.attrs = {
+        **{key: int(v) if isinstance(v, bool) else v for key, v in record.data.attrs.items()},
+        "drsim_format": FORMAT,
+        "drsim_kind": record.kind,
+        "drsim_scenario": to_json(scenario),
+        **{f"drsim_{part}": to_json(getattr(record, part)) for part in _PARTS},
+    }
+    encoding: dict[Any, dict[str, Any]] = {
+        key: {"zlib": True, "complevel": 1}
+        for key, variable in data.data_vars.items()
+        if variable.dtype.kind == "f" and variable.size > 1000
+    }
+    encoding |= {key: {"units": "seconds since 1970-01-01T00:00:00Z"} for key in _TIMES}
+    signals = xr.Dataset({name: (f"{name}_index", values) for name, values in arrays.items()})
+    with replacing(path) as scratch:
+        data.to_netcdf(scratch, engine="h5netcdf", encoding=encoding)
+        signals.to_netcdf(scratch, "a", group="signals", engine="h5netcdf")
+
+
+def read_record(source: Folder) -> Contents:
+    path = _find(Path(source).expanduser())
+    try:
+        data = xr.load_dataset(path, engine="h5netcdf", decode_timedelta=False)
+        stated = data.attrs.pop("drsim_format")
+        if stated != FORMAT:
+            raise InputError(f"has format {stated}, and this drsim reads {FORMAT}; upgrade drsim")
+        signals = xr.load_dataset(path, engine="h5netcdf", group="signals")
+        arrays = {str(name): array.to_numpy() for name, array in signals.items()}
+        scenario = unpack_scenario(json.loads(data.attrs.pop("drsim_scenario")), arrays)
+        parts = {part: json.loads(data.attrs.pop(f"drsim_{part}")) for part in _PARTS}
+        kind = data.attrs.pop("drsim_kind")
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    except (OSError, KeyError, ValueError, RuntimeError):
+        raise InputError(f"{path} is not a whole drsim record; give a run.nc or plan.nc") from None
+    return Contents(kind, scenario, data=_as_in_memory(data, scenario, parts["summary"]), **parts)
+
+
+def _as_in_memory(data: xr.Dataset, scenario: Scenario, summary: dict[str, Any]) -> xr.Dataset:
+    zone = scenario.start.tzinfo
+    local = {key: data.indexes[key].tz_localize("UTC").tz_convert(zone) for key in _TIMES}
+    data = data.drop_encoding().assign_coords({key: i.as_unit("us") for key, i in local.items()})
+    data = data.assign_coords(device=np.array(list(scenario.devices), dtype=object))
+    if "status" in data:
+        data["status"] = data["status"].astype(object)
+    for key, value in data.attrs.items():
+        if isinstance(value, np.generic):
+            data.attrs[key] = bool(value) if isinstance(summary.get(key), bool) else value.item()
+    return data
+
+
+def _find(path: Path) -> Path:
+    if not path.is_dir():
+        if not path.is_file():
+            raise InputError(f"no record at {path}; give the folder that --out wrote")
+        return path
+    found = [file for kind in ("run", "plan") if (file := path / f"{kind}.nc").is_file()]
+    if len(found) != 1:
+        held = "both run.nc and plan.nc" if found else "no run.nc or plan.nc"
+        raise InputError(f"{path} holds {held}; give the path of one record")
+    return found[0]

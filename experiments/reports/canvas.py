@@ -1,0 +1,64 @@
+"""The look that all charts share."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MARKERS = "osD^vP*X"
+
+
+@contextmanager
+def panels(count: int, across: int = 3, height: float = 3.4, **shared: Any) -> Iterator[Any]:
+    """A figure and its `count` axes. Text drawn inside is never read as mathematics."""
+    import matplotlib as mpl
+    from matplotlib.figure import Figure
+
+    across = min(count, across)
+    down = -(-count // across)
+    with mpl.rc_context({"text.parse_math": False, "font.size": 9}):
+        figure = Figure(figsize=(max(3.7 * across, 5.5) + 1.2, height * down), layout="constrained")
+        axes = figure.subplots(down, across, squeeze=False, **shared).ravel()
+        for spare in axes[count:]:
+            spare.remove()
+        for panel in axes[:count]:
+            panel.grid(alpha=0.25)
+            panel.spines[["top", "right"]].set_visible(False)
+        yield figure, axes[:count]
+
+
+def style(position: int) -> dict[str, Any]:
+    from drsim.plant.figure import COLOURS
+
+    colours = (*COLOURS[:6], "black")
+    return {"color": colours[position % len(colours)], "marker": _MARKERS[position % len(_MARKERS)]}
+
+
+def logarithmic(panel: Any, axis: str, ticks: Any = None) -> None:
+    """A log axis whose labels are plain numbers."""
+    from matplotlib.ticker import FixedLocator, FuncFormatter, LogLocator, NullFormatter
+
+    getattr(panel, f"set_{axis}scale")("log")
+    scale = getattr(panel, f"{axis}axis")
+    low, high = scale.get_view_interval()
+    if ticks is not None:
+        scale.set_major_locator(FixedLocator(sorted(set(ticks))))
+    elif high < 100 * low:
+        scale.set_major_locator(LogLocator(subs=(1, 2, 5) if high > 4 * low else range(1, 10)))
+    scale.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    scale.set_minor_formatter(NullFormatter())
+
+
+def legend(figure: "Figure") -> None:
+    """One entry for each label in any panel."""
+    entries = {
+        str(artist.get_label()): artist
+        for panel in figure.axes
+        for artist in (*panel.lines, *panel.collections)
+        if not str(artist.get_label()).startswith("_child")
+    }
+    # A leading space keeps a name that begins with "_", which matplotlib would hide.
+    labels = [f" {label}" for label in entries]
+    figure.legend(entries.values(), labels, loc="outside right upper", frameon=False)

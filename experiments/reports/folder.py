@@ -1,0 +1,63 @@
+"""Finding the stored results in a folder, and reporting on them."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from drsim.core.errors import InputError
+from drsim.experiments.records import summaries
+from drsim.experiments.records.files import Folder, writable_folder
+from drsim.experiments.records.record import Record, load_record
+from drsim.experiments.records.study_folder import MANIFEST
+from drsim.experiments.reports.analyses.study import study_findings
+from drsim.experiments.reports.analyses.validation import (
+    VALIDATION,
+    load_validation,
+    validation_findings,
+)
+from drsim.experiments.reports.findings import Chart, Findings, Table
+from drsim.experiments.reports.page import write_report
+
+_STORED = (MANIFEST, VALIDATION, "run.nc", "plan.nc")
+
+
+def report(source: Folder, *, out: Folder | None = None, overwrite: bool = False) -> Findings:
+    """Write report.html, with its tables and figures, for stored results.
+
+    `source` is a folder that `out` received, or one stored file in it. The page covers all that
+    the folder holds, and the first of those findings is returned.
+    """
+    path = Path(source).expanduser()
+    stored = [path] if path.is_file() else [path / n for n in _STORED if (path / n).is_file()]
+    if not stored:
+        raise InputError(f"{path} holds none of {', '.join(_STORED)}; give a folder from --out")
+    sections = [findings_in(file) for file in stored]
+    folder = writable_folder(stored[0].parent if out is None else out)
+    sections[0].files.extend(write_report(sections, folder, overwrite))
+    return sections[0]
+
+
+def findings_in(file: Path) -> Findings:
+    if file.suffix == ".jsonl":
+        return study_findings(file)
+    if file.suffix == ".json":
+        return validation_findings(load_validation(file))
+    return _record_findings(load_record(file))
+
+
+def _record_findings(record: Record) -> Findings:
+    summary, options = record.summary, record.settings["options"]
+    rows = summaries.run_rows([summary]) if record.kind == "run" else summaries.plan_rows(summary)
+    settings = {"seed": record.settings.get("seed"), **options, **record.versions}
+    listed = [(key, str(value)) for key, value in settings.items() if value not in (None, {})]
+    tables = {
+        "summary": Table("Summary", pd.DataFrame(rows, columns=["figure", "value"])),
+        "settings": Table("Options and versions", pd.DataFrame(listed, columns=["key", "value"])),
+    }
+    notes = [f"{note}." for note in (summaries.heading(record), *summary["notes"])]
+    if not summary.get("complete", True):
+        notes.append(
+            f"The run ended early, and the figures cover its first {summary['steps']} steps."
+        )
+    chart = Chart("Prices, power by device, and each temperature in its limits.", record.plot)
+    return Findings(record.title, pd.DataFrame(), notes, record.kind, tables, {"course": chart})

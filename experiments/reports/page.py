@@ -1,0 +1,70 @@
+"""Writing findings: one HTML page that needs no other file, and its tables and figures."""
+
+import base64
+import io
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import jinja2
+
+from drsim.core.errors import InputError
+from drsim.core.version import __version__
+from drsim.experiments.records.files import csv_bytes, replacing
+from drsim.experiments.reports.findings import Findings
+
+PAGE = "report.html"
+_OWN_NAME = r"(?:tables/|figures/)?[\w-]+\.(?:csv|png|pdf)"
+
+
+def write_report(sections: Sequence[Findings], folder: Path, overwrite: bool) -> list[Path]:
+    """Files of an earlier report are replaced, since they can be made again. Others are not."""
+    contents: dict[str, bytes] = {}
+    rendered = [_section(findings, contents) for findings in sections]
+    template = Path(__file__).with_name("page.html").read_text("utf-8")
+    page = jinja2.Environment(autoescape=True).from_string(template)
+    html = page.render(sections=rendered, files=list(contents), version=__version__)
+    contents = {PAGE: html.encode(), **contents}
+
+    earlier = _earlier_files(folder)
+    for name in contents:
+        if not overwrite and name not in earlier and (folder / name).exists():
+            raise InputError(
+                f"{folder / name} exists and is not from a drsim report; "
+                f"move it, or run: drsim report {folder} --overwrite"
+            )
+    for name in earlier - contents.keys():
+        (folder / name).unlink(missing_ok=True)
+    for name, content in contents.items():
+        (folder / name).parent.mkdir(exist_ok=True)
+        with replacing(folder / name) as scratch:
+            scratch.write_bytes(content)
+    return [folder / name for name in contents]
+
+
+def _section(findings: Findings, contents: dict[str, bytes]) -> dict[str, Any]:
+    kind, figures = findings._kind, []
+    if len(findings.rows):
+        contents[f"{kind}.csv"] = csv_bytes(findings.rows)
+    for name, frame in findings.tables.items():
+        contents[f"tables/{kind}-{name}.csv"] = csv_bytes(frame)
+    for name, chart in findings._charts.items():
+        figure = chart.draw()
+        for form in ("pdf", "png"):
+            figure.savefig(image := io.BytesIO(), format=form, dpi=140)
+            contents[f"figures/{kind}-{name}.{form}"] = image.getvalue()
+        png, width = base64.b64encode(image.getvalue()).decode(), round(96 * figure.get_figwidth())
+        figures.append({"caption": chart.caption, "png": png, "width": width})
+    tables = findings._tables.values()
+    return {"title": findings.title, "notes": findings.notes, "tables": tables, "figures": figures}
+
+
+def _earlier_files(folder: Path) -> set[str]:
+    try:
+        head = (folder / PAGE).read_bytes()[:100_000].decode(errors="replace")
+    except OSError:
+        return set()
+    if not (listed := re.search(r'<meta name="drsim-files" content="([^"]*)">', head)):
+        return set()
+    return {PAGE, *(name for name in listed[1].split() if re.fullmatch(_OWN_NAME, name))}

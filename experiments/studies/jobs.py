@@ -1,0 +1,113 @@
+"""`study` and `compare`: a sweep, and then its findings."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+from drsim.controllers.resolve import ControllerSource, resolve_controller
+from drsim.core.errors import InputError
+from drsim.experiments.loop.jobs import Progress
+from drsim.experiments.records.files import Folder, writable_folder
+from drsim.experiments.reports.analyses.study import study_findings
+from drsim.experiments.reports.findings import Findings
+from drsim.experiments.reports.folder import report
+from drsim.experiments.studies.description import Study, StudySource, load_study
+from drsim.experiments.studies.runner import Placement, sweep
+from drsim.scenario.file import ScenarioSource, load_scenario
+
+# A node limit, so that the bound repeats wherever the time limit is not reached.
+_BOUND_OPTIONS = {"gap": 0.003, "node_limit": 1}
+
+
+def study(
+    source: StudySource,
+    *,
+    changes: Mapping[str, Any] | None = None,
+    out: Folder | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> Findings:
+    """Run a preset, a study file, or the same keys in a dict.
+
+    `changes` replace its dotted keys. Cases that `out` already holds are not run again. They run
+    in `workers` processes, by default one for each core, or on the dask cluster at `scheduler`.
+    """
+    placement = Placement(workers=workers, scheduler=scheduler)
+    return _findings(load_study(source, changes or {}), out, placement, progress)
+
+
+def compare(
+    scenario: ScenarioSource | Sequence[ScenarioSource] = "reference",
+    controllers: Sequence[ControllerSource] | Mapping[str, ControllerSource] = (
+        "thermostat",
+        "mpc",
+    ),
+    *,
+    seeds: Iterable[int] = (0,),
+    bound: bool = True,
+    time_limit_s: float = 60,
+    out: Folder | None = None,
+    workers: int = 0,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> Findings:
+    """Run each controller on each scenario and seed, and pair the results with the first's.
+
+    A dict of `controllers` gives them names. `time_limit_s` is for proving each `bound`.
+    """
+    placement = Placement(workers=workers, scheduler=scheduler)
+    sources: Sequence[Any] = scenario if isinstance(scenario, list | tuple) else [scenario]
+    scenarios = [load_scenario(source) for source in sources]
+    scenario_names = _distinct([each.name for each in scenarios])
+    if not isinstance(controllers, Mapping):
+        listed = [controllers] if isinstance(controllers, str) else list(controllers)
+        controllers = dict(zip(_distinct(list(map(_name, listed))), listed, strict=True))
+    if not controllers:
+        raise InputError("is empty; name at least one", ("controllers",))
+    for each in controllers.values():
+        resolve_controller(each, {})
+    levels: list[dict[str, Any]] = [{"name": n, "controller": c} for n, c in controllers.items()]
+    if bound:
+        options = {**_BOUND_OPTIONS, "time_limit_s": time_limit_s}
+        levels.append({"name": "(bound)", "job": "plan", "options": options})
+    factors = {
+        "scenario": [
+            {"name": n, "scenario": s} for n, s in zip(scenario_names, scenarios, strict=True)
+        ],
+        "seed": list(range(seeds) if isinstance(seeds, int) else seeds),
+        "controller": levels,
+    }
+    name = f"Controllers on {', '.join(scenario_names)}"
+    return _findings(
+        Study(name=name, analysis="controllers", factors=factors), out, placement, progress
+    )
+
+
+def _name(controller: ControllerSource) -> str:
+    if isinstance(controller, str):
+        return controller
+    return getattr(controller, "__name__", type(controller).__name__)
+
+
+def _distinct(names: list[str]) -> list[str]:
+    return [
+        name if names.count(name) == 1 else f"{name} ({names[: place + 1].count(name)})"
+        for place, name in enumerate(names)
+    ]
+
+
+def _findings(
+    described: Study, out: Folder | None, placement: Placement, progress: Progress | None
+) -> Findings:
+    if out is None:
+        with TemporaryDirectory() as scratch:
+            return study_findings(sweep(described, Path(scratch), placement, progress))
+    folder = writable_folder(out)
+    try:
+        sweep(described, folder, placement, progress)
+    except KeyboardInterrupt as error:
+        error.add_note(f"The cases that ended are in {folder}. The same command resumes.")
+        raise
+    return report(folder)

@@ -1,0 +1,127 @@
+"""What a worker does with one task."""
+
+import threading
+import warnings
+from functools import cache
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from drsim.controllers.guard import Guarded
+from drsim.controllers.resolve import resolve_controller
+from drsim.core.errors import DataWarning, InputError
+from drsim.experiments.loop.closed_loop import ClosedLoop
+from drsim.experiments.loop.jobs import run_record
+from drsim.experiments.records.decisions import DecisionLog
+from drsim.experiments.records.study_folder import Result
+from drsim.experiments.studies.task import Task, digest, software
+from drsim.scenario.draws import dated, realise
+from drsim.scenario.file import load_scenario
+from drsim.scenario.views import description, true_plant
+
+# A worker with several threads still takes one case at a time, so that its timings hold.
+_ONE_AT_A_TIME = threading.Lock()
+_states: dict[str, list[Any]] = {}
+
+
+def execute(task: Task) -> Result:
+    if software(str(task.options.get("solver", "highs"))) != task.software:
+        problem = "the worker's drsim, Python or libraries differ from the driver's; match them"
+        return Result(error=problem, final=False)
+    # The driver has shown the data's warnings, and the findings repeat them.
+    with _ONE_AT_A_TIME, warnings.catch_warnings(action="ignore", category=DataWarning):
+        try:
+            if task.job == "plan" or (task.options and task.controller in ("mpc", "plan")):
+                _warm_up()
+            return {"plan": _plan, "run": _run, "same-states": _same_states}[task.job](task)
+        except InputError as error:
+            return Result(error=str(error))
+        except Exception as error:  # a user's controller may raise anything
+            return Result(error=f"{type(error).__name__}: {error}", final=False)
+
+
+@cache
+def _warm_up() -> None:
+    """The first solve in a process loads libraries, which is no case's cost."""
+    run_record(load_scenario(duration="15min"), "mpc", {"integer_steps": 1})
+
+
+def _plan(task: Task) -> Result:
+    from drsim.planning.problem import Problem
+    from drsim.solvers.solver import relaxation_bound
+
+    problem = Problem(true_plant(realise(task.scenario, task.seed)), seed=task.seed, **task.options)
+    figures = problem.figures(problem.search())
+    return Result(
+        {**figures, "relaxation": relaxation_bound(problem.model), "notes": task.scenario.notes}
+    )
+
+
+def _run(task: Task) -> Result:
+    record = run_record(task.scenario, task.controller, task.options, task.seed)
+    figures = {**record.summary, **_decision_figures(record.data, task.deadline_s)}
+    figures |= _method(task)
+    if pv_kwh := figures["pv_kwh"]:
+        figures["self_consumption"] = 1 - (figures["export_kwh"] + figures["spilt_kwh"]) / pv_kwh
+    return Result(figures, record=record if task.keep_record else None)
+
+
+def _same_states(task: Task) -> Result:
+    """Time a controller at states that the default MPC visits, since trajectories part."""
+    controller, settings = resolve_controller(task.controller, task.options)
+    controller = Guarded(controller, settings["controller"])
+    controller.reset(description(dated(task.scenario, task.seed)), task.seed)
+    observations = _visited_states(task)
+    log = DecisionLog(list(task.scenario.devices), len(observations))
+    for position, observation in enumerate(observations):
+        began = perf_counter()
+        action = controller.act(observation)
+        log.note(position, action, perf_counter() - began)
+    states = [[each["step"], each["peak_kw"], each["devices"]] for each in observations]
+    figures = _decision_figures(log.dataset(len(observations)), task.deadline_s)
+    return Result(
+        {**figures, **_method(task), **log.totals(len(observations)), "states_id": digest(states)}
+    )
+
+
+def _visited_states(task: Task) -> list[Any]:
+    options = {k: v for k, v in task.options.items() if k in ("horizon", "discretisation")}
+    recipe = digest([task.scenario_digest, task.seed, task.sampled_states, options])
+    if recipe not in _states:
+        leader, settings = resolve_controller("mpc", options)
+        loop = ClosedLoop(task.scenario, leader, {**settings, "seed": task.seed})
+        steps, count = task.scenario.timeline.steps, task.sampled_states
+        sampled = {steps * part // count for part in range(min(count, steps))}
+        sampled = sampled if count < steps else set(range(steps))
+        observations = [loop.observation]
+        observations += [loop.observation for done in loop.steps() if done in sampled]
+        _states.clear()
+        _states[recipe] = observations
+    return _states[recipe]
+
+
+def _method(task: Task) -> dict[str, bool]:
+    if task.controller != "mpc":
+        return {}
+    from drsim.controllers.mpc import MpcOptions  # numba and HiGHS are slow to import
+
+    return {"decomposed": MpcOptions(**task.options).searches}
+
+
+def _decision_figures(data: xr.Dataset, deadline_s: float) -> dict[str, Any]:
+    figures: dict[str, Any] = {
+        "decisions": data.sizes["time"],
+        "deadline_seconds": deadline_s,
+        "deadline_misses": int((data["decision_seconds"] > deadline_s).sum()),
+    }
+    for part in ("build", "solve", "decision"):
+        if f"{part}_seconds" in data and (seconds := data[f"{part}_seconds"].dropna("time")).size:
+            quantiles = np.quantile(seconds, [0.5, 0.95, 1])
+            for name, value in zip(("median", "p95", "worst"), quantiles, strict=True):
+                figures[f"{part}_{name}_seconds"] = value
+    if "status" in data:
+        figures["solves_at_limit"] = int(data["status"].isin(["time_limit", "node_limit"]).sum())
+        figures |= {key: float(data[key].sum()) for key in ("iterations", "nodes")}
+    return figures

@@ -1,0 +1,164 @@
+"""A case made ready for a worker, and the key of everything that determines its result."""
+
+import hashlib
+import os
+import sys
+import uuid
+from dataclasses import dataclass
+from functools import cache
+from importlib.metadata import PackageNotFoundError, version
+from pathlib import Path
+from typing import Any
+
+from drsim.controllers.loading import code_digest, parse_controller
+from drsim.core.dotted import with_changes
+from drsim.core.user_code import SOURCE_FOLDERS
+from drsim.core.version import installed_versions
+from drsim.experiments.records.files import plain, to_json
+from drsim.experiments.records.storage import pack_scenario
+from drsim.experiments.studies.description import Case, Job, Study
+from drsim.planning.options import PlanOptions
+from drsim.scenario.file import load_scenario
+from drsim.scenario.validated import Scenario
+
+_SOLVER_PACKAGES = {"scip": "pyscipopt", "gurobi": "gurobipy", "highs": "highspy"}
+# Options that change how a problem is written or solved, but not the problem.
+_METHOD = ("formulation", "eliminate_temperatures", "solver", "solver_seed", "decompose")
+# Folders whose code only presents results.
+_PRESENTING = {"cli", "reports"}
+_KEPT_SCENARIOS = 32
+
+
+@dataclass(frozen=True)
+class Task:
+    job: Job
+    scenario: Scenario
+    scenario_digest: str
+    controller: Any
+    options: dict[str, Any]
+    seed: int
+    deadline_s: float
+    sampled_states: int
+    keep_record: bool
+    software: str
+
+    @property
+    def is_repeatable(self) -> bool:
+        return isinstance(self.controller, str) and plain(self.options) == self.options
+
+    def key(self) -> str:
+        controller = None if self.job == "plan" else self._controller_identity()
+        particular = {
+            "plan": [],
+            "run": [controller, self.deadline_s, self.keep_record],
+            "same-states": [controller, self.deadline_s, self.sampled_states],
+        }
+        common = [self.job, self.scenario_digest, sorted(self.options.items()), self.seed]
+        return digest([*common, particular[self.job], self.software], 24)
+
+    def _controller_identity(self) -> Any:
+        """Its code, and any files that its options name. An object's results are never reused."""
+        if not self.is_repeatable:
+            return uuid.uuid4().hex
+        named = [Path(v) for v in self.options.values() if isinstance(v, str) and os.path.isfile(v)]  # noqa: PTH113
+        contents = [hashlib.sha256(path.read_bytes()).hexdigest() for path in named]
+        return [self.controller, code_digest(self.controller), contents]
+
+    def facts(self) -> dict[str, Any]:
+        """What analyses group by, whichever factors the study used to set it."""
+        defaults = PlanOptions()
+        method = {key: self.options.get(key, getattr(defaults, key)) for key in _METHOD}
+        others = sorted(item for item in self.options.items() if item[0] not in _METHOD)
+        household = digest([self.scenario_digest, self.seed])
+        solves = self.job == "plan" or self.controller in ("mpc", "plan")
+        return {
+            "job": self.job,
+            "step_seconds": self.scenario.timeline.step_s,
+            "seed": self.seed,
+            "currency": self.scenario.tariff.currency,
+            "varies": bool(self.scenario.variation),
+            "scenario_id": self.scenario_digest,
+            "problem_id": digest([household, others]),
+            **(method if solves else {}),
+        }
+
+
+class Preparer:
+    """Turns cases into tasks. It keeps recent scenarios, whose data files are slow to read."""
+
+    def __init__(self, study: Study) -> None:
+        self._study = study
+        self._scenarios: dict[str, tuple[Scenario, str]] = {}
+
+    def task(self, case: Case) -> Task:
+        settings, study = case.settings, self._study
+        scenario, scenario_digest = self._scenario(settings.scenario, settings.set)
+        controller, options = settings.controller, with_changes({}, settings.options)
+        if isinstance(controller, os.PathLike):  # a file beside the study
+            controller = os.fspath(controller)
+        if isinstance(controller, str) and settings.job != "plan":
+            controller, own_options = parse_controller(controller)
+            options = with_changes(options, own_options)
+        options = {k: os.fspath(v) if isinstance(v, os.PathLike) else v for k, v in options.items()}
+        return Task(
+            settings.job,
+            scenario,
+            scenario_digest,
+            controller,
+            options,
+            settings.seed,
+            (study.deadline or scenario.step).total_seconds(),
+            study.sampled_states,
+            study.keep_records,
+            software(str(options.get("solver", "highs"))),
+        )
+
+    def _scenario(self, source: Any, changes: dict[str, Any]) -> tuple[Scenario, str]:
+        # The study keeps these objects alive, so their ids stand for them.
+        recipe = repr([id(source), [(key, id(value)) for key, value in changes.items()]])
+        if recipe not in self._scenarios:
+            if len(self._scenarios) == _KEPT_SCENARIOS:
+                del self._scenarios[next(iter(self._scenarios))]
+            scenario = load_scenario(source, **changes)
+            scenario.warn()
+            values, arrays = pack_scenario(scenario)
+            contents = [hashlib.sha256(array.tobytes()).hexdigest() for array in arrays.values()]
+            self._scenarios[recipe] = scenario, digest([values, contents, *_own_code(scenario)], 24)
+        return self._scenarios[recipe]
+
+
+def _own_code(scenario: Scenario) -> list[str]:
+    """Of the kinds of device that are not drsim's. One with no file is never taken as unchanged."""
+    digests = []
+    for kind in dict.fromkeys(map(type, scenario.devices.values())):
+        if not kind.__module__.startswith("drsim."):
+            file = getattr(sys.modules.get(kind.__module__), "__file__", None)
+            has_file = file and Path(file).is_file()
+            digests.append(
+                code_digest(f"{kind.__module__}:{kind.__name__}") if has_file else uuid.uuid4().hex
+            )
+    return digests
+
+
+def digest(value: Any, length: int = 12) -> str:
+    return hashlib.sha256(to_json(value).encode()).hexdigest()[:length]
+
+
+@cache
+def software(solver: str) -> str:
+    """A fingerprint of drsim's code and of the libraries that compute."""
+    code = hashlib.sha256()
+    files = {
+        file: file.relative_to(folder.parent).parts
+        for folder in SOURCE_FOLDERS
+        for file in folder.rglob("*.py")
+    }
+    for file, parts in sorted(files.items(), key=lambda item: item[1]):
+        if not _PRESENTING.intersection(parts):
+            code.update(file.read_bytes().replace(b"\r\n", b"\n"))
+    try:
+        solver_version = version(_SOLVER_PACKAGES.get(solver, solver))
+    except (PackageNotFoundError, ValueError):
+        solver_version = None
+    libraries = {**installed_versions(), "python": sys.version_info[:2], "solver": solver_version}
+    return digest([code.hexdigest(), libraries])

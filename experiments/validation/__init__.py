@@ -1,0 +1,1 @@
+"""Measuring the plan's model against the plant."""

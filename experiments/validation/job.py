@@ -1,0 +1,131 @@
+"""`validate`: the error of eq. 13 against the ODE at several steps, and what it costs."""
+
+from collections.abc import Sequence
+from datetime import timedelta
+from typing import Any
+
+from drsim.controllers.resolve import ControllerSource
+from drsim.core.errors import InputError, SolverError, located
+from drsim.core.timeline import parse_duration
+from drsim.core.version import installed_versions
+from drsim.experiments.loop.jobs import Progress, run_record
+from drsim.experiments.records.files import Folder, claimed_file, plain, replacing, to_json
+from drsim.experiments.records.record import Record, load_record
+from drsim.experiments.records.summaries import total
+from drsim.experiments.reports.analyses.validation import FORMAT, VALIDATION, validation_findings
+from drsim.experiments.reports.findings import Findings
+from drsim.experiments.reports.folder import report
+from drsim.experiments.validation.hold_error import load_errors, netting_error, replayed
+from drsim.planning.options import PlanOptions
+from drsim.scenario.file import ScenarioSource, load_scenario
+from drsim.scenario.validated import Scenario
+
+DEFAULT_STEPS = [timedelta(minutes=minutes) for minutes in (1, 2, 5, 10, 15, 30, 60)]
+# Unless asked, closed loops are left out at steps that would take many minutes.
+QUICK_LOOP_STEPS = 150
+_KEPT_POINTS = 2500
+
+
+def validate(
+    scenario: ScenarioSource = "reference",
+    steps: Sequence[str | timedelta] | None = None,
+    *,
+    controller: ControllerSource = "thermostat",
+    record: Record | Folder | None = None,
+    discretisation: str = "mean",
+    closed_loop: bool | None = None,
+    time_limit_s: float = 20,
+    seed: int = 0,
+    out: Folder | None = None,
+    overwrite: bool = False,
+    progress: Progress | None = None,
+) -> Findings:
+    """Compare the plan's model with the plant, under the actions of `controller` or `record`.
+
+    A record brings its own scenario and seed. `closed_loop` also runs the replayed plan and the
+    MPC: at every step, at none, or by default where a run has at most 150 steps. `time_limit_s`
+    is for each plan.
+    """
+    plan_options: dict[str, Any] = {"discretisation": discretisation, "time_limit_s": time_limit_s}
+    exact = PlanOptions(**plan_options).needs_detail
+    given = record if record is None or isinstance(record, Record) else load_record(record)
+    base = given.scenario if given else load_scenario(scenario)
+    scenarios = _at_steps(base, [steps] if isinstance(steps, str) else steps, bool(given))
+    path = None if out is None else claimed_file(out, VALIDATION, overwrite)
+
+    looped = [
+        each
+        for each in scenarios
+        if closed_loop or (closed_loop is None and each.timeline.steps <= QUICK_LOOP_STEPS)
+    ]
+    stored: dict[str, Any] = {"rows": [], "netting": [], "closed_loop": []}
+    advance = progress or (lambda done, total: None)
+    for done, each in enumerate(scenarios):
+        advance(done, len(scenarios) + len(looped))
+        if given:
+            run = replayed(given, each.step)
+        else:
+            options = {"plan": plan_options, "mpc": {"discretisation": discretisation}}
+            own = options.get(controller, {}) if isinstance(controller, str) else {}
+            run = run_record(each, controller, own, seed)
+        step = {"step_seconds": each.timeline.step_s}
+        for name, errors in load_errors(run, exact).items():
+            every = -(-len(errors["drift_k"]) // _KEPT_POINTS)
+            errors.update(drift_k=errors["drift_k"][every - 1 :: every], drift_every=every)
+            stored["rows"].append({**step, "device": name, **errors})
+        stored["netting"].append({**step, **netting_error(run)})
+    stored.update(
+        format=FORMAT,
+        scenario=base.name,
+        currency=base.tariff.currency,
+        actions=run.settings["controller"],
+        seed=run.settings["seed"],
+        discretisation=discretisation,
+        versions=installed_versions(),
+    )
+
+    try:
+        for done, each in enumerate(looped, len(scenarios)):
+            advance(done, len(scenarios) + len(looped))
+            for name, own in (("plan", plan_options), ("mpc", {"discretisation": discretisation})):
+                stored["closed_loop"].append(_cost(each, name, own, stored["seed"]))
+    finally:  # the loops are the slow part, so an interrupt keeps what came before
+        if path:
+            with replacing(path) as scratch:
+                scratch.write_text(to_json(stored), "ascii")
+    findings = validation_findings(plain(stored))
+    if path:
+        findings.files.extend(report(path.parent, overwrite=overwrite).files)
+    return findings
+
+
+def _at_steps(base: Scenario, steps: Sequence[Any] | None, recorded: bool) -> list[Scenario]:
+    """Steps that were asked for must suit the scenario. Of the defaults, those that do are used."""
+    if steps:
+        with located("step"):
+            asked = sorted({parse_duration(step) for step in steps})
+        return [base.replace(step=step) for step in asked]
+    suited = []
+    for step in sorted({*DEFAULT_STEPS, base.step}):
+        try:
+            suited += [] if recorded and base.step % step else [base.replace(step=step)]
+        except InputError:
+            continue
+    return suited
+
+
+def _cost(
+    scenario: Scenario, controller: str, options: dict[str, Any], seed: int
+) -> dict[str, Any]:
+    row = {"step_seconds": scenario.timeline.step_s, "controller": controller}
+    try:
+        record = run_record(scenario, controller, options, seed)
+    except (InputError, SolverError) as error:
+        return {**row, "error": str(error)}
+    summary, first = record.summary, record.data.isel(time=0)
+    row |= {key: total(summary[key]) for key in ("objective", "bill", "discomfort_kh", "fallbacks")}
+    if controller == "plan":
+        planned = first["solve_objective"].item()
+        row |= {"planned_objective": planned, "plan_gap_percent": 100 * first["gap"].item()}
+        row["above_planned"] = summary["objective"] - planned
+    return row
