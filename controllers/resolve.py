@@ -26,7 +26,8 @@ def resolve_controller(
         kind = found if hasattr(found, "__qualname__") else type(found)
         address = f"{kind.__module__}:{kind.__qualname__}"
         builtin = (key for key, end in BUILTIN.items() if address == f"drsim.controllers.{end}")
-        name = next(builtin, kind.__qualname__)
+        # A user's function called "rule" must not be recorded, and rerun, as the built-in one.
+        name = next(builtin, address if kind.__qualname__ in BUILTIN else kind.__qualname__)
 
     made = _made(found, options, name)
     if name in BUILTIN:
