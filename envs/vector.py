@@ -152,10 +152,9 @@ class FlatHouseholdVectorEnv(HouseholdVectorEnv):
 
 
 def _is_drawn(scenario: Scenario) -> bool:
-    forecast = scenario.forecast
-    noisy = forecast.kind == "noisy" or any(kind == "noisy" for kind in forecast.signals.values())
+    noisy = scenario.sensors.temperature_sd_k or scenario.forecast.is_random
     varies = any(each.seed is None for each in scenario.variation.values())
-    return bool(varies or scenario.latest_start or scenario.sensors.temperature_sd_k or noisy)
+    return bool(varies or scenario.latest_start or noisy)
 
 
 def _by_home(source: Any, homes: int) -> list[Scenario]:
@@ -180,6 +179,12 @@ def _check(distinct: list[Scenario], by_slot: list[Scenario], leads: int) -> Non
         if outline(each) != first:
             raise InputError(
                 f"{each.name!r} must have the step, devices and actions of the first", ("scenario",)
+            )
+        if each.tariff.added_charges != distinct[0].tariff.added_charges:
+            raise InputError(
+                f"{each.name!r} must have the same kinds of charge as the first; "
+                "give both the same tariff keys, at a rate of 0 where one does not apply",
+                ("scenario",),
             )
     if (
         held := len(by_slot) * (leads + max(each.timeline.steps for each in distinct))

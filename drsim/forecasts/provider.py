@@ -1,20 +1,17 @@
 """What a controller is told about the steps to come."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import replace
-from datetime import datetime, time, timedelta
+from collections.abc import Callable, Collection, Mapping
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from drsim.core.arrays import Floats
-from drsim.core.errors import InputError, suggest
-from drsim.core.timeline import DAY_S, parse_clock
-from drsim.forecasts.noise import MOST_ERROR_K, PV_FACTORS, noisy_pv_kw, noisy_temperature_error_k
-from drsim.forecasts.windows import Window
-from drsim.scenario.draws import stream
+from drsim.core.errors import InputError, located, suggest
+from drsim.forecasts import BUILTIN
+from drsim.forecasts.base import Bounds, ForecastKind
+from drsim.forecasts.episode import Episode
 from drsim.scenario.validated import Scenario
-from drsim.scenario.views import believed, day_before
 from drsim.signals.channel import Channel, Forecast, detailed
 
 # From the true values of the steps so far and the scenario's forecast, to channels that replace it.
@@ -33,116 +30,71 @@ class Forecasts:
         seed: int,
         forecaster: Forecaster | None = None,
     ) -> None:
-        self._settings, self._timeline, self._leads = nominal.forecast, nominal.timeline, leads
-        self._seed, self._forecaster = seed, forecaster
-        self._lag = max(round(DAY_S / self._timeline.step_s), 1)
-        true = truth.channels()
-        kinds = {key: self._settings.of(_signal_of(key, each)) for key, each in true.items()}
-        self._kinds = {
-            key: kind if isinstance(kind, str) else "nominal" for key, kind in kinds.items()
-        }
-        expected = believed(nominal).channels() if "nominal" in self._kinds.values() else true
-        self._channels = {k: (expected if self._kinds[k] == "nominal" else true)[k] for k in true}
-        self._pv_peak_kw = (
-            self._settings.pv_peak_kw or nominal.site.pv_kw.curve(self._timeline).highest
-        )
-
-        # Channels that repeat the last known day begin a day before the run.
-        repeating = [
-            key for key, kind in self._kinds.items() if kind in ("persistence", "published")
+        episode = self._episode = Episode(nominal, truth, leads, seed)
+        self._forecaster, self._detailed = forecaster, detailed(episode.truth) if in_detail else {}
+        channels: dict[Any, list[str]] = {}
+        for key in episode.truth:
+            channels.setdefault(nominal.forecast.of(episode.signal_of(key)), []).append(key)
+        self._kinds: list[ForecastKind] = [
+            kind(nominal.forecast.keys_of(kind), episode, own) for kind, own in channels.items()
         ]
-        earlier = day_before(nominal, self._lag).channels() if repeating else {}
-        self._channels |= {key: earlier[key].followed_by(true[key]) for key in repeating}
-        longer = replace(self._timeline, steps=self._timeline.steps + self._lag)
-        self._windows: dict[str, tuple[Window, Window]] = {}
-        for name, fine in (("forecast", False), ("forecast_detail", True))[: 1 + in_detail]:
-            if chosen := detailed(self._channels) if fine else self._channels:
-                plain = {key: each for key, each in chosen.items() if key not in repeating}
-                repeated = {key: each for key, each in chosen.items() if key in repeating}
-                self._windows[name] = (
-                    Window(plain, self._timeline, leads, fine),
-                    Window(repeated, longer, self._lag + leads, fine),
-                )
-        edges_s = self._timeline.edges_s(0, self._timeline.steps) if forecaster else None
-        self._history = {} if edges_s is None else {k: c.per_step(edges_s) for k, c in true.items()}
 
     def lasting_channels(self) -> dict[str, Channel] | None:
         """The channels, if a step's forecast is the same whenever it is made."""
-        return self._channels if set(self._kinds.values()) <= {"perfect", "nominal"} else None
+        found: dict[str, Channel] = {}
+        for kind in self._kinds:
+            if (channels := kind.lasting_channels()) is None:
+                return None
+            found |= channels
+        return {key: found[key] for key in self._episode.truth}
 
-    def bounds(self) -> dict[str, tuple[float, float]]:
-        found = {}
-        for key, channel in self._channels.items():
-            low, high = channel.bounds
-            if self._kinds[key] == "noisy" and key == "pv_kw":
-                low, high = PV_FACTORS[0] * low, PV_FACTORS[1] * high
-            elif self._kinds[key] == "noisy":
-                low, high = low - MOST_ERROR_K, high + MOST_ERROR_K
-            found[key] = low, high
-        return found
+    def bounds(self) -> Bounds:
+        found: Bounds = {}
+        for kind in self._kinds:
+            own = kind.bounds()
+            found |= {key: own[key] for key in kind.channels}
+        return {key: found[key] for key in self._episode.truth}
 
     def at(self, step: int) -> dict[str, dict[str, Floats]]:
         """`forecast`, and `forecast_detail` if it was asked for."""
-        found = {name: self._plain_at(step, *windows) for name, windows in self._windows.items()}
-        forecast = found["forecast"]
-        changes = self._with_errors(step, forecast)
+        means: dict[str, Floats] = {}
+        for kind in self._kinds:
+            means |= kind.mean(step) if kind.name in BUILTIN else self._checked_mean(kind, step)
+        forecast = {key: means[key] for key in self._episode.truth}
         if self._forecaster:
-            changes |= self._users(self._forecaster, step, {**forecast, **changes})
-        for key, values in changes.items():
-            if key in found.get("forecast_detail", ()):
-                found["forecast_detail"][key] += (values - forecast[key])[:, None]
-            forecast[key] = values
-        return found
+            copies = {key: values.copy() for key, values in forecast.items()}
+            given = self._forecaster(self._episode.past(step), copies)
+            with located("forecaster"):
+                forecast |= self._checked(given, forecast, step)
+        if not self._detailed:
+            return {"forecast": forecast}
+        details: dict[str, Floats] = {}
+        for kind in self._kinds:
+            details |= kind.in_detail(step, forecast)
+        return {"forecast": forecast, "forecast_detail": {k: details[k] for k in self._detailed}}
 
-    def _plain_at(self, step: int, plain: Window, repeated: Window) -> dict[str, Floats]:
-        found = {key: values.copy() for key, values in plain.at(step).items()}
-        for key, values in repeated.at(step).items():
-            known = self._published_steps(step) if self._kinds[key] == "published" else 0
-            leads = np.arange(self._leads)
-            found[key] = values[
-                np.where(leads < known, leads + self._lag, known + (leads - known) % self._lag)
-            ]
-        return {key: found[key] for key in self._channels if key in found}
+    def _checked_mean(self, kind: ForecastKind, step: int) -> dict[str, Floats]:
+        given = kind.mean(step)
+        with located("forecast", kind.name):
+            mean = self._checked(given, kind.channels, step)
+            for key in kind.channels:
+                if key not in mean:
+                    raise InputError(f"at step {step}, has no forecast; give one", (key,))
+        return mean
 
-    def _published_steps(self, step: int) -> int:
-        """Those that lie wholly in today, and in tomorrow too once its prices are out."""
-        now = self._timeline.local(step * self._timeline.step_s)
-        clock_s = now.hour * 3600 + now.minute * 60 + now.second
-        days = 1 + (clock_s >= parse_clock(self._settings.prices_published_at))
-        until = datetime.combine(now.date() + timedelta(days=days), time(), now.tzinfo)
-        return int((until.timestamp() - now.timestamp()) // self._timeline.step_s)
-
-    def _with_errors(self, step: int, forecast: Forecast) -> dict[str, Floats]:
-        """Drawn anew at each step. Every room gets the same outdoor error."""
-        changes, level = {}, self._settings.level
-        for key in (key for key, kind in self._kinds.items() if kind == "noisy"):
-            leads_h = np.arange(self._leads, dtype=float) * self._timeline.step_h
-            rng = stream(self._seed, f"forecast.{_signal_of(key, self._channels[key])}", step)
-            if key == "pv_kw":
-                changes[key] = noisy_pv_kw(forecast[key], self._pv_peak_kw, leads_h, level, rng)
-            else:
-                changes[key] = forecast[key] + noisy_temperature_error_k(leads_h, level, rng)
-        return changes
-
-    def _users(self, forecaster: Forecaster, step: int, forecast: Forecast) -> dict[str, Floats]:
-        past = {key: values[:step] for key, values in self._history.items()}
-        for values in past.values():
-            values.flags.writeable = False
-        given, changes = forecaster(past, {key: v.copy() for key, v in forecast.items()}), {}
+    def _checked(self, given: object, channels: Collection[str], step: int) -> dict[str, Floats]:
+        """What a user's code returned, as a new array of finite numbers for each channel."""
         if not isinstance(given, Mapping):
-            raise InputError("must return a dict by channel", ("forecaster",), repr(given))
+            raise InputError("must return a dict by channel", value=repr(given))
+        found, leads = {}, self._episode.leads
         for key, numbers in given.items():
-            if key not in forecast:
-                raise InputError(f"no such channel; {suggest(key, forecast)}", ("forecaster", key))
+            if key not in channels:
+                raise InputError(f"no such channel; {suggest(key, channels)}", (key,))
             try:
-                changes[key] = np.broadcast_to(np.asarray(numbers, dtype=float), self._leads).copy()
+                found[key] = np.broadcast_to(np.asarray(numbers, dtype=float), leads).copy()
             except (TypeError, ValueError):
-                changes[key] = np.array(np.nan)
-            if not np.isfinite(changes[key]).all():
-                problem = f"at step {step}, must be one finite number or {self._leads} of them"
-                raise InputError(problem, ("forecaster", key))
-        return changes
-
-
-def _signal_of(key: str, channel: Channel) -> str:
-    return channel.signal or key.rpartition(".")[2]
+                found[key] = np.array(np.nan)
+            if not np.isfinite(found[key]).all():
+                problem = f"at step {step}, must be one finite number or {leads} of them"
+                raise InputError(problem, (key,))
+        return found

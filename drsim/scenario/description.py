@@ -9,6 +9,7 @@ from zoneinfo import ZoneInfo
 from pydantic import (
     AfterValidator,
     BeforeValidator,
+    Field,
     PlainValidator,
     ValidationInfo,
     field_validator,
@@ -19,7 +20,8 @@ from drsim.core.timeline import Timeline, parse_duration
 from drsim.core.zones import ZoneName, in_zone
 from drsim.devices import Device, parse_device
 from drsim.grid.site import Penalties, Site, Tariff
-from drsim.scenario.uncertainty import Forecasting, Sensors, named_forecast, named_variation
+from drsim.scenario.forecasting import Forecasting, named_forecast
+from drsim.scenario.uncertainty import Sensors, named_variation
 from drsim.signals.channel import Channel
 from drsim.signals.variation import Variation
 
@@ -43,7 +45,9 @@ class Description(Spec):
     variation: Annotated[
         Mapping[str, Variation], BeforeValidator(named_variation), AfterValidator(FrozenDict)
     ] = FrozenDict()
-    forecast: Annotated[Forecasting, BeforeValidator(named_forecast)] = Forecasting()
+    forecast: Annotated[Forecasting, BeforeValidator(named_forecast)] = Field(
+        default_factory=Forecasting
+    )
     sensors: Sensors = Sensors()
     plant: Annotated[Mapping[str, Any], AfterValidator(FrozenDict)] = FrozenDict()
 

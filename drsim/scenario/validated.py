@@ -96,8 +96,8 @@ class Scenario(Description):
         notes = []
         for key, signal in signals:
             notes += signal.notes(timeline)
-            if signal.is_data and self.forecast.of(key) == "nominal" and key not in self.variation:
-                notes.append(f"{key} is data with no variation, so its nominal forecast is perfect")
+            if self.forecast.given_signal(key) is None:
+                notes += self.forecast.of(key).notes(key, signal, key in self.variation)
         return list(dict.fromkeys(notes))
 
     def warn(self) -> None:

@@ -32,11 +32,7 @@ def description(scenario: AnyScenario) -> AnyScenario:
     """What a controller may know: no `[plant]`, and no data of which it only gets forecasts."""
 
     def withhold(at: Place, signal: Signal) -> Signal:
-        return (
-            signal
-            if scenario.forecast.of(at.key) == "perfect" or not signal.is_data
-            else Withheld()
-        )
+        return signal if scenario.forecast.of(at.key).is_truth or not signal.is_data else Withheld()
 
     return with_signals(scenario, withhold, plant=FrozenDict())
 
@@ -45,7 +41,7 @@ def believed(scenario: AnyScenario) -> AnyScenario:
     """With the user's own forecasts in place of the signals that have one."""
 
     def own(at: Place, signal: Signal) -> Signal:
-        return given if isinstance(given := scenario.forecast.of(at.key), Signal) else signal
+        return scenario.forecast.given_signal(at.key) or signal
 
     return with_signals(scenario, own)
 
