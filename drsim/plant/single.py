@@ -7,7 +7,8 @@ from typing import Any
 from drsim.core.errors import InputError
 from drsim.devices.simulator import Outcome
 from drsim.plant.actions import parse_action
-from drsim.plant.meter import Meter
+from drsim.plant.costs import run_costs
+from drsim.plant.home_meter import HomeMeter
 from drsim.scenario.validated import Scenario
 
 
@@ -32,7 +33,7 @@ class Plant:
             )
             for name, device in scenario.devices.items()
         }
-        self.meter = Meter(scenario)
+        self.meter = HomeMeter(scenario)
         self.steps_done = 0
         self._amounts: dict[str, dict[str, float]] = defaultdict(dict)
         self._device_cost = self._total_cost = 0.0
@@ -57,8 +58,7 @@ class Plant:
 
         outcomes = {name: sim.advance(step, numbers[name]) for name, sim in self.simulators.items()}
         self.steps_done += 1
-        pulses = (pulse for outcome in outcomes.values() for pulse in outcome.pulses)
-        self.meter.advance(self.steps_done * step_s, pulses)
+        self.meter.advance(pulse for outcome in outcomes.values() for pulse in outcome.pulses)
         for name, outcome in outcomes.items():
             self._device_cost += outcome.cost
             for key, amount in {"energy_kwh": outcome.energy_kwh, **outcome.amounts}.items():
@@ -78,22 +78,10 @@ class Plant:
             for key, value in simulator.figures().items():
                 by_device.setdefault(key, {})[name] = value
 
-        metered = self.meter.figures()
         end_debt = sum(s.end_debt() for s in self.simulators.values()) if self.finished else 0.0
-        objective = metered["bill"] + self._device_cost + end_debt
-        penalties = self.scenario.penalties
-        total_cost = (
-            objective
-            + penalties.discomfort_per_k_h * sum(by_device["discomfort_kh"].values())
-            + penalties.overload_per_kwh * self.meter.overload_kwh
-            + penalties.missed_per_kwh * sum(by_device.get("missed_kwh", {}).values())
-        )
+        penalties = vars(self.scenario.penalties)
         return {
-            "objective": objective,
-            **metered,
-            "device_cost": self._device_cost,
-            "end_debt": end_debt,
-            "total_cost": total_cost,
+            **run_costs(*self.meter.reading(), self._device_cost, end_debt, by_device, penalties),
             "currency": self.scenario.tariff.currency,
             "steps": self.steps_done,
             **by_device,

@@ -19,7 +19,7 @@ from drsim.devices.thermal.plan.within import step_course
 from drsim.experiments.loop.closed_loop import ClosedLoop
 from drsim.experiments.records.record import Record
 from drsim.experiments.reports.analyses.validation import CAUSES
-from drsim.plant.meter import Meter
+from drsim.plant.home_meter import HomeMeter
 from drsim.scenario.draws import realise
 from drsim.scenario.validated import Scenario
 from drsim.scenario.views import true_plant
@@ -128,10 +128,10 @@ def _rms(values: Floats) -> float:
 def netting_error(record: Record) -> dict[str, Any]:
     """The same power billed as the plan bills it, netted over steps, beside the meter's bill."""
     truth = realise(record.scenario, record.settings["seed"])
-    meter, step_s = Meter(truth, over_steps=True), truth.timeline.step_s
+    meter, step_s = HomeMeter(truth, over_steps=True), truth.timeline.step_s
     for step, power_kw in enumerate(record.data["power_kw"].values.sum(axis=1)):
-        meter.advance((step + 1) * step_s, [Pulse(step * step_s, (step + 1) * step_s, power_kw)])
-    planned, metered = meter.figures(), record.summary
+        meter.advance([Pulse(step * step_s, (step + 1) * step_s, power_kw)])
+    planned, metered = meter.reading()[0], record.summary
     return {
         "metered_bill": metered["bill"],
         "bill_error": planned["bill"] - metered["bill"],

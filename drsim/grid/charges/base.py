@@ -1,0 +1,105 @@
+"""What a charge declares: its keys, its inputs, its running totals and what it reports."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from numpy.typing import ArrayLike
+
+from drsim.core.arrays import Floats
+from drsim.core.spec import FrozenDict, Spec
+from drsim.core.timeline import Timeline
+from drsim.grid.levels import Levels
+from drsim.signals.channel import Channel
+from drsim.signals.fields import signal_fields
+
+Arrays = Mapping[str, Floats]
+
+
+class Intervals(NamedTuple):
+    """The meter intervals that closed in one step. Arrays are by interval, in order, and home.
+
+    A home that closed fewer than the others is padded with intervals in which all is zero.
+    """
+
+    hours: Floats
+    import_kw: Floats
+    # By level, interval and home: the level limits export, and is chosen when the bill is read.
+    export_kw: Floats
+    # Each of the charges' `channels`.
+    inputs: Arrays
+
+    def integral(self, per_h: Floats) -> Floats:
+        """The sum over the intervals, such as kWh from kW."""
+        return (per_h * self.hours).sum(axis=-2)
+
+
+class Account(NamedTuple):
+    """One charge in many homes. The last axis of every array is the home."""
+
+    totals: dict[str, Floats]
+    rates: Arrays
+    levels: Levels
+
+
+class Statement(NamedTuple):
+    """What a charge adds to a run's summary. Each array is by home, or by level and home."""
+
+    costs: Arrays = FrozenDict()
+    # Taken off the bill.
+    revenues: Arrays = FrozenDict()
+    # In the objective and the reward but not in the bill, such as a price on carbon.
+    unbilled_costs: Arrays = FrozenDict()
+    # Only reported. NaN stands for no value.
+    figures: Arrays = FrozenDict()
+
+
+class Charge(Spec, ABC):
+    """One part of a tariff. Its fields are its keys under `[tariff]`.
+
+    An instance holds one home's keys. The static methods serve many homes at once, and find each
+    home's keys in the account's `rates` and the intervals' `inputs`. One home is an array of one.
+    """
+
+    def channels(self, timeline: Timeline) -> dict[str, Channel]:
+        """Its inputs in time: by default, the mean of each key that holds a signal."""
+        return {key: Channel(getattr(self, key).curve(timeline)) for key in signal_fields(self)}
+
+    def rates(self) -> dict[str, float]:
+        """Its constants: by default, each key that holds a number."""
+        return {key: value for key, value in vars(self).items() if isinstance(value, int | float)}
+
+    def levels(self, offered: Levels) -> Levels:
+        """The power levels on offer, given those of the charges before it."""
+        return offered
+
+    @staticmethod
+    def limits_kw(rates: Arrays, inputs: Arrays) -> tuple[Any, Any] | None:
+        """Its own limits on import and export, by interval and home. Infinity is no limit.
+
+        Import above a limit is overload, and surplus above one is spilt.
+        """
+        return None
+
+    @staticmethod
+    def opening_totals(levels: int) -> Mapping[str, ArrayLike]:
+        """One home's running totals as a run begins, given the number of power levels."""
+        return {}
+
+    @staticmethod
+    def accrue(account: Account, intervals: Intervals) -> None:
+        """Bring `account.totals` up to the end of these intervals."""
+
+    @staticmethod
+    @abstractmethod
+    def statement(account: Account, elapsed_s: Floats) -> Statement:
+        """The charge for the run so far. A step's reward is minus its change over the step."""
+
+    @staticmethod
+    def state(account: Account) -> Arrays:
+        """By home, what a controller must know of the past to value the future: a peak, say."""
+        return {}
+
+    def state_bounds(self, timeline: Timeline, most_kw: float) -> dict[str, tuple[float, float]]:
+        """The range of each entry of `state`, in a home that imports at most `most_kw`."""
+        return {}

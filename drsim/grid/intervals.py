@@ -1,0 +1,115 @@
+"""Where meter intervals fall among a run's steps, and each input's value over them."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from drsim.core.arrays import Floats, Ints, Mask
+from drsim.core.timeline import HOUR_S, Timeline
+from drsim.grid.site import Site
+from drsim.grid.tariff import Tariff
+from drsim.signals.channel import Channel
+
+# A channel's value between successive edges.
+Reduction = Callable[[Channel, Floats], Floats]
+
+
+class Closed(NamedTuple):
+    """By interval and home. Where a home closed fewer intervals, all is zero."""
+
+    hours: Floats
+    devices_kw: Floats
+    base_load_kw: Floats
+    pv_kw: Floats
+    inputs: dict[str, Floats]
+
+
+class IntervalTable:
+    """Intervals follow the local clock at the run's start, so the first and last may be short.
+
+    They cut each step into stretches: stretch j lies in the j-th interval that the step touches.
+    """
+
+    def __init__(
+        self,
+        tariffs: Sequence[Tariff],
+        timelines: Sequence[Timeline],
+        slots: Ints,
+        reduction: Reduction,
+        over_steps: bool,
+    ) -> None:
+        self._slots, self._reduction, self._over_steps = slots, reduction, over_steps
+        self._intervals_s = [
+            timeline.step_s if over_steps else int(tariff.meter_interval.total_seconds())
+            for tariff, timeline in zip(tariffs, timelines, strict=True)
+        ]
+        spans = list(zip(timelines, self._intervals_s, strict=True))
+        stretches = 1 + max(-(-timeline.step_s // length_s) for timeline, length_s in spans)
+        intervals = 1 + max(-(-timeline.end_s // length_s) for timeline, length_s in spans)
+        boundaries = 1 + max(timeline.steps for timeline in timelines)
+
+        self._keys = list(tariffs[0].channels(timelines[0]))
+        self._order = np.arange(stretches)[:, None]
+        # By slot and step: the stretches' edges, the interval open at first, and how many close.
+        self._cuts_s = np.zeros((len(spans), boundaries, stretches + 1))
+        self._open, self._closing = np.zeros((2, len(spans), boundaries), np.int64)
+        # By slot and interval, which count from 1: interval 0 is the padding. The columns are
+        # its hours, their inverse, base load, PV, and the tariff's channels.
+        self._table = np.zeros((len(spans), 1 + intervals, 4 + len(self._keys)))
+        self._prepared: dict[int, tuple[Tariff, Timeline, Floats]] = {}
+        self._open_kwh = np.zeros(len(slots))
+
+    def prepare(self, slot: int, tariff: Tariff, site: Site, timeline: Timeline) -> None:
+        """Only what differs from the slot's last draw is laid out again."""
+        last_tariff, last_timeline, edges_s = self._prepared.get(slot, (None, None, np.zeros(0)))
+        if timeline is not last_timeline:
+            edges_s = self._lay_out(slot, timeline)
+        channels = [Channel(each.curve(timeline)) for each in (site.base_load_kw, site.pv_kw)]
+        if tariff is not last_tariff or timeline is not last_timeline:
+            by_key = tariff.channels(timeline)
+            channels += [by_key[key] for key in self._keys]
+        for column, channel in enumerate(channels, 2):
+            self._table[slot, 1 : len(edges_s), column] = self._reduction(channel, edges_s)
+        self._prepared[slot] = tariff, timeline, edges_s
+
+    def _lay_out(self, slot: int, timeline: Timeline) -> Floats:
+        """Fill in when the intervals close, and return their edges."""
+        length_s, end_s, steps = self._intervals_s[slot], timeline.end_s, timeline.steps
+        clock_s = 0 if self._over_steps else timeline.clock_spans[0].shift_s
+        first_s = length_s - clock_s % length_s
+        edges_s = np.concatenate([[0.0], np.arange(first_s, end_s, length_s), [end_s]])
+        hours = np.diff(edges_s) / HOUR_S
+        self._table[slot, 1 : len(edges_s), :2] = np.column_stack([hours, 1 / hours])
+
+        boundaries_s = timeline.edges_s(0, steps)
+        is_open = edges_s.searchsorted(boundaries_s, "right")
+        closings_s = edges_s.take(is_open[:-1] + self._order, mode="clip")
+        self._cuts_s[slot, :steps, 0] = boundaries_s[:-1]
+        self._cuts_s[slot, :steps, 1:] = np.minimum(closings_s, boundaries_s[1:]).T
+        self._open[slot, :steps], self._closing[slot, :steps] = is_open[:-1], np.diff(is_open)
+        return edges_s
+
+    def restart(self, homes: Mask) -> None:
+        self._open_kwh[homes] = 0
+
+    def cuts_s(self, steps: Ints) -> Floats:
+        """By home, the edges of the stretches of its step. The last stretches may be empty."""
+        return self._cuts_s[self._slots, steps]
+
+    def close(self, steps: Ints, devices_kwh: Floats) -> Closed | None:
+        """Take the devices' energy by home and stretch, and give the intervals that end, if any."""
+        closing = self._closing[self._slots, steps]
+        if not np.count_nonzero(closing):
+            self._open_kwh += devices_kwh[:, 0]
+            return None
+        most, energy_kwh = closing.max(), devices_kwh.T.copy()
+        energy_kwh[0] += self._open_kwh
+        closes = self._order < closing
+        self._open_kwh = (energy_kwh * ~closes).sum(axis=0)
+        intervals = (self._open[self._slots, steps] + self._order[:most]) * closes[:most]
+        hours, per_h, base_kw, pv_kw, *inputs = self._table[self._slots, intervals].transpose(
+            2, 0, 1
+        )
+        by_key = dict(zip(self._keys, inputs, strict=True))
+        return Closed(hours, energy_kwh[:most] * per_h, base_kw, pv_kw, by_key)

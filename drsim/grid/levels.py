@@ -1,0 +1,32 @@
+"""Power levels: the sizes of connection that a tariff offers, of which a home pays for one."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from drsim.core.arrays import Floats, Mask
+
+# Plans like to sit exactly on a level. Solver tolerances must not tip the bill into the next.
+LEVEL_TOLERANCE_KW = 1e-5
+
+
+class Levels(NamedTuple):
+    """Arrays by level, from the smallest up. The meter's are by level and home."""
+
+    import_limit_kw: Floats
+    export_limit_kw: Floats
+    cost_per_day: Floats
+
+    @classmethod
+    def unlimited(cls) -> "Levels":
+        return cls(np.array([np.inf]), np.array([np.inf]), np.zeros(1))
+
+    def covering(self, peak_kw: Floats) -> Mask:
+        """The levels that a home with this peak may be billed at. The top one always is."""
+        limits_kw = self.import_limit_kw
+        return limits_kw >= np.minimum(peak_kw - LEVEL_TOLERANCE_KW, limits_kw[-1])
+
+
+def lowest_level(limits_kw: Floats, peak_kw: float) -> int:
+    """The first level that covers the peak, or the top one."""
+    return min(int(limits_kw.searchsorted(peak_kw - LEVEL_TOLERANCE_KW)), len(limits_kw) - 1)

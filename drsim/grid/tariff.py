@@ -1,0 +1,112 @@
+"""The tariff: one table that holds the keys of all its charges."""
+
+from functools import cache
+from typing import Any, ClassVar, Self
+
+from pydantic import create_model, model_validator
+
+from drsim.core.errors import InputError, suggest
+from drsim.core.spec import Duration
+from drsim.core.timeline import DAY_S, Timeline, format_duration, parse_duration
+from drsim.grid.charges import CHARGES
+from drsim.grid.charges.base import Charge
+from drsim.grid.charges.energy import EnergyCharge, EnergyKeys
+from drsim.grid.charges.power_levels import PowerLevelCharge, PowerLevelKeys
+from drsim.grid.levels import Levels
+from drsim.signals.channel import Channel
+from drsim.signals.sampled import Sampled
+
+
+class Tariff(PowerLevelKeys, EnergyKeys):
+    """Energy prices, and optionally stepped power levels that also limit feed-in.
+
+    Given a key of another registered charge, it becomes a subclass with that charge's keys as
+    fields. So their signals are checked, drawn, withheld and stored like any other.
+    """
+
+    currency: str = "EUR"
+    meter_interval: Duration = parse_duration("15min")
+
+    # The charges that it has besides these two.
+    added_charges: ClassVar[tuple[type[Charge], ...]] = ()
+
+    def __new__(cls, /, **values: Any) -> Any:
+        if cls is not Tariff:
+            return object.__new__(cls)
+        new_keys = values.keys() - cls.model_fields.keys()
+        return _blank(tuple(k for k in CHARGES.values() if new_keys & k.model_fields.keys()))
+
+    def __init__(self, /, **values: Any) -> None:
+        for key in sorted(values.keys() - type(self).model_fields.keys()):
+            others = (name for kind in CHARGES.values() for name in kind.model_fields)
+            known = dict.fromkeys([*type(self).model_fields, *others])
+            raise InputError(f"unknown key; {suggest(key, known)}", (key,))
+        for kind in self.added_charges:  # its validators are not among the fields
+            values |= dict(kind(**{key: values[key] for key in kind.model_fields if key in values}))
+        super().__init__(**values)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if DAY_S % self.meter_interval.total_seconds():
+            interval = format_duration(self.meter_interval)
+            raise InputError('must divide a day, as "15min" does', ("meter_interval",), interval)
+        for key, signal in self:
+            parts = getattr(signal, "parts", [signal])
+            others = {p.currency for p in parts if isinstance(p, Sampled)} - {
+                None,
+                self.currency.upper(),
+            }
+            for named in others:
+                raise InputError(
+                    f"its data are in {named}, but the tariff is in {self.currency}; change "
+                    f"currency, or set unit in {self.currency} and scale to the exchange rate",
+                    (key,),
+                )
+        return self
+
+    @property
+    def charges(self) -> list[Charge]:
+        """Each with its own keys. Not validated again, since a signal may be withheld."""
+        values = vars(self)
+        kinds: list[type[Charge]] = [EnergyCharge, PowerLevelCharge, *self.added_charges]
+        return [
+            kind.model_construct(**{key: values[key] for key in kind.__pydantic_fields__})
+            for kind in kinds
+        ]
+
+    def channels(self, timeline: Timeline) -> dict[str, Channel]:
+        """The inputs in time of all its charges."""
+        return {k: each for charge in self.charges for k, each in charge.channels(timeline).items()}
+
+    def levels(self) -> Levels:
+        """Each level's import limit (kW), export limit (kW) and cost per day.
+
+        A tariff without levels has one, free and unlimited.
+        """
+        levels = Levels.unlimited()
+        for charge in self.charges:
+            levels = charge.levels(levels)
+        return levels
+
+
+class _ExtendedTariff(Tariff):
+    def replace(self, **changes: Any) -> Any:
+        return Tariff(**{**dict(self), **changes})  # the changes may bring yet another charge
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Pickle cannot find the class by its name, so it is made again from its charges."""
+        return _blank, (self.added_charges,), self.__getstate__()
+
+
+def _blank(added: tuple[type[Charge], ...]) -> Tariff:
+    return object.__new__(_with_keys_of(added) if added else Tariff)
+
+
+@cache
+def _with_keys_of(added: tuple[type[Charge], ...]) -> type[Tariff]:
+    fields: dict[str, Any] = {
+        key: (field.annotation, field) for kind in added for key, field in kind.model_fields.items()
+    }
+    extended = create_model("Tariff", __base__=_ExtendedTariff, __module__=__name__, **fields)
+    extended.added_charges = added
+    return extended

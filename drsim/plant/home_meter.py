@@ -1,0 +1,42 @@
+"""The meter as one home uses it: an array of one, with pulses in and plain numbers out."""
+
+from collections.abc import Iterable
+from math import isnan
+from typing import Any
+
+import numpy as np
+
+from drsim.core.timeline import HOUR_S
+from drsim.devices.simulator import Pulse
+from drsim.grid.meter import Meter
+from drsim.scenario.validated import Scenario
+
+
+class HomeMeter:
+    def __init__(self, scenario: Scenario, over_steps: bool = False) -> None:
+        tariff, timeline = scenario.tariff, scenario.timeline
+        self._meter = Meter([tariff], [timeline], np.zeros(1, np.int64), over_steps=over_steps)
+        self._meter.prepare(0, tariff, scenario.site, timeline)
+        self._steps = np.zeros(1, np.int64)
+
+    @property
+    def peak_kw(self) -> float:
+        return self._meter.peak_kw.item()
+
+    def advance(self, pulses: Iterable[Pulse]) -> None:
+        """Meter the next step."""
+        by_pulse = np.array([number for pulse in pulses for number in pulse]).reshape(-1, 3)
+        cuts_s = self._meter.cuts_s(self._steps)
+        within_s = np.minimum(np.maximum(cuts_s, by_pulse[:, :1]), by_pulse[:, 1:2])
+        devices_kwh = by_pulse[None, :, 2] @ (within_s[:, 1:] - within_s[:, :-1]) / HOUR_S
+        self._meter.advance(self._steps, devices_kwh)
+        self._steps += 1
+
+    def reading(self) -> tuple[dict[str, Any], float]:
+        """The summary's entries so far, and the charges that are not in the bill."""
+        figures, unbilled_cost = self._meter.reading(self._steps)
+        numbers = {key: values.item() for key, values in figures.items()}
+        return {k: None if isnan(v) else v for k, v in numbers.items()}, unbilled_cost.item()
+
+    def states(self) -> dict[str, float]:
+        return {key: values.item() for key, values in self._meter.states().items()}
