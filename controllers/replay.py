@@ -15,7 +15,15 @@ _ACCOUNT = ("status", "objective", "bound", "gap", "nodes", "iterations")
 
 
 class OpenLoopPlan(ScenarioController):
-    """Takes the options of `Problem`. With no plan to replay, the run ends with the reason."""
+    """The controller "plan": solve the MILP once, and replay its actions without feedback.
+
+    The limits are hard, so the run ends with an `InfeasibleError` if no plan can keep them.
+
+    Parameters
+    ----------
+    **options
+        The options of a plan, such as `formulation`, `discretisation` or `gap`. See `Problem`.
+    """
 
     horizon = "all"
 

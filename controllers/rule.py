@@ -11,9 +11,10 @@ from drsim.grid.site import lowest_level
 
 
 class PriceRule(OptionlessController):
-    """Loads store when energy is cheap, and cycles take their cheapest start.
+    """The controller "rule": the thermostat with price rules added. It has no options.
 
-    Needs come first. What is optional happens only in the room that the power level leaves.
+    Thermal loads and batteries store energy when it is cheap, and cycles and cars take their
+    cheapest steps. Needs come first, and optional demand must fit under the power level.
     """
 
     def act(self, observation: Observation) -> dict[str, Any]:

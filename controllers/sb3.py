@@ -21,9 +21,18 @@ class PolicyOptions(Spec):
 
 
 class SB3Policy(ScenarioController):
-    """`model` is a trained model or the path of a saved one. Loading one runs its pickled code.
+    """The controller "sb3": a Stable-Baselines3 policy trained on `drsim/HouseholdFlat-v0`.
 
-    It sees observations on the scale of the environment that it was trained in.
+    It scales observations as its training environment did, so it runs on any scenario with the
+    same devices and step.
+
+    Parameters
+    ----------
+    model
+        A trained model, or the path of a saved one. Loading a file runs its pickled code.
+    **options
+        `algorithm` is "PPO" (the default), "A2C", "SAC", "TD3" or "DDPG". `deterministic=False`
+        samples the actions. `vec_normalize` is the `VecNormalize` wrapper of training, or its file.
     """
 
     def __init__(self, model: Any = None, **options: Any) -> None:

@@ -9,7 +9,11 @@ from drsim.controllers.protocol import Observation
 
 
 class Thermostat(OptionlessController):
-    """Loads follow their hysteresis, cycles and cars start at once, and a battery self-consumes."""
+    """The controller "thermostat": a home with no energy manager. It has no options.
+
+    Thermal loads follow a hysteresis rule near the cheap end of their comfort band. Cycles and
+    cars start as soon as they can. A battery stores any PV surplus and covers any demand.
+    """
 
     def act(self, observation: Observation) -> dict[str, Any]:
         devices, step_s = self.scenario.devices, self._timeline.step_s

@@ -8,7 +8,17 @@ Place = tuple[str | int, ...]
 
 
 class InputError(ValueError):
-    """A scenario, option, file or action that cannot be used."""
+    """A scenario, option, file or action that cannot be used. It is a `ValueError`.
+
+    Parameters
+    ----------
+    problem
+        What is wrong, and how to correct it.
+    place
+        The path to the key at fault, such as `("devices", "room", "min_c")`.
+    value
+        The value at fault.
+    """
 
     def __init__(self, problem: str, place: Place = (), value: object = None) -> None:
         self.problem, self.place, self.value = problem, place, value
@@ -25,11 +35,14 @@ class InputError(ValueError):
 
 
 class InfeasibleError(InputError):
-    """No plan can keep the scenario's hard limits."""
+    """No plan can keep the scenario's hard limits. It is an `InputError`."""
 
 
 class ControllerError(InputError):
-    """A user's controller does not load, raises, or returns something that is no action."""
+    """A user's controller does not load, raises, or returns an invalid action.
+
+    It is an `InputError`. If it ends a run after some steps, its `record` holds those steps.
+    """
 
 
 class SolverError(RuntimeError):

@@ -27,7 +27,19 @@ Kind = TypeVar("Kind", bound=type[Device])
 
 
 def register_device(device: Kind) -> Kind:
-    """Let scenarios and records name this class by the default of its `kind`."""
+    """Register a kind of device, so that scenarios and records can name it. Use as a decorator.
+
+    Parameters
+    ----------
+    device
+        A subclass of `Device`. The default of its field `kind` is the name, which may not be that
+        of a built-in kind.
+
+    Returns
+    -------
+    type
+        The same class.
+    """
     kind = device.__pydantic_fields__["kind"].default
     if not isinstance(kind, str) or kind in _BUILTIN:
         raise InputError(f'{device.__name__} needs a kind of its own, as kind: str = "pool_pump"')

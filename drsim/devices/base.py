@@ -40,7 +40,12 @@ class Outlook:
 
 
 class Device(Spec, ABC):
-    """A device's description: the only thing that the plant and the plan share."""
+    """The base class of a device's description, which is all that the plant and the MILP share.
+
+    It is an immutable pydantic model whose fields are the device's scenario keys. A subclass gives
+    `kind` a default, and defines `rated_kw`, `action_space`, `simulator`, `formulate` and
+    `baseline_action`. docs/new-device.md has an example.
+    """
 
     kind: str
 
@@ -56,21 +61,50 @@ class Device(Spec, ABC):
 
     @property
     @abstractmethod
-    def rated_kw(self) -> float: ...
+    def rated_kw(self) -> float:
+        """The highest electrical power that it draws. [kW]"""
 
     @abstractmethod
-    def action_space(self) -> Discrete | Box: ...
+    def action_space(self) -> Discrete | Box:
+        """The Gymnasium space of its action, which is one number."""
 
     @abstractmethod
-    def simulator(self, site: Site, timeline: Timeline) -> Simulator: ...
+    def simulator(self, site: Site, timeline: Timeline) -> Simulator:
+        """A new `Simulator` of this device, in its initial state, for a run on `timeline`."""
 
     @abstractmethod
     def formulate(self, request: PartRequest) -> Part:
-        """Write this device's variables, rows and costs into the MILP."""
+        """Add this device's variables, constraints and costs to the MILP.
+
+        Parameters
+        ----------
+        request
+            The model builder `draft`, the `horizon`, and the device's measured `state`.
+
+        Returns
+        -------
+        Part
+            Its power in terms of its variables, and how to read its actions from a solution.
+        """
 
     @abstractmethod
     def baseline_action(self, state: State, forecast: Forecast, outlook: Outlook) -> float:
-        """What the device does in a home with no energy manager. Also the MPC's fallback."""
+        """The device's action in a home with no energy manager. It is also the MPC's fallback.
+
+        Parameters
+        ----------
+        state
+            Its measured state, as `Simulator.state` gives it.
+        forecast
+            Its own inputs by channel, for this step and those ahead.
+        outlook
+            The prices ahead [currency/kWh], the rest of the home's `net_kw` [kW] and `step_s` [s].
+
+        Returns
+        -------
+        float
+            A number in its action space.
+        """
 
     def fast_simulator(self, site: Site, timeline: Timeline) -> Simulator:
         """One in closed form, if `simulator` integrates numerically."""
@@ -85,11 +119,11 @@ class Device(Spec, ABC):
         return type(other) is type(self)
 
     def rule_action(self, state: State, forecast: Forecast, outlook: Outlook) -> float:
-        """What it does under the `rule` controller."""
+        """Its action under the "rule" controller. By default this is `baseline_action`."""
         return self.baseline_action(state, forecast, outlook)
 
     def mean_kw(self, action: float, state: State, step_s: int) -> float:
-        """The power that an action draws over this step, for a rule to make room for."""
+        """The mean power of an action over this step, which other devices' rules allow for. [kW]"""
         return action * self.rated_kw
 
     def channels(self, site: Site, timeline: Timeline) -> dict[str, Channel]:

@@ -8,7 +8,15 @@ from drsim.core.timeline import HOUR_S
 
 
 class Pulse(NamedTuple):
-    """A stretch of constant electrical power."""
+    """A period of constant electrical power.
+
+    Attributes
+    ----------
+    start_s, end_s : float
+        Its start and end, counted from the run's start. [s]
+    power_kw : float
+        The power drawn. It is negative if the device supplies power. [kW]
+    """
 
     start_s: float
     end_s: float
@@ -19,8 +27,16 @@ class Pulse(NamedTuple):
 class Outcome:
     """What a device did in one step.
 
-    `amounts` add up over the run and appear in its summary. `readings` are only recorded.
-    `cost` is the device's own term of eq. 1.
+    Parameters
+    ----------
+    pulses
+        The power that it drew.
+    amounts
+        Quantities by name, which are recorded, and added up over the run for its summary.
+    readings
+        Quantities by name, which are only recorded.
+    cost
+        The device's own cost in this step, which joins the objective. [currency]
     """
 
     pulses: list[Pulse]
@@ -34,14 +50,19 @@ class Outcome:
 
 
 class Simulator(ABC):
-    """One device in continuous time. It must pickle, so that an episode can be copied."""
+    """The base class of one device in the plant, in continuous time.
+
+    It must be picklable, so that an episode can be copied. A subclass defines `advance`, `state`
+    and `state_bounds`.
+    """
 
     @abstractmethod
-    def advance(self, step: int, action: float) -> Outcome: ...
+    def advance(self, step: int, action: float) -> Outcome:
+        """Apply `action` during step number `step`, counted from 0, and return the `Outcome`."""
 
     @abstractmethod
     def state(self, step: int, error_k: float = 0.0) -> dict[str, float]:
-        """What a controller may measure at the start of `step`, with its thermometer's error."""
+        """What a controller measures at the start of `step`. Add `error_k` [K] to a temperature."""
 
     @abstractmethod
     def state_bounds(self, error_k: float = 0.0) -> dict[str, tuple[float, float]]:
@@ -52,5 +73,5 @@ class Simulator(ABC):
         return {}
 
     def end_debt(self) -> float:
-        """The cost of eq. 16 if the run ended now."""
+        """The terminal cost that joins the objective if the run ends now. [currency]"""
         return 0.0

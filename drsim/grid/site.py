@@ -10,13 +10,35 @@ __all__ = ["LEVEL_TOLERANCE_KW", "Penalties", "Site", "Tariff", "lowest_level"]
 
 
 class Site(Spec):
+    """The household's inputs that no controller can change.
+
+    Parameters
+    ----------
+    outdoor_c : signal, optional
+        Outdoor temperature, which a room requires. [°C]
+    pv_kw : signal, default 0
+        PV generation. [kW]
+    base_load_kw : signal, default 0
+        All demand other than the devices'. [kW]
+    """
+
     outdoor_c: OptionalTemperatureSignal = None
     pv_kw: PowerSignal = Constant(0.0)
     base_load_kw: PowerSignal = Constant(0.0)
 
 
 class Penalties(Spec):
-    """Prices in the environment's reward. They never enter the bill or the objective."""
+    """Prices in the environment's reward. They never enter the bill or the objective.
+
+    Parameters
+    ----------
+    discomfort_per_k_h : float, default 1
+        For a temperature outside its limits. [currency/(K·h)]
+    overload_per_kwh : float, default 10
+        For import above the top power level. [currency/kWh]
+    missed_per_kwh : float, default 1
+        For energy that a car still lacks when it leaves. [currency/kWh]
+    """
 
     # Far above the few cents that a kelvin-hour of slack saves a typical room or tank.
     discomfort_per_k_h: NonNegative = 1.0

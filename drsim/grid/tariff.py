@@ -18,10 +18,34 @@ from drsim.signals.sampled import Sampled
 
 
 class Tariff(PowerLevelKeys, EnergyKeys):
-    """Energy prices, and optionally stepped power levels that also limit feed-in.
+    """Energy prices, and optionally contracted power levels that also limit export.
 
+    Parameters
+    ----------
+    import_price_per_kwh : signal
+        Price of import. It may be negative. [currency/kWh]
+    export_price_per_kwh : signal, default 0
+        Payment for export. It may be negative. [currency/kWh]
+    power_levels_kw : sequence of float, optional
+        Contracted power levels, in rising order. [kW]
+    power_level_cost_per_day : sequence of float, optional
+        The full cost of each level. [currency/day]
+    feed_in_fraction : float, default 1
+        The export limit, as a share of the power level.
+    meter_interval : duration, default "15min"
+        The meter nets load against PV over this interval. It must divide a day.
+    currency : str, default "EUR"
+        A label for all money.
+
+    Notes
+    -----
     Given a key of another registered charge, it becomes a subclass with that charge's keys as
     fields. So their signals are checked, drawn, withheld and stored like any other.
+
+    References
+    ----------
+    Magalhães and Antunes, *Comparison of Thermal Load Models for MILP-Based Demand Response
+    Planning*, eqs. 1-11.
     """
 
     currency: str = "EUR"

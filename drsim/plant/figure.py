@@ -18,7 +18,20 @@ _MAX_TEMPERATURE_PANELS = 12
 
 
 def plot(data: xr.Dataset, title: str | None = None) -> Figure:
-    """Draw a plan, or a run's `Record.data`. The figure needs no display: call `savefig`."""
+    """Draw the prices, the power by device and the temperatures of a run or a plan.
+
+    Parameters
+    ----------
+    data
+        A plan, or a run's `Record.data`.
+    title
+        The figure's title.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        It needs no display. Call `savefig` to write it to a file.
+    """
     data = _thinned(data)
     loads = []
     if "temperature_c" in data:

@@ -23,9 +23,28 @@ def builtin_files() -> dict[str, Path]:
 
 
 def load_scenario(source: ScenarioSource = "reference", /, **changes: Any) -> Scenario:
-    """Load a TOML file or a built-in name.
+    """Load and validate a scenario, with any changes.
 
-    `changes` replace keys, as `step="5min"` or `**{"devices.room.initial_c": 23}`.
+    Parameters
+    ----------
+    source
+        A built-in name ("reference", "winter" or "prosumer"), a TOML file or a `Scenario`.
+    **changes
+        Keys to replace. A dotted name reaches a key inside a table, and None removes a key.
+
+    Returns
+    -------
+    Scenario
+        The changed scenario. `source` itself never changes.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read or a key is invalid. The message names the key.
+
+    Examples
+    --------
+    >>> home = drsim.load_scenario("winter", step="5min", **{"devices.room.initial_c": 21})
     """
     if isinstance(source, Scenario):
         return Scenario(**with_changes(source.to_dict(), changes)) if changes else source

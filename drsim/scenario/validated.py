@@ -22,7 +22,36 @@ MAX_DAYS = 50 * 366
 
 
 class Scenario(Description):
-    """A validated, immutable household. docs/scenario.md lists the keys."""
+    """One household over one run, validated and immutable.
+
+    It takes the keys of a scenario file, which docs/scenario.md explains. A table may be a dict or
+    an instance of its class. A duration is a timedelta, or text such as "15min".
+
+    Parameters
+    ----------
+    timezone : str
+        IANA name of the local time zone.
+    start : datetime or str
+        Local date and time at which the run starts.
+    duration : duration
+        Elapsed time of the run.
+    step : duration, default "15min"
+        Time between decisions. It must divide the duration.
+    tariff : Tariff
+        Prices and power levels.
+    site : Site, optional
+        Weather, PV and base load.
+    devices : dict of Device, optional
+        The devices by name.
+    penalties : Penalties, optional
+        Prices in the environment's reward.
+    latest_start, variation, forecast, sensors, plant : optional
+        Random days, forecast errors, sensor noise and model mismatch: see docs/uncertainty.md.
+    name : str, default "household"
+        Shown in results.
+    format : int, default 1
+        Version of the file format.
+    """
 
     def __init__(self, /, **values: Any) -> None:
         check_format(values, FORMAT)

@@ -28,9 +28,26 @@ KEYS = set(_ReadKeys.model_fields)
 
 
 def read(file: str | PathLike[str], **keys: Any) -> pd.Series:
-    """Values in the file's unit, by the UTC start of their intervals, with short gaps filled.
+    """Read one column of a data file, as a scenario would.
 
-    `keys` are those of a file signal. `attrs["notes"]` says how the file was understood.
+    Parameters
+    ----------
+    file
+        Delimited text, an xlsx workbook, or a weather or market file.
+    **keys
+        What the file leaves open, such as `column`, `unit`, `timezone` or `stamps`. docs/data.md
+        lists them.
+
+    Returns
+    -------
+    pandas.Series
+        Values in the file's own unit, indexed by the UTC start of their intervals, with short gaps
+        filled. `attrs["notes"]` says how the file was understood.
+
+    Raises
+    ------
+    InputError
+        If the file is unreadable or ambiguous. The message names the key to add.
     """
     given = _ReadKeys(**keys)
     if given.unit is not None and not key_units_of(given.unit):

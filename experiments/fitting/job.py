@@ -83,7 +83,33 @@ class _FitKeys(FileKeys):
 
 
 def fit(log: LogSource, *, out: Folder | None = None, overwrite: bool = False, **keys: Any) -> Fit:
-    """Estimate one load's parameters in eq. 12. docs/fitting.md lists the keys."""
+    """Estimate a thermal load's parameters from a log of temperature, power and ambient.
+
+    Least squares matches the simulated temperature to the readings. The last quarter of the log
+    is held out, to measure the model's error.
+
+    Parameters
+    ----------
+    log
+        A data file, a DataFrame whose index has a time zone, or a run's record or its folder.
+    out
+        Folder for `fit.toml` and the report.
+    overwrite
+        Whether to replace earlier results in `out`.
+    **keys
+        The load's `kind` and `device` name; the columns `temperature_c` [°C], `power_kw` [kW] and
+        `ambient_c` [°C]; and anything known, such as `cop`. docs/fitting.md lists them all.
+
+    Returns
+    -------
+    Fit
+        The estimates with their 95 % intervals, and the scenario keys that they give.
+
+    References
+    ----------
+    Magalhães and Antunes, *Comparison of Thermal Load Models for MILP-Based Demand Response
+    Planning*, eq. 12.
+    """
     stated = _FitKeys(**keys)
     path = None if out is None else claimed_file(out, BLOCK, overwrite)
     if not isinstance(log, Record | pd.DataFrame):

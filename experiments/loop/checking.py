@@ -20,7 +20,30 @@ _OUTSIDE_K = 5
 def check_controller(
     controller: ControllerSource, scenario: ScenarioSource = "reference", **options: Any
 ) -> list[str]:
-    """Raise ControllerError with all that is wrong, or return the checks that passed."""
+    """Look for the common mistakes in a controller.
+
+    It must run for 96 steps, repeat its actions under the same seed, act up to a run's last step,
+    and act when loads start 5 K outside their limits.
+
+    Parameters
+    ----------
+    controller
+        A name as on the command line, a class, an object, or a function from observation to action.
+    scenario
+        The household to try it on: a built-in name, a TOML file or a `Scenario`.
+    **options
+        Keyword arguments of the controller.
+
+    Returns
+    -------
+    list of str
+        The names of the checks, all of which passed.
+
+    Raises
+    ------
+    ControllerError
+        If any check fails. The message lists the failures.
+    """
     acting, settings = resolve_controller(controller, options)
     loaded = load_scenario(scenario)
 

@@ -36,6 +36,7 @@ class Contents:
         return f"{self.scenario.name}: {self.settings['controller']}{unfinished}"
 
     def plot(self) -> "Figure":
+        """Draw prices, power and temperatures, and return the Matplotlib figure."""
         from drsim.plant.figure import plot
 
         return plot(self.data, self.title)

@@ -46,7 +46,21 @@ class Chart:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Findings:
-    """`rows` is the tidy data, `tables` what the command prints, and `figures()` its figures."""
+    """The results of a comparison, a study, a validation or a fit.
+
+    Attributes
+    ----------
+    title : str
+        What was studied.
+    rows : pandas.DataFrame
+        The results as tidy data. A column's name ends in its unit.
+    tables : dict of pandas.DataFrame
+        The tables that the command prints, by name.
+    notes : list of str
+        What a reader needs to know to interpret them.
+    files : list of Path
+        The files that were written to `out`.
+    """
 
     title: str
     rows: pd.DataFrame
@@ -65,6 +79,7 @@ class Findings:
         return {name: table.frame for name, table in self._tables.items()}
 
     def figures(self) -> dict[str, "Figure"]:
+        """Draw the report's Matplotlib figures, and return them by name."""
         return {name: chart.draw() for name, chart in self._charts.items()}
 
     def to_dict(self) -> dict[str, Any]:

@@ -22,10 +22,22 @@ _STORED = (MANIFEST, VALIDATION, "run.nc", "plan.nc")
 
 
 def report(source: Folder, *, out: Folder | None = None, overwrite: bool = False) -> Findings:
-    """Write report.html, with its tables and figures, for stored results.
+    """Write `report.html` for stored results, with its tables and figures as files beside it.
 
-    `source` is a folder that `out` received, or one stored file in it. The page covers all that
-    the folder holds, and the first of those findings is returned.
+    Parameters
+    ----------
+    source
+        A folder that an `out` argument filled, or one stored file in it. The page covers all the
+        results that the folder holds, finished or not.
+    out
+        Folder for the report. By default it goes beside the results.
+    overwrite
+        Whether to replace files that are not from an earlier report.
+
+    Returns
+    -------
+    Findings
+        Those of the page's first section.
     """
     path = Path(source).expanduser()
     stored = [path] if path.is_file() else [path / n for n in _STORED if (path / n).is_file()]

@@ -29,10 +29,27 @@ def study(
     scheduler: str | None = None,
     progress: Progress | None = None,
 ) -> Findings:
-    """Run a preset, a study file, or the same keys in a dict.
+    """Run every combination of a study's factors, and analyse the results.
 
-    `changes` replace its dotted keys. Cases that `out` already holds are not run again. They run
-    in `workers` processes, by default one for each core, or on the dask cluster at `scheduler`.
+    Parameters
+    ----------
+    source
+        A preset ("quick", "paper" or "closed-loop"), a study's TOML file, or its keys in a dict.
+    changes
+        Keys of the study to replace, by dotted name, such as `{"set.duration": "12h"}`.
+    out
+        Folder for the results and the report. Cases that it already holds are not run again.
+    workers
+        Number of processes. By default one for each core; 0 runs the cases in this process.
+    scheduler
+        Address of a dask cluster on which to run the cases instead.
+    progress
+        Called with the number of cases done and the number in all.
+
+    Returns
+    -------
+    Findings
+        One row for each case, and the tables and figures of the study's `analysis`.
     """
     placement = Placement(workers=workers, scheduler=scheduler)
     return _findings(load_study(source, changes or {}), out, placement, progress)
@@ -53,9 +70,34 @@ def compare(
     scheduler: str | None = None,
     progress: Progress | None = None,
 ) -> Findings:
-    """Run each controller on each scenario and seed, and pair the results with the first's.
+    """Run controllers on the same scenarios and seeds, and compare each with the first.
 
-    A dict of `controllers` gives them names. `time_limit_s` is for proving each `bound`.
+    Parameters
+    ----------
+    scenario
+        A built-in name, a TOML file or a `Scenario`, or a list of them.
+    controllers
+        Each as `run` takes it, such as "mpc,horizon=6h". In a dict, the keys are their labels.
+    seeds
+        Seeds of the runs. Differences are paired by seed.
+    bound
+        Whether to prove a lower bound on the MILP's objective under perfect foresight.
+    time_limit_s
+        Time limit for proving each bound. [s]
+    out
+        Folder for the results and the report. Runs that it already holds are not repeated.
+    workers
+        Number of processes; 0 runs the cases in this process.
+    scheduler
+        Address of a dask cluster on which to run the cases instead.
+    progress
+        Called with the number of cases done and the number in all.
+
+    Returns
+    -------
+    Findings
+        Its table "controllers" has the means over seeds. With several seeds, "differences" gives
+        Student's 95 % intervals for the differences from the first controller.
     """
     placement = Placement(workers=workers, scheduler=scheduler)
     sources: Sequence[Any] = scenario if isinstance(scenario, list | tuple) else [scenario]

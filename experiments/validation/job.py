@@ -40,11 +40,46 @@ def validate(
     overwrite: bool = False,
     progress: Progress | None = None,
 ) -> Findings:
-    """Compare the plan's model with the plant, under the actions of `controller` or `record`.
+    """Measure the error of the MILP's discrete-time model against the continuous-time plant.
 
-    A record brings its own scenario and seed. `closed_loop` also runs the replayed plan and the
-    MPC: at every step, at none, or by default where a run has at most 150 steps. `time_limit_s`
-    is for each plan.
+    Both get the same actions, at each of several step lengths.
+
+    Parameters
+    ----------
+    scenario
+        A built-in name, a TOML file or a `Scenario`.
+    steps
+        Step lengths, such as `["5min", "15min"]`. By default, the scenario's own and those of 1,
+        2, 5, 10, 15, 30 and 60 minutes that suit it.
+    controller
+        The controller that chooses the actions, as `run` takes it.
+    record
+        A record or its folder, which then supplies the scenario, the seed and the actions.
+    discretisation
+        The model to test: "mean" (the paper's), "exact" or "safe".
+    closed_loop
+        Whether also to run a replayed plan and the MPC at each step length, to see what the error
+        costs. By default this is done for runs of at most 150 steps.
+    time_limit_s
+        Time limit for each plan. [s]
+    seed
+        Seed of everything random.
+    out
+        Folder for `validation.json` and the report.
+    overwrite
+        Whether to replace earlier results in `out`.
+    progress
+        Called with the number of parts done and the number in all.
+
+    Returns
+    -------
+    Findings
+        Its tables include "errors" [K], "causes" [K], "orders" of convergence and "netting".
+
+    References
+    ----------
+    Magalhães and Antunes, *Comparison of Thermal Load Models for MILP-Based Demand Response
+    Planning*, eqs. 12 and 13.
     """
     plan_options: dict[str, Any] = {"discretisation": discretisation, "time_limit_s": time_limit_s}
     exact = PlanOptions(**plan_options).needs_detail

@@ -15,7 +15,25 @@ from drsim.signals.channel import Forecast
 
 
 class Battery(BatteryDescription):
-    """Powers are at the meter's side. The action is a share of them, negative to discharge."""
+    """A battery. Its action is a share of `charge_kw`, or of `discharge_kw` if negative.
+
+    Parameters
+    ----------
+    capacity_kwh : float
+        The most energy that it stores. [kWh]
+    initial_kwh : float
+        Stored energy at the start. [kWh]
+    min_kwh : float, default 0
+        The least energy that it keeps. [kWh]
+    charge_kw, discharge_kw : float
+        Highest powers, as the meter sees them. [kW]
+    charge_efficiency, discharge_efficiency : float, default 0.95
+        One-way efficiencies.
+    wear_cost_per_kwh : float, default 0
+        Cost of the energy discharged. [currency/kWh]
+    end_debt_cost_per_kwh : float, default 0
+        Terminal cost for ending emptier than at the start. [currency/kWh]
+    """
 
     def simulator(self, site: Site, timeline: Timeline) -> Simulator:
         return PhysicsSimulator(BatteryPhysics(), self, timeline)

@@ -13,7 +13,20 @@ from drsim.signals.channel import Forecast
 
 
 class Car(CarDescription):
-    """Each day it takes `energy_due_kwh` at the meter. The action is a share of `charge_kw`."""
+    """An electric car that must be charged in each daily stay. Its action is a share of power.
+
+    Parameters
+    ----------
+    arrival, departure : str
+        Local clock times, such as "18:30". It charges in the whole steps between them. A stay
+        that does not lie wholly inside the run is skipped.
+    energy_due_kwh : float
+        The energy that it needs in each stay, as the meter sees it. [kWh]
+    charge_kw : float
+        Highest charging power. [kW]
+    min_charge_kw : float, default 0
+        Lowest charging power, other than off. [kW]
+    """
 
     def simulator(self, site: Site, timeline: Timeline) -> Simulator:
         return PhysicsSimulator(CarPhysics(), self, timeline)

@@ -19,7 +19,23 @@ from drsim.signals.channel import Forecast
 
 
 class Cycle(CycleDescription):
-    """Stages of equal length that run unbroken, once in each daily window."""
+    """A shiftable appliance, which runs its stages without a break once in each daily window.
+
+    Parameters
+    ----------
+    stage : duration
+        Length of each stage.
+    stages_kw : sequence of float
+        Power of each stage, in order. [kW]
+    window : pair of str
+        Earliest start and latest end, such as `("20:30", "07:30")`. A window that does not lie
+        wholly inside the run is skipped.
+
+    References
+    ----------
+    Magalhães and Antunes, *Comparison of Thermal Load Models for MILP-Based Demand Response
+    Planning*, section 3.4.
+    """
 
     def simulator(self, site: Site, timeline: Timeline) -> Simulator:
         return CycleSimulator(self, timeline)

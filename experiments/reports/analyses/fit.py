@@ -23,7 +23,15 @@ _DRAWN_WINDOWS = 7
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit(Findings):
-    """`toml` is the scenario block, and `changes` its fitted keys as `load_scenario` takes them."""
+    """The `Findings` of `fit`, with the tables "parameters" and "errors".
+
+    Attributes
+    ----------
+    toml
+        The fitted device, as a block for a scenario file.
+    changes
+        The fitted keys by dotted name, for `load_scenario(scenario, **changes)`.
+    """
 
     toml: str = ""
     changes: dict[str, Any] = field(default_factory=dict)
