@@ -1,5 +1,6 @@
-"""The manual's examples run, and its links and key tables are whole."""
+"""The manual's examples run, and its links, key tables and API reference are whole."""
 
+import inspect
 import re
 import shlex
 import subprocess
@@ -54,3 +55,28 @@ def test_every_scenario_key_is_documented():
     tables = "Scenario Tariff Site Penalties Room WaterHeater Fridge Cycle Battery Car"
     keys = {key for name in tables.split() for key in getattr(drsim, name).model_fields}
     assert {key for key in keys if not re.search(rf"`\[?{key}\b", manual)} == set()
+
+
+def test_the_api_reference_has_every_public_name_once():
+    manual = "".join(page.read_text("utf-8") for page in (ROOT / "docs" / "api").glob("*.md"))
+    assert sorted(re.findall(r"^::: drsim\.(\w+)$", manual, re.M)) == sorted(drsim.__all__)
+
+
+def test_a_docstring_that_lists_parameters_lists_them_all():
+    for name in drsim.__all__:
+        public = getattr(drsim, name)
+        text = inspect.getdoc(public)
+        # A description takes its scenario keys, which have their own test.
+        if "Parameters\n---" in text and not hasattr(public, "model_fields"):
+            lines = re.findall(r"^(\*{0,2}\w+(?:, \w+)*)(?: : .+)?\n    ", text, re.M)
+            listed = set(re.findall(r"\w+", " ".join(lines)))
+            assert inspect.signature(public).parameters.keys() - listed == set(), name
+
+
+def test_the_functions_of_the_model_page_exist():
+    page = (ROOT / "docs" / "model.md").read_text("utf-8")
+    tables = page[page.index("### The paper's equations") : page.index("### Formulations")]
+    named = set(re.findall(r"`(\w+)`(?=,| \|)", tables))
+    source = "".join(file.read_text("utf-8") for file in (ROOT / "drsim").rglob("*.py"))
+    assert named
+    assert named - set(re.findall(r"def (\w+)", source)) == set()
