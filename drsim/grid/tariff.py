@@ -26,9 +26,9 @@ class Tariff(PowerLevelKeys, EnergyKeys):
         Price of import. It may be negative. [currency/kWh]
     export_price_per_kwh : signal, default 0
         Payment for export. It may be negative. [currency/kWh]
-    power_levels_kw : sequence of float, optional
+    power_levels_kw : sequence of float, default ()
         Contracted power levels, in rising order. [kW]
-    power_level_cost_per_day : sequence of float, optional
+    power_level_cost_per_day : sequence of float, default ()
         The full cost of each level. [currency/day]
     feed_in_fraction : float, default 1
         The export limit, as a share of the power level.
