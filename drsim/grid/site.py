@@ -14,7 +14,7 @@ class Site(Spec):
 
     Parameters
     ----------
-    outdoor_c : signal, optional
+    outdoor_c : signal, default None
         Outdoor temperature, which a room requires. [°C]
     pv_kw : signal, default 0
         PV generation. [kW]
