@@ -39,14 +39,22 @@ class Scenario(Description):
         Time between decisions. It must divide the duration.
     tariff : Tariff
         Prices and power levels.
-    site : Site, optional
+    site : Site, default Site()
         Weather, PV and base load.
-    devices : dict of Device, optional
+    devices : dict of Device, default {}
         The devices by name.
-    penalties : Penalties, optional
+    penalties : Penalties, default Penalties()
         Prices in the environment's reward.
-    latest_start, variation, forecast, sensors, plant : optional
-        Random days, forecast errors, sensor noise and model mismatch: see docs/uncertainty.md.
+    latest_start : date, default None
+        If given, each seed draws a start date between `start` and this.
+    variation : dict or "typical", default {}
+        Random changes to signals, by their names. docs/uncertainty.md has this and the next three.
+    forecast : dict or str, default "perfect"
+        What a controller is told about the steps ahead.
+    sensors : dict, default {}
+        Measurement noise.
+    plant : dict, default {}
+        True device parameters, where they differ from those that a controller is told.
     name : str, default "household"
         Shown in results.
     format : int, default 1
