@@ -30,9 +30,11 @@ plugins:
           options:
             docstring_style: numpy
             docstring_section_style: list
-            docstring_options: { warn_missing_types: false }
+            # A scenario's keys are in no signature, so tests/test_docs.py checks the parameters.
+            docstring_options: { warn_missing_types: false, warn_unknown_params: false }
             filters: ["!^_"]
             heading_level: 3
+            line_length: 90
             members_order: source
             separate_signature: true
             show_bases: false

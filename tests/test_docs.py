@@ -62,15 +62,18 @@ def test_the_api_reference_has_every_public_name_once():
     assert sorted(re.findall(r"^::: drsim\.(\w+)$", manual, re.M)) == sorted(drsim.__all__)
 
 
-def test_a_docstring_that_lists_parameters_lists_them_all():
+def test_docstrings_list_the_true_parameters():
     for name in drsim.__all__:
         public = getattr(drsim, name)
-        text = inspect.getdoc(public)
-        # A description takes its scenario keys, which have their own test.
-        if "Parameters\n---" in text and not hasattr(public, "model_fields"):
-            lines = re.findall(r"^(\*{0,2}\w+(?:, \w+)*)(?: : .+)?\n    ", text, re.M)
-            listed = set(re.findall(r"\w+", " ".join(lines)))
-            assert inspect.signature(public).parameters.keys() - listed == set(), name
+        section = re.search(r"Parameters\n-+\n(.*?)(\n\n|$)", inspect.getdoc(public), re.S)
+        if not section:
+            continue
+        entries = re.findall(r"^[^\s:][^:\n]*", section[1], re.M)
+        listed = set(re.findall(r"\w+", " ".join(entries)))
+        if hasattr(public, "model_fields"):  # thermal loads list their shared keys only once
+            assert listed <= public.model_fields.keys(), name
+        else:
+            assert listed >= inspect.signature(public).parameters.keys(), name
 
 
 def test_the_functions_of_the_model_page_exist():
