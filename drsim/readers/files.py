@@ -1,42 +1,88 @@
-"""Opening any data file: a small adapter where its layout needs one, else the general reader."""
+"""Opening any data file, by the format that recognises it."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass, field
+from functools import cache, cached_property
+from importlib.metadata import entry_points
 from pathlib import Path
+from typing import ClassVar
 
 from drsim.core.errors import InputError
-from drsim.readers.grid import MAX_FILE_MB, text_grids, workbook_grids
-from drsim.readers.omie import Omie, is_omie
+from drsim.core.user_code import account
 from drsim.readers.source import FileKeys, Source
-from drsim.readers.table import open_table
-from drsim.readers.text import decode, read_bytes
-from drsim.readers.weather import TypicalYear, as_pvgis, is_pvgis, typical_year_format
+from drsim.readers.text import NOT_TEXT, as_text, read_bytes
+
+MAX_FILE_MB = 256
+ENTRY_POINTS = "drsim.formats"
+
+
+@dataclass
+class DataFile:
+    """A file's name and contents. It has no path, because it may come out of an archive."""
+
+    name: str
+    data: bytes = field(repr=False)
+
+    @property
+    def is_text(self) -> bool:
+        return self._decoded is not None
+
+    @property
+    def text(self) -> str:
+        """Decoded once, with `\\n` for line ends. A binary file's is empty."""
+        return self._decoded or ""
+
+    @cached_property
+    def _decoded(self) -> str | None:
+        return as_text(self.data)
+
+
+class Format(ABC):
+    """One way in which files are written."""
+
+    name: ClassVar[str]
+
+    @abstractmethod
+    def recognises(self, file: DataFile) -> bool:
+        """Any file may be asked about, so look only at its start, and raise nothing."""
+
+    @abstractmethod
+    def open(self, file: DataFile, keys: FileKeys) -> Source:
+        """The file's columns. An InputError need not name the file."""
+
+
+# Filled by drsim.readers.register_format.
+FORMATS: dict[str, Format] = {}
+
+
+def open_source(file: DataFile, keys: FileKeys) -> Source:
+    """By the latest format that recognises it. A container can pass on what it holds."""
+    for form in reversed(FORMATS.values()):
+        if form.recognises(file):
+            return form.open(file, keys)
+    raise InputError(NOT_TEXT)
 
 
 @contextmanager
 def opened(path: Path, keys: FileKeys) -> Iterator[Source]:
     """Any InputError raised inside gets the file's name."""
-    data = read_bytes(path, MAX_FILE_MB)
-    text = None if data.startswith(b"PK\x03\x04") else decode(data, path)
-    del data
+    _load_installed_formats()
+    file = DataFile(path.name, read_bytes(path, MAX_FILE_MB))
     try:
-        yield (
-            open_table(workbook_grids(path, keys.sheet), keys)
-            if text is None
-            else _source(text, keys)
-        )
+        source = open_source(file, keys)
+        del file  # or a large text would be held twice while it is read
+        yield source
     except InputError as error:
         raise InputError(f"{path.name}: {error}") from None
 
 
-def _source(text: str, keys: FileKeys) -> Source:
-    if text[:1000].lstrip().startswith(("{", "[{", "<")):
-        raise InputError("holds JSON, XML or a web page; download the data as CSV or xlsx")
-    if form := typical_year_format(text):
-        return TypicalYear(text, form)
-    grids = text_grids(text)
-    if is_omie(text):
-        return Omie(next((grid for grid in grids if grid.separator == ";"), grids[0]), keys)
-    if is_pvgis(text):
-        return as_pvgis(open_table(grids, keys.replace(timezone="UTC")), text)
-    return open_table(grids, keys)
+@cache
+def _load_installed_formats() -> None:
+    for point in entry_points(group=ENTRY_POINTS):
+        try:
+            point.load()  # its module registers it
+        except Exception as error:
+            problem = f"the installed format {point.name!r} does not load: {account(error)}"
+            raise InputError(problem) from error

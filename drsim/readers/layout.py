@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import groupby, islice, pairwise, zip_longest
 
 from drsim.core.errors import InputError
@@ -162,5 +162,5 @@ def one_value_a_row(layout: Layout) -> Layout:
     headings = [*(layout.headings[field] for field in kept), "hour", "value"]
     if not (sample := [cells for _, cells in islice(rows(), SAMPLE_ROWS)]):
         raise InputError("its periods hold no values; check the file")
-    grid = Grid(rows, layout.grid.separator, layout.grid.sheet)
+    grid = replace(layout.grid, rows=rows)
     return Layout(grid, 0, headings, layout.above, sample, time_candidates(headings, sample))

@@ -7,7 +7,8 @@ import numpy as np
 
 from drsim.core.errors import InputError
 from drsim.readers.calendar import midnights_s
-from drsim.readers.grid import Grid
+from drsim.readers.files import DataFile, Format
+from drsim.readers.grid import Grid, text_grids
 from drsim.readers.numbers import is_number, parse_numbers
 from drsim.readers.source import FileKeys, Note, Reading, Source
 from drsim.readers.times import counted_periods
@@ -17,8 +18,15 @@ _DATE = re.compile(r"\d\d/\d\d/\d{4}")
 _LISTED = {4: "Precio marginal portugués (EUR/MWh)", 5: "Precio marginal español (EUR/MWh)"}
 
 
-def is_omie(text: str) -> bool:
-    return bool(re.search(r"(OMIE|OMEL)\W+Mercado|MARGINALPDBC", text[:100]))
+class OmieFormat(Format):
+    name = "OMIE"
+
+    def recognises(self, file: DataFile) -> bool:
+        return bool(re.search(r"(OMIE|OMEL)\W+Mercado|MARGINALPDBC", file.text[:100]))
+
+    def open(self, file: DataFile, keys: FileKeys) -> Source:
+        grids = text_grids(file.text)
+        return Omie(next((grid for grid in grids if grid.separator == ";"), grids[0]), keys)
 
 
 class Omie(Source):

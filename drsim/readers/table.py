@@ -3,6 +3,7 @@
 import re
 from array import array
 from collections.abc import Iterator
+from dataclasses import replace
 from datetime import UTC
 from itertools import islice
 
@@ -17,7 +18,6 @@ from drsim.readers.source import FileKeys, Note, Reading, Source, choose, fold
 from drsim.readers.time_fields import choose_time, has_word
 from drsim.readers.times import Times
 
-_SEPARATOR_NAMES = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 _NO_TABLE = (
     "found no rows with a timestamp and a number, such as 2024-07-15 13:00,0.25; "
     "for a file without timestamps, set start, interval and timezone"
@@ -173,22 +173,16 @@ class Table(Source):
         def rows() -> Iterator[Row]:
             return (row for row in whole.rows() if row[0] < stop_line)
 
-        layout = Layout(**{**vars(self._layout), "grid": Grid(rows, whole.separator, whole.sheet)})
+        layout = replace(self._layout, grid=replace(whole, rows=rows))
         reading = Table(layout, self._keys).read(position)
         text = f"another table, with other headings, begins at line {stop_line} and is not read"
         reading.notes.append(Note(text, doubt=True))
         return reading
 
     def _where(self) -> Note:
-        grid = self._layout.grid
-        form = (
-            f"sheet {grid.sheet!r}"
-            if grid.sheet
-            else f"text split at {_SEPARATOR_NAMES[grid.separator]}"
-        )
         heading = self._time.heading.strip()
         place = repr(heading) if heading else f"column {self._time.date[0] + 1}"
-        return Note(f"{form}; times from {place}")
+        return Note(f"{self._layout.grid.origin}; times from {place}")
 
     def _unit_elsewhere(self) -> str:
         units = r"units?|einheit|unidade?|unite|unita|eenheid|uom"

@@ -6,6 +6,8 @@ from pathlib import Path
 
 from drsim.core.errors import InputError
 
+ZIP_MARK = b"PK\x03\x04"
+NOT_TEXT = "is not a text file; unpack it, or save it as text or xlsx"
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -27,13 +29,21 @@ def read_bytes(path: Path, max_mb: int) -> bytes:
 
 
 def decode(data: bytes, path: Path) -> str:
-    """Unicode in any usual form, or else Windows-1252, with line ends made `\\n`."""
+    if (text := as_text(data)) is None:
+        raise InputError(f"{path} {NOT_TEXT}")
+    return text
+
+
+def as_text(data: bytes) -> str | None:
+    """Unicode in any usual form, or else Windows-1252, with `\\n` for line ends. None if binary."""
+    if data.startswith(ZIP_MARK):
+        return None
     try:
         text = data.decode(_encoding(data))
     except UnicodeDecodeError:
         text = data.decode("cp1252", errors="replace")
-    if "\0" in text or data.startswith(b"PK\x03\x04"):
-        raise InputError(f"{path} is not a text file; unpack it, or save it as text or xlsx")
+    if "\0" in text:
+        return None
     text = text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n")
     return unicodedata.normalize("NFC", text.rstrip("\x1a"))
 
