@@ -43,4 +43,9 @@ class CurveForecast(ForecastKind):
     def in_detail(self, step: int, told: Forecast) -> dict[str, Floats]:
         """The curve's course within each step, shifted by any change to that step's value."""
         means, details = self._ahead(self._means, step), self._ahead(self._details, step)
-        return {key: rows + (told[key] - means[key])[:, None] for key, rows in details.items()}
+        return {key: _shifted(rows, means[key], told[key]) for key, rows in details.items()}
+
+
+def _shifted(rows: Floats, mean: Floats, told: Floats) -> Floats:
+    # Most are unchanged, and comparing bytes is far quicker than adding zeros.
+    return rows.copy() if told.tobytes() == mean.tobytes() else rows + (told - mean)[:, None]

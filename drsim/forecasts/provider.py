@@ -32,11 +32,14 @@ class Forecasts:
     ) -> None:
         episode = self._episode = Episode(nominal, truth, leads, seed)
         self._forecaster, self._detailed = forecaster, detailed(episode.truth) if in_detail else {}
-        channels: dict[Any, list[str]] = {}
-        for key in episode.truth:
-            channels.setdefault(nominal.forecast.of(episode.signal_of(key)), []).append(key)
+        channels: dict[str, list[str]] = {}
+        choices: dict[str, Any] = {}
+        by_channel = nominal.forecast.choices(map(episode.signal_of, episode.truth))
+        for key, choice in zip(episode.truth, by_channel, strict=True):
+            channels.setdefault(choice.kind.name, []).append(key)
+            choices[choice.kind.name] = choice
         self._kinds: list[ForecastKind] = [
-            kind(nominal.forecast.keys_of(kind), episode, own) for kind, own in channels.items()
+            kind(keys, episode, channels[name]) for name, (kind, keys) in choices.items()
         ]
 
     def lasting_channels(self) -> dict[str, Channel] | None:

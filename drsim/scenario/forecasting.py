@@ -1,9 +1,9 @@
 """`[forecast]`: which kind of forecast each signal gets, and the keys of those kinds."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from importlib import import_module
 from importlib.metadata import entry_points
-from typing import Annotated, Any, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple
 
 from pydantic import AfterValidator, ConfigDict, PlainValidator
 
@@ -46,6 +46,13 @@ class KindDescription:
     def notes(cls, key: str, signal: Signal, is_varied: bool) -> list[str]:
         """What a user should know about this forecast of the signal called `key`."""
         return []
+
+
+class Choice(NamedTuple):
+    """A kind of forecast, with the values that one scenario gives its keys."""
+
+    kind: type[KindDescription]
+    keys: Spec
 
 
 # Filled by drsim.forecasts.register_forecast.
@@ -107,55 +114,62 @@ class Forecasting(Spec):
     signals: Annotated[Mapping[str, Any], PlainValidator(_parse_signals)] = FrozenDict()
 
     # The classes themselves, so that a scenario works in a process that never registered them.
-    _kinds: dict[str, type[KindDescription]]
+    _choices: dict[str, Choice]
 
     def __init__(self, /, **values: Any) -> None:
         common = type(self).model_fields
         super().__init__(**{key: value for key, value in values.items() if key in common})
         named = [self.kind, *(each for each in self.signals.values() if isinstance(each, str))]
-        implied = ["perfect", "nominal", "persistence", "published"]
-        self._kinds = {name: KINDS[name] for name in (*named, *implied)}
-        kinds = [KINDS[name] for name in named]
+        implied = ["perfect", "nominal", "persistence"]
+        implied += ["published"] if self.prices_published_at else []
+        kinds = [KINDS[name] for name in dict.fromkeys([*named, *implied])]
         known = dict.fromkeys([*common, *(key for each in kinds for key in each.Keys.model_fields)])
         for key in values:
             if key not in known:
                 raise InputError(f"unknown key; {suggest(key, known)}", (key,))
-        own_keys = _own_keys(kinds, values)
+        self._choices = {kind.name: _choose(kind, values) for kind in kinds}
+        own_keys = _merged_keys(self._choices.values(), values)
         self.__pydantic_extra__ = {key: own_keys[key] for key in own_keys if key not in common}
 
     def of(self, key: str) -> type[KindDescription]:
         """The kind of forecast that the signal called `key` gets."""
-        kinds = self._kinds
+        return self.choices([key])[0].kind
+
+    def choices(self, keys: Iterable[str]) -> list[Choice]:
+        """For each of these signals, its kind of forecast and that kind's keys."""
+        by_name = self._choices
+        return [by_name[self._name_for(key, by_name[self.kind].kind)] for key in keys]
+
+    def _name_for(self, key: str, default: type[KindDescription]) -> str:
         if key in self.signals:
             # A signal given as the forecast is the nominal one of `views.believed`.
-            return kinds[given if isinstance(given := self.signals[key], str) else "nominal"]
+            return given if isinstance(given := self.signals[key], str) else "nominal"
         if key in PRICES:
-            return kinds["perfect" if self.prices_published_at is None else "published"]
+            return "published" if self.prices_published_at else "perfect"
         if key in LIMITS:
-            return kinds["perfect"]
-        return kinds[self.kind if kinds[self.kind].covers(key) else "persistence"]
+            return "perfect"
+        return default.name if default.covers(key) else "persistence"
 
     def given_signal(self, key: str) -> Signal | None:
         """The user's own forecast of the signal called `key`."""
-        return given if isinstance(given := self.signals.get(key), Signal) else None
-
-    def keys_of(self, kind: type[KindDescription]) -> Spec:
-        return _keys_from(kind, dict(self))
+        given = self.signals.get(key)
+        return None if isinstance(given, str) else given
 
     @property
     def is_random(self) -> bool:
-        return any(kind.is_random for kind in self._kinds.values())
+        return any(choice.kind.is_random for choice in self._choices.values())
 
 
-def _keys_from(kind: type[KindDescription], table: Mapping[str, Any]) -> Spec:
-    return kind.Keys(**{key: table[key] for key in kind.Keys.model_fields if key in table})
+def _choose(kind: type[KindDescription], table: Mapping[str, Any]) -> Choice:
+    own = {key: table[key] for key in kind.Keys.model_fields if key in table}
+    return Choice(kind, kind.Keys(**own))
 
 
-def _own_keys(kinds: list[type[KindDescription]], table: Mapping[str, Any]) -> dict[str, Any]:
-    """The keys of these kinds, checked and with their defaults, which a record must hold too."""
+def _merged_keys(choices: Iterable[Choice], table: Mapping[str, Any]) -> dict[str, Any]:
+    """The kinds' keys as one table, with their defaults, which a record must hold too."""
     found: dict[str, Any] = {}
-    for kind in kinds:
-        for key, value in _keys_from(kind, table):
+    for choice in choices:
+        for key, value in choice.keys:
             if found.setdefault(key, value) != value and key not in table:
                 raise InputError("the kinds of forecast differ in its default; set it", (key,))
     return found

@@ -1,11 +1,11 @@
 """One scenario as the plant lives it, as a controller is told it, and as it was yesterday."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from datetime import UTC, datetime, timedelta
 from typing import Any, NamedTuple
 
 from drsim.core.dotted import leaves, with_paths
-from drsim.core.errors import InputError
+from drsim.core.errors import InputError, located
 from drsim.core.spec import FrozenDict, Spec
 from drsim.scenario.description import AnyScenario, Description
 from drsim.signals.fields import Quantity, signal_fields
@@ -25,7 +25,13 @@ def true_plant(scenario: AnyScenario) -> AnyScenario:
     if not scenario.plant:
         return scenario
     tables = {name: device.to_dict() for name, device in scenario.devices.items()}
-    return scenario.replace(devices=with_paths(tables, leaves(scenario.plant)), plant={})
+    devices = with_paths(tables, leaves(scenario.plant))
+    for name, device in scenario.devices.items():
+        # By its own class, which a study's worker receives but has not registered.
+        if isinstance(table := devices.get(name), Mapping) and table.get("kind") == device.kind:
+            with located("devices", name):
+                devices[name] = type(device)(**table)
+    return scenario.replace(devices=devices, plant={})
 
 
 def description(scenario: AnyScenario) -> AnyScenario:
