@@ -134,7 +134,11 @@ class LoadDescription(Device):
         return {key: signal.curve(timeline) for key, signal in signals.items()}
 
     def balance(self, inputs: Forecast) -> tuple[float, float, Floats, dict[int, Floats]]:
-        """Eq. 12's a, −b, c and d."""
+        """The plan's eq. 12: capacity·dθ/dt = forcing − loss·θ + actuator·share.
+
+        Returns capacity (J/K), loss (W/K), forcing (W) and each direction's actuator heat (W),
+        which are the paper's a, −b, c and d. The plant has its own, in `plant/balance.py`.
+        """
         ambient_c = inputs["ambient_c"]
         return (
             self.capacity_j_per_k,

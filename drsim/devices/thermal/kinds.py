@@ -19,6 +19,7 @@ from drsim.devices.thermal.description import (
     draw_w_per_k,
 )
 from drsim.devices.thermal.load import ThermalLoad
+from drsim.devices.thermal.plant.balance import drawn_heat_w
 from drsim.devices.thermal.plant.bodies import AirAndMass, Body, Layers, Mass
 from drsim.grid.site import Site
 from drsim.signals.channel import Channel, Forecast
@@ -115,7 +116,8 @@ class WaterHeater(ThermalLoad):
         }
 
     def disturbance_w(self, temperature_c: float, inputs: Inputs) -> float:
-        return -draw_w_per_k(inputs) * (min(temperature_c, self.tap_c) - inputs["inlet_c"])
+        tapped_c = min(temperature_c, self.tap_c)
+        return -drawn_heat_w(draw_w_per_k(inputs), tapped_c, inputs["inlet_c"])
 
     def body(self) -> Body:
         if self.nodes == 1:

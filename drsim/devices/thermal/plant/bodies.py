@@ -7,6 +7,7 @@ import numpy as np
 from drsim.core.arrays import Floats
 from drsim.core.spec import Celsius, NonNegative, Positive, Spec
 from drsim.devices.thermal.description import Inputs, LoadDescription, draw_w_per_k
+from drsim.devices.thermal.plant.balance import net_heat_w
 
 # Water that is warmer than the layer above it mixes with that layer in about this time.
 _OVERTURN_S = 10.0
@@ -26,8 +27,9 @@ class Body:
         return [self._gain_w(float(nodes_c[0]), inputs, actuator_w) / self._capacity_j_per_k]
 
     def _gain_w(self, temperature_c: float, inputs: Inputs, actuator_w: float) -> float:
-        through_walls_w = self._load.loss_w_per_k * (inputs["ambient_c"] - temperature_c)
-        return through_walls_w + self._load.disturbance_w(temperature_c, inputs) + actuator_w
+        load, ambient_c = self._load, inputs["ambient_c"]
+        supplied_w = load.disturbance_w(temperature_c, inputs) + actuator_w
+        return net_heat_w(temperature_c, ambient_c, load.loss_w_per_k, supplied_w)
 
     def sensed_c(self, nodes_c: Floats) -> Any:
         """What is measured, and what the limits apply to."""
@@ -91,14 +93,17 @@ class Layers(Body):
         # The valve takes from the top just the flow that carries the heat which the tap gets.
         opening = (tap_c - inlet_c) / (top_c - inlet_c) if top_c > tap_c else 1.0
         flow_w_per_k = opening * draw_w_per_k(inputs)
-        heat_w = self._load.loss_w_per_k / len(nodes_c) * (inputs["ambient_c"] - nodes_c)
-        heat_w[0] += flow_w_per_k * (inlet_c - nodes_c[0]) + actuator_w
         excess_k = nodes_c[:-1] - nodes_c[1:]
         upward_w = excess_k * (
             self._conduction_w_per_k + (excess_k > 0) * layer_j_per_k / _OVERTURN_S
         )
-        heat_w[:-1] -= upward_w
-        heat_w[1:] += upward_w + flow_w_per_k * excess_k
+        # What each layer gets from below, less what it gives to the layer above.
+        exchanged_w = np.empty(len(nodes_c))
+        exchanged_w[0] = flow_w_per_k * (inlet_c - nodes_c[0]) + actuator_w
+        exchanged_w[1:] = upward_w + flow_w_per_k * excess_k
+        exchanged_w[:-1] -= upward_w
+        loss_w_per_k = self._load.loss_w_per_k / len(nodes_c)
+        heat_w = net_heat_w(nodes_c, inputs["ambient_c"], loss_w_per_k, exchanged_w)
         return heat_w / layer_j_per_k
 
     def sensed_c(self, nodes_c: Floats) -> Any:

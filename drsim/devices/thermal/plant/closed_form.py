@@ -10,6 +10,7 @@ from drsim.core.arrays import Floats
 from drsim.core.compiled import compiled
 from drsim.core.timeline import HOUR_S
 from drsim.devices.thermal.description import W_PER_K_PER_L_PER_MIN
+from drsim.devices.thermal.plant.balance import drawn_heat_w, net_heat_w
 
 # A piece's inputs, each as a value at its start and a slope per second.
 INPUTS = ("ambient_c", "heat_gain_w", "draw_l_per_min", "inlet_c", "min_c", "max_c")
@@ -22,7 +23,44 @@ DISCOMFORT, UNMET, ABOVE_REFERENCE, LOWEST, HIGHEST, STARTS, CUTOUTS = range(7)
 # A flow that ramps has no closed form, and is held at its mean over stretches this long.
 _RAMP_S = 1.0
 
+# θ₀, v, r and g.
 Course = tuple[float, float, float, float]
+
+_net_heat_w, _drawn_heat_w = compiled(net_heat_w), compiled(drawn_heat_w)
+
+
+@compiled
+def _course(
+    load: Floats,
+    piece: Floats,
+    now_s: float,
+    start_c: float,
+    drive: float,
+    draw_w_per_k: float,
+    valve_open: bool,
+) -> Course:
+    """The balance is linear, so its slope is its own value at the slopes of its arguments."""
+    at_zero_w, per_k = (
+        (load[HEAT], load[HEAT_PER_K]) if drive > 0 else (load[COOL], load[COOL_PER_K])
+    )
+
+    def rate_k_per_s(
+        own_c: float, tapped_c: float, ambient_c: float, inlet_c: float, gain_w: float
+    ) -> float:
+        supplied_w = gain_w + drive * per_k * ambient_c
+        supplied_w -= _drawn_heat_w(draw_w_per_k, tapped_c, inlet_c)
+        return _net_heat_w(own_c, ambient_c, load[LOSS], supplied_w) / load[CAPACITY]
+
+    rate = rate_k_per_s(
+        start_c,
+        min(start_c, load[TAP]),
+        piece[AMBIENT] + piece[AMBIENT + 1] * now_s,
+        piece[INLET] + piece[INLET + 1] * now_s,
+        piece[GAIN] + piece[GAIN + 1] * now_s + drive * at_zero_w,
+    )
+    per_own_k = rate_k_per_s(1.0, 1.0 * valve_open, 0.0, 0.0, 0.0)
+    per_s = rate_k_per_s(0.0, 0.0, piece[AMBIENT + 1], piece[INLET + 1], piece[GAIN + 1])
+    return start_c, rate, -per_own_k, per_s
 
 
 @compiled
@@ -130,35 +168,13 @@ def integrate(
 
     Returns the time and the temperature then, and whether a threshold ended it.
     """
-    heat_w, heat_per_k = (
-        (load[HEAT], load[HEAT_PER_K]) if drive > 0 else (load[COOL], load[COOL_PER_K])
-    )
     while now_s < end_s:
         length_s = end_s - now_s if piece[FLOW + 1] == 0 else min(end_s - now_s, _RAMP_S)
-        ambient_c, inlet_c = (
-            piece[AMBIENT] + piece[AMBIENT + 1] * now_s,
-            piece[INLET] + piece[INLET + 1] * now_s,
-        )
         draw_w_per_k = W_PER_K_PER_L_PER_MIN * (
             piece[FLOW] + piece[FLOW + 1] * (now_s + length_s / 2)
         )
-        power_w = load[LOSS] * (ambient_c - temperature_c) + piece[GAIN] + piece[GAIN + 1] * now_s
-        power_w += drive * (heat_w + heat_per_k * ambient_c) - draw_w_per_k * (
-            min(temperature_c, load[TAP]) - inlet_c
-        )
-        ramp_w_per_s = (
-            (load[LOSS] + drive * heat_per_k) * piece[AMBIENT + 1]
-            + piece[GAIN + 1]
-            + draw_w_per_k * piece[INLET + 1]
-        )
         valve_open = draw_w_per_k > 0 and temperature_c < load[TAP]
-        loss_w_per_k = load[LOSS] + draw_w_per_k * valve_open
-        course = (
-            temperature_c,
-            power_w / load[CAPACITY],
-            loss_w_per_k / load[CAPACITY],
-            ramp_w_per_s / load[CAPACITY],
-        )
+        course = _course(load, piece, now_s, temperature_c, drive, draw_w_per_k, valve_open)
 
         valve_s = trip_s = np.inf
         if draw_w_per_k > 0:

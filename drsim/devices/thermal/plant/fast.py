@@ -13,10 +13,10 @@ from drsim.devices.thermal.controls import Proportional
 from drsim.devices.thermal.description import LoadDescription
 from drsim.devices.thermal.plant import closed_form as form
 from drsim.devices.thermal.plant.bodies import Body
-from drsim.devices.thermal.plant.governors import REACHED_K, Order
+from drsim.devices.thermal.plant.cutout import through_cutout
+from drsim.devices.thermal.plant.governors import Order
 from drsim.devices.thermal.plant.simulator import (
     BAND_POSITION_LIMIT,
-    CUTOUT_RESET_K,
     LoadSimulator,
     Piece,
 )
@@ -25,6 +25,7 @@ from drsim.signals.curve import Curve
 from drsim.signals.fast import write_lines
 
 _SUMS = form.CUTOUTS + 1
+_through_cutout = compiled(through_cutout)
 
 
 def _constants(load: LoadDescription) -> Floats:
@@ -33,11 +34,8 @@ def _constants(load: LoadDescription) -> Floats:
     ]
     heat: list[float] = []
     for actuator in (load.heating, load.cooling):
-        heat += (
-            [actuator.heat_w(0.0), 1000 * actuator.power_kw * actuator.cop_per_k]
-            if actuator
-            else [0, 0]
-        )
+        at_zero_w, at_one_w = (actuator.heat_w(0.0), actuator.heat_w(1.0)) if actuator else (0, 0)
+        heat += at_zero_w, at_one_w - at_zero_w
     return np.array(
         [load.capacity_j_per_k, load.loss_w_per_k, getattr(load, "tap_c", 0), *limits, *heat]
     )
@@ -261,13 +259,10 @@ def _advance(
                 )
                 drive = drives[home] if now_s < off_s[home] else 0.0
                 end_s = min(end_s, off_s[home]) if now_s < off_s[home] else end_s
-                cut_out = cut_out and temperature_c > load[form.CUTOUT] - CUTOUT_RESET_K + REACHED_K
-                if drive > 0 and not cut_out and temperature_c >= load[form.CUTOUT] - REACHED_K:
-                    cut_out = True
-                    own[form.CUTOUTS] += 1
-                drive = min(drive, 0.0) if cut_out else drive
-                fall_c = load[form.CUTOUT] - CUTOUT_RESET_K if cut_out else -np.inf
-                rise_c = load[form.CUTOUT] if drive > 0 else np.inf
+                drive, cut_out, opens, fall_c, rise_c = _through_cutout(
+                    drive, temperature_c, load[form.CUTOUT], cut_out
+                )
+                own[form.CUTOUTS] += opens
                 until_s, temperature_c, switched = form.integrate(
                     load,
                     pieces[slot, piece],

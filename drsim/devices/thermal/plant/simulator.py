@@ -15,10 +15,10 @@ from drsim.core.timeline import HOUR_S, Timeline
 from drsim.devices.simulator import Outcome, Pulse, Simulator
 from drsim.devices.thermal.description import LoadDescription
 from drsim.devices.thermal.plant.bodies import Body
-from drsim.devices.thermal.plant.governors import REACHED_K, Order, governor_of
+from drsim.devices.thermal.plant.cutout import through_cutout
+from drsim.devices.thermal.plant.governors import Order, governor_of
 from drsim.signals.curve import Curve, refine
 
-CUTOUT_RESET_K = 1.0
 BAND_POSITION_LIMIT = 3.0
 # Where the solution is sampled within each of the integrator's steps, to find time out of limits.
 _SAMPLES = np.linspace(0, 1, 64, endpoint=False)
@@ -46,6 +46,7 @@ class LoadSimulator(Simulator):
         self._drive = 0.0
         self._running_direction = 0
         self._cut_out = False
+        self._limits_c: dict[int, list[float]] = {}
 
     @property
     def _temperature_c(self) -> float:
@@ -99,14 +100,12 @@ class LoadSimulator(Simulator):
         """What the safety cut-out lets through, and the fall or rise at which it will switch."""
         if (limit_c := self._load.safety_limit_c) is None:
             return wanted, (-inf, inf)
-        felt_c = self._body.delivered_c(self._nodes_c)
-        self._cut_out &= bool(felt_c > limit_c - CUTOUT_RESET_K + REACHED_K)
-        if wanted > 0 and not self._cut_out and felt_c >= limit_c - REACHED_K:
-            self._cut_out = True
-            amounts["cutouts"] += 1
-        if self._cut_out:
-            return min(wanted, 0.0), (limit_c - CUTOUT_RESET_K, inf)
-        return wanted, (-inf, limit_c if wanted > 0 else inf)
+        felt_c = float(self._body.delivered_c(self._nodes_c))
+        drive, self._cut_out, opens, fall_c, rise_c = through_cutout(
+            wanted, felt_c, limit_c, self._cut_out
+        )
+        amounts["cutouts"] += int(opens)
+        return drive, (fall_c, rise_c)
 
     def _flow(
         self,
@@ -174,7 +173,9 @@ class LoadSimulator(Simulator):
 
     def state(self, step: int, error_k: float = 0.0) -> dict[str, float]:
         now_s, measured_c = step * self._timeline.step_s, self._temperature_c + error_k
-        min_c, max_c = (self._curves[key].at(now_s) for key in ("min_c", "max_c"))
+        if step not in self._limits_c:  # each step is asked for twice: as it is, and as measured
+            self._limits_c = {step: [self._curves[key].at(now_s) for key in ("min_c", "max_c")]}
+        min_c, max_c = self._limits_c[step]
         position = (2 * measured_c - min_c - max_c) / max(max_c - min_c, 1e-9)
         state = {
             "temperature_c": measured_c,
