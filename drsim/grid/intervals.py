@@ -57,26 +57,28 @@ class IntervalTable:
         # By slot and interval, which count from 1: interval 0 is the padding. The columns are
         # its hours, their inverse, base load, PV, and the tariff's channels.
         self._table = np.zeros((len(spans), 1 + intervals, 4 + len(self._keys)))
-        self._prepared: dict[int, tuple[Tariff, Timeline, Floats]] = {}
+        self._edges_s: dict[int, tuple[int, Floats]] = {}
+        self._priced: dict[int, tuple[Tariff, Timeline]] = {}
         self._open_kwh = np.zeros(len(slots))
 
     def prepare(self, slot: int, tariff: Tariff, site: Site, timeline: Timeline) -> None:
         """Only what differs from the slot's last draw is laid out again."""
-        last_tariff, last_timeline, edges_s = self._prepared.get(slot, (None, None, np.zeros(0)))
-        if timeline is not last_timeline:
-            edges_s = self._lay_out(slot, timeline)
+        clock_s = 0 if self._over_steps else timeline.clock_spans[0].shift_s
+        last_clock_s, edges_s = self._edges_s.get(slot, (None, np.zeros(0)))
+        if clock_s != last_clock_s:
+            edges_s = self._lay_out(slot, timeline, clock_s)
+        last_tariff, last_timeline = self._priced.get(slot, (None, None))
         channels = [Channel(each.curve(timeline)) for each in (site.base_load_kw, site.pv_kw)]
         if tariff is not last_tariff or timeline is not last_timeline:
             by_key = tariff.channels(timeline)
             channels += [by_key[key] for key in self._keys]
         for column, channel in enumerate(channels, 2):
             self._table[slot, 1 : len(edges_s), column] = self._reduction(channel, edges_s)
-        self._prepared[slot] = tariff, timeline, edges_s
+        self._edges_s[slot], self._priced[slot] = (clock_s, edges_s), (tariff, timeline)
 
-    def _lay_out(self, slot: int, timeline: Timeline) -> Floats:
-        """Fill in when the intervals close, and return their edges."""
+    def _lay_out(self, slot: int, timeline: Timeline, clock_s: int) -> Floats:
+        """Fill in when intervals close if the run starts at this time of day; give their edges."""
         length_s, end_s, steps = self._intervals_s[slot], timeline.end_s, timeline.steps
-        clock_s = 0 if self._over_steps else timeline.clock_spans[0].shift_s
         first_s = length_s - clock_s % length_s
         edges_s = np.concatenate([[0.0], np.arange(first_s, end_s, length_s), [end_s]])
         hours = np.diff(edges_s) / HOUR_S

@@ -31,7 +31,8 @@ class Intervals(NamedTuple):
 
     def integral(self, per_h: Floats) -> Floats:
         """The sum over the intervals, such as kWh from kW."""
-        return (per_h * self.hours).sum(axis=-2)
+        each = per_h * self.hours
+        return each[..., 0, :] if len(self.hours) == 1 else each.sum(axis=-2)
 
 
 class Account(NamedTuple):
