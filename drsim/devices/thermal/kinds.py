@@ -31,7 +31,46 @@ MAX_NODES = 50
 
 
 class Room(ThermalLoad):
-    """A space that exchanges heat with `site.outdoor_c`."""
+    """A heated or cooled space: C·dθ/dt = UA·(outdoor − θ) + heat gain ± COP·P·x.
+
+    The keys from `loss_w_per_k` on are those of every thermal load.
+
+    Parameters
+    ----------
+    capacity_kj_per_k : float
+        Heat capacity C. [kJ/K]
+    heat_gain_w : signal, default 0
+        Heat from the sun, people and appliances. [W]
+    mass : dict, default None
+        A second node, in the plant only: `capacity_kj_per_k`, `coupling_w_per_k` and `initial_c`.
+    loss_w_per_k : float
+        Heat loss coefficient UA. [W/K]
+    initial_c : float
+        Temperature at the start. [°C]
+    min_c, max_c : signal
+        Comfort limits. [°C]
+    heating, cooling : dict
+        At least one is required. Each has the electrical `power_kw` P, and optionally `cop`,
+        `at_c`, `cop_per_k` and `part_load_gain`.
+    control : dict, default on/off
+        How the share x is commanded. Its `kind` is "on_off", "levels", "proportional" or
+        "setpoint".
+    min_on, min_off : duration, default "0s"
+        Minimum on and off times.
+    start_cost : float, default 0
+        Cost of each start. [currency]
+    reference_max_c : float, default None
+        A temperature that may be exceeded at a cost. [°C]
+    above_reference_cost_per_k_h : float, default 0
+        That cost. [currency/(K·h)]
+    end_debt_cost_per_k : float, default 0
+        Terminal cost for ending colder than at the start, or warmer if cooled. [currency/K]
+
+    References
+    ----------
+    Magalhães and Antunes, *Comparison of Thermal Load Models for MILP-Based Demand Response
+    Planning*, section 3.5.
+    """
 
     kind: Literal["room"] = "room"
     capacity_kj_per_k: Positive
@@ -68,7 +107,17 @@ class Room(ThermalLoad):
 
 
 class Fridge(ThermalLoad):
-    """A compartment that exchanges heat with `ambient_c`."""
+    """A cooled compartment: C·dθ/dt = UA·(ambient − θ) − COP·P·x.
+
+    It also takes the keys of every thermal load, which `Room` lists.
+
+    Parameters
+    ----------
+    capacity_kj_per_k : float
+        Heat capacity C. [kJ/K]
+    ambient_c : signal
+        Temperature around the fridge. [°C]
+    """
 
     kind: Literal["fridge"] = "fridge"
     capacity_kj_per_k: Positive
@@ -83,7 +132,32 @@ class Fridge(ThermalLoad):
 
 
 class WaterHeater(ThermalLoad):
-    """A mixed tank behind a valve that blends its water with cold down to `tap_c`."""
+    """A hot-water tank, behind a valve that mixes its water with cold down to `tap_c`.
+
+    A draw takes flow · 4186 J/(L·K) · (min(θ, tap) − inlet) from the tank. It also takes the keys
+    of every thermal load, which `Room` lists.
+
+    Parameters
+    ----------
+    volume_l : float
+        Volume of the tank. [L]
+    ambient_c : signal
+        Temperature around the tank. [°C]
+    inlet_c : signal
+        Temperature of the cold water. [°C]
+    tap_c : float
+        Temperature at the tap. [°C]
+    draw_l_per_min : signal, default 0
+        Flow at the tap. [L/min]
+    cutout_c : float, default 95
+        A safety cut-out stops the heater here, until the tank is 1 K cooler. [°C]
+    nodes : int, default 1
+        Number of layers in the plant, up to 50. The MILP always has one.
+    sensor_node : int, default None
+        The measured layer, from 1 at the bottom. By default the middle one.
+    conduction_w_per_k : float, default 1
+        Conductance between neighbouring layers. [W/K]
+    """
 
     kind: Literal["water_heater"] = "water_heater"
     volume_l: Positive
