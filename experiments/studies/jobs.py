@@ -88,10 +88,8 @@ def compare(
         Folder for the results and the report. Runs that it already holds are not repeated.
     workers
         Number of processes; 0 runs the cases in this process.
-    scheduler
-        Address of a dask cluster on which to run the cases instead.
-    progress
-        Called with the number of cases done and the number in all.
+    scheduler, progress
+        As in `study`.
 
     Returns
     -------
