@@ -91,6 +91,8 @@ class TypicalYear(Source):
         meta: Mapping[str, Any],
         missing_from: Mapping[str, float],
     ) -> None:
+        if data.empty:
+            raise InputError(f"is not a whole {form} file (it has no rows); download it again")
         self._form, self._data, self._missing_from = form, data, missing_from
         self.typical_offset_s = meta["TZ"] * HOUR_S
         self._ends_s = ends.as_unit("s").asi8 - self.typical_offset_s

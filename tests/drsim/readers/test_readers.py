@@ -157,8 +157,9 @@ def test_short_gaps_are_filled_and_long_ones_left(tmp_path):
         ("1 ¶  ¶ 2", {**UTC, "start": "2024-01-15", "interval": "1h"}, "line 2 is blank"),
         ('{"data": []}', {}, "holds JSON"),
         ("", {}, "found no rows"),
+        ("LOCATION,X,,PRT,Y,1,38.7,-9.1,0,71 ¶ DESIGN CONDITIONS,0", {"column": "ghi"}, "not a whole EPW"),
     ],
-    ids=range(19),
+    ids=range(20),
 )  # fmt: skip
 def test_doubtful_file_is_refused(tmp_path, text, keys, words):
     with pytest.raises(drsim.InputError, match=rf"data\.csv: .*{words}"):
