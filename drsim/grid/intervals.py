@@ -39,7 +39,7 @@ class IntervalTable:
         reduction: Reduction,
         over_steps: bool,
     ) -> None:
-        self._slots, self._reduction, self._over_steps = slots, reduction, over_steps
+        self._reduction, self._over_steps = reduction, over_steps
         self._intervals_s = [
             timeline.step_s if over_steps else int(tariff.meter_interval.total_seconds())
             for tariff, timeline in zip(tariffs, timelines, strict=True)
@@ -57,9 +57,11 @@ class IntervalTable:
         # By slot and interval, which count from 1: interval 0 is the padding. The columns are
         # its hours, their inverse, base load, PV, and the tariff's channels.
         self._table = np.zeros((len(spans), 1 + intervals, 4 + len(self._keys)))
+        # Each home's first row in these two kinds of table: `take` is far faster than indexing.
+        self._step_rows, self._interval_rows = slots * boundaries, slots * (1 + intervals)
         self._edges_s: dict[int, tuple[int, Floats]] = {}
         self._priced: dict[int, tuple[Tariff, Timeline]] = {}
-        self._open_kwh = np.zeros(len(slots))
+        self._homes, self._open_kwh = np.arange(len(slots)), np.zeros(len(slots))
 
     def prepare(self, slot: int, tariff: Tariff, site: Site, timeline: Timeline) -> None:
         """Only what differs from the slot's last draw is laid out again."""
@@ -97,21 +99,28 @@ class IntervalTable:
 
     def cuts_s(self, steps: Ints) -> Floats:
         """By home, the edges of the stretches of its step. The last stretches may be empty."""
-        return self._cuts_s[self._slots, steps]
+        return _rows(self._cuts_s, self._step_rows + steps)
 
     def close(self, steps: Ints, devices_kwh: Floats) -> Closed | None:
         """Take the devices' energy by home and stretch, and give the intervals that end, if any."""
-        closing = self._closing[self._slots, steps]
+        step_rows = self._step_rows + steps
+        closing = self._closing.take(step_rows)
         if not np.count_nonzero(closing):
             self._open_kwh += devices_kwh[:, 0]
             return None
-        most, energy_kwh = closing.max(), devices_kwh.T.copy()
+        most = closing[closing.argmax()]
+        energy_kwh = np.array(devices_kwh.T[: most + 1], order="C")
         energy_kwh[0] += self._open_kwh
-        closes = self._order < closing
-        self._open_kwh = (energy_kwh * ~closes).sum(axis=0)
-        intervals = (self._open[self._slots, steps] + self._order[:most]) * closes[:most]
-        hours, per_h, base_kw, pv_kw, *inputs = self._table[self._slots, intervals].transpose(
-            2, 0, 1
-        )
+        # The stretch after the last interval to close is the start of the next. A run's last
+        # interval may close in the last stretch, and then nothing follows.
+        self._open_kwh = energy_kwh.take(closing * len(closing) + self._homes, mode="clip")
+        order = self._order[:most]
+        intervals = (self._open.take(step_rows) + order) * (order < closing)
+        found = _rows(self._table, self._interval_rows + intervals)
+        hours, per_h, base_kw, pv_kw, *inputs = (found[..., n] for n in range(found.shape[2]))
         by_key = dict(zip(self._keys, inputs, strict=True))
         return Closed(hours, energy_kwh[:most] * per_h, base_kw, pv_kw, by_key)
+
+
+def _rows(by_slot: Floats, rows: Ints) -> Floats:
+    return by_slot.reshape(-1, by_slot.shape[2]).take(rows, axis=0)

@@ -101,13 +101,15 @@ class Meter:
         intervals = Intervals(closed.hours, import_kw, export_kw, closed.inputs)
         over_kw = import_kw - import_limit_kw
 
-        self.peak_kw = np.maximum(self.peak_kw, import_kw.max(axis=0))
-        self._covers_peak = self._levels.covering(self.peak_kw)
+        if np.count_nonzero(import_kw > self.peak_kw):
+            self.peak_kw = np.maximum(self.peak_kw, import_kw.max(axis=0))
+            self._covers_peak = self._levels.covering(self.peak_kw)
         self._import_kwh += intervals.integral(import_kw)
         self._export_kwh += intervals.integral(export_kw)
         self._spilt_kwh += intervals.integral(spill_kw)
         self._pv_kwh += intervals.integral(closed.pv_kw)
-        self._overload_kwh += intervals.integral(np.where(over_kw > LEVEL_TOLERANCE_KW, over_kw, 0))
+        if np.count_nonzero(overloaded := over_kw > LEVEL_TOLERANCE_KW):
+            self._overload_kwh += intervals.integral(np.where(overloaded, over_kw, 0))
         for charge, account in self._accounts:
             charge.accrue(account, intervals)
 
