@@ -1,6 +1,5 @@
 """What a charge declares: its keys, its inputs, its running totals and what it reports."""
 
-from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -55,7 +54,7 @@ class Statement(NamedTuple):
     figures: Arrays = FrozenDict()
 
 
-class Charge(Spec, ABC):
+class Charge(Spec):
     """One part of a tariff. Its fields are its keys under `[tariff]`.
 
     An instance holds one home's keys. The static methods serve many homes at once, and find each
@@ -92,9 +91,9 @@ class Charge(Spec, ABC):
         """Bring `account.totals` up to the end of these intervals."""
 
     @staticmethod
-    @abstractmethod
     def statement(account: Account, elapsed_s: Floats) -> Statement:
         """The charge for the run so far. A step's reward is minus its change over the step."""
+        return Statement()
 
     @staticmethod
     def state(account: Account) -> Arrays:

@@ -1,3 +1,4 @@
+import gymnasium
 import pytest
 from pytest import approx
 
@@ -49,3 +50,20 @@ def test_intervals_follow_the_clock_and_the_last_may_be_short():
     )
     summary = scripted(scenario, room=[0, 0, 1]).summary
     assert (summary["peak_kw"], summary["import_kwh"]) == approx((1, 0.25))
+
+
+def test_homes_with_different_meters_are_billed_together():
+    """Each takes 1 kW from 00:30 to 00:50, and has 0.25 kW of PV until its run ends at 01:30."""
+    intervals = ["5min", "15min", "1h", "2h"]
+    keys = {"start": "2026-01-05T00:10:00", "step": "20min", "duration": "80min"}
+    homes = [
+        home({"room": room()}, tariff={"meter_interval": each}, site={"pv_kw": 0.25}, **keys)
+        for each in intervals
+    ]
+    envs = gymnasium.make_vec("drsim/Household-v0", len(homes), scenario=homes)
+    envs.reset(seed=0)
+    for on in (0, 1, 0, 0):
+        info = envs.step({"room": [on] * len(homes)})[4]
+    assert info["summary"]["peak_kw"] == approx([0.75, 0.75, 0.4 - 0.25, 0])
+    assert info["summary"]["import_kwh"] == approx([0.25, 0.1875 + 1 / 48, 0.15 * 5 / 6, 0])
+    assert info["summary"]["import_kwh"] - info["summary"]["export_kwh"] == approx([0] * 4)
