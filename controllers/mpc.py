@@ -1,8 +1,11 @@
 """Model predictive control: the MILP, re-solved at every step from the measured state."""
 
+import warnings
+from collections.abc import Mapping
+from dataclasses import replace
 from datetime import timedelta
 from time import perf_counter
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import numpy as np
 from pydantic import Field, PlainValidator
@@ -11,18 +14,23 @@ from drsim.controllers.base import ScenarioController, horizon_in
 from drsim.controllers.offsets import Offsets
 from drsim.controllers.protocol import Decision, Observation
 from drsim.controllers.thermostat import Thermostat
-from drsim.core.arrays import Floats
 from drsim.core.errors import InputError, SolverError
 from drsim.core.spec import NonNegative, Positive
 from drsim.core.timeline import DAY_S, parse_duration
 from drsim.milp.part import Horizon, Softness
-from drsim.planning.build import Milp, build_milp, check_size
-from drsim.planning.decomposition.proof import compile_search
-from drsim.planning.decomposition.rolling import RollingModel
+from drsim.planning.build import check_size
+from drsim.planning.decomposition.proof import compile_search, split_of
+from drsim.planning.decomposition.receding import RecedingSearch
+from drsim.planning.diagnosis import blame_extension
+from drsim.planning.model import HomeModel, Instance
 from drsim.planning.options import PlanOptions
 from drsim.scenario.validated import Scenario
-from drsim.solvers.live import Effort
-from drsim.solvers.report import relative_gap
+from drsim.solvers.options import SolveOptions
+from drsim.solvers.report import Report
+from drsim.solvers.solver import branch_and_bound, check_solver
+
+if TYPE_CHECKING:
+    import linopy
 
 # With few integers, these routines of HiGHS cost more than the search that they shorten.
 _LEAN_HIGHS = {
@@ -40,6 +48,8 @@ _DEFAULT_NODE_LIMIT = 1000
 _LIMIT_COST_KWH = 1000
 # A kWh of overload costs as much as this many kelvin-hours, so comfort yields to the fuse.
 _OVERLOAD_COST_KH = 1000
+_ACCOUNT = ("status", "method", "bound", "nodes", "iterations", "solve_seconds")
+_CLEARED = "each decision refills mpc.model, so what was added to it is gone; use extend= instead"
 
 
 def _parse_horizon(value: object) -> timedelta | str:
@@ -71,129 +81,148 @@ class MpcOptions(PlanOptions):
     limit_cost_per_k_h: Positive | None = None
     offset_gain: Annotated[NonNegative, Field(le=1)] = 0.0
 
-    @property
-    def searches(self) -> bool:
-        """The options of branch and bound ask for branch and bound."""
-        limits = self.integer_steps, self.time_limit_s, self.node_limit, self.solver_seed
-        return self.decomposes and limits == (None,) * 4 and self.gap == _GAP
+    def branching_options(self) -> list[str]:
+        """The decomposition does one fixed round, so a gap or a limit selects branch and bound."""
+        limits = ("integer_steps", "time_limit_s", "node_limit", "solver_seed")
+        chosen = [key for key in limits if getattr(self, key) is not None]
+        return [*super().branching_options(), *chosen, *["gap"] * (self.gap != _GAP)]
 
 
 class MPC(ScenarioController):
-    """Applies the first step of a plan with soft limits, and plans again.
+    """Model predictive control: solve the MILP with soft limits, apply one step, and solve again.
 
-    By default it searches the MILP device by device, with every step integer. With
-    `integer_steps` or any other option of branch and bound, that many steps are integer and the
-    rest are relaxed. If no solution is found, the thermostat acts and the decision says so.
-    docs/controllers.md lists the options.
+    If no solution is found, the thermostat acts for that step and the decision says so.
+
+    Parameters
+    ----------
+    **options
+        `horizon` (24 hours by default), `method`, `extend`, `formulation` and the others in
+        docs/mpc.md.
+
+    Examples
+    --------
+    >>> mpc = drsim.MPC(horizon="12h", extend=evening_cap)
+    >>> record = drsim.run("reference", mpc)
+    >>> mpc.model.variables["import_kw"].solution
     """
 
     def __init__(self, **options: Any) -> None:
         self.options = MpcOptions(**options)
         self.horizon, self.forecast_detail = self.options.horizon, self.options.needs_detail
-        if not self.options.searches:
-            from drsim.solvers.solver import check_solver  # linopy is slow to import
-
-            check_solver(self.options)
-        self._solving = self.options
+        check_solver(self.options)
+        solving = {key: getattr(self.options, key) for key in SolveOptions.model_fields}
         if self.options.solver == "highs" and self.options.integer_steps != "all":
-            self._solving = self.options.replace(
-                node_limit=self.options.node_limit or _DEFAULT_NODE_LIMIT,
-                solver_options={**_LEAN_HIGHS, **self.options.solver_options},
-            )
-        self._fallback = Thermostat()
+            solving["node_limit"] = self.options.node_limit or _DEFAULT_NODE_LIMIT
+            solving["solver_options"] = {**_LEAN_HIGHS, **self.options.solver_options}
+        self._solving, self._fallback = SolveOptions(**solving), Thermostat()
+        self._contents: object = None
+
+    @property
+    def model(self) -> "linopy.Model":
+        """The linopy model of the last decision, with its extensions and its solution.
+
+        It is the same object throughout a run, refilled at each step. Use `extend` to change it.
+        """
+        if self._contents is None:
+            raise InputError("the MPC has no model before its first decision; run it first")
+        return self._home.labelled.model
 
     def reset(self, scenario: Scenario, seed: int = 0) -> None:
         super().reset(scenario, seed)
         self._fallback.reset(scenario, seed)
-        self._steps = self._timeline.steps
+        options, self._steps = self.options, self._timeline.steps
         if isinstance(self.horizon, timedelta):
             self._steps = min(self._steps, -(-self.horizon // scenario.step))
         check_size(self._steps, self._timeline.step_s)
-        self._rolling: RollingModel | None = None
-        self._effort = Effort()
-        self._offsets = (
-            Offsets(scenario, self.options.offset_gain) if self.options.offset_gain else None
-        )
-        if self.options.searches:
+        self._home = HomeModel(scenario, options.model_form, options.extensions)
+        self._search = RecedingSearch(options.method == "auto") if options.decomposes else None
+        self._offsets = Offsets(scenario, options.offset_gain) if options.offset_gain else None
+        self._added_cost_per_kwh: Mapping[str, float] = {}
+        self._contents = None
+        if self._search:
             compile_search()
 
     def act(self, observation: Observation) -> Decision:
         began = perf_counter()
+        if self._contents is not None and self._contents != self._home.labelled.contents():
+            warnings.warn(_CLEARED, stacklevel=2)
         horizon = horizon_in(observation, self._timeline, self._steps)
         if self._offsets:
             horizon = self._offsets.corrected(horizon)
-        decision = self._search(horizon, began) if self.options.searches else None
-        if decision is None:
-            decision = self._branch(horizon, observation, began)
-        if self._offsets:
-            self._offsets.expect(horizon.first, decision)
-        return decision
-
-    def _milp(self, horizon: Horizon, integer_steps: int | None) -> Milp:
-        form, softness = self.options.model_form, self._softness(horizon)
-        return build_milp(self.scenario, horizon, form, softness, integer_steps)
-
-    def _search(self, horizon: Horizon, began: float) -> Decision | None:
-        effort, rolling = self._effort, self._rolling
-        effort.iterations, effort.nodes, effort.handling_seconds = 0, 0, perf_counter() - began
-        solved = rolling.solve(None) if rolling and rolling.move_to(horizon) else None
-        if solved is None:
-            rebuilt = perf_counter()
-            milp = self._milp(horizon, None)
-            effort.handling_seconds += perf_counter() - rebuilt
-            self._rolling = RollingModel.of(milp, horizon, effort)
-            solved = (
-                self._rolling.solve(rolling.level if rolling else None) if self._rolling else None
-            )
-        if solved is None:
-            return None
-        gap = relative_gap(solved.objective, solved.bound)
-        return self._decision(
-            solved.quantities,
-            status="optimal" if gap <= _GAP else "feasible",
-            objective=solved.objective,
-            bound=solved.bound,
-            gap=gap,
-            nodes=effort.nodes,
-            iterations=effort.iterations,
-            build_seconds=effort.handling_seconds,
-            solve_seconds=perf_counter() - began - effort.handling_seconds,
-        )
-
-    def _decision(self, plan: dict[str, dict[str, Floats]], **account: Any) -> Decision:
-        return Decision(
-            self._action({name: actions[0] for name, actions in plan["action"].items()}),
-            predicted_c={name: course[1:] for name, course in plan["temperature_c"].items()},
-            **account,
-        )
-
-    def _branch(self, horizon: Horizon, observation: Observation, began: float) -> Decision:
-        from drsim.milp.assembly import assemble_packed
-        from drsim.solvers.solver import solve_model
-
-        wanted = self.options.integer_steps or _INTEGER_STEPS
-        milp = self._milp(horizon, None if wanted == "all" else wanted)
-        assembled = assemble_packed(milp.builder)
         try:
-            report = solve_model(assembled.model, self._solving)
+            decision = self._decision(*self._solve(horizon), observation, began)
         except SolverError as error:
             # At the first step the set-up is wrong, and a run of fallbacks would hide that.
             if horizon.first == 0:
                 raise
-            return Decision(self._fallback.act(observation), f"failed: {error}", fallback=True)
+            decision = Decision(self._fallback.act(observation), f"failed: {error}", fallback=True)
+        finally:
+            self._contents = self._home.labelled.contents()
+        if self._offsets:
+            self._offsets.expect(horizon.first, decision)
+        return decision
 
-        account: dict[str, Any] = {
-            "status": report.status,
-            "bound": report.bound,
-            "nodes": report.nodes,
-            "iterations": report.iterations,
-            "build_seconds": perf_counter() - began - report.solve_seconds,
-            "solve_seconds": report.solve_seconds,
-        }
+    def _solve(self, horizon: Horizon) -> tuple[Instance, Report]:
+        instance, report = self._solve_once(horizon)
+        if not self._home.extensions:
+            return instance, report
+        # Waste that pays can also leave the model unbounded.
+        unsolved = report.status in ("infeasible", "failed")
+        wastes = report.values is not None and instance.gains_by_waste(report.values)
+        if (unsolved or wastes) and self._home.forbid_waste():
+            instance, report = self._solve_once(horizon)
+        if report.status in ("infeasible", "failed"):
+            softness = self._softness(horizon)
+            if error := blame_extension(self._home, horizon, softness, self._integer_steps):
+                raise error
+        return instance, report
+
+    def _solve_once(self, horizon: Horizon) -> tuple[Instance, Report]:
+        if self._search and self._search.takes_on(horizon.first):
+            instance = self._fill(horizon, None)
+            split = split_of(instance, self.options)
+            if report := split and self._search.solve(split, horizon.first, _GAP):
+                return instance, report
+        instance = self._fill(horizon, self._integer_steps)
+        report = branch_and_bound(instance.stated, self._solving)
+        if report.status == "optimal" and instance.is_fractional(report.values):
+            report = replace(report, status="relaxed")
+        return instance, report
+
+    @property
+    def _integer_steps(self) -> int | None:
+        wanted = self.options.integer_steps or _INTEGER_STEPS
+        return None if wanted == "all" else wanted
+
+    def _fill(self, horizon: Horizon, integer_steps: int | None) -> Instance:
+        """Energy put off beyond the horizon also pays what extensions added at the last step."""
+        known = self._added_cost_per_kwh
+        horizon = replace(horizon, added_cost_per_kwh=known)
+        instance = self._home.fill(horizon, self._softness(horizon), integer_steps)
+        self._added_cost_per_kwh = instance.added_cost_per_kwh()
+        if self._added_cost_per_kwh and not known:
+            return self._fill(horizon, integer_steps)
+        return instance
+
+    def _decision(
+        self, instance: Instance, report: Report, observation: Observation, began: float
+    ) -> Decision:
+        account = {key: getattr(report, key) for key in _ACCOUNT}
         if report.values is None:
-            return Decision(self._fallback.act(observation), fallback=True, **account)
-        plan = milp.read(report.values[assembled.labels])
-        return self._decision(plan, objective=report.objective, gap=report.gap, **account)
+            action, predicted_c = self._fallback.act(observation), {}
+        else:
+            instance.assign(report)
+            plan = instance.read(report.values)
+            action = self._action({name: actions[0] for name, actions in plan["action"].items()})
+            predicted_c = {name: course[1:] for name, course in plan["temperature_c"].items()}
+            account |= {"objective": report.objective, "gap": report.gap}
+        return Decision(
+            action,
+            fallback=report.values is None,
+            build_seconds=perf_counter() - began - report.solve_seconds,
+            predicted_c=predicted_c,
+            **account,
+        )
 
     def _softness(self, horizon: Horizon) -> Softness:
         """Prices that follow the tariff, so that they outweigh any saving in any currency."""
@@ -201,6 +230,7 @@ class MPC(ScenarioController):
         dearest = max(
             np.abs(forecast[f"{way}_price_per_kwh"]).max() for way in ("import", "export")
         )
+        dearest += max(map(abs, self._added_cost_per_kwh.values()), default=0)
         top_level_cost = self.scenario.tariff.levels()[2][-1] * self._timeline.end_s / DAY_S
         automatic = max(_LIMIT_COST_KWH * dearest + 10 * top_level_cost, 1.0)
         cost_per_k_h = self.options.limit_cost_per_k_h or automatic

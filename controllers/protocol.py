@@ -17,8 +17,20 @@ Observation = Mapping[str, Any]
 class Decision(Mapping[str, Any]):
     """An action with an account of how it was reached. It can be passed to `env.step` as it is.
 
-    `predicted_c` gives, by device, the temperature expected at the end of this step and of those
-    after it. `fallback` marks an action taken because the intended method failed.
+    Attributes
+    ----------
+    action : dict
+        The action, by device.
+    status, method : str
+        How the solve ended, and the algorithm that ran.
+    fallback : bool
+        Whether the action was taken because the intended method failed.
+    objective, bound, gap : float
+        The solve's objective and proven bound, in the tariff's currency, and their relative gap.
+    nodes, iterations, build_seconds, solve_seconds : float
+        The solve's effort.
+    predicted_c : dict
+        By device, the temperature (°C) expected at the end of this step and of those after it.
     """
 
     action: Action
@@ -32,6 +44,7 @@ class Decision(Mapping[str, Any]):
     build_seconds: float = nan
     solve_seconds: float = nan
     predicted_c: Mapping[str, ArrayLike] = field(default_factory=dict)
+    method: str = ""
 
     def __getitem__(self, device: str) -> Any:
         return self.action[device]

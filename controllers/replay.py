@@ -11,7 +11,7 @@ from drsim.planning.options import PlanOptions
 from drsim.planning.problem import HardProblem
 from drsim.scenario.validated import Scenario
 
-_ACCOUNT = ("status", "objective", "bound", "gap", "nodes", "iterations")
+_ACCOUNT = ("status", "method", "objective", "bound", "gap", "nodes", "iterations")
 
 
 class OpenLoopPlan(ScenarioController):

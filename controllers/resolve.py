@@ -7,9 +7,10 @@ from typing import Any
 
 from drsim.controllers.loading import BUILTIN, load, parse_controller
 from drsim.controllers.protocol import Controller, FunctionController
-from drsim.core.dotted import with_changes
+from drsim.core.dotted import with_options
 from drsim.core.errors import ControllerError, InputError, suggest
 from drsim.core.user_code import account
+from drsim.planning.options import PlanOptions
 
 ControllerSource = str | Controller | Callable[..., Any]
 
@@ -21,7 +22,7 @@ def resolve_controller(
     found: Any = source
     if isinstance(source, str):
         name, own_options = parse_controller(source)
-        found, options = load(name), with_changes(options, own_options)
+        found, options = load(name), with_options(options, own_options)
     else:
         kind = found if hasattr(found, "__qualname__") else type(found)
         address = f"{kind.__module__}:{kind.__qualname__}"
@@ -36,7 +37,14 @@ def resolve_controller(
         if not callable(made):
             raise ControllerError(f"{name} needs a method act(observation), or to be a function")
         made = FunctionController(made)
-    return made, {"controller": name, "options": options}
+    return made, {"controller": name, "options": options, **extension_settings(made)}
+
+
+def extension_settings(owner: object) -> dict[str, Any]:
+    """The code from outside drsim that writes into a plan's or an MPC's model, if any does."""
+    options = getattr(owner, "options", None)
+    sources = options.sources() if isinstance(options, PlanOptions) else []
+    return {"extensions": sources} if sources else {}
 
 
 def _made(found: Any, options: dict[str, Any], name: str) -> Any:

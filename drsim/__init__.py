@@ -60,6 +60,8 @@ if TYPE_CHECKING:
     from drsim.experiments.validation.job import validate
     from drsim.grid.site import Penalties, Site, Tariff
     from drsim.milp.part import Part
+    from drsim.planning.extensions import Context
+    from drsim.planning.formulations import register_formulation
     from drsim.planning.problem import Problem
     from drsim.plant.figure import plot
     from drsim.scenario.file import load_scenario
@@ -98,6 +100,8 @@ _HOMES = {
     "experiments.validation.job": ["validate"],
     "grid.site": ["Penalties", "Site", "Tariff"],
     "milp.part": ["Part"],
+    "planning.extensions": ["Context"],
+    "planning.formulations": ["register_formulation"],
     "planning.problem": ["Problem"],
     "plant.figure": ["plot"],
     "scenario.file": ["load_scenario"],
@@ -108,6 +112,7 @@ __all__ = [
     "MPC",
     "Battery",
     "Car",
+    "Context",
     "Controller",
     "ControllerError",
     "Cycle",
@@ -145,6 +150,7 @@ __all__ = [
     "plot",
     "read",
     "register_device",
+    "register_formulation",
     "report",
     "rerun",
     "run",

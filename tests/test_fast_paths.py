@@ -51,7 +51,7 @@ def test_the_mpc_keeps_its_solver_and_starts_from_the_last_basis(monkeypatch):
         decision = mpc.act(observation)
         iterations.append(decision.iterations)
         observation, *_ = env.step(decision)
-    assert len(made) < len(iterations)
+    assert not made
     assert np.median(iterations) < first.iterations / 5
 
 

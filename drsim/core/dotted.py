@@ -7,6 +7,7 @@ from typing import Any
 from drsim.core.errors import InputError
 
 _WHOLE = ("daily", "file", "series", "weather", "kind")
+_MAY_REPEAT = ("extend",)
 
 
 def split_key(key: str) -> list[str]:
@@ -27,6 +28,20 @@ def split_key(key: str) -> list[str]:
 def with_changes(table: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     """A copy of `table` in which each dotted key has its new value. None removes a key."""
     return with_paths(table, {tuple(split_key(key)): value for key, value in changes.items()})
+
+
+def with_options(options: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """As `with_changes`, but an option that may repeat keeps its earlier values too."""
+    repeated = {
+        key: [*_listed(options[key]), *_listed(changes[key])]
+        for key in _MAY_REPEAT
+        if options.get(key) and changes.get(key)
+    }
+    return with_changes(options, {**changes, **repeated})
+
+
+def _listed(value: Any) -> list[Any]:
+    return list(value) if isinstance(value, list | tuple) else [value]
 
 
 def with_paths(table: Mapping[str, Any], changes: Mapping[tuple[str, ...], Any]) -> dict[str, Any]:
@@ -69,13 +84,15 @@ def _is_whole(table: Mapping[str, Any]) -> bool:
 
 def assignments(pairs: Iterable[str]) -> dict[str, Any]:
     """KEY=VALUE texts by key. A value is read as in TOML, or else as text."""
-    values = {}
+    values: dict[str, Any] = {}
     for pair in pairs:
         key, equals, text = (part.strip() for part in pair.partition("="))
         if not key or not equals:
             raise InputError("write it as KEY=VALUE", value=pair)
         try:
-            values[key] = tomllib.loads(f"value = {text}")["value"]
+            value = tomllib.loads(f"value = {text}")["value"]
         except tomllib.TOMLDecodeError:
-            values[key] = text
+            value = text
+        repeats = key in _MAY_REPEAT and key in values
+        values[key] = [*_listed(values[key]), *_listed(value)] if repeats else value
     return values

@@ -105,9 +105,9 @@ class Timeline:
 
     def stamps(self, first: int, count: int, name: str = "time") -> pd.DatetimeIndex:
         """The starts of `count` steps from step `first`, in the local zone."""
-        elapsed = pd.to_timedelta(np.arange(first, first + count) * self.step_s, unit="s")
-        in_utc = pd.Timestamp(self.start).tz_convert(UTC) + elapsed
-        return in_utc.tz_convert(self.start.tzinfo).as_unit("us").rename(name)
+        elapsed = (np.arange(first, first + count) * self.step_s).astype("timedelta64[s]")
+        in_utc = np.datetime64(self.start.astimezone(UTC).replace(tzinfo=None), "us") + elapsed
+        return pd.DatetimeIndex(in_utc, tz=UTC, name=name).tz_convert(self.start.tzinfo)
 
     def local(self, elapsed_s: float) -> datetime:
         in_utc = self.start.astimezone(UTC) + timedelta(seconds=float(elapsed_s))

@@ -25,7 +25,7 @@ SOURCE_FOLDERS = [
 
 def load_member(place: str, member: str, key: str, name: str) -> Any:
     """`member` of the file or module `place`. Errors name it as the option `key` = `name`."""
-    module = _module(place, key, name)
+    module = load_module(place, key, name)
     try:
         found: Any = module
         for part in member.split("."):
@@ -39,7 +39,7 @@ def load_member(place: str, member: str, key: str, name: str) -> Any:
     return found
 
 
-def _module(place: str, key: str, name: str) -> ModuleType:
+def load_module(place: str, key: str, name: str) -> ModuleType:
     is_file = place.endswith(".py")
     path = Path(place).expanduser().resolve()
     if is_file and not path.is_file():
@@ -83,7 +83,7 @@ def account(error: BaseException) -> str:
 
 def module_digest(place: str, key: str, name: str) -> str:
     """Of a user's module, and of those of the same project that it imports."""
-    first = Path(_module(place, key, name).__file__ or "")
+    first = Path(load_module(place, key, name).__file__ or "")
     depth = 0 if place.endswith(".py") else place.count(".") + (first.stem == "__init__")
     # In site-packages, only its own package is the user's.
     root, package = first.parents[depth], "" if place.endswith(".py") else place.partition(".")[0]

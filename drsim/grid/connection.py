@@ -8,11 +8,8 @@ import pandas as pd
 from drsim.core.arrays import Floats, Mask
 from drsim.core.timeline import DAY_S
 from drsim.grid.site import LEVEL_TOLERANCE_KW, Tariff, lowest_level
-from drsim.milp.builder import Columns, ModelBuilder, Terms, evaluate, scaled
+from drsim.milp.builder import Columns, ModelBuilder, Terms, scaled
 from drsim.milp.part import Formulation, Horizon, Part, Softness
-
-# What a search takes a kW over a hard limit to cost.
-_FORBIDDING = 1e6
 
 
 class Grid:
@@ -30,7 +27,7 @@ class Grid:
         self._builder, self._horizon, self._parts = builder, horizon, parts
         self._tight = formulation.tight
         self._always_one_way = formulation.one_way
-        self.import_limit_kw, self._export_limit_kw, self._cost_per_day = tariff.levels()
+        self.import_limit_kw, self.export_limit_kw, self._cost_per_day = tariff.levels()
         forecast = horizon.forecast
         self._import_price = forecast["import_price_per_kwh"]
         self._export_price = forecast["export_price_per_kwh"]
@@ -41,10 +38,7 @@ class Grid:
         self._least_net_kw = self.fixed_net_kw + sum(part.least_kw for part in parts)
         self.surplus_kw = np.maximum(-self._least_net_kw, 0)
         self._most_import_kw = np.maximum(self.fixed_net_kw + sum(p.most_kw for p in parts), 0)
-        self._exceeds = self._imports = self._full = np.zeros(0, dtype=np.int64)
-        self._level_costs, self._lowest = np.zeros(1), 0
-        self._unavoidable_kw, self._overload_cost = np.zeros(horizon.steps), _FORBIDDING
-        self._tariffs: dict[int, Floats] = {}
+        self._exceeds = np.zeros(0, dtype=np.int64)
 
         # Trading both ways at once, or spilling PV to import more, would pay in these steps.
         two_way = (self._export_price > self._import_price) | (self._import_price < 0)
@@ -60,40 +54,7 @@ class Grid:
     def level_kw(self, solution: Floats) -> tuple[float, float]:
         """The import and export limits of the level that a solution buys."""
         level = round(solution[self._exceeds].sum())
-        return float(self.import_limit_kw[level]), float(self._export_limit_kw[level])
-
-    @property
-    def open_levels(self) -> range:
-        return range(self._lowest, len(self.import_limit_kw))
-
-    def level_cost(self, level: int) -> float:
-        return float(self._level_costs[level])
-
-    def level_bounds(self, level: int | None) -> tuple[Columns, Floats, Floats]:
-        """The columns that choose the level, and their bounds at one level or at any."""
-        steps_up = np.arange(len(self._exceeds))
-        least, most = (self._lowest, len(steps_up)) if level is None else (level, level)
-        return self._exceeds, (steps_up < least).astype(float), (steps_up < most).astype(float)
-
-    def tariff_at(self, level: int) -> Floats:
-        """By step: the prices of a kW, the limits, and the price of a kW of overload."""
-        if level not in self._tariffs:
-            step_h, table = self._horizon.timeline.step_h, np.empty((self._horizon.steps, 5))
-            table[:, 0], table[:, 1] = step_h * self._import_price, step_h * self._export_price
-            table[:, 2] = self.import_limit_kw[level] + self._unavoidable_kw
-            table[:, 3:] = self._export_limit_kw[level], self._overload_cost
-            self._tariffs[level] = table
-        return self._tariffs[level]
-
-    def choices_for(self, net_kw: Floats, level: int, first: int) -> tuple[Columns, Floats]:
-        """The grid's own binaries from step `first` on, and their values at this net power."""
-        choices = (self._imports, net_kw > 0), (self._full, -net_kw >= self._export_limit_kw[level])
-        present = [(columns[first:], values) for columns, values in choices if columns.size]
-        columns, values = (np.concatenate(each) for each in zip(*present, strict=True))
-        return columns, values.astype(float)
-
-    def net_kw(self, solution: Floats) -> Floats:
-        return evaluate([(1, self._import), (-1, self._export), (-1, self._spill)], solution)
+        return float(self.import_limit_kw[level]), float(self.export_limit_kw[level])
 
     def overshoot_kw(self, part: Part) -> Terms:
         """What each of a device's exclusive modes must import, even with all the surplus."""
@@ -122,7 +83,7 @@ class Grid:
     def _one_way(self, where: Mask) -> None:
         """import ≤ most·u and export + spill ≤ surplus·(1 − u), with u binary."""
         builder, surplus_kw = self._builder, self.surplus_kw
-        imports = self._imports = builder.binaries("imports", where=where)
+        imports = builder.binaries("imports", where=where)
         inward = [(1, self._import), (-self._most_import_kw, imports)]
         outward = [(1, self._export), (1, self._spill), (surplus_kw, imports)]
         builder.rows("one_way_import", inward, "<=", 0, where)
@@ -135,13 +96,11 @@ class Grid:
         """
         builder, limits_kw = self._builder, self.import_limit_kw
         index = pd.Index(limits_kw[:-1], name="level_kw")
-        self._lowest = lowest_level(limits_kw, self._horizon.peak_kw)
-        reached = np.arange(len(index)) < self._lowest
+        reached = np.arange(len(index)) < lowest_level(limits_kw, self._horizon.peak_kw)
         exceeds = self._exceeds = builder.choices("exceeds_level", index, lower=reached)
         run_days = self._horizon.timeline.end_s / DAY_S
         rises = np.diff(self._cost_per_day) * run_days * ~reached
         builder.cost(rises, exceeds)
-        self._level_costs = np.append(0, rises.cumsum())
         # Without this order, eq. 11 would buy export room from a level and skip those below.
         builder.rows(
             "level_order", [(1, exceeds[:-1]), (-1, exceeds[1:])], ">=", 0, index=index[1:]
@@ -149,20 +108,21 @@ class Grid:
 
         self._cover(self._peak(softness), exceeds, index)
         each_step = np.broadcast_to(exceeds, (self._horizon.steps, len(exceeds)))
-        self._feed_in([(np.diff(self._export_limit_kw), each_step)])
+        self._feed_in([(np.diff(self.export_limit_kw), each_step)])
 
     def _peak(self, softness: Softness) -> Columns:
         """Eq. 8: import − export ≤ peak. Eq. 9: peak ≤ the top level."""
         builder, top_kw, steps = self._builder, self.import_limit_kw[-1], self._horizon.steps
         peak = builder.scalar("peak_kw", 0, top_kw)
         terms = [(1, self._import), (-1, self._export), (-1, np.broadcast_to(peak, steps))]
+        unavoidable_kw = np.zeros(steps)
         if softness.overload_cost_per_kwh is not None:
             possible = self._most_import_kw > top_kw + LEVEL_TOLERANCE_KW / 2
-            self._overload_cost = softness.overload_cost_per_kwh * self._horizon.timeline.step_h
-            terms.append((-1, builder.slack("overload_kw", self._overload_cost, possible)))
+            overload_cost = softness.overload_cost_per_kwh * self._horizon.timeline.step_h
+            terms.append((-1, builder.slack("overload_kw", overload_cost, possible)))
             # Left unpriced, or it would swamp the relative gap.
-            self._unavoidable_kw = np.maximum(self._least_net_kw - top_kw, 0)
-        builder.rows("eq8_peak", terms, "<=", self._unavoidable_kw)
+            unavoidable_kw = np.maximum(self._least_net_kw - top_kw, 0)
+        builder.rows("eq8_peak", terms, "<=", unavoidable_kw)
         return peak
 
     def _cover(self, peak: Columns, exceeds: Columns, index: pd.Index) -> None:
@@ -180,11 +140,11 @@ class Grid:
         At a negative export price a plan would rather spill everything. There a binary z says
         that the limit is reached: spill ≤ surplus·z and export ≥ limit − most·(1 − z).
         """
-        builder, most_kw = self._builder, self._export_limit_kw[-1]
+        builder, most_kw = self._builder, self.export_limit_kw[-1]
         headroom = [(1, self._export), *scaled(limit_kw, -1)]
         builder.rows("eq11_feed_in", headroom, "<=", 0)
         where = ((self._export_price < 0) | self._always_one_way) & (self.surplus_kw > 0)
-        full = self._full = builder.binaries("export_at_limit", where=where)
+        full = builder.binaries("export_at_limit", where=where)
         builder.rows("spill_at_limit", [(1, self._spill), (-self.surplus_kw, full)], "<=", 0, where)
         builder.rows("export_before_spill", [*headroom, (-most_kw, full)], ">=", -most_kw, where)
 

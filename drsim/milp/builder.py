@@ -2,11 +2,13 @@
 
 Each operator on a linopy expression aligns coordinates and costs milliseconds, which adds up to
 several times an MPC solve. So builders list their terms here, in the (coefficient, variable) form
-of `linopy.Model.linexpr`, and `assembly` hands over each family whole.
+of `linopy.Model.linexpr`, and `labelled` writes each family into the linopy model whole.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from math import prod
 from typing import Any, Literal
 
 import numpy as np
@@ -21,6 +23,8 @@ Sense = Literal["<=", ">=", "="]
 Terms = Sequence[tuple[Any, Columns]]
 
 ABSENT = -1
+INTEGER_COPY = "_integer"
+_ROUNDING = 1e-7
 
 
 @dataclass(frozen=True)
@@ -31,6 +35,14 @@ class VariableFamily:
     lower: Floats
     upper: Floats
     integer: Mask
+
+    @cached_property
+    def is_integer(self) -> bool:
+        return bool(np.count_nonzero(self.integer) == np.count_nonzero(self.columns != ABSENT))
+
+    @property
+    def is_partly_integer(self) -> bool:
+        return not self.is_integer and bool(self.integer.any())
 
 
 @dataclass(frozen=True)
@@ -55,6 +67,11 @@ class ModelBuilder:
         self.row_families: list[RowFamily] = []
         self.slacks: list[Columns] = []
         self.size = 0
+        # Each derived family's name, with the name of the rows that define it.
+        self.definitions: dict[str, str] = {}
+        self._derived: list[tuple[str, str, Terms, ArrayLike]] = []
+        self._relaxed: list[Columns] = []
+        self._names: set[tuple[str, str]] = set()
         self._costs: list[tuple[Any, Columns]] = []
 
     def variables(
@@ -69,8 +86,11 @@ class ModelBuilder:
         """One binary for each step, or for each step and mode."""
         integer = np.arange(len(self.time)) < self.integer_steps
         if modes is None:
-            return self._add(name, [self.time], 0, 1, integer, where)
-        return self._add(name, [self.time, modes], 0, 1, integer[:, None], where)
+            columns = self._add(name, [self.time], 0, 1, integer, where)
+        else:
+            columns = self._add(name, [self.time, modes], 0, 1, integer[:, None], where)
+        self._relaxed.append(columns[self.integer_steps :].ravel())
+        return columns
 
     def slack(self, name: str, cost: float, where: Mask | bool = True) -> Columns:
         """By how much a soft limit is broken in each step."""
@@ -85,6 +105,38 @@ class ModelBuilder:
         """Binaries that hold for the whole horizon, and are never relaxed."""
         return self._add(name, [index], lower, 1, True, True)
 
+    def derived(self, name: str, definition: str, terms: Terms, constant: ArrayLike) -> None:
+        """A variable equal to Σ terms + constant at each step, for extensions to refer to.
+
+        A solver gets it only if one does. A family that already has the name stands for it.
+        """
+        self._derived.append((name, definition, terms, constant))
+
+    def finish(self) -> None:
+        """Add the derived families. They come last, so leaving them out renumbers no column."""
+        for family in [f for f in self.variable_families if f.is_partly_integer]:
+            self._integer_copy(family)
+        for name, definition, terms, constant in self._derived:
+            if ("variables", name) not in self._names:
+                columns = self.variables(name, -np.inf, np.inf)
+                self.rows(definition, [(1, columns), *scaled(terms, -1)], "=", constant)
+                self.definitions[name] = self.row_families[-1].name
+
+    def _integer_copy(self, family: VariableFamily) -> None:
+        """A linopy variable has one type. So binaries equal the first steps of a relaxed one."""
+        name, where = f"{family.name}{INTEGER_COPY}", family.integer
+        copy = self._add(name, family.coords, 0, 1, True, where)
+        terms = [(1, copy.ravel()), (-1, family.columns.ravel())]
+        self._add_rows(name, family.coords, terms, "=", 0, where.ravel())
+        self.definitions[self.variable_families[-1].name] = self.row_families[-1].name
+
+    def _unique(self, kind: str, name: str) -> str:
+        """Two devices of a user's class may not tell their families apart."""
+        while (kind, name) in self._names:
+            name += "_"
+        self._names.add((kind, name))
+        return name
+
     def _add(
         self,
         name: str,
@@ -95,14 +147,13 @@ class ModelBuilder:
         where: Mask | bool,
     ) -> Columns:
         shape = tuple(map(len, coords))
-        present = np.broadcast_to(where, shape)
-        columns = np.full(shape, ABSENT)
-        columns[present] = self.size + np.arange(present.sum())
-        self.size += int(present.sum())
-        if present.any():
-            low, high = (np.broadcast_to(np.asarray(b, dtype=float), shape) for b in (lower, upper))
-            family = VariableFamily(name, coords, columns, low, high, np.asarray(integer & present))
-            self.variable_families.append(family)
+        present, columns = _filled(shape, where, bool), _filled(shape, ABSENT, np.int64)
+        if count := int(np.count_nonzero(present)):
+            columns[present] = np.arange(self.size, self.size + count)
+            self.size += count
+            bounds = _filled(shape, lower), _filled(shape, upper)
+            name, whole = self._unique("variables", name), np.asarray(integer & present)
+            self.variable_families.append(VariableFamily(name, coords, columns, *bounds, whole))
         return columns
 
     def rows(
@@ -130,16 +181,20 @@ class ModelBuilder:
         rhs: ArrayLike,
         where: Mask | bool,
     ) -> None:
-        count = len(coords[0]) if coords else 1
-        present = np.broadcast_to(where, count)
+        count = prod(map(len, coords))
+        present = _filled(count, where, bool)
         if not present.any():
             return
-        coefficients = np.hstack(
-            [np.broadcast_to(c, np.shape(x)).reshape(count, -1) for c, x in terms], dtype=float
+        coefficients = np.concatenate(
+            [_filled(np.shape(x), c).reshape(count, -1) for c, x in terms], axis=1
         )
-        columns = np.hstack([np.reshape(x, (count, -1)) for _, x in terms])
-        columns = np.where(present[:, None] & (coefficients != 0), columns, ABSENT)
-        bound = np.broadcast_to(np.asarray(rhs, dtype=float), count)
+        columns = np.concatenate([np.asarray(x).reshape(count, -1) for _, x in terms], axis=1)
+        columns[(coefficients == 0) | ~present[:, None]] = ABSENT
+        name, bound = self._unique("rows", name), _filled(count, rhs)
+        if (empty := present & (columns.max(axis=1, initial=ABSENT) == ABSENT)).any():
+            # linopy drops a row without variables. One that cannot hold has to stay.
+            broken = {"<=": -bound, ">=": bound, "=": np.abs(bound)}[sense] > _ROUNDING
+            columns[empty & broken, :1], coefficients[empty & broken, :1] = 0, 0.0
         self.row_families.append(
             RowFamily(name, coords, coefficients, columns, sense, bound, present)
         )
@@ -147,6 +202,9 @@ class ModelBuilder:
     def cost(self, coefficients: ArrayLike, columns: Columns) -> None:
         """Add terms to the objective."""
         self._costs.append((coefficients, columns))
+
+    def relaxed_binaries(self) -> Columns:
+        return np.concatenate([np.zeros(0, np.int64), *self._relaxed])
 
     def objective(self) -> Floats:
         """Each column's cost."""
@@ -158,6 +216,13 @@ class ModelBuilder:
     def minimise_only(self, columns: Columns) -> None:
         """Make the sum of `columns` the whole objective."""
         self._costs = [(1.0, columns)]
+
+
+def _filled(shape: int | tuple[int, ...], values: ArrayLike, kind: type = float) -> Any:
+    """`values` broadcast into a new array, which is several times quicker than a view."""
+    array: NDArray[Any] = np.empty(shape, kind)
+    array[...] = values
+    return array
 
 
 def scaled(terms: Terms, factor: float) -> Terms:

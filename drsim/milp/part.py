@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from drsim.core.arrays import Floats, Mask
 from drsim.core.errors import InputError
@@ -14,18 +15,27 @@ from drsim.milp.builder import Columns, ModelBuilder, Terms
 from drsim.milp.chain import Chain
 from drsim.signals.channel import Forecast, of_device
 
-FormulationName = Literal["std", "spc1", "spc2", "tight"]
 Discretisation = Literal["mean", "exact", "safe"]
 _J_PER_KWH = 3.6e6
 
 
+# Given the request, a direction (1 heats, −1 cools) and a count of even levels: binaries by step
+# and mode, and the number of levels that each mode adds.
+LevelBuilder = Callable[["PartRequest", int, int], tuple[Columns, ArrayLike]]
+
+
 @dataclass(frozen=True)
 class Formulation:
-    name: FormulationName = "tight"
+    """How builders write the MILP. `name` is a built-in one, and `levels` replaces eqs. 23-29."""
+
+    name: str = "tight"
     eliminate_temperatures: bool = False
     discretisation: Discretisation = "mean"
     # Binaries against wasting energy in every step, and not only where prices would reward it.
     one_way: bool = False
+    levels: LevelBuilder | None = None
+    # The name that the user chose it by.
+    label: str = "tight"
 
     @property
     def tight(self) -> bool:
@@ -46,6 +56,8 @@ class Horizon:
     next_step: Mapping[str, float] = field(default_factory=dict)
     # The loads' inputs by step and part, which `exact` and `safe` need.
     detail: Forecast = field(default_factory=dict)
+    # By device: the mean cost that extensions add to each kWh that it takes.
+    added_cost_per_kwh: Mapping[str, float] = field(default_factory=dict)
 
     def at_step_ends(self, channel: str, side: int) -> Floats:
         """The tighter limit of the two steps that meet at each boundary; `side` 1 is a minimum."""
@@ -97,6 +109,12 @@ class PartRequest:
     def state(self) -> Mapping[str, float]:
         return self.horizon.states[self.name]
 
+    @property
+    def later_cost_per_kwh(self) -> float:
+        """What energy put off beyond the horizon is taken to cost: the horizon's mean."""
+        price = self.horizon.forecast["import_price_per_kwh"].mean()
+        return float(price) + self.horizon.added_cost_per_kwh.get(self.name, 0.0)
+
     def named(self, family: str) -> str:
         return f"{self.name}.{family}"
 
@@ -110,8 +128,7 @@ class Part:
 
     A device that can state itself as a `chain` lets `tight` search and bound it far faster.
     Without one, `rounded` turns a relaxed solution into values for its binaries.
-    With `carry`, the MPC can keep its model: given the step just taken, the solution and the
-    measured state, it gives the columns that hold that state, or None to have it rebuilt.
+    `carry` is accepted and not used, since the MPC refills its model for any device.
     """
 
     power_kw: Terms

@@ -18,9 +18,13 @@ MAX_STEPS = 10_000
 
 @dataclass(frozen=True)
 class Milp:
+    """The devices' columns come first. `device_rows` and `device_costs` are all that they wrote."""
+
     builder: ModelBuilder
     parts: dict[str, Part]
     columns_of: dict[str, slice]
+    device_rows: list[str]
+    device_costs: Floats
     grid: Grid
 
     def read(self, solution: Floats) -> dict[str, dict[str, Floats]]:
@@ -78,5 +82,10 @@ def build_milp(
                 PartRequest(name, builder, horizon, formulation, softness)
             )
         columns_of[name] = slice(first, builder.size)
+        power_kw, fixed_kw = parts[name].power_kw, parts[name].fixed_kw
+        builder.derived(f"{name}.power_kw", f"{name}.eq7_power", power_kw, fixed_kw)
+    device_rows = [family.name for family in builder.row_families]
+    device_costs = builder.objective()
     grid = Grid(builder, scenario.tariff, horizon, parts.values(), formulation, softness)
-    return Milp(builder, parts, columns_of, grid)
+    builder.finish()
+    return Milp(builder, parts, columns_of, device_rows, device_costs, grid)

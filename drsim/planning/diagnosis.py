@@ -1,4 +1,4 @@
-"""Why a plan is infeasible: which device or limit, and when."""
+"""Why a plan is infeasible: which device, limit or extension, and when."""
 
 from collections.abc import Mapping
 
@@ -6,15 +6,47 @@ import numpy as np
 
 from drsim.core.arrays import Floats
 from drsim.core.timeline import format_duration
-from drsim.milp.assembly import assemble_packed
+from drsim.milp.labelled import LabelledModel
+from drsim.milp.matrices import Matrices
 from drsim.milp.part import Discretisation, Formulation, Horizon, Softness
+from drsim.milp.stated import Stated
 from drsim.planning.build import Milp, build_milp
+from drsim.planning.extensions import InfeasibleExtensionError
+from drsim.planning.model import HomeModel, when
 from drsim.scenario.validated import Scenario
 from drsim.solvers.options import SolveOptions
-from drsim.solvers.solver import solve_model
+from drsim.solvers.solver import branch_and_bound
 
 _OPTIONS = SolveOptions(gap=0.2, time_limit_s=20)
+_ANY_SOLUTION = SolveOptions(time_limit_s=20, solver_options={"mip_max_improving_sols": 1})
 _NOTICED = 1e-6
+
+
+def blame_extension(
+    model: HomeModel,
+    horizon: Horizon,
+    softness: Softness | None = None,
+    integer_steps: int | None = None,
+) -> InfeasibleExtensionError | None:
+    """For an infeasible model: the first extension that makes it so, or None if none is needed."""
+    earlier: list[str] = []
+    for count in range(len(model.extensions) + 1):
+        partial = HomeModel(model.scenario, model.form, model.extensions[:count])
+        stated = partial.fill(horizon, softness, integer_steps).stated
+        names = list(partial.labelled.model.constraints)
+        is_last = count == len(model.extensions)
+        if is_last or branch_and_bound(stated, _ANY_SOLUTION).status == "infeasible":
+            break
+        earlier = names
+    if not count:
+        return None
+    added = ", ".join(name for name in names if name not in earlier)
+    others = ", ".join(each.name for each in model.extensions[: count - 1])
+    return InfeasibleExtensionError(
+        f"the extension {model.extensions[count - 1].name} makes the model infeasible or unbounded "
+        f"{when(horizon)}{f', when added to {others}' * bool(others)}; "
+        f"loosen {f'its constraints ({added})' if added else 'it'}, or add a priced slack"
+    )
 
 
 def explain_infeasible(
@@ -42,11 +74,13 @@ def _least_broken(milp: Milp, slacks: tuple[str, ...]) -> dict[str, dict[str, Fl
     if not families:
         return {}
     milp.builder.minimise_only(np.concatenate([family.columns for family in families]))
-    assembled = assemble_packed(milp.builder)
-    report = solve_model(assembled.model, _OPTIONS)
+    labelled = LabelledModel()
+    labelled.fill(milp.builder)
+    stated = Stated(labelled, milp.builder, Matrices.of(labelled.model), extended=False)
+    report = branch_and_bound(stated, _OPTIONS)
     # A breach that a longer search might have avoided proves nothing.
     unproven = report.objective > _NOTICED and not report.bound > 0
-    return {} if report.values is None or unproven else milp.read(report.values[assembled.labels])
+    return {} if report.values is None or unproven else milp.read(stated.by_column(report.values))
 
 
 def _broken_limit(

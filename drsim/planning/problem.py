@@ -1,6 +1,6 @@
 """The open-loop plan: the paper's problem over the whole run, with hard limits."""
 
-from dataclasses import replace
+import warnings
 from time import perf_counter
 from typing import TYPE_CHECKING, Any
 
@@ -9,17 +9,18 @@ import xarray as xr
 
 from drsim.core.arrays import Floats
 from drsim.core.errors import InfeasibleError, SolverError
-from drsim.milp.assembly import Assembled, assemble_named
 from drsim.milp.part import Horizon
-from drsim.planning.build import build_milp, whole_run
-from drsim.planning.diagnosis import explain_infeasible
+from drsim.planning.build import whole_run
+from drsim.planning.diagnosis import blame_extension, explain_infeasible
+from drsim.planning.model import HomeModel
 from drsim.planning.options import PlanOptions
+from drsim.plant.actions import within
 from drsim.plant.datasets import household_dataset, labelled
 from drsim.scenario.draws import check_seed, realise
 from drsim.scenario.file import ScenarioSource, load_scenario
 from drsim.scenario.validated import Scenario
 from drsim.solvers.report import Report
-from drsim.solvers.solver import check_solver, solve_model
+from drsim.solvers.solver import branch_and_bound, check_solver
 
 if TYPE_CHECKING:
     import linopy
@@ -32,40 +33,51 @@ class HardProblem:
         check_solver(options)
         self.scenario, self.options, self._horizon = scenario, options, horizon
         began = perf_counter()
-        self._milp = build_milp(scenario, horizon, options.model_form)
-        self._assembled: Assembled | None = None
+        self._home = HomeModel(scenario, options.model_form, options.extensions)
+        self._instance, self._handed_out = self._home.fill(horizon), False
         self._build_seconds = perf_counter() - began
 
     @property
     def model(self) -> "linopy.Model":
-        """Once it has been asked for, it is what the solver gets, with whatever was added."""
-        return self._named().model
-
-    def _named(self) -> Assembled:
-        if self._assembled is None:
-            began = perf_counter()
-            self._assembled = assemble_named(self._milp.builder)
-            self._build_seconds += perf_counter() - began
-        return self._assembled
+        """The linopy model. `solve` takes it as it then is, and leaves its solution in it."""
+        self._handed_out = True
+        return self._home.labelled.model
 
     def search(self) -> Report:
-        """Solve, with values by column. At a limit, the report may hold a bound and no plan."""
-        report = None
-        if self.options.decomposes and self._assembled is None:
-            from drsim.planning.decomposition.proof import solve_by_devices
-
-            report = solve_by_devices(self._milp, self.options)
-        if report is None:
-            report = solve_model(self.model, self.options)
-            if report.values is not None:
-                self.model.assign_result(report.result)
-                report = replace(report, values=report.values[self._named().labels])
+        """Solve. At a limit, the report may hold a bound and no plan."""
+        report = self._solved()
+        wastes = report.values is not None and self._instance.gains_by_waste(report.values)
+        if self._handed_out and wastes:
+            warnings.warn(_WASTES, stacklevel=3)
+        elif (wastes or self._may_be_unbounded(report)) and self._home.forbid_waste():
+            self._instance = self._home.fill(self._horizon)
+            report = self._solved()
         if report.status == "infeasible":
-            cause = explain_infeasible(self.scenario, self._horizon, self.options.discretisation)
-            raise InfeasibleError(f"no plan is feasible: {cause or _UNEXPLAINED}")
+            raise self._infeasible()
         if report.status == "failed":
             raise self._no_plan(report)
+        self._instance.assign(report)
         return report
+
+    def _may_be_unbounded(self, report: Report) -> bool:
+        refillable = bool(self._home.extensions) and not self._handed_out
+        return refillable and report.status in ("infeasible", "failed")
+
+    def _solved(self) -> Report:
+        if self._handed_out:
+            self._instance = self._instance.reread()
+        if self.options.decomposes:
+            from drsim.planning.decomposition.proof import decompose  # numba is slow to import
+
+            if report := decompose(self._instance, self.options):
+                return report
+        return branch_and_bound(self._instance.stated, self.options)
+
+    def _infeasible(self) -> InfeasibleError:
+        cause = explain_infeasible(self.scenario, self._horizon, self.options.discretisation)
+        # What was done to the model by hand may be the cause, and cannot be taken away to see.
+        error = None if cause or self._handed_out else blame_extension(self._home, self._horizon)
+        return error or InfeasibleError(f"no plan is feasible: {cause or _UNEXPLAINED}")
 
     def _no_plan(self, report: Report) -> SolverError:
         mend = _MENDS.get(report.status, "check its licence and size limit, or read its log")
@@ -75,7 +87,8 @@ class HardProblem:
         return {
             **{key: getattr(report, key) for key in ("status", "objective", "bound", "gap")},
             **{key: getattr(self.options, key) for key in _METHOD},
-            "decomposed": report.result is None,
+            "method": report.method,
+            "decomposed": report.method == "decomposition",
             **report.size,
             **{key: getattr(report, key) for key in _EFFORT},
             "build_seconds": self._build_seconds,
@@ -86,15 +99,18 @@ class HardProblem:
         report = self.search()
         if report.values is None:
             raise self._no_plan(report)
-        return self._dataset(report, report.values)
+        return self._dataset(report, self._instance.stated.by_column(report.values))
 
     def _dataset(self, report: Report, solution: Floats) -> xr.Dataset:
-        quantities = self._milp.read(solution)
+        quantities = self._instance.milp.read(solution)
+        for name, device in self.scenario.devices.items():
+            actions = quantities["action"]
+            actions[name] = within(actions[name], device.action_space())
         data = household_dataset(
             self.scenario, self._horizon.first, self._horizon.forecast, quantities
         )
         # From the net power by the meter's rule, since at equal prices the solver's split is free.
-        level_kw, export_limit_kw = self._milp.grid.level_kw(solution)
+        level_kw, export_limit_kw = self._instance.milp.grid.level_kw(solution)
         net_kw = data["net_kw"]
         data["import_kw"] = net_kw.clip(min=0)
         data["export_kw"] = (-net_kw).clip(0, export_limit_kw)
@@ -108,9 +124,21 @@ class HardProblem:
 
 
 class Problem(HardProblem):
-    """A scenario's MILP. Add constraints to `model` or export it, then call `solve`.
+    """A scenario's MILP over its whole run. Change or export `model`, then call `solve`.
 
-    `seed` draws the scenario's variation. docs/model.md lists the options.
+    Parameters
+    ----------
+    scenario : Scenario, str or path
+        A scenario, a built-in name or a TOML file.
+    seed : int
+        Draws the scenario's variation.
+    **options
+        `formulation`, `method`, `extend`, `gap`, `time_limit_s` and the others in docs/mpc.md.
+
+    References
+    ----------
+    Magalhães and Antunes, *Comparison of Thermal Load Models for MILP-Based Demand Response
+    Planning*, eqs. 1-33.
     """
 
     def __init__(
@@ -126,3 +154,7 @@ _METHOD = ("formulation", "eliminate_temperatures", "discretisation", "solver")
 _EFFORT = ("nodes", "iterations", "ticks", "solve_seconds", "cpu_seconds")
 _UNEXPLAINED = "no single device or power level explains it; check any constraints that you added"
 _MENDS = {"time_limit": "raise the time limit", "node_limit": "raise the node limit"}
+_WASTES = (
+    "the changed model rewards waste, so the plan imports and exports, or charges and discharges, "
+    "at once; make the change through extend=, which then forbids that"
+)

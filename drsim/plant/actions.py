@@ -66,6 +66,12 @@ def as_action(numbers: Mapping[str, float], spaces: Spaces) -> dict[str, Any]:
     return action
 
 
+def within(numbers: Floats, space: Discrete | Box) -> Floats:
+    """A plan's actions without the solver's rounding error, which a space would refuse."""
+    inside = np.clip(numbers, *action_range(space))
+    return inside.round() + 0.0 if isinstance(space, Discrete) else inside
+
+
 def action_range(space: Discrete | Box) -> tuple[float, float]:
     if isinstance(space, Discrete):
         return int(space.start), int(space.start + space.n - 1)

@@ -14,6 +14,7 @@ from drsim.scenario.validated import Scenario
 
 MAX_FILE_MB = 10
 _BUILTIN = Path(__file__).with_name("builtin")
+_CODE_FILE = re.compile(r"(^|,\s*(?:extend|formulation)\s*=\s*)([^=]+?\.py)(?=:)")
 
 ScenarioSource = Scenario | str | PathLike[str]
 
@@ -100,8 +101,13 @@ class Anchored:
         return self.typed
 
     def __fspath__(self) -> str:
-        path, mark, rest = self.typed.partition(".py:")
-        return str(self.folder / Path(path.replace("\\", "/")).expanduser()) + mark + rest
+        if ".py:" not in self.typed:
+            return self._joined(self.typed)
+        # A controller's options may name code too, as in "mpc,extend=mine.py:carbon".
+        return _CODE_FILE.sub(lambda found: found[1] + self._joined(found[2]), self.typed)
+
+    def _joined(self, path: str) -> str:
+        return str(self.folder / Path(path.replace("\\", "/")).expanduser())
 
 
 def _anchor_files(value: Any, folder: Path, key: str = "") -> Any:
@@ -116,6 +122,6 @@ def _anchor_files(value: Any, folder: Path, key: str = "") -> Any:
         "weather": True,
         "model": value.endswith(".zip"),
         "scenario": value not in builtin_files(),
-        "controller": ".py:" in value,
+        **dict.fromkeys(("controller", "extend", "formulation"), ".py:" in value),
     }
     return Anchored(value, folder) if is_path.get(key.rpartition(".")[2]) else value

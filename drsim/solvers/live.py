@@ -24,6 +24,9 @@ _ENDS = {
     _STATUS.kSolutionLimit: "node_limit",
 }
 _ROWWISE, _MINIMISE, _FEASIBLE = 2, 1, 2
+_BASIS_STATUS = np.array(
+    [highspy.HighsBasisStatus.kNonbasic, highspy.HighsBasisStatus.kBasic], object
+)
 
 
 @dataclass
@@ -47,42 +50,72 @@ class Outcome:
 class LiveModel:
     """It knows its columns' bounds, and sends HiGHS only those that change."""
 
-    def __init__(self, matrices: Matrices, effort: Effort, **options: Any) -> None:
-        self._effort, self.lower, self.upper = effort, matrices.lower.copy(), matrices.upper.copy()
+    def __init__(self, effort: Effort, **options: Any) -> None:
+        self._effort = effort
         self._highs: Any = highspy.Highs()
+        # The basic variables of the last optimal LP, in HiGHS's numbering.
+        self._basic: Columns | None = None
         self.configure(output_flag=False, threads=1, **options)
-        m, began = matrices, perf_counter()
-        sizes = len(m.cost), len(m.row_lower), len(m.columns), _ROWWISE, _MINIMISE, 0.0
+
+    def load(self, matrices: Matrices, earlier: tuple[Columns, Columns] | None = None) -> None:
+        """Replace the model. `earlier` gives each column's and row's place in the last one."""
+        m, highs, began = matrices, self._highs, perf_counter()
+        basis = self._moved_basis(*earlier) if earlier else None
+        self._matrices, self.lower, self.upper = m, m.lower.copy(), m.upper.copy()
+        sizes = len(m.cost), len(m.row_lower), m.matrix.nnz, _ROWWISE, _MINIMISE, 0.0
         bounds = m.cost, m.lower, m.upper, m.row_lower, m.row_upper
+        rows = m.matrix.indptr[:-1], m.matrix.indices, m.matrix.data
         continuous = np.zeros(len(m.cost), np.int32)
-        rows = m.starts[:-1], m.columns, m.coefficients
-        if self._highs.passModel(*sizes, *bounds, *rows, continuous) == highspy.HighsStatus.kError:
+        if highs.passModel(*sizes, *bounds, *rows, continuous) == highspy.HighsStatus.kError:
             raise SolverError("HiGHS refuses the model; check the scenario for extreme numbers")
-        effort.handling_seconds += perf_counter() - began
+        self._basis, self._basic = basis, None
+        self._effort.handling_seconds += perf_counter() - began
+
+    def _moved_basis(self, columns: Columns, rows: Columns) -> Any:
+        """New columns begin outside the basis and new rows inside. HiGHS repairs the rest."""
+        if self._basic is None:
+            return None
+        basic, count = self._basic, len(self.lower)
+        inside = np.zeros(count + 1, int), np.zeros(len(self._matrices.row_lower) + 1, int)
+        inside[0][basic[basic >= 0]] = inside[1][-1 - basic[basic < 0]] = inside[1][ABSENT] = 1
+        basis = highspy.HighsBasis()
+        basis.col_status = _BASIS_STATUS[inside[0][columns]].tolist()
+        basis.row_status = _BASIS_STATUS[inside[1][rows]].tolist()
+        basis.alien = basis.valid = True
+        return basis
 
     def configure(self, **options: Any) -> None:
         for key, value in options.items():
             self._highs.setOptionValue(key, value)
 
-    def bound(self, columns: Columns, lower: ArrayLike, upper: ArrayLike) -> None:
+    def narrow(self, columns: Columns, lower: ArrayLike, upper: ArrayLike) -> None:
+        """Bound these columns, within the bounds that the model gives them."""
         began, low, high = perf_counter(), np.append(self.lower, 0), np.append(self.upper, 0)
         low[columns], high[columns] = lower, upper
-        changed = np.flatnonzero((low[:-1] != self.lower) | (high[:-1] != self.upper))
+        low = np.maximum(low[:-1], self._matrices.lower)
+        high = np.minimum(high[:-1], self._matrices.upper)
+        changed = np.flatnonzero((low != self.lower) | (high != self.upper))
         if changed.size:
-            self.lower, self.upper = low[:-1], high[:-1]
+            self.lower, self.upper = low, high
             self._highs.changeColsBounds(
                 len(changed), changed.astype(np.int32), low[changed], high[changed]
             )
         self._effort.handling_seconds += perf_counter() - began
 
-    def release(self, rows: Columns) -> None:
-        rows, began = rows[rows != ABSENT].astype(np.int32), perf_counter()
-        self._highs.changeRowsBounds(
-            len(rows), rows, np.full(len(rows), -np.inf), np.full(len(rows), np.inf)
-        )
-        self._effort.handling_seconds += perf_counter() - began
+    def solve_without(self, rows: Columns) -> Outcome:
+        """The LP with these rows left out."""
+        m, free, chosen = self._matrices, np.full(len(rows), np.inf), rows.astype(np.int32)
+        self._highs.changeRowsBounds(len(rows), chosen, -free, free)
+        outcome = self.solve()
+        self._highs.changeRowsBounds(len(rows), chosen, m.row_lower[rows], m.row_upper[rows])
+        return outcome
 
     def solve(self, with_duals: bool = False) -> Outcome:
+        if (self.lower > self.upper + 1e-9).any():
+            return Outcome("infeasible", bound=np.inf)
+        if self._basis is not None:
+            self._highs.setBasis(self._basis)
+            self._basis = None
         self._highs.run()
         if self._highs.getModelStatus() not in _ENDS:
             # An old basis can be too ill-conditioned. Or the caller has used HiGHS with another
@@ -94,6 +127,8 @@ class LiveModel:
         self._effort.iterations += max(self._highs.getInfoValue("simplex_iteration_count")[1], 0)
         if status != "optimal":
             return Outcome(status, bound=np.inf if status == "infeasible" else -np.inf)
+        found, basic = self._highs.getBasicVariables()
+        self._basic = basic if found == highspy.HighsStatus.kOk else None
         solution, objective = self._highs.getSolution(), self._highs.getObjectiveValue()
         duals = _with_absent(solution.row_dual) if with_duals else None
         return Outcome(status, objective, objective, _with_absent(solution.col_value), duals)

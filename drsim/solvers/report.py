@@ -2,16 +2,16 @@
 
 from dataclasses import dataclass
 from math import nan
-from typing import Any
 
 from drsim.core.arrays import Floats
 
 
 @dataclass(frozen=True)
 class Report:
-    """`values` is None without a feasible solution. `result` is linopy's, if it solved.
+    """`values` and `duals` are by linopy's labels. Without a feasible solution they are None.
 
-    `status` is "optimal" (within the gap), "time_limit", "node_limit", "infeasible" or "failed".
+    `status` is "optimal" (within the gap), "feasible" (no such gap was proven), "relaxed" (some
+    binaries are fractional), "time_limit", "node_limit", "infeasible" or "failed".
     """
 
     status: str
@@ -25,11 +25,14 @@ class Report:
     nodes: float = nan
     iterations: float = nan
     ticks: float = nan
-    result: Any = None
+    duals: Floats | None = None
+    method: str = "branch_and_bound"
+    maximises: bool = False
 
     @property
     def gap(self) -> float:
-        return relative_gap(self.objective, self.bound)
+        sign = -1 if self.maximises else 1
+        return relative_gap(sign * self.objective, sign * self.bound)
 
 
 def relative_gap(objective: float, bound: float) -> float:

@@ -6,6 +6,7 @@ import tempfile
 import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from pathlib import Path
 from time import perf_counter, process_time
 from typing import Any
@@ -20,12 +21,13 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 
 from drsim.core.arrays import Floats
 from drsim.core.errors import InputError, SolverError, suggest
+from drsim.milp.matrices import FEASIBILITY_TOLERANCE
+from drsim.milp.packed import packed_model
+from drsim.milp.stated import Stated
 from drsim.solvers.dialects import COMMON_OPTIONS, DIALECTS, Dialect
 from drsim.solvers.options import SolveOptions
 from drsim.solvers.quiet import complaints_to, silenced
 from drsim.solvers.report import Report
-
-FEASIBILITY_TOLERANCE = 1e-4
 
 
 def check_solver(options: SolveOptions) -> None:
@@ -43,6 +45,19 @@ def check_solver(options: SolveOptions) -> None:
             if highs.setOptionValue(key, value) != highspy.HighsStatus.kOk:
                 problem = "HiGHS refuses this option or value; see its list of options"
                 raise InputError(problem, ("solver_options", key), value)
+
+
+def branch_and_bound(stated: Stated, options: SolveOptions) -> Report:
+    """Hand the whole model to the solver."""
+    if not stated.is_plain:
+        return solve_model(stated.labelled.model, options)
+    matrices = stated.matrices
+    report = solve_model(packed_model(matrices), options)
+    return replace(
+        report,
+        values=None if report.values is None else stated.by_label(report.values),
+        duals=None if report.duals is None else matrices.rows.by_label(report.duals),
+    )
 
 
 def solve_model(model: linopy.Model, options: SolveOptions) -> Report:
@@ -89,7 +104,17 @@ def solve_model(model: linopy.Model, options: SolveOptions) -> Report:
     message = str(result.status.legacy_status)
     if status == "failed":  # as when CPLEX's free edition meets its size limit
         message = complaints.getvalue().strip().partition("\n")[0] or message
-    effort = {key: facts.get(key, np.nan) for key in ("nodes", "iterations", "ticks")}
+    effort: dict[str, Any] = {
+        key: facts.get(key, np.nan) for key in ("nodes", "iterations", "ticks")
+    }
+    duals = None
+    if values is not None and result.solution is not None:
+        values = np.append(np.nan_to_num(values), 0)
+        values[matrices.vlabels] /= matrices.var_scaling
+        objective, bound = objective / model.objective.scaling, bound / model.objective.scaling
+        if not integers and result.solution.dual.size:
+            duals = np.zeros(model._cCounter + 1)
+            duals[: result.solution.dual.size] = result.solution.dual
     return Report(
         status,
         message,
@@ -99,7 +124,8 @@ def solve_model(model: linopy.Model, options: SolveOptions) -> Report:
         seconds,
         cpu_seconds,
         size,
-        result=result,
+        duals=duals,
+        maximises=model.objective.sense == "max",
         **effort,
     )
 
@@ -161,7 +187,8 @@ def _feasible_values(result: Result, matrices: MatrixAccessor) -> Floats | None:
         return None
     x = result.solution.primal[matrices.vlabels]
     integer = np.isin(matrices.vtypes, ("B", "I"))
-    faults = [matrices.lb - x, x - matrices.ub, np.abs(x - x.round())[integer]]
+    may_be_zero = (matrices.vtypes == "S") & (np.abs(x) <= FEASIBILITY_TOLERANCE)
+    faults = [(matrices.lb - x)[~may_be_zero], x - matrices.ub, np.abs(x - x.round())[integer]]
     if matrices.A is not None:
         excess = (matrices.A @ x - matrices.b) / np.maximum(1, np.abs(matrices.b))
         faults += [excess[matrices.sense != ">"], -excess[matrices.sense != "<"]]

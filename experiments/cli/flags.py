@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from drsim.core.dotted import assignments, with_changes
+from drsim.core.dotted import assignments, with_changes, with_options
 
 if TYPE_CHECKING:
     from drsim.scenario.validated import Scenario
@@ -34,7 +34,16 @@ Out = Annotated[Path | None, text("Folder for the results.", "DIR")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace earlier results.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 
-Formulation = Annotated[str | None, text("std, spc1, spc2 or tight (the default).", "NAME")]
+Formulation = Annotated[
+    str | None, text("std, spc1, spc2, tight (the default) or file.py:name.", "NAME")
+]
+Method = Annotated[
+    str | None, text("auto (the default), decomposition or branch_and_bound.", "NAME")
+]
+Extend = Annotated[
+    list[str] | None,
+    text("A function of yours that adds to the linopy model. May repeat.", "FILE.py:NAME"),
+]
 Eliminate = Annotated[
     bool, typer.Option("--eliminate-temperatures", help="Write rooms by eqs. 30-33.")
 ]
@@ -65,4 +74,4 @@ def chosen_scenario(source: str, changes: list[str] | None, **flags: Any) -> "Sc
 
 
 def chosen_options(options: list[str] | None, **flags: Any) -> dict[str, Any]:
-    return with_changes({}, {**assignments(options or []), **given(**flags)})
+    return with_options(with_changes({}, assignments(options or [])), given(**flags))

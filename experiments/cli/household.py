@@ -25,6 +25,8 @@ def run(
     baseline: Annotated[bool, typer.Option(help="Run the thermostat too, to compare.")] = True,
     horizon: flags.Horizon = None,
     integer_steps: flags.IntegerSteps = None,
+    method: flags.Method = None,
+    extend: flags.Extend = None,
     formulation: flags.Formulation = None,
     eliminate_temperatures: flags.Eliminate = False,
     discretisation: flags.Discretisation = None,
@@ -43,6 +45,8 @@ def run(
         option,
         horizon=horizon,
         integer_steps=integer_steps,
+        method=method,
+        extend=extend or None,
         formulation=formulation,
         eliminate_temperatures=eliminate_temperatures,
         discretisation=discretisation,
@@ -69,6 +73,8 @@ def plan(
     out: flags.Out = None,
     overwrite: flags.Overwrite = False,
     json: flags.Json = False,
+    method: flags.Method = None,
+    extend: flags.Extend = None,
     formulation: flags.Formulation = None,
     eliminate_temperatures: flags.Eliminate = False,
     discretisation: flags.Discretisation = None,
@@ -85,6 +91,8 @@ def plan(
     loaded = flags.chosen_scenario(scenario, changes, step=step, duration=duration)
     options = flags.chosen_options(
         option,
+        method=method,
+        extend=extend or None,
         formulation=formulation,
         eliminate_temperatures=eliminate_temperatures,
         discretisation=discretisation,
@@ -103,6 +111,7 @@ def rerun(
     controller: Annotated[
         str | None, flags.text("The record's controller, if your own.", "NAME")
     ] = None,
+    extend: flags.Extend = None,
     out: flags.Out = None,
     overwrite: flags.Overwrite = False,
     json: flags.Json = False,
@@ -114,7 +123,9 @@ def rerun(
 
     earlier = load_record(record)
     with working(earlier.title, counted=earlier.kind == "run") as progress:
-        again = jobs.rerun(earlier, controller, out=out, overwrite=overwrite, progress=progress)
+        again = jobs.rerun(
+            earlier, controller, out=out, overwrite=overwrite, progress=progress, extend=extend
+        )
     _show(again, json)
 
 

@@ -1,5 +1,6 @@
 """Run, plan and run again: the jobs that the command line and Python share."""
 
+import warnings
 from collections.abc import Callable
 from inspect import isfunction
 from time import monotonic
@@ -8,13 +9,14 @@ from typing import Any
 import xarray as xr
 
 from drsim.controllers.loading import BUILTIN
-from drsim.controllers.resolve import ControllerSource, resolve_controller
-from drsim.core.errors import InputError
+from drsim.controllers.resolve import ControllerSource, extension_settings, resolve_controller
+from drsim.core.errors import InputError, located
 from drsim.experiments.loop.closed_loop import ClosedLoop
 from drsim.experiments.records.destination import Destination
 from drsim.experiments.records.files import Folder, plain
 from drsim.experiments.records.record import Record, load_record
 from drsim.forecasts.provider import Forecaster
+from drsim.planning.extensions import parse_extensions
 from drsim.scenario.draws import check_seed, dated
 from drsim.scenario.file import ScenarioSource, load_scenario
 
@@ -36,12 +38,35 @@ def run(
     forecaster: Forecaster | None = None,
     **options: Any,
 ) -> Record:
-    """Run a controller against the plant.
+    """Run a controller in closed loop against the plant.
 
-    `controller` is a name as on the command line, a class, an object, or a function from
-    observation to action. It takes the `options`. `progress` is called with the steps done and
-    the steps in all.
+    Parameters
+    ----------
+    scenario : Scenario, str or path
+        A scenario, a built-in name or a TOML file.
+    controller : str, class, object or function
+        A name as on the command line, such as `"mpc"` or `"mine.py:Mine"`, or the controller
+        itself. A function takes an observation and returns an action.
+    seed : int
+        The seed of everything random.
+    out : path, default None
+        A folder for the record, a CSV table and the figure.
+    overwrite : bool
+        Whether to replace earlier results in `out`.
+    progress : callable, default None
+        Called after each step with the steps done and the steps in all.
+    forecaster : callable, default None
+        A forecast of your own, in place of the scenario's.
+    **options
+        The controller's options, such as `horizon="12h"` or `extend=carbon` for the MPC.
 
+    Returns
+    -------
+    Record
+        Every step in `data`, and the totals in `summary`.
+
+    Notes
+    -----
     An exception that ends the run early, Ctrl-C included, carries the `record` so far, and that
     record is in `out`.
     """
@@ -99,7 +124,32 @@ def plan(
     overwrite: bool = False,
     **options: Any,
 ) -> xr.Dataset:
-    """Solve the paper's problem once, over the whole run. The options are those of `Problem`."""
+    """Solve the MILP once, over the whole run, with hard limits and perfect foresight.
+
+    Parameters
+    ----------
+    scenario : Scenario, str or path
+        A scenario, a built-in name or a TOML file.
+    out : path, default None
+        A folder for the record, a CSV table and the figure.
+    overwrite : bool
+        Whether to replace earlier results in `out`.
+    **options
+        Those of `Problem`, such as `formulation`, `method`, `extend`, `gap` and `seed`.
+
+    Returns
+    -------
+    xarray.Dataset
+        Actions, powers (kW) and temperatures (°C) by time and device. Its attributes hold the
+        `status`, `method`, `objective`, `bound` and `gap`.
+
+    Raises
+    ------
+    InfeasibleError
+        If no plan keeps the limits. The message names the device, limit or extension.
+    SolverError
+        If the solver ends without a plan.
+    """
     return plan_record(scenario, options, out, overwrite).data
 
 
@@ -116,7 +166,8 @@ def plan_record(
     del summary["name"]
     summary["notes"] = loaded.notes
     settings = {
-        "options": {**problem.options.to_dict(keep_none=True), "seed": options.get("seed", 0)}
+        "options": {**problem.options.to_dict(keep_none=True), "seed": options.get("seed", 0)},
+        **extension_settings(problem),
     }
     return _saved(Record("plan", loaded, settings, data, summary), destination)
 
@@ -129,15 +180,34 @@ def rerun(
     overwrite: bool = False,
     progress: Progress | None = None,
     forecaster: Forecaster | None = None,
+    extend: Any = None,
 ) -> Record:
-    """Repeat a run or a plan from its record alone.
+    """Repeat a run or a plan from its record.
 
-    A record names a controller of your own but does not hold its code, so pass it again.
+    A record names code of your own but does not hold or run it, so pass that code again.
+
+    Parameters
+    ----------
+    record : Record or path
+        A record, its netCDF file, or the folder that holds it.
+    controller, forecaster, extend : default None
+        The controller, forecaster and extensions of your own that the record was made with.
+    out, overwrite, progress : default None
+        As for `run`.
+
+    Returns
+    -------
+    Record
     """
     earlier = record if isinstance(record, Record) else load_record(record)
     scenario, settings = earlier.scenario, earlier.settings
+    source = controller or settings.get("controller")
+    takes_options = isinstance(source, str | type) or isfunction(source) or earlier.kind == "plan"
+    if extend and not takes_options:
+        raise InputError("goes with a controller's name; set it where you make it", ("extend",))
+    options = _options_again(settings, extend) if takes_options else {}
     if earlier.kind == "plan":
-        return plan_record(scenario, settings["options"], out, overwrite)
+        return plan_record(scenario, options, out, overwrite)
     missing = {
         "controller": controller is None and settings["controller"] not in _SELF_CONTAINED,
         "forecaster": forecaster is None and settings["forecaster"],
@@ -147,9 +217,36 @@ def rerun(
             f"the record was made with {settings[key]}, whose code it does not hold; "
             f"pass that {key} again"
         )
-    source = controller or settings["controller"]
-    takes_options = isinstance(source, str | type) or isfunction(source)
-    options = settings["options"] if takes_options else {}
     return run_record(
-        scenario, source, options, settings["seed"], out, overwrite, progress, forecaster
+        scenario,
+        controller or settings["controller"],
+        options,
+        settings["seed"],
+        out,
+        overwrite,
+        progress,
+        forecaster,
     )
+
+
+def _options_again(settings: dict[str, Any], extend: Any) -> dict[str, Any]:
+    """The record's options, with the extensions that the caller gives in place of their names."""
+    options = dict(settings["options"])
+    is_ours = settings.get("controller", "plan") in BUILTIN
+    if not (is_ours or "extensions" in settings):
+        return options | ({"extend": extend} if extend else {})
+    if ":" in str(options.get("formulation")):
+        options["formulation"] = options["formulation"].rpartition(":")[2]
+    if (named := options.pop("extend", None)) and not extend:
+        names = ", ".join(each["name"] for each in settings.get("extensions", ())) or named
+        raise InputError(
+            f"the record was made with {names}, whose code it does not hold; pass extend again"
+        )
+    if not extend:
+        return options
+    with located("extend"):
+        given = parse_extensions(extend)
+    stored = [each["sha256"] for each in settings.get("extensions", ())]
+    if named is None or [each.digest for each in given] != stored[-len(given) :]:
+        warnings.warn("the extensions' source differs from the record's", stacklevel=3)
+    return {**options, "extend": given}

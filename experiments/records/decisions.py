@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import fields
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -22,6 +23,7 @@ class DecisionLog:
         self._fallback = np.zeros(steps, dtype=bool)
         self._numbers: dict[str, NDArray[np.float64]] = {}
         self._status: dict[int, str] = {}
+        self._method: dict[int, str] = {}
         self._predicted_c: dict[tuple[int, int], NDArray[np.float32]] = {}
 
     def note(self, step: int, action: object, seconds: float) -> None:
@@ -34,6 +36,8 @@ class DecisionLog:
 
     def _note_account(self, step: int, action: Decision) -> None:
         self._fallback[step], self._status[step] = action.fallback, str(action.status)
+        if action.method:
+            self._method[step] = str(action.method)
         if not self._numbers:
             self._numbers = {key: np.full(self._steps, np.nan) for key in _NUMBERS}
         for key, column in self._numbers.items():
@@ -46,11 +50,15 @@ class DecisionLog:
             course = np.array(course_c, dtype=np.float32).ravel()[: self._steps]
             self._predicted_c[step, self._devices.index(name)] = course
 
-    def totals(self, steps: int) -> dict[str, float]:
-        return {
+    def totals(self, steps: int) -> dict[str, Any]:
+        totals: dict[str, Any] = {
             "fallbacks": int(self._fallback[:steps].sum()),
             "controller_seconds": float(self._seconds[:steps].sum()),
         }
+        if methods := {method for step, method in self._method.items() if step < steps}:
+            totals["method"] = methods.pop() if len(methods) == 1 else "mixed"
+            totals["steps_proven"] = sum(self._status.get(k) == "optimal" for k in range(steps))
+        return totals
 
     def dataset(self, steps: int) -> xr.Dataset:
         """The first `steps` decisions. Lead 1 is the end of the step that was decided."""
@@ -58,9 +66,9 @@ class DecisionLog:
         data = xr.Dataset(
             {_RENAMED.get(key, key): ("time", each[:steps].copy()) for key, each in columns.items()}
         )
-        if self._status:
-            status = [self._status.get(step, "") for step in range(steps)]
-            data["status"] = "time", np.array(status, dtype=object)
+        for key, texts in (("status", self._status), ("method", self._method)):
+            if texts:
+                data[key] = "time", np.array([texts.get(k, "") for k in range(steps)], dtype=object)
         if leads := max(map(len, self._predicted_c.values()), default=0):
             table = np.full((steps, leads, len(self._devices)), np.nan, dtype=np.float32)
             for (step, device), course_c in self._predicted_c.items():

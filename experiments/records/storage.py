@@ -102,8 +102,8 @@ def _as_in_memory(data: xr.Dataset, scenario: Scenario, summary: dict[str, Any])
     local = {key: data.indexes[key].tz_localize("UTC").tz_convert(zone) for key in _TIMES}
     data = data.drop_encoding().assign_coords({key: i.as_unit("us") for key, i in local.items()})
     data = data.assign_coords(device=np.array(list(scenario.devices), dtype=object))
-    if "status" in data:
-        data["status"] = data["status"].astype(object)
+    for key in {"status", "method"} & set(data):
+        data[key] = data[key].astype(object)
     for key, value in data.attrs.items():
         if isinstance(value, np.generic):
             data.attrs[key] = bool(value) if isinstance(summary.get(key), bool) else value.item()

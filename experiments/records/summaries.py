@@ -48,6 +48,13 @@ def run_rows(summaries: Sequence[Summary]) -> list[list[str]]:
     add("Charge missed (kWh)", "missed_kwh", ".3f", always=False)
     add("Actions overruled by a minimum time", "overruled", "d", always=False)
     add("Fallbacks", "fallbacks", "d")
+    if any("method" in summary for summary in summaries):
+        rows.append(["Method", *(s.get("method", "-").replace("_", " ") for s in summaries)])
+    if any(summary["controller"] == "mpc" and "method" in summary for summary in summaries):
+        proven = (
+            f"{s['steps_proven']} of {s['steps']}" if "method" in s else "-" for s in summaries
+        )
+        rows.append(["Decisions with a proven gap", *proven])
     add("Time deciding (s)", "controller_seconds", ".1f")
     return rows
 
@@ -67,9 +74,10 @@ def plan_rows(summary: Summary) -> list[list[str]]:
     currency = summary["currency"]
     status = summary["status"].replace("optimal", "optimal within the gap")
     eliminated = ", temperatures eliminated" * summary["eliminate_temperatures"]
-    decomposed = ", decomposed" * summary["decomposed"]
+    method = "decomposition" if summary["decomposed"] else "branch and bound"
     return [
-        ["Formulation", f"{summary['formulation']}{eliminated}{decomposed}"],
+        ["Formulation", f"{summary['formulation']}{eliminated}"],
+        ["Method", method],
         ["Status", status.replace("_", " ")],
         [f"Objective ({currency})", _shown(summary["objective"], ".4f")],
         [f"Proven bound ({currency})", _shown(summary["bound"], ".4f")],

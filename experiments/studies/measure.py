@@ -2,6 +2,7 @@
 
 import threading
 import warnings
+from dataclasses import replace
 from functools import cache
 from time import perf_counter
 from typing import Any
@@ -16,7 +17,8 @@ from drsim.experiments.loop.closed_loop import ClosedLoop
 from drsim.experiments.loop.jobs import run_record
 from drsim.experiments.records.decisions import DecisionLog
 from drsim.experiments.records.study_folder import Result
-from drsim.experiments.studies.task import Task, digest, software
+from drsim.experiments.studies.task import Task, digest, processor, software
+from drsim.planning.formulations import FORMULATIONS
 from drsim.scenario.draws import dated, realise
 from drsim.scenario.file import load_scenario
 from drsim.scenario.views import description, true_plant
@@ -32,10 +34,14 @@ def execute(task: Task) -> Result:
         return Result(error=problem, final=False)
     # The driver has shown the data's warnings, and the findings repeat them.
     with _ONE_AT_A_TIME, warnings.catch_warnings(action="ignore", category=DataWarning):
+        if task.formulation:
+            FORMULATIONS[task.formulation.name] = task.formulation
         try:
             if task.job == "plan" or (task.options and task.controller in ("mpc", "plan")):
                 _warm_up()
-            return {"plan": _plan, "run": _run, "same-states": _same_states}[task.job](task)
+            result = {"plan": _plan, "run": _run, "same-states": _same_states}[task.job](task)
+            # A cluster's workers may not have the processor that the key names.
+            return replace(result, figures={**result.figures, "processor": processor()})
         except InputError as error:
             return Result(error=str(error))
         except Exception as error:  # a user's controller may raise anything
@@ -62,7 +68,7 @@ def _plan(task: Task) -> Result:
 def _run(task: Task) -> Result:
     record = run_record(task.scenario, task.controller, task.options, task.seed)
     figures = {**record.summary, **_decision_figures(record.data, task.deadline_s)}
-    figures |= _method(task)
+    figures |= _decomposed(task, record.summary)
     if pv_kwh := figures["pv_kwh"]:
         figures["self_consumption"] = 1 - (figures["export_kwh"] + figures["spilt_kwh"]) / pv_kwh
     return Result(figures, record=record if task.keep_record else None)
@@ -81,9 +87,8 @@ def _same_states(task: Task) -> Result:
         log.note(position, action, perf_counter() - began)
     states = [[each["step"], each["peak_kw"], each["devices"]] for each in observations]
     figures = _decision_figures(log.dataset(len(observations)), task.deadline_s)
-    return Result(
-        {**figures, **_method(task), **log.totals(len(observations)), "states_id": digest(states)}
-    )
+    totals = log.totals(len(observations))
+    return Result({**figures, **_decomposed(task, totals), **totals, "states_id": digest(states)})
 
 
 def _visited_states(task: Task) -> list[Any]:
@@ -102,12 +107,10 @@ def _visited_states(task: Task) -> list[Any]:
     return _states[recipe]
 
 
-def _method(task: Task) -> dict[str, bool]:
+def _decomposed(task: Task, totals: dict[str, Any]) -> dict[str, bool]:
     if task.controller != "mpc":
         return {}
-    from drsim.controllers.mpc import MpcOptions  # numba and HiGHS are slow to import
-
-    return {"decomposed": MpcOptions(**task.options).searches}
+    return {"decomposed": totals.get("method") in ("decomposition", "mixed")}
 
 
 def _decision_figures(data: xr.Dataset, deadline_s: float) -> dict[str, Any]:

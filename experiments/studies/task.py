@@ -2,28 +2,32 @@
 
 import hashlib
 import os
+import platform
 import sys
 import uuid
 from dataclasses import dataclass
 from functools import cache
 from importlib.metadata import PackageNotFoundError, version
+from inspect import isfunction
 from pathlib import Path
 from typing import Any
 
 from drsim.controllers.loading import code_digest, parse_controller
-from drsim.core.dotted import with_changes
+from drsim.core.dotted import with_changes, with_options
 from drsim.core.user_code import SOURCE_FOLDERS
 from drsim.core.version import installed_versions
 from drsim.experiments.records.files import plain, to_json
 from drsim.experiments.records.storage import pack_scenario
 from drsim.experiments.studies.description import Case, Job, Study
+from drsim.planning.extensions import parse_extensions
+from drsim.planning.formulations import BUILTIN, FORMULATIONS, Definition
 from drsim.planning.options import PlanOptions
 from drsim.scenario.file import load_scenario
 from drsim.scenario.validated import Scenario
 
 _SOLVER_PACKAGES = {"scip": "pyscipopt", "gurobi": "gurobipy", "highs": "highspy"}
 # Options that change how a problem is written or solved, but not the problem.
-_METHOD = ("formulation", "eliminate_temperatures", "solver", "solver_seed", "decompose")
+_METHOD = ("formulation", "eliminate_temperatures", "solver", "solver_seed", "decompose", "method")
 # Folders whose code only presents results.
 _PRESENTING = {"cli", "reports"}
 _KEPT_SCENARIOS = 32
@@ -41,12 +45,22 @@ class Task:
     sampled_states: int
     keep_record: bool
     software: str
+    # A formulation that was registered in the driver, and so is unknown to a worker.
+    formulation: Definition | None = None
+
+    @property
+    def solves(self) -> bool:
+        return self.job == "plan" or self.controller in ("mpc", "plan")
 
     @property
     def is_repeatable(self) -> bool:
-        return isinstance(self.controller, str) and plain(self.options) == self.options
+        is_named = isinstance(self.controller, str) and plain(self.options) == self.options
+        return is_named and all(self._model_code())
 
     def key(self) -> str:
+        """Results of code that cannot be identified, such as an object's, are never reused."""
+        if not self.is_repeatable:
+            return uuid.uuid4().hex[:24]
         controller = None if self.job == "plan" else self._controller_identity()
         particular = {
             "plan": [],
@@ -54,12 +68,23 @@ class Task:
             "same-states": [controller, self.deadline_s, self.sampled_states],
         }
         common = [self.job, self.scenario_digest, sorted(self.options.items()), self.seed]
-        return digest([*common, particular[self.job], self.software], 24)
+        return digest(
+            [*common, particular[self.job], self._model_code(), self.software, processor()], 24
+        )
+
+    def _model_code(self) -> list[str | None]:
+        """The source of extensions and formulations. A closure's values lie outside its source."""
+        if not self.solves or not self.options.keys() & {"extend", "formulation"}:
+            return []
+        chosen = PlanOptions(
+            **{k: self.options[k] for k in ("extend", "formulation") if k in self.options}
+        )
+        functions = [each.function for each in chosen.extensions] + [chosen.model_form.levels]
+        is_plain = all(f is None or (isfunction(f) and not f.__closure__) for f in functions)
+        return [each["sha256"] if is_plain else None for each in chosen.sources()]
 
     def _controller_identity(self) -> Any:
-        """Its code, and any files that its options name. An object's results are never reused."""
-        if not self.is_repeatable:
-            return uuid.uuid4().hex
+        """Its code, and any files that its options name."""
         named = [Path(v) for v in self.options.values() if isinstance(v, str) and os.path.isfile(v)]  # noqa: PTH113
         contents = [hashlib.sha256(path.read_bytes()).hexdigest() for path in named]
         return [self.controller, code_digest(self.controller), contents]
@@ -68,9 +93,14 @@ class Task:
         """What analyses group by, whichever factors the study used to set it."""
         defaults = PlanOptions()
         method = {key: self.options.get(key, getattr(defaults, key)) for key in _METHOD}
+        # A result's own `method` says what ran.
+        if method.pop("method") == "branch_and_bound":
+            method["decompose"] = False
+        method["formulation"] = str(method["formulation"]).rpartition(":")[2]
+        if self.solves and (extend := self.options.get("extend")):
+            method["extend"] = ", ".join(Path(each.name).name for each in parse_extensions(extend))
         others = sorted(item for item in self.options.items() if item[0] not in _METHOD)
         household = digest([self.scenario_digest, self.seed])
-        solves = self.job == "plan" or self.controller in ("mpc", "plan")
         return {
             "job": self.job,
             "step_seconds": self.scenario.timeline.step_s,
@@ -79,7 +109,7 @@ class Task:
             "varies": bool(self.scenario.variation),
             "scenario_id": self.scenario_digest,
             "problem_id": digest([household, others]),
-            **(method if solves else {}),
+            **(method if self.solves else {}),
         }
 
 
@@ -98,8 +128,9 @@ class Preparer:
             controller = os.fspath(controller)
         if isinstance(controller, str) and settings.job != "plan":
             controller, own_options = parse_controller(controller)
-            options = with_changes(options, own_options)
-        options = {k: os.fspath(v) if isinstance(v, os.PathLike) else v for k, v in options.items()}
+            options = with_options(options, own_options)
+        options = {key: _as_text(value) for key, value in options.items()}
+        named = str(options.get("formulation"))
         return Task(
             settings.job,
             scenario,
@@ -111,6 +142,7 @@ class Preparer:
             study.sampled_states,
             study.keep_records,
             software(str(options.get("solver", "highs"))),
+            None if named in BUILTIN else FORMULATIONS.get(named),
         )
 
     def _scenario(self, source: Any, changes: dict[str, Any]) -> tuple[Scenario, str]:
@@ -125,6 +157,21 @@ class Preparer:
             contents = [hashlib.sha256(array.tobytes()).hexdigest() for array in arrays.values()]
             self._scenarios[recipe] = scenario, digest([values, contents, *_own_code(scenario)], 24)
         return self._scenarios[recipe]
+
+
+def _as_text(value: Any) -> Any:
+    if isinstance(value, list):
+        return [_as_text(item) for item in value]
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+@cache
+def processor() -> str:
+    """Timings depend on it. So can a search's path, through the rounding of vector instructions."""
+    from llvmlite import binding  # numba's own view of the processor
+
+    features = digest(binding.get_host_cpu_features().flatten(), 6)
+    return f"{platform.machine()} {binding.get_host_cpu_name()} {features}"
 
 
 def _own_code(scenario: Scenario) -> list[str]:

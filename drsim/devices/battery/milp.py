@@ -3,7 +3,6 @@
 import numpy as np
 
 from drsim.core.arrays import Floats
-from drsim.devices.base import State
 from drsim.devices.battery.description import BatteryDescription
 from drsim.milp.builder import ABSENT, Columns
 from drsim.milp.part import Part, PartRequest
@@ -36,15 +35,11 @@ def formulate_battery(battery: BatteryDescription, request: PartRequest) -> Part
         action = planned_kw / np.where(planned_kw > 0, battery.charge_kw, battery.discharge_kw)
         return {"action": action, "power_kw": planned_kw, "charge_kwh": charge_kwh}
 
-    def carry(step: int, solution: Floats, state: State) -> dict[int, float]:
-        return {stored[step]: state["charge_kwh"]}
-
     return Part(
         power_kw=[(1, charge), (-1, discharge)],
         least_kw=-battery.discharge_kw,
         most_kw=np.full(steps, battery.charge_kw),
         read=read,
-        carry=carry,
         rounded=lambda solution: (charges, power_kw(solution) > 0),
     )
 

@@ -4,7 +4,6 @@ import numpy as np
 
 from drsim.core.arrays import Floats, Mask
 from drsim.core.errors import InfeasibleError
-from drsim.devices.base import State
 from drsim.devices.car.description import CarDescription
 from drsim.devices.car.plant import ROUNDING_KWH
 from drsim.devices.windows import Window, first_open
@@ -27,14 +26,6 @@ def formulate_car(car: CarDescription, request: PartRequest) -> Part:
     for number, (stay, owed_kwh) in enumerate(stays.items()):
         _energy_due(car, request, power, ends, stay, owed_kwh, number)
 
-    def carry(step: int, solution: Floats, state: State) -> dict[int, float] | None:
-        """It carries on only if the car still needs what the plan has left for it."""
-        for (first, last), owed_kwh in stays.items():
-            left_kwh = owed_kwh - values_of(power[first : step + 1], solution).sum() * step_h
-            if first <= step < last and abs(left_kwh - state["owed_kwh"]) > ROUNDING_KWH:
-                return None
-        return {}
-
     def rounded(solution: Floats) -> tuple[Columns, Mask]:
         power_kw, finishes = values_of(power, solution), np.zeros(steps, dtype=bool)
         for (first, last), owed_kwh in stays.items():
@@ -49,7 +40,6 @@ def formulate_car(car: CarDescription, request: PartRequest) -> Part:
         most_kw=car.charge_kw * present,
         exclusive_kw=[(np.full((steps, 1), car.min_charge_kw), on[:, None])],
         read=lambda solution: {"action": values_of(power, solution) / car.charge_kw},
-        carry=carry,
         rounded=rounded,
     )
 
@@ -113,7 +103,7 @@ def _energy_due(
     if (later := stay.last + 1 - horizon.steps) > 0:
         most_kwh = later * step_h * car.charge_kw
         put_off = builder.scalar(request.named(f"put_off_kwh_{number}"), 0, most_kwh)
-        builder.cost(horizon.forecast["import_price_per_kwh"].mean(), put_off)
+        builder.cost(request.later_cost_per_kwh, put_off)
         left.append((1, put_off))
     possible_kwh = (stay.last + 1 - stay.first) * step_h * car.charge_kw
     if (price := request.softness.cost_per_k_h) is not None:

@@ -4,7 +4,6 @@ import numpy as np
 
 from drsim.core.arrays import Floats
 from drsim.core.errors import InputError
-from drsim.devices.base import State
 from drsim.devices.cycle.description import CycleDescription
 from drsim.devices.windows import Window, first_open
 from drsim.milp.builder import ABSENT, Columns, values_of
@@ -41,14 +40,6 @@ def formulate_cycle(cycle: CycleDescription, request: PartRequest) -> Part:
         rest_kw = profile_kw[done : done + steps]
         running_kw[: len(rest_kw)] = rest_kw
 
-    def carry(step: int, solution: Floats, state: State) -> dict[int, float] | None:
-        """It carries on only if the cycle started, or waited, as the plan had it."""
-        window = next((each for each in windows if each.first <= step < each.last), None)
-        if window is None:
-            return {}
-        planned_to_wait = solution[start[window.first : step + 1]].sum() < 0.5
-        return {} if planned_to_wait == bool(state["can_start"]) else None
-
     return Part(
         power_kw=power_kw,
         fixed_kw=running_kw,
@@ -56,7 +47,6 @@ def formulate_cycle(cycle: CycleDescription, request: PartRequest) -> Part:
         exclusive_kw=power_kw,
         read=lambda solution: {"action": values_of(start, solution).round()},
         chain=lambda: _chain(request, profile_kw, windows, start),
-        carry=carry,
     )
 
 
@@ -95,7 +85,7 @@ def _start_once(
 def _cost_of_rest(request: PartRequest, profile_kw: Floats) -> Floats:
     """By the number of steps done at the horizon's end."""
     left_kwh = np.append(profile_kw[::-1].cumsum()[::-1], 0) * request.horizon.timeline.step_h
-    return request.horizon.forecast["import_price_per_kwh"].mean() * left_kwh
+    return request.later_cost_per_kwh * left_kwh
 
 
 def _chain(

@@ -14,10 +14,17 @@ TOLERANCE = 1e-7
 
 # The columns of `Chains.traits`.
 INITIAL, DECAY, BELOW_COST, ABOVE_COST, REFERENCE, REFERENCE_COST, COUNTED, PHASE = range(8)
+# The columns of a tariff table, whose prices are for a kW through one step. Each kW above
+# `IMPORT_LIMIT` costs `OVERLOAD` more, and each above `SOFT_LIMIT` costs `SOFT_PRICE` more.
+BUY, SELL, IMPORT_LIMIT, EXPORT_LIMIT, OVERLOAD, SOFT_LIMIT, SOFT_PRICE = range(7)
+StepTariff = tuple[float, float, float, float, float, float, float]
 
 
 class Chains(NamedTuple):
-    """Every chain's fields, stacked, and padded to the most modes. See `Chain`."""
+    """Every chain's fields, stacked, and padded to the most modes. See `Chain`.
+
+    `mode_costs[chain, step, mode]` is what the model charges beyond the device's own costs.
+    """
 
     traits: Floats
     modes: Ints
@@ -32,25 +39,24 @@ class Chains(NamedTuple):
     push: Floats
     least_start: Floats
     most_start: Floats
+    mode_costs: Floats
 
     @classmethod
-    def of(cls, chains: Sequence[Chain]) -> Self:
-        steps, modes = (
-            len(chains[0].drift),
-            np.array([len(chain.power_kw) for chain in chains], np.int64),
-        )
+    def of(cls, chains: Sequence[Chain], steps: int) -> Self:
+        modes = np.array([len(chain.power_kw) for chain in chains], np.int64)
+        most_modes = modes.max(initial=1)
 
         def padded(key: str, fill: float, *shape: int) -> Floats:
-            table = np.full((len(chains), *shape, modes.max()), fill)
+            table = np.full((len(chains), *shape, most_modes), fill)
             for row, chain in zip(table, chains, strict=True):
                 row[..., : len(chain.power_kw)] = getattr(chain, key)
             return table
 
-        final = np.full((len(chains), 2, max(len(chain.final[0]) for chain in chains)), np.inf)
+        final = np.full((len(chains), 2, max((len(c.final[0]) for c in chains), default=2)), np.inf)
         for row, chain in zip(final, chains, strict=True):
             row[:, : len(chain.final[0])] = chain.final
         phases = np.array([len(c.phases.costs) if c.phases else 1 for c in chains], np.int64)
-        switch_costs = np.zeros((len(chains), phases.max(), modes.max()))
+        switch_costs = np.zeros((len(chains), phases.max(initial=1), most_modes))
         following = np.zeros(switch_costs.shape, np.int64)
         for position, chain in enumerate(chains):
             if chain.phases:
@@ -70,11 +76,12 @@ class Chains(NamedTuple):
             for c in chains
         ]
         drift, low, high = (
-            np.array([getattr(c, key) for c in chains]) for key in ("drift", "low", "high")
+            np.array([getattr(c, key) for c in chains], float).reshape(-1, steps)
+            for key in ("drift", "low", "high")
         )
         starts = padded("least_start", np.inf, steps), padded("most_start", -np.inf, steps)
         return cls(
-            np.array(traits, float),
+            np.array(traits, float).reshape(-1, PHASE + 1),
             modes,
             padded("power_kw", 0.0),
             final,
@@ -86,13 +93,7 @@ class Chains(NamedTuple):
             high,
             padded("push", 0.0, steps),
             *starts,
-        )
-
-    def from_step(self, step: int, initial: Floats, phases: Ints) -> "Chains":
-        traits = self.traits.copy()
-        traits[:, INITIAL], traits[:, PHASE] = initial, phases
-        return Chains(
-            traits, *self[1:7], *(np.ascontiguousarray(table[:, step:]) for table in self[7:])
+            np.zeros(starts[0].shape),
         )
 
 
@@ -123,16 +124,18 @@ def final_cost(final: Floats, state: float) -> float:
 
 
 @compiled
-def grid_cost(
-    net_kw: float,
-    buy: float,
-    sell: float,
-    import_limit_kw: float,
-    export_limit_kw: float,
-    overload: float,
-) -> float:
-    """The meter's rule, at prices for a kW through one step."""
+def at_step(tariff: Floats, step: int) -> StepTariff:
+    row = tariff[step]
+    return row[0], row[1], row[2], row[3], row[4], row[5], row[6]
+
+
+@compiled
+def grid_cost(net_kw: float, tariff: StepTariff) -> float:
+    """The meter's rule."""
+    buy, sell, import_limit_kw, export_limit_kw, overload, soft_limit_kw, soft_price = tariff
     if net_kw <= 0:
         return sell * max(net_kw, -export_limit_kw)
-    over_kw = net_kw - import_limit_kw
-    return buy * net_kw + (overload * over_kw if over_kw > TOLERANCE else 0.0)
+    over_kw, cost = net_kw - import_limit_kw, buy * net_kw
+    if net_kw > soft_limit_kw:
+        cost += soft_price * (net_kw - soft_limit_kw)
+    return cost + overload * over_kw if over_kw > TOLERANCE else cost

@@ -14,6 +14,7 @@ from drsim.planning.decomposition.arrays import (
     REFERENCE_COST,
     TOLERANCE,
     Chains,
+    at_step,
     end_cost,
     final_cost,
     grid_cost,
@@ -67,14 +68,7 @@ def beam_search(
 
     for step in range(steps):
         _list_options(chains, cells, values, members, step, states[:alive], options, offered)
-        buy, sell, top_kw, export_kw, overload = (
-            tariff[step, 0],
-            tariff[step, 1],
-            tariff[step, 2],
-            tariff[step, 3],
-            tariff[step, 4],
-        )
-        found = 0
+        prices, found = at_step(tariff, step), 0
         for source in range(alive):
             combinations = 1
             for place in range(count):
@@ -87,7 +81,7 @@ def beam_search(
                         picked[place] = 0 if carry else picked[place] + 1
                     net_kw += options[source, place, picked[place], _POWER]
                     total += options[source, place, picked[place], _TOTAL]
-                cost = grid_cost(net_kw, buy, sell, top_kw, export_kw, overload)
+                cost = grid_cost(net_kw, prices)
                 total += cost
                 if not total < (totals[heap[0]] if found == width else np.inf):
                     continue
@@ -160,7 +154,7 @@ def _list_options(
         chains.most_start,
         chains.power_kw,
     )
-    following, switch_costs = chains.following, chains.switch_costs
+    following, switch_costs, mode_costs = chains.following, chains.switch_costs, chains.mode_costs
     for place in range(len(members)):
         chain = members[place]
         decay, drift, final = traits[chain, DECAY], chains.drift[chain, step], chains.final[chain]
@@ -189,7 +183,7 @@ def _list_options(
                 if then < 0 or not first <= cell < stop:
                     continue
                 cost = end_cost(reached, low, high, below, above, reference, price)
-                cost += switch_costs[chain, phase, mode]
+                cost += switch_costs[chain, phase, mode] + mode_costs[chain, step, mode]
                 ahead = (
                     final_cost(final, reached)
                     if is_last

@@ -27,8 +27,6 @@ from drsim.planning.decomposition.arrays import (
     final_cost,
 )
 
-# States further than this beyond a soft limit are left out.
-SOFT_MARGIN = 0.5
 # A cell's freedom adds its width to each push. If that is a large share, the cost-to-go thinks
 # the chain stronger than it is, and a search heats too late. So a range of more pushes than this
 # gets more cells.
@@ -51,8 +49,13 @@ class Cells(NamedTuple):
 
 
 @compiled
-def lay_cells(chains: Chains, potential: Floats, across: int, most_across: int) -> Cells:
-    """About `across` cells over each chain's widest range, or more if its steps are small."""
+def lay_cells(
+    chains: Chains, potential: Floats, margins: Floats, across: int, most_across: int
+) -> Cells:
+    """About `across` cells over each chain's widest range, or more if its steps are small.
+
+    States further than a chain's margin beyond a soft limit are left out.
+    """
     number, steps, most_modes = chains.push.shape
     origin, width = np.zeros((number, steps + 1)), np.ones((number, steps + 1))
     merges, first = np.zeros((number, steps), np.int64), np.zeros((number, steps + 2), np.int64)
@@ -61,7 +64,7 @@ def lay_cells(chains: Chains, potential: Floats, across: int, most_across: int) 
     push, least_start, most_start = chains.push, chains.least_start, chains.most_start
     for chain in range(number):
         decay, counted = chains.traits[chain, DECAY], chains.traits[chain, COUNTED] > 0
-        widest = _reach(chains, chain, least[chain], most[chain])
+        widest = _reach(chains, chain, margins[chain], least[chain], most[chain])
         pushes = widest / max(np.abs(push[chain]).max(), 1e-12)
         finest = widest / min(across * max(pushes / _PUSHES_ACROSS, 1.0), most_across) / 1.4
         size = width[chain, 0] = 1.0 if counted else 1.9 * finest
@@ -95,7 +98,7 @@ def lay_cells(chains: Chains, potential: Floats, across: int, most_across: int) 
 
 
 @compiled
-def _reach(chains: Chains, chain: int, least: Floats, most: Floats) -> float:
+def _reach(chains: Chains, chain: int, margin: float, least: Floats, most: Floats) -> float:
     """Fill in the states that can be reached within the limits, and return their widest range."""
     decay, push, drift = chains.traits[chain, DECAY], chains.push[chain], chains.drift[chain]
     soft = chains.traits[chain, BELOW_COST] < np.inf
@@ -111,7 +114,7 @@ def _reach(chains: Chains, chain: int, least: Floats, most: Floats) -> float:
         )
         low, high = chains.low[chain, step] - TOLERANCE, chains.high[chain, step] + TOLERANCE
         if soft:
-            low, high = min(low, highest) - SOFT_MARGIN, max(high, lowest) + SOFT_MARGIN
+            low, high = min(low, highest) - margin, max(high, lowest) + margin
         least[step + 1] = max(lowest, low)
         most[step + 1] = max(min(highest, high), least[step + 1])
         widest = max(widest, most[step + 1] - least[step + 1])
@@ -214,6 +217,7 @@ def solve_chain(chains: Chains, cells: Cells, costs: Floats, chain: int, values:
                 if begin < stop and then >= 0:
                     cost = costs[step, mode] + chains.switch_costs[chain, phase, mode]
                     cost += potential[step + 1] * (push[step, mode] + drift[step])
+                    cost += chains.mode_costs[chain, step, mode]
                     taking, nearer, further = (
                         here[begin:stop],
                         padded[then, begin + near + 1 :],
@@ -253,6 +257,7 @@ def cheapest_modes(chains: Chains, cells: Cells, costs: Floats, chain: int, valu
                 if 0 <= target < first[step + 2] - first[step + 1]:
                     cost = costs[step, mode] + chains.switch_costs[chain, phase, mode]
                     cost += cells.potential[chain, step + 1] * push[step, mode]
+                    cost += chains.mode_costs[chain, step, mode]
                     cost += values[following[phase, mode], first[step + 1] + target]
                     if cost < best:
                         best, best_cell, modes[step] = cost, target, mode

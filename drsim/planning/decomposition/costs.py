@@ -1,4 +1,4 @@
-"""What schedules and modes cost. `tariff[step]` holds the arguments of `grid_cost`."""
+"""What schedules and modes cost. `arrays` names the columns of `tariff`."""
 
 import numpy as np
 
@@ -9,12 +9,15 @@ from drsim.planning.decomposition.arrays import (
     BELOW_COST,
     COUNTED,
     DECAY,
+    EXPORT_LIMIT,
+    IMPORT_LIMIT,
     INITIAL,
     PHASE,
     REFERENCE,
     REFERENCE_COST,
     TOLERANCE,
     Chains,
+    at_step,
     end_cost,
     final_cost,
     grid_cost,
@@ -27,17 +30,9 @@ def marginal_costs(tariff: Floats, others_kw: Floats, power_kw: Floats) -> Float
     """By step and mode: the grid's cost while the rest of the home keeps to `others_kw`."""
     costs = np.zeros((len(others_kw), len(power_kw)))
     for step in range(len(others_kw)):
-        buy, sell, top_kw, export_kw, overload = (
-            tariff[step, 0],
-            tariff[step, 1],
-            tariff[step, 2],
-            tariff[step, 3],
-            tariff[step, 4],
-        )
+        prices = at_step(tariff, step)
         for mode in range(len(power_kw)):
-            costs[step, mode] = grid_cost(
-                others_kw[step] + power_kw[mode], buy, sell, top_kw, export_kw, overload
-            )
+            costs[step, mode] = grid_cost(others_kw[step] + power_kw[mode], prices)
     return costs
 
 
@@ -66,13 +61,26 @@ def own_cost(chains: Chains, chain: int, modes: Ints) -> float:
         mode = modes[step]
         if not least_start[step, mode] - TOLERANCE <= state <= most_start[step, mode] + TOLERANCE:
             return np.inf
-        cost += chains.switch_costs[chain, phase, mode]
+        cost += chains.switch_costs[chain, phase, mode] + chains.mode_costs[chain, step, mode]
         phase = chains.following[chain, phase, mode]
         if phase < 0:
             return np.inf
         state = traits[DECAY] * state + drift[step] + push[step, mode]
         cost += end_cost(state, low[step], high[step], below, above, reference, price)
     return cost + final_cost(chains.final[chain], state)
+
+
+@compiled
+def choose_last_modes(chains: Chains, modes: Ints, buy: float) -> None:
+    """Give each schedule its cheapest last step, as when a horizon has gained one."""
+    for chain in range(len(modes)):
+        best, chosen = np.inf, 0
+        for mode in range(chains.modes[chain]):
+            modes[chain, -1] = mode
+            cost = own_cost(chains, chain, modes[chain]) + buy * chains.power_kw[chain, mode]
+            if cost < best:
+                best, chosen = cost, mode
+        modes[chain, -1] = chosen
 
 
 @compiled
@@ -123,18 +131,12 @@ def cheapest_steps(
 
     `rest[step]` is the fixed net load; the least and most power of the devices that are not
     members; their multiplier for each kW; and an extra one for each kW above the last entry.
-    `power_kw` and `multipliers` are by member.
+    `power_kw` and `multipliers` are by member. The tariff has no soft limit.
     """
     steps, count = counts.shape
     total, picked, chosen = 0.0, np.zeros(count, np.int64), np.zeros((count, steps), np.int64)
     for step in range(steps):
-        buy, sell, top_kw, export_kw, overload = (
-            tariff[step, 0],
-            tariff[step, 1],
-            tariff[step, 2],
-            tariff[step, 3],
-            tariff[step, 4],
-        )
+        prices = at_step(tariff, step)
         least_kw, most_kw, rest_multiplier, best, combinations = (
             rest[step, 1],
             rest[step, 2],
@@ -156,9 +158,9 @@ def cheapest_steps(
                     multiplier + multipliers[place, step, group],
                 )
             # The cost is piecewise linear in the rest's power, so an end or a kink is cheapest.
-            for kink_kw in (-np.inf, -export_kw, 0.0, top_kw, np.inf):
+            for kink_kw in (-np.inf, -prices[EXPORT_LIMIT], 0.0, prices[IMPORT_LIMIT], np.inf):
                 extra_kw = min(max(kink_kw - net_kw, least_kw), most_kw)
-                cost = grid_cost(net_kw + extra_kw, buy, sell, top_kw, export_kw, overload)
+                cost = grid_cost(net_kw + extra_kw, prices)
                 cost -= (
                     multiplier
                     + rest_multiplier * extra_kw

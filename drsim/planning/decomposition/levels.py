@@ -9,18 +9,22 @@ import numpy as np
 
 from drsim.core.arrays import Floats, Ints
 from drsim.planning.decomposition.bounds import Bounder
-from drsim.planning.decomposition.master import Master, Relaxation
-from drsim.planning.decomposition.plans import Plan, Planner
+from drsim.planning.decomposition.master import Master, Plan, Relaxation
+from drsim.planning.decomposition.plans import find_plan
 
 _ASCENT_CELLS = 1000
 
 
 class Stage(NamedTuple):
-    """One round of effort: improve the multipliers, bound on cells, and search with a beam."""
+    """One round of effort: improve the multipliers, bound on cells, and search with a beam.
+
+    The cells reach `margin` beyond a soft limit, and further for a chain known to break it.
+    """
 
     ascent_rounds: int
     cells: int
     beam_width: int
+    margin: float = 0.5
 
 
 @dataclass
@@ -32,12 +36,14 @@ class _Level:
 
 
 class LevelSearch:
-    """With `trust`, it leaves a level whose bound is that share of the cost above the best's."""
+    """With `trust`, it leaves a level whose bound is that share of the cost above the best's.
 
-    def __init__(self, master: Master, integer_steps: int, trust: float = np.inf) -> None:
-        self._trust = trust
-        self._master, self._integer_steps = master, integer_steps
-        self._levels = {level: _Level(-np.inf) for level in master.milp.grid.open_levels}
+    `breaches` are how far each chain is expected to pass its soft limits.
+    """
+
+    def __init__(self, master: Master, trust: float = np.inf, breaches: Floats | float = 0) -> None:
+        self._master, self._trust, self._breaches = master, trust, breaches
+        self._levels = {level: _Level(-np.inf) for level in master.split.connection.open_levels}
         self.best: Plan | None = None
 
     @property
@@ -46,7 +52,7 @@ class LevelSearch:
 
     @property
     def bound(self) -> float:
-        return min(*self.bounds.values(), self.best.cost if self.best else np.inf)
+        return min([*self.bounds.values(), self.best.cost if self.best else np.inf])
 
     def enough(self, gap: float) -> float:
         """The bound at which a level needs no more work."""
@@ -75,11 +81,9 @@ class LevelSearch:
 
     def _likely_level(self, levels: list[int]) -> int:
         """The lowest that leaves room for the largest device."""
-        master = self._master
-        needed_kw = master.chains.power_kw.max() + max(float(np.median(master.fixed_net_kw)), 0)
-        return next(
-            (level for level in levels if master.tariff(level)[0, 2] >= needed_kw), levels[-1]
-        )
+        grid, largest_kw = self._master.split.connection, self._master.split.chains.power_kw
+        needed_kw = largest_kw.max(initial=0) + max(float(np.median(grid.fixed_net_kw)), 0)
+        return next((k for k in levels if grid.import_limits_kw[k] >= needed_kw), levels[-1])
 
     def work_on(
         self,
@@ -100,18 +104,19 @@ class LevelSearch:
             own.bound = max(own.bound, relaxed.objective)
         if own.bound >= self.enough(gap):
             return
+        split, relaxation = master.split, own.relaxation
+        breaches = np.maximum(split.breaches(relaxation.values), self._breaches)
+        margins = stage.margin + 1.5 * breaches
         if stage.ascent_rounds:
             target = self.best.cost if self.best else own.bound + 0.05 * abs(own.bound) + 1e-3
-            ascent = Bounder(master, own.relaxation, _ASCENT_CELLS)
+            ascent = Bounder(split, relaxation, margins, _ASCENT_CELLS)
             own.multipliers = ascent.improved(level, own.multipliers, target, stage.ascent_rounds)
-        bounder = Bounder(master, own.relaxation, stage.cells)
+        bounder = Bounder(split, relaxation, margins, stage.cells)
         guide = bounder.guide(level, own.multipliers)
         own.bound = max(own.bound, guide.bound)
         if own.bound < self.enough(gap):
-            planner = Planner(master, own.relaxation, level, guide)
-            plan = planner.plan(
-                stage.beam_width, self._integer_steps, earlier, thorough or own.stages_done > 1
-            )
+            thorough |= own.stages_done > 1
+            plan = find_plan(master, relaxation, level, guide, stage.beam_width, earlier, thorough)
             if plan and (self.best is None or plan.cost < self.best.cost):
                 self.best = plan
         if own.stages_done == 1:  # one level's multipliers bound the others too

@@ -1,103 +1,130 @@
 """Finding a plan at one power level: the large chains together, and then each chain in turn."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from drsim.core.arrays import Floats, Ints
-from drsim.planning.decomposition.arrays import COUNTED
+from drsim.planning.decomposition.arrays import (
+    BUY,
+    COUNTED,
+    EXPORT_LIMIT,
+    IMPORT_LIMIT,
+    SELL,
+    SOFT_LIMIT,
+    Chains,
+)
 from drsim.planning.decomposition.beam import beam_search
 from drsim.planning.decomposition.bounds import Guide
 from drsim.planning.decomposition.cells import blank_values, solve_chain
 from drsim.planning.decomposition.costs import marginal_costs, own_cost
-from drsim.planning.decomposition.master import Master, Relaxation
+from drsim.planning.decomposition.master import Master, Plan, Relaxation
+from drsim.planning.decomposition.steering import Steering
 
 # States closer than this share of a chain's largest push count as one.
 _ALIKE = 1 / 30
 _SINGLE_WIDTH = 8
+# Searches with side rows: until a plan keeps them, and in all once one does.
+_MOST_ROUNDS, _ENOUGH_ROUNDS = 7, 2
+_LIMITS = [IMPORT_LIMIT, SOFT_LIMIT]
 
 
-@dataclass(frozen=True)
-class Plan:
-    """`values` is a solution of the whole MILP, in which the chains take `modes`."""
+def find_plan(
+    master: Master,
+    relaxation: Relaxation,
+    level: int,
+    guide: Guide,
+    width: int,
+    earlier: Ints | None,
+    thorough: bool,
+) -> Plan | None:
+    """`earlier` modes are kept unless the search beats them."""
+    split, prices = master.split, relaxation.prices
+    if split.side is None:
+        planner = Planner(master, relaxation, guide, prices.chains, prices.tariff(level))
+        modes = planner.search(width, earlier, thorough)
+        return None if modes is None else master.complete(level, modes, planner.net_kw(modes))
 
-    cost: float
-    level: int
-    modes: Ints
-    values: Floats
+    steering, duals, reference = Steering(split), prices.duals, relaxation.values
+    best = None if earlier is None else master.complete(level, earlier)
+    for round_ in range(_MOST_ROUNDS):
+        planner = Planner(master, relaxation, guide, *steering.guidance(level, duals, reference))
+        if (modes := planner.search(width, earlier, thorough or round_ > 0)) is None:
+            break
+        plan = master.complete(level, modes, planner.net_kw(modes))
+        if plan and (best is None or plan.cost < best.cost):
+            best = plan
+        values = plan.values if plan else master.without_side_rows(level, modes)
+        if values is None or (best and round_ + 1 >= _ENOUGH_ROUNDS * (1 + thorough)):
+            break
+        raised = steering.raised(duals, values, relaxation.values, round_)
+        if raised is None and not (plan and steering.has_shared_caps):
+            break
+        duals = duals if raised is None else raised
+        if plan:  # first all that the plan's peak allows, and then half of the way back
+            reference = (values + relaxation.values) / 2 if round_ % 2 else values
+    return best
 
 
 class Planner:
-    def __init__(self, master: Master, relaxation: Relaxation, level: int, guide: Guide) -> None:
-        self._master, self._relaxation, self._level, self._guide = master, relaxation, level, guide
-        self._tariff, chains = (
-            _with_chainless_devices(master.tariff(level), relaxation),
-            master.chains,
-        )
+    def __init__(
+        self, master: Master, relaxation: Relaxation, guide: Guide, chains: Chains, tariff: Floats
+    ) -> None:
+        self._relaxation, self._guide, self._chains = relaxation, guide, chains
+        self._joint, self._fixed_net_kw = master.split.joint, master.split.connection.fixed_net_kw
+        self._tariff = _with_chainless_devices(tariff, relaxation)
         largest = np.abs(chains.push[:, 0]).max(axis=1)
         self._alike = np.where(chains.traits[:, COUNTED] > 0, 1, np.maximum(_ALIKE * largest, 1e-9))
 
-    def plan(
-        self, width: int, integer_steps: int, earlier: Ints | None, thorough: bool
-    ) -> Plan | None:
-        """`earlier` modes are kept unless the search beats them."""
-        master, members, guide = self._master, self._master.joint, self._guide
-        others_kw = master.fixed_net_kw + self._relaxation.unsearched_kw
-        modes = np.zeros(master.chains.drift.shape, np.int64)
-        tariff = self._tariff
-        if thorough:  # count on the small chains to make room under the power level
+    def search(self, width: int, earlier: Ints | None, thorough: bool) -> Ints | None:
+        chains, joint, guide, relaxation = self._chains, self._joint, self._guide, self._relaxation
+        others_kw = self._fixed_net_kw + relaxation.unsearched_kw
+        modes, tariff = np.zeros(chains.drift.shape, np.int64), self._tariff
+        if thorough:  # count on the small chains to make room under the limits
             tariff = tariff.copy()
-            tariff[:, 2] += self._relaxation.unsearched_kw - self._relaxation.chainless_kw
-        found = not members.size or beam_search(
-            master.chains,
-            guide.cells,
-            guide.values,
-            tariff,
-            others_kw,
-            members,
-            width,
-            self._alike,
-            modes,
+            tariff[:, _LIMITS] += (relaxation.unsearched_kw - relaxation.chainless_kw)[:, None]
+        found = not joint.size or beam_search(
+            chains, guide.cells, guide.values, tariff, others_kw, joint, width, self._alike, modes
         )
         if earlier is not None:
-            cost = self._cost(earlier, members, others_kw)
-            if cost < (self._cost(modes, members, others_kw) - 1e-9 if found else np.inf):
-                modes, found = earlier.copy(), True
+            kept = earlier.copy()
+            # A schedule may no longer be possible, as when a cycle has begun and left its chain.
+            for chain in joint.tolist() if found else ():
+                if own_cost(chains, chain, kept[chain]) == np.inf:
+                    kept[chain] = modes[chain]
+            cost = self._cost(kept, joint, others_kw)
+            if cost < (self._cost(modes, joint, others_kw) - 1e-9 if found else np.inf):
+                modes, found = kept, True
         if not found:
             return None
 
-        every = np.arange(len(modes))
-        fixed_kw = master.fixed_net_kw + self._relaxation.chainless_kw
-        minor = [chain for chain in range(len(modes)) if chain not in members]
+        minor = [chain for chain in range(len(modes)) if chain not in joint]
         modes[minor] = 0
         for chain in minor:
-            self._improve(modes, chain, fixed_kw)
-        if thorough or (self._net_kw(modes, every, fixed_kw) > self._tariff[:, 2]).any():
-            for chain in [*members.tolist(), *minor]:
-                self._improve(modes, chain, fixed_kw)
-        net_kw = self._net_kw(modes, every, fixed_kw)
-        completed = master.complete(self._level, modes, net_kw, integer_steps)
-        return completed and Plan(completed[0], self._level, modes, completed[1])
+            self._improve(modes, chain)
+        if thorough or (self.net_kw(modes)[:, None] > self._tariff[:, _LIMITS]).any():
+            for chain in [*joint.tolist(), *minor]:
+                self._improve(modes, chain)
+        return modes
 
-    def _net_kw(self, modes: Ints, chosen: Ints, others_kw: Floats) -> Floats:
-        return others_kw + self._master.chains.power_kw[chosen[:, None], modes[chosen]].sum(axis=0)
+    def net_kw(self, modes: Ints) -> Floats:
+        fixed_kw = self._fixed_net_kw + self._relaxation.chainless_kw
+        return fixed_kw + self._power_kw(modes, np.arange(len(modes)))
+
+    def _power_kw(self, modes: Ints, chosen: Ints) -> Floats:
+        return self._chains.power_kw[chosen[:, None], modes[chosen]].sum(axis=0)
 
     def _cost(self, modes: Ints, chosen: Ints, others_kw: Floats) -> float:
-        metered = marginal_costs(self._tariff, self._net_kw(modes, chosen, others_kw), np.zeros(1))
-        return metered.sum() + sum(own_cost(self._master.chains, c, modes[c]) for c in chosen)
-
-    def _improve(self, modes: Ints, chain: int, fixed_kw: Floats) -> None:
-        """One chain's best answer to what all the others do."""
-        chains, cells, alone = self._master.chains, self._guide.cells, np.array([chain])
-        others_kw = self._net_kw(modes, np.delete(np.arange(len(modes)), chain), fixed_kw)
-        values, trial = blank_values(chains, cells), modes.copy()
-        solve_chain(
-            chains,
-            cells,
-            marginal_costs(self._tariff, others_kw, chains.power_kw[chain]),
-            chain,
-            values,
+        metered = marginal_costs(
+            self._tariff, others_kw + self._power_kw(modes, chosen), np.zeros(1)
         )
+        return metered.sum() + sum(own_cost(self._chains, c, modes[c]) for c in chosen)
+
+    def _improve(self, modes: Ints, chain: int) -> None:
+        """One chain's best answer to what all the others do."""
+        chains, cells, alone = self._chains, self._guide.cells, np.array([chain])
+        others_kw = self.net_kw(modes) - self._power_kw(modes, alone)
+        values, trial = blank_values(chains, cells), modes.copy()
+        costs = marginal_costs(self._tariff, others_kw, chains.power_kw[chain])
+        solve_chain(chains, cells, costs, chain, values)
         found = beam_search(
             chains, cells, values, self._tariff, others_kw, alone, _SINGLE_WIDTH, self._alike, trial
         )
@@ -111,7 +138,7 @@ def _with_chainless_devices(tariff: Floats, relaxation: Relaxation) -> Floats:
     if not working.any():
         return tariff
     flexible = tariff.copy()
-    flexible[working, :2] = relaxation.rest[working, 3:4]
-    flexible[:, 2] += np.maximum(relaxation.chainless_kw, 0)
-    flexible[working, 3] = np.inf
+    flexible[working, BUY] = flexible[working, SELL] = relaxation.rest[working, 3]
+    flexible[:, _LIMITS] += np.maximum(relaxation.chainless_kw, 0)[:, None]
+    flexible[working, EXPORT_LIMIT] = np.inf
     return flexible

@@ -1,17 +1,22 @@
 """A whole plan to a proven gap: the search first, and branch and bound for what it leaves."""
 
+import warnings
 from functools import cache
 from time import perf_counter, process_time
 
 import numpy as np
 
+from drsim.core.errors import InputError
 from drsim.milp.part import Formulation
-from drsim.planning.build import Milp, build_milp, whole_run
+from drsim.planning.build import whole_run
+from drsim.planning.decomposition.costs import choose_last_modes
 from drsim.planning.decomposition.levels import LevelSearch, Stage
-from drsim.planning.decomposition.master import Master, searchable_chains
+from drsim.planning.decomposition.master import Master
+from drsim.planning.decomposition.split import NotDecomposableError, Split, TooManyModesError
+from drsim.planning.model import HomeModel, Instance
+from drsim.planning.options import PlanOptions
 from drsim.scenario.file import load_scenario
 from drsim.solvers.live import Effort
-from drsim.solvers.options import SolveOptions
 from drsim.solvers.report import Report
 
 STAGES = (
@@ -26,35 +31,48 @@ STAGES = (
 @cache
 def compile_search() -> None:
     """Compile, or load from the cache, so that no solve is timed with it."""
-    scenario = load_scenario(duration="30min")
-    milp = build_milp(scenario, whole_run(scenario, False), Formulation())
-    LevelSearch(Master(milp, searchable_chains(milp), Effort()), 2).run([Stage(2, 10, 2)], 0)
+    scenario, master = load_scenario(duration="30min"), Master(Effort())
+    master.load(split := Split(HomeModel(scenario, Formulation()).fill(whole_run(scenario, False))))
+    LevelSearch(master).run([Stage(2, 10, 2)], 0)
+    choose_last_modes(split.chains, np.zeros(split.chains.drift.shape, np.int64), 0.0)
 
 
-def solve_by_devices(milp: Milp, options: SolveOptions) -> Report | None:
-    """None if the devices cannot be searched. The report's values are by column of the builder."""
-    if not (chains := searchable_chains(milp)):
+def split_of(instance: Instance, options: PlanOptions) -> Split | None:
+    """None if the model is for branch and bound. A user who chose the decomposition is told."""
+    try:
+        return Split(instance)
+    except NotDecomposableError as error:
+        if options.method == "decomposition" and isinstance(error, TooManyModesError):
+            problem = f'cannot solve this home, because {error}; use "auto"'
+            raise InputError(problem, ("method",), options.method) from None
+        if options.method == "decomposition":
+            warnings.warn(f"branch and bound solves this model, because {error}", stacklevel=2)
+        return None
+
+
+def decompose(instance: Instance, options: PlanOptions) -> Report | None:
+    """None if the model is for branch and bound."""
+    split = split_of(instance, options)
+    if split is None or (not split.by_name and options.method == "auto"):
         return None
     compile_search()
     began, cpu_began, effort = perf_counter(), process_time(), Effort()
     deadline_s = began + (options.time_limit_s or np.inf)
-    master = Master(milp, chains, effort)
-    search = LevelSearch(master, master.steps)
+    master = Master(effort)
+    master.load(split)
+    search = LevelSearch(master)
     # A small problem is quicker to branch on than to search widely.
-    search.run(STAGES[: 2 if master.steps <= 16 else None], options.gap, deadline_s)
+    search.run(STAGES[: 2 if split.steps <= 16 else None], options.gap, deadline_s)
 
     cost, values = (search.best.cost, search.best.values) if search.best else (np.inf, None)
     bound, enough = search.bound, search.enough(options.gap)
     status = "optimal" if search.best else "infeasible"
     if open_levels := [level for level, each in search.bounds.items() if each < enough]:
-        model, grid = master.relaxed, milp.grid
-        columns, lower, _ = grid.level_bounds(min(open_levels))
-        model.bound(columns, lower, grid.level_bounds(max(open_levels))[2])
-        outcome = model.solve_integer(
-            np.flatnonzero(master.matrices.integer),
-            values
-            if search.best and min(open_levels) <= search.best.level <= max(open_levels)
-            else None,
+        least, most = min(open_levels), max(open_levels)
+        master.relaxed.narrow(*split.connection.level_bounds(least, most))
+        outcome = master.relaxed.solve_integer(
+            np.flatnonzero(split.matrices.integer),
+            values if search.best and least <= search.best.level <= most else None,
             mip_rel_gap=options.gap,
             mip_abs_gap=1e-9,
             mip_max_nodes=options.node_limit or 2**31 - 1,
@@ -65,21 +83,20 @@ def solve_by_devices(milp: Milp, options: SolveOptions) -> Report | None:
         closed = [each for level, each in search.bounds.items() if level not in open_levels]
         if outcome.values is not None and outcome.objective < cost:
             cost, values = outcome.objective, outcome.values
-        bound = max(bound, min(outcome.bound, cost, *closed))
+        bound = max(bound, min([outcome.bound, cost, *closed]))
         status = (
             "optimal" if values is not None and outcome.status == "infeasible" else outcome.status
         )
 
-    if values is not None:
-        values = np.where(master.matrices.integer, values[:-1].round(), values[:-1])
     return Report(
         status=status,
         message=status.replace("_", " "),
-        values=values,
+        values=None if values is None else split.solution(values),
         objective=np.nan if values is None else cost,
         bound=bound if np.isfinite(bound) else np.nan,
         nodes=effort.nodes,
         solve_seconds=perf_counter() - began,
         cpu_seconds=process_time() - cpu_began,
-        size=master.matrices.size,
+        size=split.matrices.size,
+        method="decomposition",
     )

@@ -10,11 +10,13 @@ from pytest import approx
 import drsim
 from drsim.envs.household import HouseholdEnv
 from drsim.milp.part import Formulation
-from drsim.planning.build import build_milp, whole_run
+from drsim.planning.build import whole_run
 from drsim.planning.decomposition.bounds import Bounder
 from drsim.planning.decomposition.cells import blank_values, lay_cells, solve_chain
 from drsim.planning.decomposition.levels import LevelSearch, Stage
-from drsim.planning.decomposition.master import Master, Relaxation, searchable_chains
+from drsim.planning.decomposition.master import Master, Relaxation
+from drsim.planning.decomposition.split import Split
+from drsim.planning.model import HomeModel
 from drsim.solvers.live import Effort
 
 from homes import cycle, daily, fridge, home, random_home, room, tank
@@ -27,8 +29,11 @@ def household(seed):
 
 def master_of(scenario, discretisation="mean"):
     form = Formulation(discretisation=discretisation)
-    milp = build_milp(scenario, whole_run(scenario, discretisation != "mean"), form)
-    return Master(milp, searchable_chains(milp), Effort())
+    master = Master(Effort())
+    master.load(
+        Split(HomeModel(scenario, form).fill(whole_run(scenario, discretisation != "mean")))
+    )
+    return master
 
 
 @pytest.mark.parametrize("seed", range(30))
@@ -38,7 +43,7 @@ def test_no_bound_cuts_off_the_optimum_and_no_plan_beats_it(seed):
     optimum = drsim.plan(scenario, **options).objective
     master = master_of(scenario, discretisation)
     for stages in ([Stage(0, 3, 1)], [Stage(0, 40, 5), Stage(40, 3000, 200)]):
-        search = LevelSearch(master, master.steps)
+        search = LevelSearch(master)
         search.run(stages, 0)
         assert min(search.bounds.values()) <= optimum + 1e-6
         assert search.best is None or search.best.cost >= optimum - 1e-6
@@ -53,15 +58,17 @@ def test_no_bound_cuts_off_the_optimum_and_no_plan_beats_it(seed):
 def test_any_multipliers_give_a_bound(seed):
     scenario, rng = household(seed), np.random.default_rng(seed)
     optimum, master = drsim.plan(scenario, formulation="std", gap=0).objective, master_of(scenario)
-    relaxation = master.relax(None)
+    relaxation = master.relax(master.split.connection.open_levels[-1])
     assert isinstance(relaxation, Relaxation)
     for across in (2, 30, 1000):
         noise = rng.normal(0, 0.003, relaxation.multipliers.shape)
+        bounder = Bounder(master.split, relaxation, np.zeros(len(noise)), across)
         multipliers = relaxation.multipliers + np.take_along_axis(
-            noise, master.groups[:, None, :], axis=2
+            noise, bounder.groups[:, None, :], axis=2
         )
-        bounder = Bounder(master, relaxation, across)
-        bounds = [bounder.guide(level, multipliers).bound for level in master.milp.grid.open_levels]
+        bounds = [
+            bounder.guide(level, multipliers).bound for level in master.split.connection.open_levels
+        ]
         assert min(bounds) <= optimum + 1e-6
 
 
@@ -71,9 +78,9 @@ def test_chain_bounds_what_the_relaxation_cannot():
     master = master_of(scenario)
     relaxation = master.relax(0)
     assert relaxation.objective == approx(0.01, rel=1e-3)
-    assert Bounder(master, relaxation, 4000).guide(0, relaxation.multipliers).bound == approx(
-        0.1, rel=0.01
-    )
+    assert Bounder(master.split, relaxation, np.zeros(1), 4000).guide(
+        0, relaxation.multipliers
+    ).bound == approx(0.1, rel=0.01)
 
 
 def test_cycles_in_several_windows():
@@ -112,12 +119,12 @@ def test_model_updated_in_place_is_the_model_built_anew(seed):
 
 def test_cells_do_not_think_a_slow_load_much_stronger_than_it_is():
     slow = tank(heating={"power_kw": 1}, min_c=daily({"00:00": 20, "05:00": 79}))
-    chains = master_of(home({"tank": slow}, step="1min", duration="6h")).chains
+    chains = master_of(home({"tank": slow}, step="1min", duration="6h")).split.chains
     kwh = np.tile(chains.power_kw[0] / 60, (360, 1))
     needed_kwh = 100 * 4.186 * (79 - 60) / 3600
 
     def bound_kwh(most):
-        cells = lay_cells(chains, np.zeros((1, 361)), 300, most)
+        cells = lay_cells(chains, np.zeros((1, 361)), np.zeros(1), 300, most)
         return solve_chain(chains, cells, kwh, 0, blank_values(chains, cells))
 
     assert bound_kwh(300) < 0.8 * needed_kwh < bound_kwh(10**6) <= needed_kwh

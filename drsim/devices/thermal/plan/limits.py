@@ -43,7 +43,6 @@ class Limit:
     cost_per_k: float
     slack_k: Columns | None
     best_c: Floats | None
-    excuses: bool
 
 
 def swing_k(load: LoadDescription) -> float:
@@ -63,7 +62,6 @@ def add_limit(
     builder, price = request.draft, request.softness.limit_cost(load.capacity_j_per_k)
     floor_c = side * request.horizon.at_step_ends(request.named(key), side) + swing_k(load)
     terms, cost_per_k, slack_k, best_c = scaled(temperature.terms, side), np.inf, None, None
-    excuses = False
     if price is not None:
         weight = _SAFETY_WEIGHT if side < 0 and load.safety_limit_c is not None else 1
         cost_per_k = weight * price * request.horizon.timeline.step_h
@@ -71,9 +69,8 @@ def add_limit(
         terms = [*terms, (1, slack_k)]
     if price is not None and request.softness.excuses_unavoidable:
         best_c = model.course_c(request.state["temperature_c"], model.gain_k.get(side, 0.0))
-        excuses = bool((side * best_c < floor_c).any())
         floor_c = np.minimum(floor_c, side * best_c)
     builder.rows(
         request.named(f"{equation}_{key}"), terms, ">=", floor_c - side * temperature.constant_c
     )
-    return Limit(side, floor_c, cost_per_k, slack_k, best_c, excuses)
+    return Limit(side, floor_c, cost_per_k, slack_k, best_c)

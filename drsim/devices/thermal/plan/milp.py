@@ -4,7 +4,6 @@ import numpy as np
 
 from drsim.core.arrays import Floats
 from drsim.core.errors import InputError
-from drsim.devices.base import State
 from drsim.devices.thermal.controls import Pulsed, Setpoint
 from drsim.devices.thermal.description import LoadDescription
 from drsim.devices.thermal.plan.chain import load_chain
@@ -12,7 +11,7 @@ from drsim.devices.thermal.plan.hold import StepModel, zero_order_hold
 from drsim.devices.thermal.plan.limits import Temperature, add_limit
 from drsim.devices.thermal.plan.modes import Modes, add_modes
 from drsim.devices.thermal.plan.safe import Need, keep_within_steps
-from drsim.devices.thermal.plan.switching import add_switching, has_phases
+from drsim.devices.thermal.plan.switching import add_switching
 from drsim.devices.thermal.plan.within import StepCourse, step_course
 from drsim.milp.builder import ABSENT, Terms, evaluate, scaled
 from drsim.milp.part import Part, PartRequest
@@ -55,23 +54,12 @@ def formulate_load(load: LoadDescription, request: PartRequest) -> Part:
             found["outside_limits_k"] = evaluate(slacks, solution)
         return found
 
-    def carry(step: int, solution: Floats, state: State) -> dict[int, float] | None:
-        # What was excused depends on the temperature that the model began from.
-        if any(limit.excuses for limit in limits):
-            return None
-        if has_phases(load):
-            planned = sum(m.direction * round(solution[m.columns[step]].sum()) for m in modes)
-            if planned != np.sign(state["last_drive"]):
-                return None
-        return {temperature.terms[0][1][step]: state["temperature_c"]}
-
     return Part(
         power_kw=power_kw(modes),
         most_kw=_most_kw(load, modes),
         exclusive_kw=power_kw([block for block in modes if block.exclusive]),
         read=read,
         chain=lambda: load_chain(load, request, model, modes, temperature, limits, needs),
-        carry=carry,
     )
 
 
@@ -146,7 +134,9 @@ def _eliminated(request: PartRequest, model: StepModel, push_k: Terms) -> Temper
         )
         for gain_k, columns in push_k
     ]
-    return Temperature(terms, model.course_c(request.state["temperature_c"]))
+    free_c, name = model.course_c(request.state["temperature_c"]), request.named("temperature_c")
+    request.draft.derived(name, request.named("eq30_temperature"), terms, free_c)
+    return Temperature(terms, free_c)
 
 
 def _end_debt(load: LoadDescription, request: PartRequest, temperature: Temperature) -> None:

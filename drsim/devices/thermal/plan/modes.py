@@ -1,4 +1,4 @@
-"""The control variables x of eq. 13, and eqs. 20-29 that govern them."""
+"""The control variables x of eq. 13, and eqs. 20-24 that govern them."""
 
 from dataclasses import dataclass
 
@@ -9,10 +9,9 @@ from drsim.core.arrays import Floats
 from drsim.core.errors import InputError
 from drsim.devices.thermal.controls import Actuator, Levels, Pulsed
 from drsim.devices.thermal.description import WORDS, LoadDescription
-from drsim.devices.thermal.plan.reduced_levels import excess_combinations, reduced_levels
 from drsim.devices.thermal.plan.within import StepCourse
 from drsim.milp.builder import Columns
-from drsim.milp.part import PartRequest
+from drsim.milp.part import LevelBuilder, PartRequest
 
 
 @dataclass(frozen=True)
@@ -36,13 +35,9 @@ def add_modes(
     load: LoadDescription, request: PartRequest, course: StepCourse | None
 ) -> list[Modes]:
     control = load.control
-    if isinstance(control, Levels) and request.formulation.name in ("spc1", "spc2"):
-        if any(actuator.part_load_gain for actuator in load.actuators.values()):
-            problem = "needs a COP that does not depend on the load; use std or tight"
-            raise InputError(
-                f"{request.formulation.name} {problem}, or move part_load_gain to [plant]"
-            )
-        modes = [_reduced(request, direction, control) for direction in load.actuators]
+    if isinstance(control, Levels) and (build := request.formulation.levels):
+        _check_even(load, control, request.formulation.label)
+        modes = [_summed(request, build, d, len(control.shares)) for d in load.actuators]
         if load.reversible:
             _one_direction(request, *modes)
         return modes
@@ -103,54 +98,30 @@ def _pulse(course: StepCourse, direction: int, least_duty: float) -> tuple[Float
     return least, np.maximum(above.max(axis=1, keepdims=True), 0) + between_edges
 
 
-def _reduced(request: PartRequest, direction: int, control: Levels) -> Modes:
-    """Eq. 25: binaries for the reduced set of levels, any number of them on at once."""
+def _check_even(load: LoadDescription, control: Levels, formulation: str) -> None:
+    if any(actuator.part_load_gain for actuator in load.actuators.values()):
+        problem = "needs a COP that does not depend on the load; use std or tight"
+        raise InputError(f"{formulation} {problem}, or move part_load_gain to [plant]")
     count = len(control.shares)
     if not np.allclose(control.shares, np.arange(1, count + 1) / count, rtol=0, atol=1e-9):
         raise InputError(
-            f"{request.formulation.name} needs even levels up to full power; "
+            f"{formulation} needs even levels up to full power; "
             "use count, or the std or tight formulation",
             ("control", "fractions"),
             list(control.shares),
         )
-    levels = reduced_levels(count)
-    columns = request.draft.binaries(
-        request.named(WORDS[direction]), pd.Index(levels, name="level")
-    )
-    shares = np.divide(levels, count)
-    modes = Modes(direction, columns, shares, shares, np.array(levels, float), False)
-    if request.formulation.name == "spc2":
-        _exclude_combinations(request, modes, excess_combinations(levels, count))
-    elif sum(levels) > count:
-        _limit_to_rating(request, modes)
-    return modes
 
 
-def _limit_to_rating(request: PartRequest, modes: Modes) -> None:
-    """SPC1. Eq. 26, Σ d·x ≤ max d, for heating; eq. 27, Σ d·x ≥ min d, for cooling.
-
-    Both are divided by the rated |d|, which leaves the same half-space.
-    """
-    terms = [(modes.direction * modes.shares, modes.columns)]
-    if modes.direction > 0:
-        request.draft.rows(request.named("eq26_rating"), terms, "<=", 1)
-    else:
-        request.draft.rows(request.named("eq27_rating"), terms, ">=", -1)
-
-
-def _exclude_combinations(
-    request: PartRequest, modes: Modes, patterns: list[tuple[int, ...]]
-) -> None:
-    """SPC2. Eq. 28: Σ ones − Σ zeros ≤ |ones| − 1. Eq. 29: Σ zeros − Σ ones ≤ |zeros|.
-
-    Binaries always satisfy eq. 29. It is here because the paper's model has it.
-    """
-    for pattern in patterns:
-        signs, ones = 2 * np.array(pattern) - 1, sum(pattern)
-        label = f"{WORDS[modes.direction]}_{''.join(map(str, pattern))}"
-        rows = request.draft.rows
-        rows(request.named(f"eq28_{label}"), [(signs, modes.columns)], "<=", ones - 1)
-        rows(request.named(f"eq29_{label}"), [(-signs, modes.columns)], "<=", len(pattern) - ones)
+def _summed(request: PartRequest, build: LevelBuilder, direction: int, count: int) -> Modes:
+    """A formulation's own binaries, any number of them on at once. Their weights give the level."""
+    columns, weights = build(request, direction, count)
+    levels = np.asarray(weights, dtype=float)
+    if np.shape(columns) != (request.horizon.steps, *levels.shape) or levels.ndim != 1:
+        raise InputError(
+            f"{request.formulation.label}'s levels must return binaries by step and mode, "
+            "and one weight for each mode"
+        )
+    return Modes(direction, columns, levels / count, levels / count, levels, exclusive=False)
 
 
 def _one_direction(request: PartRequest, heating: Modes, cooling: Modes) -> None:

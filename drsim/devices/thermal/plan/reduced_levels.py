@@ -1,8 +1,49 @@
-"""Eq. 25: a few levels whose sums give all the even levels."""
+"""SPC1 and SPC2 (eqs. 25-29): binaries for a few levels whose sums give all the even levels."""
 
 from itertools import product
 
 import numpy as np
+import pandas as pd
+
+from drsim.devices.thermal.description import WORDS
+from drsim.milp.builder import Columns
+from drsim.milp.part import PartRequest
+
+
+def spc1(request: PartRequest, direction: int, count: int) -> tuple[Columns, list[int]]:
+    """Eq. 26, Σ d·x ≤ max d, for heating; eq. 27, Σ d·x ≥ min d, for cooling.
+
+    Both are divided by the rated |d|, which leaves the same half-space.
+    """
+    columns, levels = _reduced(request, direction, count)
+    if sum(levels) > count:
+        terms = [(direction * np.divide(levels, count), columns)]
+        if direction > 0:
+            request.draft.rows(request.named("eq26_rating"), terms, "<=", 1)
+        else:
+            request.draft.rows(request.named("eq27_rating"), terms, ">=", -1)
+    return columns, levels
+
+
+def spc2(request: PartRequest, direction: int, count: int) -> tuple[Columns, list[int]]:
+    """Eq. 28: Σ ones − Σ zeros ≤ |ones| − 1. Eq. 29: Σ zeros − Σ ones ≤ |zeros|.
+
+    Binaries always satisfy eq. 29. It is here because the paper's model has it.
+    """
+    columns, levels = _reduced(request, direction, count)
+    for pattern in excess_combinations(levels, count):
+        signs, ones, rows = 2 * np.array(pattern) - 1, sum(pattern), request.draft.rows
+        label = f"{WORDS[direction]}_{''.join(map(str, pattern))}"
+        rows(request.named(f"eq28_{label}"), [(signs, columns)], "<=", ones - 1)
+        rows(request.named(f"eq29_{label}"), [(-signs, columns)], "<=", len(pattern) - ones)
+    return columns, levels
+
+
+def _reduced(request: PartRequest, direction: int, count: int) -> tuple[Columns, list[int]]:
+    """Eq. 25: one binary for each level of the reduced set."""
+    levels = reduced_levels(count)
+    name = request.named(WORDS[direction])
+    return request.draft.binaries(name, pd.Index(levels, name="level")), levels
 
 
 def reduced_levels(count: int) -> list[int]:

@@ -1,0 +1,88 @@
+"""The grid connection as the decomposition sees it, read from the model's arrays by name."""
+
+import numpy as np
+
+from drsim.core.arrays import Floats
+from drsim.grid.connection import Grid
+from drsim.milp.builder import ABSENT, Columns
+from drsim.milp.matrices import Matrices
+from drsim.planning.decomposition.arrays import (
+    BUY,
+    EXPORT_LIMIT,
+    IMPORT_LIMIT,
+    OVERLOAD,
+    SELL,
+    SOFT_LIMIT,
+    SOFT_PRICE,
+)
+
+# The families that a tariff table stands for.
+VARIABLES = (
+    *("import_kw", "export_kw", "spill_kw", "imports"),
+    *("exceeds_level", "peak_kw", "overload_kw", "export_at_limit"),
+)
+ROWS = (
+    *("eq6_balance", "one_way_import", "one_way_export", "surplus"),
+    *("level_order", "eq8_peak", "eq10_level", "eq11_feed_in"),
+    *("spill_at_limit", "export_before_spill"),
+)
+# What a search takes a kW over a hard limit to cost, at the least.
+_FORBIDDING = 1e6
+
+
+class Connection:
+    def __init__(self, grid: Grid, matrices: Matrices) -> None:
+        m, self.surplus_kw, steps = matrices, grid.surplus_kw, len(grid.surplus_kw)
+        self.import_limits_kw, self._export_limits_kw = grid.import_limit_kw, grid.export_limit_kw
+        self.import_kw, self.export_kw = m.variables["import_kw"], m.variables["export_kw"]
+        self.exceeds = m.variables.get("exceeds_level")
+        self._spill_kw, self._imports, self._full, overload = (
+            m.variables.get(name, steps)
+            for name in ("spill_kw", "imports", "export_at_limit", "overload_kw")
+        )
+        self.balance_rows, self.surplus_rows = m.rows["eq6_balance"], m.rows.get("surplus", steps)
+        self.fixed_net_kw = m.row_lower[self.balance_rows]
+        self._unavoidable_kw = np.append(m.row_upper, 0)[m.rows.get("eq8_peak", steps)]
+        self._cap_kw = m.upper[self.import_kw]
+        self.forbidding = max(_FORBIDDING, 100 * np.abs(m.cost).max())
+        self._overload_cost = np.append(m.cost, self.forbidding)[overload]
+        lowest = np.flatnonzero(m.lower[self.exceeds] > 0).max(initial=-1) + 1
+        highest = np.flatnonzero(m.upper[self.exceeds] < 1).min(initial=len(self.exceeds))
+        self.open_levels = range(lowest, highest + 1)
+
+    def level_cost(self, level: int, cost: Floats) -> float:
+        return float(cost[self.exceeds[:level]].sum())
+
+    def level_bounds(self, least: int, most: int) -> tuple[Columns, Floats, Floats]:
+        """The columns that choose the level, and the bounds that keep it in this range."""
+        steps_up = np.arange(len(self.exceeds))
+        return self.exceeds, (steps_up < least).astype(float), (steps_up < most).astype(float)
+
+    def tariff(self, level: int, cost: Floats) -> Floats:
+        """The table of `arrays`, with each column of the model at `cost`."""
+        table = np.zeros((len(self.surplus_kw), SOFT_PRICE + 1))
+        limit_kw = self.import_limits_kw[level] + self._unavoidable_kw
+        table[:, BUY], table[:, SELL] = cost[self.import_kw], -cost[self.export_kw]
+        table[:, IMPORT_LIMIT] = np.minimum(limit_kw, self._cap_kw)
+        table[:, OVERLOAD] = np.where(
+            self._cap_kw <= limit_kw, self.forbidding, self._overload_cost
+        )
+        table[:, EXPORT_LIMIT], table[:, SOFT_LIMIT] = self._export_limits_kw[level], np.inf
+        return table
+
+    def follows_meter(self, cost: Floats) -> bool:
+        """Whether, at `cost`, no split of the net power that the rows allow beats the meter's."""
+        buy, sell, spills = cost[self.import_kw], -cost[self.export_kw], self._spill_kw != ABSENT
+        two_way = (sell > buy + 1e-9) | (spills & (buy < -1e-9))
+        spills_early = spills & (sell < -1e-9) & (self._full == ABSENT)
+        return not (
+            ((two_way & (self._imports == ABSENT)) | spills_early) & (self.surplus_kw > 0)
+        ).any()
+
+    def choices_for(self, net_kw: Floats, level: int) -> tuple[Columns, Floats]:
+        """The grid's own binaries, and their values at this net power."""
+        choices = np.append(net_kw > 0, -net_kw >= self._export_limits_kw[level])
+        return np.append(self._imports, self._full), choices.astype(float)
+
+    def net_kw(self, values: Floats) -> Floats:
+        return values[self.import_kw] - values[self.export_kw] - values[self._spill_kw]

@@ -1,0 +1,186 @@
+"""The decomposition on a receding horizon: one quick round that starts from the last step's."""
+
+from dataclasses import dataclass
+from time import perf_counter, process_time
+
+import numpy as np
+
+from drsim.core.arrays import Floats, Ints
+from drsim.grid.site import LEVEL_TOLERANCE_KW
+from drsim.milp.builder import ABSENT, Columns
+from drsim.milp.matrices import Numbering
+from drsim.planning.decomposition.costs import choose_last_modes
+from drsim.planning.decomposition.levels import LevelSearch, Stage
+from drsim.planning.decomposition.master import Master, Plan
+from drsim.planning.decomposition.split import Split
+from drsim.planning.decomposition.steering import Steering
+from drsim.solvers.live import Effort
+from drsim.solvers.report import Report, relative_gap
+
+_STAGE = Stage(0, 300, 24)
+_RESCUES = Stage(0, 1000, 100), Stage(0, 1000, 100, margin=5), Stage(0, 2000, 100, margin=50)
+_TRUST, _BRANCHING_GAP, _BRANCHING_STEPS = 0.03, 0.05, 8
+# A change in the price of broken limits that is more than the search's own noise.
+_NOTICED, _ROUNDING = 0.1, 1e-4
+# Every power level is weighed again once this share of the horizon has passed.
+_WEIGHING_SHARE = 1 / 8
+
+
+@dataclass(frozen=True)
+class _Earlier:
+    step: int
+    split: Split
+    plan: Plan
+    penalty: float
+
+
+class RecedingSearch:
+    """It carries the LP bases, the power level and the schedule over from one step to the next.
+
+    If it `may_give_way`, it leaves to branch and bound the models whose side rows it steers badly.
+    """
+
+    def __init__(self, may_give_way: bool) -> None:
+        self._may_give_way, self._rests_until = may_give_way, 0.0
+        self._effort = Effort()
+        self._master = Master(self._effort)
+        self._earlier: _Earlier | None = None
+        self._weighed_at = 0
+
+    def takes_on(self, step: int) -> bool:
+        """False for a while after it has given way, since it would most likely do so again."""
+        return step >= self._rests_until
+
+    def solve(self, split: Split, step: int, gap: float) -> Report | None:
+        """None if it finds no plan. The status is "optimal" if it proves `gap`."""
+        began, cpu_began, effort, master = (
+            perf_counter(),
+            process_time(),
+            self._effort,
+            self._master,
+        )
+        effort.iterations, effort.nodes, effort.handling_seconds = 0, 0, 0.0
+        earlier, self._earlier = self._earlier, None
+        if earlier and (earlier.step + 1, [*earlier.split.by_name]) != (step, [*split.by_name]):
+            earlier = None
+        master.load(split, _places(earlier.split, split) if earlier else None)
+
+        breaches = earlier.split.breaches(earlier.plan.values) if earlier else 0
+        search = LevelSearch(master, _TRUST, breaches)
+        if earlier and earlier.plan.level in search.bounds:
+            search.work_on(earlier.plan.level, _STAGE, 0, _shifted(earlier.plan.modes, split))
+        plan = search.best
+        if not (earlier and plan) or self._needs_weighing(plan, earlier, step):
+            plan, self._weighed_at = self._weighed(search), step
+        if plan is None:
+            return None
+        plan = self._polished(plan, search.bounds[plan.level])
+        self._earlier = _Earlier(step, split, plan, master.penalty(plan.values))
+        bound = min(search.bound if search.bound > -np.inf else master.lp_bound(), plan.cost)
+        if self._may_give_way and self._steered_badly(plan, search.bounds[plan.level]):
+            self._rests_until = step + _WEIGHING_SHARE * split.steps
+            return None
+        status = "optimal" if relative_gap(plan.cost, bound) <= gap else "feasible"
+        return Report(
+            status,
+            status,
+            split.solution(plan.values),
+            plan.cost,
+            bound,
+            solve_seconds=perf_counter() - began - effort.handling_seconds,
+            cpu_seconds=process_time() - cpu_began,
+            size=split.matrices.size,
+            nodes=effort.nodes,
+            iterations=effort.iterations,
+            method="decomposition",
+        )
+
+    def _needs_weighing(self, plan: Plan, earlier: _Earlier, step: int) -> bool:
+        """Also when the plan has got worse, and before its first step commits to a dearer level."""
+        split, grid = self._master.split, self._master.split.connection
+        reached_kw = grid.import_limits_kw[grid.open_levels.start]
+        return bool(
+            step - self._weighed_at >= _WEIGHING_SHARE * split.steps
+            or self._master.penalty(plan.values) > (1 + _NOTICED) * earlier.penalty + _ROUNDING
+            or plan.values[grid.import_kw[0]] > reached_kw + LEVEL_TOLERANCE_KW
+        )
+
+    def _weighed(self, search: LevelSearch) -> Plan | None:
+        stages = [_STAGE, *_RESCUES]
+        for count in range(1, len(stages) + 1):
+            search.run(stages[:count], 0)
+            if search.best:
+                return self._with_fewer_breaches(search.best)
+        return None
+
+    def _is_far_from(self, bound: float, plan: Plan) -> bool:
+        master = self._master
+        gap_cost = plan.cost - master.penalty(plan.values) - bound
+        return gap_cost > _BRANCHING_GAP * master.gross_cost(plan.values)
+
+    def _steered_badly(self, plan: Plan, bound: float) -> bool:
+        """A price is a poor guide to a row such as a ramp, which ties one step to the next."""
+        split = self._master.split
+        is_priced = split.side is not None and Steering(split).has_priced_rows
+        return is_priced and self._is_far_from(bound, plan)
+
+    def _polished(self, plan: Plan, bound: float) -> Plan:
+        """The search sees a battery or a car only as a price. Where that may cost much, branch."""
+        master = self._master
+        if not master.chainless or not self._is_far_from(bound, plan):
+            return plan
+        found = master.branched(plan, _BRANCHING_STEPS)
+        return found if found and found.cost < plan.cost else plan
+
+    def _with_fewer_breaches(self, plan: Plan) -> Plan:
+        """Search harder, and then at higher levels for as long as that clearly helps."""
+        master = self._master
+        for level in range(plan.level, master.split.connection.open_levels.stop):
+            if (penalty := master.penalty(plan.values)) <= _ROUNDING:
+                break
+            search = LevelSearch(master, breaches=master.split.breaches(plan.values))
+            search.work_on(level, _RESCUES[0], 0, plan.modes, thorough=True)
+            needed = _NOTICED * penalty * (level > plan.level)
+            if search.best and search.best.cost < plan.cost - needed:
+                plan = search.best
+            elif level > plan.level:
+                break
+        return plan
+
+
+def _shifted(modes: Ints, split: Split) -> Ints:
+    """A schedule one step on. A mode that its chain no longer has is idle."""
+    moved = np.zeros(split.chains.drift.shape, np.int64)
+    kept = min(modes.shape[1] - 1, split.steps)
+    moved[:, :kept] = modes[:, 1 : kept + 1]
+    moved[moved >= split.chains.modes[:, None]] = 0
+    if kept < split.steps:
+        buy: Floats = split.matrices.cost[split.connection.import_kw]
+        choose_last_modes(split.chains, moved, buy[-1])
+    return moved
+
+
+def _places(before: Split, now: Split) -> tuple[Columns, Columns]:
+    """Where each column and row was one step ago."""
+    steps = before.steps, now.steps
+    return (
+        _moved(before.matrices.variables, now.matrices.variables, *steps),
+        _moved(before.matrices.rows, now.matrices.rows, *steps),
+    )
+
+
+def _moved(before: Numbering, now: Numbering, steps_before: int, steps: int) -> Columns:
+    """A new last step is taken to be like the one before it. A wrong guess only costs time."""
+    labels, later = (
+        np.full(now.count + 1, ABSENT),
+        np.arange(1, steps + 1).clip(0, steps_before - 1),
+    )
+    for name, new in now.families.items():
+        old = before.families.get(name)
+        if old is None or old.shape[1:] != new.shape[1:]:
+            continue
+        if (old.shape[:1], new.shape[:1]) == ((steps_before,), (steps,)):
+            labels[new] = old[later]
+        elif old.shape == new.shape:
+            labels[new] = old
+    return before.positions[labels[now.labels]]

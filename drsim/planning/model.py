@@ -1,0 +1,131 @@
+"""A home's linopy model: filled for a horizon, then extended by the user's functions."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from drsim.core.arrays import Floats
+from drsim.milp.builder import evaluate
+from drsim.milp.labelled import LabelledModel
+from drsim.milp.matrices import FEASIBILITY_TOLERANCE, Matrices
+from drsim.milp.part import Formulation, Horizon, Softness
+from drsim.milp.stated import Stated
+from drsim.planning.build import Milp, build_milp
+from drsim.planning.extensions import Context, Extension
+from drsim.scenario.validated import Scenario
+from drsim.solvers.report import Report
+
+# linopy's words for a solve that has a solution.
+_CONDITIONS = {"optimal": "optimal", "relaxed": "optimal", "time_limit": "time_limit"}
+
+
+@dataclass(frozen=True)
+class Instance:
+    """The model for one horizon: what the builders know of it, and what it states."""
+
+    horizon: Horizon
+    milp: Milp
+    stated: Stated
+
+    def reread(self) -> "Instance":
+        """With whatever has been done to the linopy model since."""
+        stated = Stated(self.stated.labelled, self.milp.builder, self.stated.built, extended=True)
+        return replace(self, stated=stated)
+
+    def read(self, by_label: Floats) -> dict[str, dict[str, Floats]]:
+        return self.milp.read(self.stated.by_column(by_label))
+
+    def assign(self, report: Report) -> None:
+        if report.values is not None:
+            condition = _CONDITIONS.get(report.status, "suboptimal")
+            self.stated.labelled.assign(report.values, report.objective, condition, report.duals)
+
+    def is_fractional(self, by_label: Floats | None) -> bool:
+        """Whether a binary that was relaxed is neither 0 nor 1."""
+        if by_label is None:
+            return False
+        values = self.stated.by_column(by_label)[self.milp.builder.relaxed_binaries()]
+        return bool((np.abs(values - values.round()) > FEASIBILITY_TOLERANCE).any())
+
+    def added_cost_per_kwh(self) -> dict[str, float]:
+        """By device: the mean of what extensions charge for its power, or for import."""
+        built, whole, step_h = self.stated.built, self.stated.whole, self.horizon.timeline.step_h
+        if whole is built or not self.stated.only_adds:
+            return {}
+        added = np.append(whole.cost[: len(built.cost)] - built.cost, 0) / step_h
+        on_import = added[built.variables["import_kw"]].mean()
+        costs = {
+            n: on_import + added[built.variables[f"{n}.power_kw"]].mean() for n in self.milp.parts
+        }
+        return costs if any(costs.values()) else {}
+
+    def gains_by_waste(self, by_label: Floats) -> bool:
+        """Whether an extension makes a solution trade or charge both ways at once, or spill early.
+
+        The model forbids that only in steps where the tariff's own prices would reward it.
+        """
+        stated, milp = self.stated, self.milp
+        if not stated.extended:
+            return False
+        solution = stated.by_column(by_label)
+        for name, power_kw in milp.read(solution)["power_kw"].items():
+            part = milp.parts[name]
+            stated_kw = evaluate(part.power_kw, solution) + part.fixed_kw
+            if part.least_kw < 0 and np.abs(stated_kw - power_kw).max() > FEASIBILITY_TOLERANCE:
+                return True
+        flows = np.array([stated.built.variables.get(name, self.horizon.steps) for name in _FLOWS])
+        net_kw, limit_kw = solution[flows].T @ (1, -1, -1), milp.grid.level_kw(solution)[1]
+        metered = net_kw.clip(min=0), (-net_kw).clip(0, limit_kw), (-net_kw - limit_kw).clip(min=0)
+        if np.abs(metered - solution[flows]).max() <= FEASIBILITY_TOLERANCE:
+            return False
+        # At equal prices the solver's split is free, and the meter's does as well.
+        whole, mended = stated.whole, by_label.copy()
+        mended[stated.labelled.labels[flows]] = metered
+        before, after = by_label[whole.variables.labels], mended[whole.variables.labels]
+        costs_more = whole.cost @ (after - before) > 1e-7
+        return not stated.is_plain or bool(costs_more) or not whole.allows(after)
+
+
+_FLOWS = ("import_kw", "export_kw", "spill_kw")
+
+
+class HomeModel:
+    """It holds one linopy model, and refills it for each horizon."""
+
+    def __init__(
+        self, scenario: Scenario, form: Formulation, extensions: Sequence[Extension] = ()
+    ) -> None:
+        self.scenario, self.form, self.extensions = scenario, form, extensions
+        self.labelled = LabelledModel()
+        self._warnings_said: set[Any] = set()
+
+    def forbid_waste(self) -> bool:
+        """Give every step its direction binaries from now on. False if it has them already."""
+        changes, self.form = not self.form.one_way, replace(self.form, one_way=True)
+        return changes
+
+    def fill(
+        self, horizon: Horizon, softness: Softness | None = None, integer_steps: int | None = None
+    ) -> Instance:
+        milp = build_milp(self.scenario, horizon, self.form, softness, integer_steps)
+        self.labelled.fill(milp.builder)
+        model = self.labelled.model
+        built = Matrices.of(model)
+        instance = Instance(horizon, milp, Stated(self.labelled, milp.builder, built, False))
+        context = Context(self.scenario, horizon, milp.builder.time)
+        for extension in self.extensions:
+            try:
+                extension.apply(model, context, self._warnings_said)
+                instance = instance.reread()
+            except MemoryError:
+                raise
+            except (Exception, SystemExit) as error:
+                raise extension.failure(when(horizon), error) from error
+        return instance
+
+
+def when(horizon: Horizon) -> str:
+    timeline = horizon.timeline
+    return f"at step {horizon.first} ({timeline.describe(horizon.first * timeline.step_s)})"
