@@ -53,6 +53,7 @@ def horizon_in(observation: Observation, timeline: Timeline, steps: int) -> Hori
         float(observation["peak_kw"]),
         {key: values[steps] for key, values in forecast.items() if known > steps},
         {key: values[:steps] for key, values in observation.get("forecast_detail", {}).items()},
+        charges={key: float(value) for key, value in observation.get("charges", {}).items()},
     )
 
 

@@ -58,6 +58,8 @@ class Horizon:
     detail: Forecast = field(default_factory=dict)
     # By device: the mean cost that extensions add to each kWh that it takes.
     added_cost_per_kwh: Mapping[str, float] = field(default_factory=dict)
+    # The state of the tariff's charges, such as a peak so far.
+    charges: Mapping[str, float] = field(default_factory=dict)
 
     def at_step_ends(self, channel: str, side: int) -> Floats:
         """The tighter limit of the two steps that meet at each boundary; `side` 1 is a minimum."""

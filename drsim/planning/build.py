@@ -7,9 +7,10 @@ import numpy as np
 from drsim.core.arrays import Floats
 from drsim.core.errors import InputError, located
 from drsim.core.timeline import format_duration
-from drsim.grid.connection import Grid
+from drsim.grid.formulation import Grid
 from drsim.milp.builder import ModelBuilder, evaluate
 from drsim.milp.part import Formulation, Horizon, Part, PartRequest, Softness
+from drsim.plant.home_meter import HomeMeter
 from drsim.scenario.validated import Scenario
 from drsim.signals.channel import detailed
 
@@ -61,7 +62,8 @@ def whole_run(scenario: Scenario, with_detail: bool) -> Horizon:
         name: device.simulator(scenario.site, timeline).state(0)
         for name, device in scenario.devices.items()
     }
-    return Horizon(timeline, 0, timeline.steps, forecast, states, detail=detail)
+    charges = HomeMeter(scenario).states()
+    return Horizon(timeline, 0, timeline.steps, forecast, states, detail=detail, charges=charges)
 
 
 def build_milp(

@@ -6,10 +6,12 @@ from typing import Any, NamedTuple
 from numpy.typing import ArrayLike
 
 from drsim.core.arrays import Floats
+from drsim.core.errors import InputError
 from drsim.core.spec import FrozenDict, Spec
 from drsim.core.timeline import Timeline
+from drsim.grid.connection import Connection
 from drsim.grid.levels import Levels
-from drsim.signals.channel import Channel
+from drsim.signals.channel import Channel, Forecast
 from drsim.signals.fields import signal_fields
 
 Arrays = Mapping[str, Floats]
@@ -74,10 +76,11 @@ class Charge(Spec):
         return offered
 
     @staticmethod
-    def limits_kw(rates: Arrays, inputs: Arrays) -> tuple[Any, Any] | None:
+    def limits_kw(rates: Mapping[str, Any], inputs: Arrays) -> tuple[Any, Any] | None:
         """Its own limits on import and export, by interval and home. Infinity is no limit.
 
-        Import above a limit is overload, and surplus above one is spilt.
+        Import above a limit is overload, and surplus above one is spilt. In the MILP,
+        `formulate` has to keep them.
         """
         return None
 
@@ -103,3 +106,17 @@ class Charge(Spec):
     def state_bounds(self, timeline: Timeline, most_kw: float) -> dict[str, tuple[float, float]]:
         """The range of each entry of `state`, in a home that imports at most `most_kw`."""
         return {}
+
+    def prices_per_kwh(self, forecast: Forecast) -> tuple[ArrayLike, ArrayLike]:
+        """What `formulate` charges for a kWh imported, and pays for one exported, by step.
+
+        Where all the charges' prices reward importing and exporting at once, the MILP forbids it.
+        """
+        return 0.0, 0.0
+
+    def formulate(self, connection: Connection) -> None:
+        """Write its variables, rows and costs with `connection.builder`.
+
+        Its channels are in `connection.horizon.forecast`, and its state in `horizon.charges`.
+        """
+        raise InputError(f"{type(self).__name__} needs a formulate method, for plans and the MPC")

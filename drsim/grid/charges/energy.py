@@ -6,6 +6,8 @@ from numpy.typing import ArrayLike
 from drsim.core.arrays import Floats
 from drsim.core.spec import Spec
 from drsim.grid.charges.base import Account, Charge, Intervals, Statement
+from drsim.grid.connection import Connection
+from drsim.signals.channel import Forecast
 from drsim.signals.fields import PriceSignal
 from drsim.signals.kinds import Constant
 
@@ -34,3 +36,9 @@ class EnergyCharge(EnergyKeys, Charge):
             costs={"import_cost": account.totals["import_cost"]},
             revenues={"export_revenue": account.totals["export_revenue"]},
         )
+
+    def prices_per_kwh(self, forecast: Forecast) -> tuple[Floats, Floats]:
+        return forecast["import_price_per_kwh"], forecast["export_price_per_kwh"]
+
+    def formulate(self, connection: Connection) -> None:
+        connection.price_energy(*self.prices_per_kwh(connection.horizon.forecast))

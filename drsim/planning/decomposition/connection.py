@@ -3,7 +3,7 @@
 import numpy as np
 
 from drsim.core.arrays import Floats
-from drsim.grid.connection import Grid
+from drsim.grid.formulation import Grid
 from drsim.milp.builder import ABSENT, Columns
 from drsim.milp.matrices import Matrices
 from drsim.planning.decomposition.arrays import (

@@ -16,7 +16,7 @@ from drsim.grid.charges.base import Charge, Statement
 from drsim.grid.levels import Levels
 from drsim.signals.fields import PowerSignal, PriceSignal
 
-from homes import daily, home, levels, room, scripted
+from homes import car, daily, home, levels, room, scripted
 
 ENV = "drsim/Household-v0"
 
@@ -44,6 +44,13 @@ class Peak(Charge):
 
     def state_bounds(self, timeline, most_kw):
         return {"highest_kw": (0, most_kw)}
+
+    def formulate(self, connection):
+        builder, horizon = connection.builder, connection.horizon
+        peak = builder.scalar("highest_kw", horizon.peak_kw, np.inf)
+        builder.cost(self.cost_per_peak_kw, peak)
+        terms = [(1, connection.import_kw), (-1, np.broadcast_to(peak, horizon.steps))]
+        builder.rows("under_highest", terms, "<=", 0)
 
 
 class Soot(Charge):
@@ -89,6 +96,9 @@ class OneLevel(Charge):
     def levels(self, offered):
         return Levels(*(each[offered.import_limit_kw == self.only_level_kw] for each in offered))
 
+    def formulate(self, connection):
+        """The power levels' own rows keep to the levels on offer."""
+
 
 @pytest.fixture(autouse=True)
 def registered():
@@ -132,6 +142,35 @@ def test_a_charge_is_in_the_bill_and_survives_a_record(tmp_path):
     for summary in (record.summary, drsim.rerun(tmp_path).summary):
         assert (summary["cost_of_peak"], summary["bill"]) == approx((6, 6 + 0.6))
     assert record.data["bill"].values == approx([2.1, 6.4, 6.6])
+
+
+def charging(**tariff):
+    """A car takes 3 kWh at up to 4 kW in two hours, of which the first is the cheaper."""
+    prices = {"import_price_per_kwh": daily({"00:00": 0.1, "01:00": 0.3})}
+    stay = car(arrival="00:00", departure="02:00")
+    return home({"car": stay}, tariff={**prices, **tariff}, step="1h")
+
+
+@pytest.mark.parametrize("method", ["auto", "branch_and_bound"])
+@pytest.mark.parametrize(
+    ("tariff", "power_kw", "cost"),
+    [
+        ({"cost_per_peak_kw": 0.1}, [3, 0], 0.3 + 0.1 * 3),
+        ({"cost_per_peak_kw": 1}, [1.5, 1.5], 0.6 + 1.5),
+        ({"only_level_kw": 2, **levels([2, 4], [1.2, 1.3])}, [2, 1], 0.5 + 0.1),
+    ],
+)
+def test_plan_and_mpc_weigh_a_charge(method, tariff, power_kw, cost):
+    plan = drsim.plan(charging(**tariff), method=method)
+    record = drsim.run(charging(**tariff), drsim.MPC(method=method))
+    assert [plan.objective, record.summary["bill"]] == approx([cost] * 2, abs=1e-4)
+    for data in (plan, record.data):
+        assert data["power_kw"].values.ravel() == approx(power_kw, abs=1e-4)
+
+
+def test_a_plan_refuses_a_charge_that_it_cannot_see():
+    with pytest.raises(drsim.InputError, match="Soot needs a formulate method"):
+        drsim.plan(rising(soot_per_kwh=1))
 
 
 def test_a_tariff_without_its_keys_has_no_trace_of_a_charge():
