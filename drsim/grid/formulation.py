@@ -29,7 +29,7 @@ class Grid(Connection):
             for total, price in zip(
                 (import_price, export_price), charge.prices_per_kwh(forecast), strict=True
             ):
-                total += price
+                total += np.asarray(price)
             if limits_kw := charge.limits_kw(charge.rates(), forecast):
                 export_cap_kw = np.minimum(export_cap_kw, limits_kw[1])
         conditions = Conditions(import_price, export_price, tariff.levels(), export_cap_kw)
