@@ -1,7 +1,7 @@
 """What the commands show: progress on standard error, results on standard output."""
 
 import sys
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Container, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from textwrap import fill
 from typing import TYPE_CHECKING, Any
@@ -55,13 +55,15 @@ def say(text: str) -> None:
     print(text.encode(encoding, "replace").decode(encoding))
 
 
-def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]], left: int = 1) -> None:
-    """The first `left` columns are text, and the others figures."""
+def print_table(
+    headings: Sequence[str], rows: Iterable[Sequence[str]], text: Container[int] = (0,)
+) -> None:
+    """The columns at the positions in `text` are text, and the others figures."""
     table = Table(
         box=box.SIMPLE_HEAD, show_header=any(headings), pad_edge=False, collapse_padding=True
     )
     for position, heading in enumerate(headings):
-        table.add_column(heading, justify="left" if position < left else "right")
+        table.add_column(heading, justify="left" if position in text else "right")
     for row in rows:
         table.add_row(*row)
     # Never narrowed to the terminal: a figure that is cut short is a wrong one.
@@ -72,11 +74,16 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]], left: in
 
 
 def print_findings(findings: "Findings") -> None:
-    say("\n".join([findings.title, *(fill(note, _TEXT_WIDTH) for note in findings.notes), ""]))
+    _say_wrapped(findings.title, findings._finding, "")
+    _say_wrapped(*findings.notes, "")
     for table in findings._tables.values():
-        headings, rows, left = table.cells()
-        say("\n".join(filter(None, [table.title, fill(table.note, _TEXT_WIDTH)])))
+        headings, rows, text = table.cells(findings._currency)
+        _say_wrapped(table.title, f"{table.note} {table.details}")
         # Headings fold to the width of their figures, to keep a table on the screen.
         widths = [max(8, *map(len, column)) for column in zip(*rows, strict=True)]
         folded = [fill(h, w, break_long_words=False) for h, w in zip(headings, widths, strict=True)]
-        print_table(folded, [[fill(cell, 70) for cell in row] for row in rows], left)
+        print_table(folded, [[fill(cell, 70) for cell in row] for row in rows], text)
+
+
+def _say_wrapped(*paragraphs: str) -> None:
+    say("\n".join(fill(each, _TEXT_WIDTH) for each in paragraphs))

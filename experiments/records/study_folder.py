@@ -1,23 +1,75 @@
-"""A study's folder: the list of its cases, and one file for each result.
+"""A study's folder: the list of its cases, a file for each result, and the series of a few.
 
 docs/studies.md describes the format.
 """
 
 import json
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import asdict, dataclass, field
 from filecmp import cmp
 from itertools import count
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
+
+import numpy as np
+import xarray as xr
 
 from drsim.core.errors import InputError
+from drsim.core.timeline import DAY_S
 from drsim.experiments.records.files import replacing, to_json
 from drsim.experiments.records.record import Record
-from drsim.experiments.records.storage import write_record
+from drsim.experiments.records.storage import read_record, write_record
 
 FORMAT = 1
 MANIFEST = "study.jsonl"
+# A report draws one household, so a large study keeps the series of only its first few.
+_SERIES_HOUSEHOLDS, _SERIES_CASES = 16, 256
+_EXCERPT_S, _LEAST_EXCERPT_STEPS = 2 * DAY_S, 24
+
+
+@dataclass(frozen=True)
+class Series:
+    """What a report draws of a run or a plan: all of a short one, two days of a longer one.
+
+    `edges_s` are the steps' boundaries in Unix time. `by_device` holds `temperature_c` and
+    `charge_kwh` on them, and `min_c` and `max_c` for each step.
+    """
+
+    edges_s: list[float]
+    timezone: str
+    run_s: float
+    import_price_per_kwh: list[float]
+    net_kw: list[float]
+    by_device: dict[str, dict[str, list[float]]]
+
+    @classmethod
+    def of(cls, data: xr.Dataset) -> Self:
+        boundary = data.indexes["boundary"]
+        edges_s = boundary.as_unit("s").asi8
+        run_s, step_s = int(edges_s[-1] - edges_s[0]), int(edges_s[1] - edges_s[0])
+        steps = max(_EXCERPT_S // step_s, _LEAST_EXCERPT_STEPS)
+        # The middle days, which the initial state and the end of the run disturb least.
+        first = max(0, run_s - steps * step_s) // (2 * DAY_S) * DAY_S // step_s
+        edges = slice(first, first + steps + 1)
+        data = data.isel(time=slice(first, first + steps), boundary=edges)
+        by_device = {
+            key: {
+                str(name): values.round(3).tolist()
+                for name, values in zip(data["device"].values, data[key].values.T, strict=True)
+                if not np.isnan(values).all()
+            }
+            for key in ("temperature_c", "min_c", "max_c", "charge_kwh")
+            if key in data
+        }
+        return cls(
+            edges_s[edges].tolist(),
+            str(boundary.tz),
+            run_s,
+            data["import_price_per_kwh"].values.round(6).tolist(),
+            data["net_kw"].values.round(3).tolist(),
+            by_device,
+        )
 
 
 @dataclass(frozen=True)
@@ -28,24 +80,41 @@ class Result:
     error: str | None = None
     final: bool = True
     record: Record | None = None
+    series: Series | None = None
 
 
 class Store:
     def __init__(self, folder: Path) -> None:
         self.folder, self._manifest, self._cases = folder, folder / MANIFEST, folder / "cases"
+        self._series = folder / "series"
+        self._keeps_series: set[str] = set()
 
     def declare(self, heading: dict[str, Any], entries: Iterable[dict[str, Any]]) -> None:
         """Write the list of cases. A different earlier list is kept under another name."""
         with replacing(self._manifest) as scratch:
             with scratch.open("w", encoding="ascii") as file:
                 file.write(to_json({"format": FORMAT, **heading}) + "\n")
-                file.writelines(to_json(entry) + "\n" for entry in entries)
+                file.writelines(to_json(entry) + "\n" for entry in self._choosing_series(entries))
             if self._manifest.exists() and not cmp(self._manifest, scratch, shallow=False):
                 names = (self.folder / f"study-earlier-{number}.jsonl" for number in count(1))
                 self._manifest.rename(next(name for name in names if not name.exists()))
         self._cases.mkdir(exist_ok=True)
 
+    def _choosing_series(self, entries: Iterable[dict[str, Any]]) -> Iterator[dict[str, Any]]:
+        households: set[tuple[str, int]] = set()
+        for entry in entries:
+            if entry["key"] and len(self._keeps_series) < _SERIES_CASES:
+                household = entry["facts"]["scenario_id"], entry["facts"]["seed"]
+                if household in households or len(households) < _SERIES_HOUSEHOLDS:
+                    households.add(household)
+                    self._keeps_series.add(entry["key"])
+            yield entry
+
     def put(self, key: str, result: Result) -> None:
+        if result.series is not None and key in self._keeps_series:
+            self._series.mkdir(exist_ok=True)
+            with replacing(self._series / f"{key}.json") as scratch:
+                scratch.write_text(to_json(asdict(result.series)), "ascii")
         if result.record is not None:
             write_record(result.record, self._cases / f"{key}.nc")
         stored = {"figures": result.figures, "error": result.error, "final": result.final}
@@ -63,6 +132,17 @@ class Store:
     def is_done(self, key: str) -> bool:
         result = self.get(key)
         return result is not None and result.final
+
+    def keys_with_series(self) -> set[str]:
+        return {file.stem for file in (*self._series.glob("*.json"), *self._cases.glob("*.nc"))}
+
+    def series(self, key: str) -> Series | None:
+        """From its own file, or else from the case's record. None if neither can be read."""
+        with suppress(OSError, ValueError, TypeError):
+            return Series(**json.loads((self._series / f"{key}.json").read_bytes()))
+        with suppress(InputError):
+            return Series.of(read_record(self._cases / f"{key}.nc").data)
+        return None
 
 
 def read_manifest(manifest: Path) -> Iterator[dict[str, Any]]:
@@ -98,9 +178,9 @@ def flat(figures: dict[str, Any]) -> dict[str, Any]:
     columns = {}
     for key, value in figures.items():
         if not isinstance(value, dict):
-            columns[key] = "; ".join(value) if isinstance(value, list) else value
+            columns[key] = "; ".join(map(str, value)) if isinstance(value, list) else value
             continue
-        if not key.endswith("_c"):
+        if not key.endswith("_c") and all(isinstance(v, int | float) for v in value.values()):
             columns[key] = sum(value.values())
         columns |= {f"{key}[{device}]": item for device, item in value.items()}
     return columns

@@ -7,20 +7,23 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_MARKERS = "osD^vP*X"
+# Narrow enough to read on a phone, and to print at the width of a page.
+WIDTH_IN = 7.5
+MARKERS = "osD^vP*X"
+_LEGEND_CHARACTERS = 96
 
 
 @contextmanager
-def panels(count: int, across: int = 3, height: float = 3.4, **shared: Any) -> Iterator[Any]:
+def panels(count: int, across: int = 2, height: float = 3.0, **layout: Any) -> Iterator[Any]:
     """A figure and its `count` axes. Text drawn inside is never read as mathematics."""
     import matplotlib as mpl
     from matplotlib.figure import Figure
 
     across = min(count, across)
     down = -(-count // across)
-    with mpl.rc_context({"text.parse_math": False, "font.size": 9}):
-        figure = Figure(figsize=(max(3.7 * across, 5.5) + 1.2, height * down), layout="constrained")
-        axes = figure.subplots(down, across, squeeze=False, **shared).ravel()
+    with mpl.rc_context({"text.parse_math": False, "font.size": 10, "axes.titlesize": 10}):
+        figure = Figure(figsize=(WIDTH_IN, 0.5 + height * down), layout="constrained")
+        axes = figure.subplots(down, across, squeeze=False, **layout).ravel()
         for spare in axes[count:]:
             spare.remove()
         for panel in axes[:count]:
@@ -29,11 +32,17 @@ def panels(count: int, across: int = 3, height: float = 3.4, **shared: Any) -> I
         yield figure, axes[:count]
 
 
+def shortened(name: str, width: int = 40) -> str:
+    """Without its middle, since long names often differ only at the end."""
+    kept = width // 2
+    return name if len(name) <= width else f"{name[: kept - 1]}…{name[-kept:]}"
+
+
 def style(position: int) -> dict[str, Any]:
     from drsim.plant.figure import COLOURS
 
-    colours = (*COLOURS[:6], "black")
-    return {"color": colours[position % len(colours)], "marker": _MARKERS[position % len(_MARKERS)]}
+    colours = (*COLOURS[:6], "black", *COLOURS[6:])
+    return {"color": colours[position % len(colours)], "marker": MARKERS[position % len(MARKERS)]}
 
 
 def logarithmic(panel: Any, axis: str, ticks: Any = None) -> None:
@@ -52,7 +61,7 @@ def logarithmic(panel: Any, axis: str, ticks: Any = None) -> None:
 
 
 def legend(figure: "Figure") -> None:
-    """One entry for each label in any panel."""
+    """One entry for each label in any panel, above them all."""
     entries = {
         str(artist.get_label()): artist
         for panel in figure.axes
@@ -60,5 +69,16 @@ def legend(figure: "Figure") -> None:
         if not str(artist.get_label()).startswith("_child")
     }
     # A leading space keeps a name that begins with "_", which matplotlib would hide.
-    labels = [f" {label}" for label in entries]
-    figure.legend(entries.values(), labels, loc="outside right upper", frameon=False)
+    labels = [f" {shortened(label, 70)}" for label in entries]
+    if not labels:
+        return
+    across = max(1, _LEGEND_CHARACTERS // (10 + max(map(len, labels))))
+    figure.set_figheight(figure.get_figheight() + 0.22 * -(-len(labels) // across))
+    figure.legend(
+        entries.values(),
+        labels,
+        loc="outside upper center",
+        ncols=across,
+        frameon=False,
+        handlelength=2.8,
+    )

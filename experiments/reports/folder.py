@@ -2,20 +2,18 @@
 
 from pathlib import Path
 
-import pandas as pd
-
 from drsim.core.errors import InputError
-from drsim.experiments.records import summaries
 from drsim.experiments.records.files import Folder, writable_folder
-from drsim.experiments.records.record import Record, load_record
+from drsim.experiments.records.record import load_record
 from drsim.experiments.records.study_folder import MANIFEST
+from drsim.experiments.reports.analyses.record import record_findings
 from drsim.experiments.reports.analyses.study import study_findings
 from drsim.experiments.reports.analyses.validation import (
     VALIDATION,
     load_validation,
     validation_findings,
 )
-from drsim.experiments.reports.findings import Chart, Findings, Table
+from drsim.experiments.reports.findings import Findings
 from drsim.experiments.reports.page import write_report
 
 _STORED = (MANIFEST, VALIDATION, "run.nc", "plan.nc")
@@ -54,22 +52,4 @@ def findings_in(file: Path) -> Findings:
         return study_findings(file)
     if file.suffix == ".json":
         return validation_findings(load_validation(file))
-    return _record_findings(load_record(file))
-
-
-def _record_findings(record: Record) -> Findings:
-    summary, options = record.summary, record.settings["options"]
-    rows = summaries.run_rows([summary]) if record.kind == "run" else summaries.plan_rows(summary)
-    settings = {"seed": record.settings.get("seed"), **options, **record.versions}
-    listed = [(key, str(value)) for key, value in settings.items() if value not in (None, {})]
-    tables = {
-        "summary": Table("Summary", pd.DataFrame(rows, columns=["figure", "value"])),
-        "settings": Table("Options and versions", pd.DataFrame(listed, columns=["key", "value"])),
-    }
-    notes = [f"{note}." for note in (summaries.heading(record), *summary["notes"])]
-    if not summary.get("complete", True):
-        notes.append(
-            f"The run ended early, and the figures cover its first {summary['steps']} steps."
-        )
-    chart = Chart("Prices, power by device, and each temperature in its limits.", record.plot)
-    return Findings(record.title, pd.DataFrame(), notes, record.kind, tables, {"course": chart})
+    return record_findings(load_record(file))

@@ -15,6 +15,7 @@ from drsim.experiments.records.files import csv_bytes, replacing
 from drsim.experiments.reports.findings import Findings
 
 PAGE = "report.html"
+_DOTS_PER_INCH, _PIXELS_PER_INCH = 160, 112
 _OWN_NAME = r"(?:tables/|figures/)?[\w-]+\.(?:csv|png|pdf)"
 
 
@@ -52,12 +53,19 @@ def _section(findings: Findings, contents: dict[str, bytes]) -> dict[str, Any]:
     for name, chart in findings._charts.items():
         figure = chart.draw()
         for form in ("pdf", "png"):
-            figure.savefig(image := io.BytesIO(), format=form, dpi=140)
+            figure.savefig(image := io.BytesIO(), format=form, dpi=_DOTS_PER_INCH)
             contents[f"figures/{kind}-{name}.{form}"] = image.getvalue()
-        png, width = base64.b64encode(image.getvalue()).decode(), round(96 * figure.get_figwidth())
+        png = base64.b64encode(image.getvalue()).decode()
+        width = round(_PIXELS_PER_INCH * figure.get_figwidth())
         figures.append({"caption": chart.caption, "png": png, "width": width})
-    tables = findings._tables.values()
-    return {"title": findings.title, "notes": findings.notes, "tables": tables, "figures": figures}
+    return {
+        "title": findings.title,
+        "finding": findings._finding,
+        "why_no_series": findings._why_no_series,
+        "figures": figures,
+        "notes": findings.notes,
+        "tables": [(each, each.cells(findings._currency)) for each in findings._tables.values()],
+    }
 
 
 def _earlier_files(folder: Path) -> set[str]:

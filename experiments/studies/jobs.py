@@ -120,9 +120,9 @@ def compare(
         "controller": levels,
     }
     name = f"Controllers on {', '.join(scenario_names)}"
-    return _findings(
-        Study(name=name, analysis="controllers", factors=factors), out, placement, progress
-    )
+    # The report draws its time series from the records.
+    described = Study(name=name, analysis="controllers", factors=factors, keep_records=True)
+    return _findings(described, out, placement, progress)
 
 
 def _name(controller: ControllerSource) -> str:

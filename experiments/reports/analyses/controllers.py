@@ -7,9 +7,21 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from drsim.experiments.reports.analyses.statistics import mean_interval
-from drsim.experiments.reports.canvas import panels, style
-from drsim.experiments.reports.findings import Chart, Table
+from drsim.experiments.reports.analyses.analysis import (
+    PROVEN_NOTE,
+    Analysis,
+    currency_column,
+    text_in,
+    variants_in,
+    with_share_proven,
+)
+from drsim.experiments.reports.analyses.controller_finding import comparison_clauses
+from drsim.experiments.reports.analyses.series import MAX_LINES
+from drsim.experiments.reports.analyses.statistics import INTERVAL_WORDS, mean_interval
+from drsim.experiments.reports.canvas import panels, shortened, style
+from drsim.experiments.reports.findings import Chart
+from drsim.experiments.reports.quantities import ROUNDING, as_given, currency_of, heading
+from drsim.experiments.reports.table import Table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -30,8 +42,11 @@ MEASURES = [
     "starts",
     "fallbacks",
     "decision_median_seconds",
+    "steps_proven_percent",
     "decision_worst_seconds",
 ]
+_DRAWN = ("objective", "discomfort_kh", "peak_kw")
+_MAX_DRAWN_SCENARIOS = 8
 _PAIRED = [key for key in MEASURES if not key.startswith("above_bound")]
 BOUND_NOTE = (
     "The bound is proven for the paper's discrete model at the same step, with perfect foresight "
@@ -41,9 +56,13 @@ BOUND_NOTE = (
 
 
 def with_bounds(rows: pd.DataFrame) -> pd.DataFrame:
-    """The runs, each with the best bound that a plan of the same scenario and seed proved."""
+    """The runs, each with the best bound that a plan of the same scenario and seed proved.
+
+    An extended plan solves another problem, so its bound does not count.
+    """
     keys = ["scenario_id", "seed"]
-    plans = rows[rows["job"] == "plan"].reindex(columns=[*keys, "bound"]).astype({"bound": float})
+    plans = rows[(rows["job"] == "plan") & (text_in(rows, "extend") == "")]
+    plans = plans.reindex(columns=[*keys, "bound"]).astype({"bound": float})
     runs = rows[rows["job"] == "run"].drop(columns="bound", errors="ignore")
     runs = runs.join(plans.groupby(keys)["bound"].max(), on=keys)
     above = runs["objective"] - runs["bound"]
@@ -52,31 +71,89 @@ def with_bounds(rows: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def analyse_controllers(
-    rows: pd.DataFrame, factors: list[str]
-) -> tuple[dict[str, Table], dict[str, Chart]]:
-    runs = _named(with_bounds(rows), factors)
-    runs = runs.reindex(columns=["scenario", "controller", "seed", "bound", *MEASURES])
-    runs = runs.astype(dict.fromkeys(MEASURES, float))
+def analyse_controllers(rows: pd.DataFrame, factors: list[str]) -> Analysis:
+    runs = _named(with_share_proven(with_bounds(rows)), factors)
+    runs = runs.assign(**runs.reindex(columns=MEASURES).astype(float))
+    scenarios = runs["scenario"].nunique()
+    caption = (
+        "Each seed's result (dots) and the mean (bar)."
+        + " The dashed line is the mean proven bound." * bool(runs["bound"].count())
+        + f" These are the first {_MAX_DRAWN_SCENARIOS} of {scenarios} scenarios."
+        * (scenarios > _MAX_DRAWN_SCENARIOS)
+    )
+    return Analysis(
+        {"controllers": _means_table(runs), "differences": _differences_table(runs)},
+        {"controllers": Chart(caption, partial(_draw, runs))},
+        comparison_clauses(runs),
+        _drawn(runs),
+    )
+
+
+def _means_table(runs: pd.DataFrame) -> Table:
     groups = runs.groupby(["scenario", "controller"], sort=False)
     means = groups[["bound", *MEASURES]].mean(skipna=False).dropna(axis=1, how="all")
     means.insert(0, "seeds", groups.size())
-    means = means.reset_index()[["controller", "scenario", *means]]
-    note = BOUND_NOTE if "bound" in means else ""
-    tables = {
-        "controllers": Table("Means over seeds", means, note, sideways=len(means) <= 8),
-        "differences": Table(
-            "Paired differences from the first controller",
-            pd.DataFrame(_differences(runs)),
-            "Means over the seeds that both completed, with Student's 95 % intervals.",
-        ),
+    facts = groups[[*variants_in(runs), *currency_column(runs)]].first()
+    view = facts.join(means).reset_index()[["controller", "scenario", *facts, *means]]
+    details = [BOUND_NOTE * ("bound" in means), PROVEN_NOTE * ("steps_proven_percent" in means)]
+    return Table(
+        "Means over seeds",
+        view.drop(columns=currency_column(runs)),
+        "What each controller realised in the plant. The objective leaves discomfort out.",
+        " ".join(filter(None, details)),
+        view,
+        sideways=len(means) <= 6,
+    )
+
+
+def _differences_table(runs: pd.DataFrame) -> Table:
+    frame = view = pd.DataFrame(_differences(runs))
+    if len(frame):
+        differs = frame[["low", "high"]].abs().max(axis=1) >= ROUNDING
+        view = frame[differs | (frame["measure"] == "objective")]
+        if currency_column(runs):
+            currencies = runs.groupby("scenario")["currency"].first()
+            view = view.assign(currency=view["scenario"].map(currencies))
+    # What every row shares is said once, which leaves a phone's width for the figures.
+    said = {
+        "scenario": "The scenario is {}.",
+        "minus": "The first is {}.",
+        "seeds": "Each row has {} seeds.",
     }
-    caption = "Each seed's result (dots) and the mean (bar). The dashed line is the mean bound."
-    return tables, {"controllers": Chart(caption, partial(_draw, runs))}
+    shared = [key for key in said if key in view and view[key].nunique() == 1]
+    return Table(
+        "Paired differences from the first controller",
+        frame,
+        "Each controller minus the first, over the seeds that both completed.",
+        " ".join(said[key].format(view[key].iloc[0]) for key in shared)
+        + " The intervals are Student's. A measure that never differs is left out.",
+        view.drop(columns=shared),
+        labels=("scenario", "controller", "minus", "seeds", "currency"),
+        words={"mean": "Mean difference", **INTERVAL_WORDS},
+        keys_in="measure",
+    )
+
+
+def _drawn(runs: pd.DataFrame) -> pd.DataFrame:
+    """The first scenario. Of too many controllers, the first and those of least total cost."""
+    names = list(runs["controller"].unique())
+    runs = runs[runs["scenario"] == runs["scenario"].iloc[0]]
+    if runs["controller"].nunique() > MAX_LINES:
+        cost = runs.groupby("controller")["total_cost"].transform("mean")
+        runs = runs.loc[cost.mask(runs["controller"] == names[0], -np.inf).sort_values().index]
+    return runs.assign(
+        _case=runs["seed"],
+        _about=runs["scenario"] + ", seed " + runs["seed"].astype(str),
+        _line=runs["controller"],
+        _colour=[style(names.index(name))["color"] for name in runs["controller"]],
+    )
 
 
 def _named(runs: pd.DataFrame, factors: list[str]) -> pd.DataFrame:
-    """Factors that vary within one scenario name the controller, and the others the scenario."""
+    """Factors that vary within one scenario name the controller, and the others the scenario.
+
+    So does a method or an extension, where runs of one name differ in it.
+    """
     others = [name for name in factors if name not in ("seed", "job")]
     varies = runs.groupby("scenario_id")[others].nunique().gt(1).any()
     inner = [
@@ -90,7 +167,12 @@ def _named(runs: pd.DataFrame, factors: list[str]) -> pd.DataFrame:
             text = text if name == first else text + f", {name} " + runs[name].astype(str)
         return text
 
-    return runs.assign(controller=joined("controller", inner), scenario=joined("scenario", outer))
+    names = joined("controller", inner)
+    for key in variants_in(runs):
+        values = text_in(runs, key)
+        differs = values.groupby(names).transform("nunique").gt(1) & values.ne("")
+        names = names.mask(differs, names + f", {key} " + values.map(partial(as_given, key)))
+    return runs.assign(controller=names, scenario=joined("scenario", outer))
 
 
 def _differences(runs: pd.DataFrame) -> Iterator[dict[str, Any]]:
@@ -120,23 +202,23 @@ def _differences(runs: pd.DataFrame) -> Iterator[dict[str, Any]]:
 
 
 def _draw(runs: pd.DataFrame) -> "Figure":
-    labels = {"objective": "Objective", "discomfort_kh": "Discomfort (K·h)", "peak_kw": "Peak (kW)"}
-    scenarios = list(runs.groupby("scenario", sort=False))[:8]
-    names = list(runs["controller"].unique())
-    with panels(3 * len(scenarios), height=1.3 + 0.35 * len(names), sharey=True) as (figure, axes):
+    scenarios = list(runs.groupby("scenario", sort=False))[:_MAX_DRAWN_SCENARIOS]
+    names, height = list(runs["controller"].unique()), 0.7 + 0.3 * runs["controller"].nunique()
+    with panels(3 * len(scenarios), 3, height, sharey=True) as (figure, axes):
         for row, (scenario, part) in zip(axes.reshape(-1, 3), scenarios, strict=True):
-            for panel, (key, label) in zip(row, labels.items(), strict=True):
+            for panel, key in zip(row, _DRAWN, strict=True):
                 for name, values in part.groupby("controller")[key]:
                     place = names.index(name)
-                    panel.barh(place, values.mean(), 0.6, color=style(place)["color"], alpha=0.6)
+                    panel.barh(place, values.mean(), 0.6, color=style(place)["color"], alpha=0.7)
                     panel.plot(
                         values, np.full(len(values), place), ".", color="black", markersize=4
                     )
-                panel.set_xlabel(label)
-            row[0].axvline(
-                part.groupby("seed")["bound"].first().mean(), color="0.2", linestyle="--"
-            )
-            row[0].set_title(scenario, loc="left")
-            row[0].set_yticks(range(len(names)), names)
+                panel.set_xlabel(heading(key, currency_of(part)))
+                if part[key].abs().max() < ROUNDING:
+                    panel.set_xlim(0, 1)
+            bound = part.groupby("seed")["bound"].first().mean(skipna=False)
+            row[0].axvline(bound, color="0.2", linestyle="--")
+            row[0].set_title(shortened(scenario, 50), loc="left")
+            row[0].set_yticks(range(len(names)), [shortened(name, 26) for name in names])
             row[0].set_ylim(len(names) - 0.5, -0.5)
     return figure

@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from math import ceil, floor
 from typing import TYPE_CHECKING, Any
@@ -9,16 +10,29 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from drsim.core.timeline import format_duration
+from drsim.core.timeline import HOUR_S, format_duration
 from drsim.experiments.reports import canvas
-from drsim.experiments.reports.findings import Chart, Findings, Table
-from drsim.fitting.load import ASSUMED, SCALED, UNKNOWN, Given, LoadFit
+from drsim.experiments.reports.analyses.statistics import INTERVAL_WORDS
+from drsim.experiments.reports.findings import Chart, Findings
+from drsim.experiments.reports.quantities import amount, heading, number
+from drsim.experiments.reports.table import Table
+from drsim.experiments.reports.wording import sentence
+from drsim.fitting.load import ASSUMED, SCALED, UNKNOWN, Given, LoadFit, Parameter
 from drsim.fitting.log import Log
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _DRAWN_WINDOWS = 7
+_WORDS = {
+    **INTERVAL_WORDS,
+    **{f"{way}.cop_per_k": f"Slope of the {way} COP" for way in ("heating", "cooling")},
+    "capacity_kj_per_k": "Heat capacity",
+    "loss_w_per_k": "Heat loss",
+    "part": "Part of the log",
+    "max_error_k": "Largest error",
+    "rms_change_k": "RMS error of assuming no change",
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -45,12 +59,20 @@ def fit_findings(name: str, given: Given, log: Log, found: LoadFit, whole: bool)
         for key, each in found.parameters.items()
     ).set_axis(["parameter", "status", "estimate", "low", "high"], axis=1)
     tables = {
-        "parameters": Table("Parameters", parameters, "With 95 % intervals."),
+        "parameters": Table(
+            "Parameters",
+            parameters,
+            "The intervals measure noise, not how far the plant is from one node.",
+            view=parameters[["parameter", "estimate", "low", "high", "status"]],
+            labels=["status"],
+            words=_WORDS,
+            keys_in="parameter",
+        ),
         "errors": Table(
             "Error of the simulated temperature",
             _errors(found),
-            f"Open loop for up to {window} from one reading, whose noise it includes. "
-            "The last column is for taking the temperature to stay as it was.",
+            f"Open loop for up to {window} from one reading, whose noise it includes.",
+            words=_WORDS,
         ),
     }
     notes = [
@@ -62,7 +84,14 @@ def fit_findings(name: str, given: Given, log: Log, found: LoadFit, whole: bool)
     values = _scenario_values(found)
     changes = {f"{table}.{key}": value for key, value in values.items() if value is not None}
     toml = "\n".join([f"[{table}]", *_block(given, log, found, values, whole), ""])
-    chart = Chart("The held-out readings, and the fitted model.", lambda: _draw(name, log, found))
+    held_out = len(np.unique(stretches.window[stretches.held_out]))
+    chart = Chart(
+        "Readings that the fit did not see, the fitted model, and the inputs that drove it. "
+        f"The model starts again from a reading every {window}."
+        + f" These are the first {_DRAWN_WINDOWS} of {held_out} windows."
+        * (held_out > _DRAWN_WINDOWS),
+        lambda: _draw(name, log, found),
+    )
     return Fit(
         f"Eq. 12 fitted to {name}",
         parameters,
@@ -73,7 +102,32 @@ def fit_findings(name: str, given: Given, log: Log, found: LoadFit, whole: bool)
         {"toml": toml, "changes": changes},
         toml=toml,
         changes=changes,
+        _finding=fit_finding(name, window, tables["errors"].frame.iloc[-1], found.parameters),
     )
+
+
+def fit_finding(
+    name: str, window: str, held_out: Mapping[str, float], parameters: Mapping[str, Parameter]
+) -> str:
+    error_k, unmodelled_k = held_out["rms_error_k"], held_out["rms_change_k"]
+    against = "against" if error_k < unmodelled_k else "which is no better than the"
+    unknown = sum(each.status == UNKNOWN for each in parameters.values())
+    return sentence(
+        f"On held-out readings, the model of {name} predicts up to {window} ahead with an RMS "
+        f"error of {amount('error_k', error_k)}, {against} {amount('error_k', unmodelled_k)} "
+        "for assuming no change",
+        _time_constant(parameters["time_constant_h"]),
+        f"the log does not identify {unknown} of the {len(parameters)} parameters" * bool(unknown),
+        "the COP is assumed, so capacity and loss are only in proportion to it"
+        * any(each.status == SCALED for each in parameters.values()),
+    )
+
+
+def _time_constant(lag: Parameter) -> str:
+    if lag.status == UNKNOWN:
+        return ""
+    value, low, high = (number(lag.value + sign * lag.half_width) for sign in (0, -1, 1))
+    return f"its time constant is {value} h (95 % interval {low} to {high} h)"
 
 
 def _quoted(text: str) -> str:
@@ -155,13 +209,21 @@ def _draw(name: str, log: Log, found: LoadFit) -> "Figure":
     stretches = found.stretches
     shown = stretches.held_out & (stretches.window < stretches.fitted_windows + _DRAWN_WINDOWS)
     began_s = stretches.times_s[shown][0]
-    hours = (stretches.times_s[shown] - began_s) / 3600
+    hours = (stretches.times_s[shown] - began_s) / HOUR_S
     breaks = np.flatnonzero(stretches.ages_s[shown] == 0)
-    with canvas.panels(1, height=3.8) as (figure, [panel]):
-        figure.set_figwidth(10)
-        panel.plot(hours, stretches.temperature_c[shown], ".", c="0.6", ms=3, label="logged")
+    first, stop = log.edges_s.searchsorted(stretches.times_s[shown][[0, -1]])
+    edges_h = (log.edges_s[first : stop + 1] - began_s) / HOUR_S
+    layout = {"sharex": True, "height_ratios": [2.4, 1, 1]}
+    with canvas.panels(3, 1, 1.6, **layout) as (figure, [load, *inputs]):
+        load.plot(hours, stretches.temperature_c[shown], ".", c="0.5", ms=3, label="logged")
         lines = (np.insert(each, breaks, np.nan) for each in (hours, found.predicted_c[shown]))
-        panel.plot(*lines, color=canvas.style(0)["color"], linewidth=1.2, label="eq. 12")
-        panel.set(xlabel=f"Hours from {log.timeline.describe(began_s)}", ylabel=f"{name} (°C)")
+        load.plot(*lines, color=canvas.style(0)["color"], linewidth=1.2, label="fitted model")
+        load.set_title(canvas.shortened(name, 60), loc="left")
+        load.set_ylabel("Temperature (°C)")
+        for panel, key in zip(inputs, ("power_kw", "ambient_c"), strict=True):
+            panel.stairs(log.inputs[key][first:stop], edges_h, baseline=None, color="0.2")
+            panel.set_ylabel(heading(key))
+        inputs[-1].set_xlabel(f"Time from {log.timeline.describe(began_s)} (h)")
+        figure.align_ylabels()
         canvas.legend(figure)
     return figure

@@ -1,5 +1,7 @@
 """The results that Magalhães and Antunes report, on CPLEX 12.8 in deterministic ticks."""
 
+FORMULATIONS = ("std", "spc1", "spc2")
+
 # Section 5.1, in EUR, on objectives of 4.6 to 5.3.
 EQUIVALENCE = {"objective_spread": 0.075, "bound_spread": 0.025, "best_objective_spread": 0.029}
 

@@ -5,6 +5,7 @@ from numpy.typing import ArrayLike
 from scipy.special import stdtrit
 
 CONFIDENCE = 0.95
+INTERVAL_WORDS = {"low": "95 % interval from", "high": "95 % interval to"}
 
 
 def mean_interval(values: ArrayLike) -> tuple[float, float, float]:

@@ -1,83 +1,98 @@
 """A stored study's findings: how much of it ran, and the analysis that it names."""
 
-from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from drsim.experiments.records.study_folder import flat, read_cases
+from drsim.experiments.records.study_folder import Store, flat, read_cases
+from drsim.experiments.reports.analyses.analysis import Analysis
+from drsim.experiments.reports.analyses.cases import MAX_SHOWN_CASES, analyse_cases
 from drsim.experiments.reports.analyses.closed_loop import analyse_closed_loop
 from drsim.experiments.reports.analyses.controllers import analyse_controllers, with_bounds
 from drsim.experiments.reports.analyses.formulations import analyse_formulations
-from drsim.experiments.reports.canvas import panels, style
-from drsim.experiments.reports.findings import Chart, Findings, Table
+from drsim.experiments.reports.analyses.series import NO_SERIES, series_chart
+from drsim.experiments.reports.findings import Findings
+from drsim.experiments.reports.quantities import currency_of
+from drsim.experiments.reports.table import Table
+from drsim.experiments.reports.wording import counted, listed, sentence
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-MAX_SHOWN_CASES = 200
-_HEADLINE = [
-    "status",
-    "objective",
-    "bound",
-    "bill",
-    "discomfort_kh",
-    "peak_kw",
-    "fallbacks",
-    "controller_seconds",
-    "solve_seconds",
-    "solve_median_seconds",
-]
+_MAX_DATA_NOTES = 20
 
 
 def study_findings(manifest: Path) -> Findings:
     heading, cases = read_cases(manifest)
     rows = pd.DataFrame(flat(case) for case in cases)
-    factors, analysis = heading["factors"], heading["analysis"]
     done, failed = (rows[rows["outcome"] == outcome] for outcome in ("done", "failed"))
-    jobs = set(done["job"]) if len(done) else set()
     counts = {"cases": len(rows), "done": len(done), "failed": len(failed)}
     notes, extra = [_coverage(counts, heading["versions"])], {}
+    tables, charts, clauses, drawn = Analysis({}, {}, ["No case has a result"], done)
+    series = None
 
-    if analysis == "formulations" and "plan" in jobs:
-        tables, charts = analyse_formulations(done)
-    elif analysis == "closed-loop" and jobs - {"plan"} and "formulation" in done:
-        tables, charts = analyse_closed_loop(done, factors)
-    elif analysis == "controllers" and "run" in jobs:
-        tables, charts = analyse_controllers(done, factors)
-        extra = _comparison(done, cases)
-    else:
-        tables, charts = _plain(done, factors)
     if len(done):
-        notes.append(f"Money is in {' or '.join(done['currency'].unique())}.")
+        tables, charts, clauses, drawn = _analyse(heading["analysis"], done, heading["factors"])
+        if series := series_chart(drawn, Store(manifest.parent)):
+            charts = {"series": series, **charts}
+        if "controllers" in tables:
+            extra = _comparison(done, cases)
+        notes.append(f"Money is in {currency_of(done)}.")
         if done["seed"].nunique() > 1 and not np.any(done.get("varies", True)):
             notes.append(
                 "No scenario has a [variation], so seeds differ only for random controllers."
             )
-    notes += list(dict.fromkeys(f"{note}." for case in cases for note in case.get("notes", [])))[
-        :20
-    ]
+    about_data = dict.fromkeys(f"{note}." for case in cases for note in case.get("notes", []))
+    notes += list(about_data)[:_MAX_DATA_NOTES]
     if len(failed):
-        causes = failed.groupby("error", sort=False)
-        first = causes[factors].first().assign(cases=causes.size()).reset_index()
-        note = (
-            "One row for each cause, with the first case that met it. They are in no other table."
-        )
-        tables["failures"] = Table("Failed cases", first.head(MAX_SHOWN_CASES), note)
-    tables = {name: table for name, table in tables.items() if len(table.frame)}
-    return Findings(heading["name"], rows, notes, "study", tables, charts, {**counts, **extra})
+        tables["failures"] = _failures(failed, heading["factors"])
+    faults = _faults(counts)
+    missing = f"of {counted(len(rows), 'case')}, {listed(faults)}" if faults else ""
+    return Findings(
+        heading["name"],
+        rows,
+        notes,
+        "study",
+        {name: table for name, table in tables.items() if len(table.frame)},
+        charts,
+        {**counts, **extra},
+        _finding=sentence(*clauses, missing),
+        _currency=currency_of(done),
+        _why_no_series="" if series else NO_SERIES,
+    )
+
+
+def _analyse(analysis: str, done: pd.DataFrame, factors: list[str]) -> Analysis:
+    if analysis == "formulations" and done["job"].eq("plan").any():
+        return analyse_formulations(done, factors)
+    loops = done[done["job"] != "plan"]
+    if analysis == "closed-loop" and "formulation" in loops and loops["formulation"].notna().any():
+        return analyse_closed_loop(loops, factors)
+    if analysis == "controllers" and done["job"].eq("run").any():
+        return analyse_controllers(done, factors)
+    return analyse_cases(done, factors)
+
+
+def _faults(counts: dict[str, int]) -> list[str]:
+    waiting = counts["cases"] - counts["done"] - counts["failed"]
+    not_run = f"{'has' if waiting == 1 else 'have'} not run"
+    return [f"{n:,} {what}" for n, what in ((counts["failed"], "failed"), (waiting, not_run)) if n]
 
 
 def _coverage(counts: dict[str, int], versions: dict[str, str]) -> str:
-    waiting = counts["cases"] - counts["done"] - counts["failed"]
-    faults = [
-        f"{n:,} {what}" for n, what in ((counts["failed"], "failed"), (waiting, "not run")) if n
-    ]
     software = ", ".join(f"{key} {versions[key]}" for key in ("drsim", "linopy", "highspy"))
-    tally = ", ".join([f"{counts['done']:,} of {counts['cases']:,} cases done", *faults])
+    tally = ", ".join([f"{counts['done']:,} of {counts['cases']:,} cases done", *_faults(counts)])
     return f"{tally} ({software})."
+
+
+def _failures(failed: pd.DataFrame, factors: list[str]) -> Table:
+    causes = failed.groupby("error", sort=False)
+    first = causes[factors].first().assign(cases=causes.size()).reset_index()
+    return Table(
+        "Failed cases",
+        first.head(MAX_SHOWN_CASES),
+        "One row for each cause, with the first case that met it. They are in no other table.",
+        labels=factors,
+    )
 
 
 def _comparison(done: pd.DataFrame, cases: list[dict[str, Any]]) -> dict[str, Any]:
@@ -88,27 +103,3 @@ def _comparison(done: pd.DataFrame, cases: list[dict[str, Any]]) -> dict[str, An
         "bound": runs.groupby(["scenario_id", "seed"])["bound"].first().mean(skipna=False),
         "rows": [{**cases[position], **figures} for position, figures in added.iterrows()],
     }
-
-
-def _plain(done: pd.DataFrame, factors: list[str]) -> tuple[dict[str, Table], dict[str, Chart]]:
-    columns = [*factors, *(key for key in _HEADLINE if key in done and key not in factors)]
-    cut = f"The first {MAX_SHOWN_CASES}; study.csv has all." * (len(done) > MAX_SHOWN_CASES)
-    tables = {"cases": Table("Cases", done[columns].head(MAX_SHOWN_CASES), cut)}
-    if not factors or "objective" not in done:
-        return tables, {}
-    caption = "The objective of each case (dots) and its mean (line), by the level of each factor."
-    return tables, {"factors": Chart(caption, partial(_draw_factors, done, factors))}
-
-
-def _draw_factors(done: pd.DataFrame, factors: list[str]) -> "Figure":
-    with panels(len(factors), sharey=True) as (figure, axes):
-        for panel, name in zip(axes, factors, strict=True):
-            places, levels = pd.factorize(done[name].astype(str))
-            objectives = done["objective"].astype(float)
-            panel.plot(places, objectives, ".", color="0.55")
-            panel.plot(objectives.groupby(places).mean(), **style(0))
-            every = -(-len(levels) // 12)
-            labels = [level[:30] for level in levels[::every]]
-            panel.set_xticks(range(0, len(levels), every), labels, rotation=30, ha="right")
-            panel.set(xlabel=name, ylabel="Objective")
-    return figure

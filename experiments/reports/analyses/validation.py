@@ -11,8 +11,11 @@ import pandas as pd
 from drsim.core.errors import InputError
 from drsim.core.timeline import HOUR_S, format_duration
 from drsim.experiments.reports.analyses.statistics import convergence_order
-from drsim.experiments.reports.canvas import legend, logarithmic, panels, style
-from drsim.experiments.reports.findings import Chart, Findings, Table
+from drsim.experiments.reports.canvas import legend, logarithmic, panels, shortened, style
+from drsim.experiments.reports.findings import Chart, Findings
+from drsim.experiments.reports.quantities import ROUNDING, amount, heading
+from drsim.experiments.reports.table import Table
+from drsim.experiments.reports.wording import counted, sentence
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -31,6 +34,25 @@ _CURVES = {
     "excursion_max_k": "between boundaries",
     **{f"{cause}_max_k": f"drift from {cause}" for cause in CAUSES[:-1]},
 }
+_CAUSE_WORDS = {
+    "inputs": "inputs that vary within a step",
+    "pulse": "a pulse taken as its mean",
+    "valve": "the tank's valve opening",
+    "structure": "a plant that differs from the model",
+    "other": "a cut-out or numerical error",
+}
+_WORDS = {
+    "one_step_max_k": "Largest one-step error",
+    "one_step_rms_k": "RMS one-step error",
+    "max_error_k": "Largest drift",
+    "rms_error_k": "RMS drift",
+    "final_error_k": "Final drift",
+    "excursion_max_k": "Largest excursion",
+    **{f"{cause}_max_k": f"From {words}" for cause, words in _CAUSE_WORDS.items()},
+    "peak_error_kw": "Error in the peak",
+}
+_ORDER_WORDS = {key.removesuffix("_k"): words for key, words in _WORDS.items()}
+_MAX_DRAWN_DEVICES = 8
 
 
 def load_validation(path: Path) -> dict[str, Any]:
@@ -58,17 +80,63 @@ def validation_findings(stored: dict[str, Any]) -> Findings:
         "Power netted over a step, against the meter",
         _by_step(netting),
         "The plant's own power, billed with each step's means as the plan bills it.",
+        words=_WORDS,
     )
     if len(costs):
         note = "What the plant realises. Only the part above the planned objective is hold error."
         tables["closed_loop"] = Table("Cost in closed loop", _by_step(costs), note)
     if "objective" in costs:
         caption = "What the replayed plan and the MPC realise in the plant, by step."
-        charts["closed_loop"] = Chart(caption, partial(_draw_costs, costs))
+        charts["closed_loop"] = Chart(caption, partial(_draw_costs, costs, stored["currency"]))
     if skipped := sorted(set(netting["step_seconds"]) - set(costs.get("step_seconds", []))):
         steps = ", ".join(map(format_duration, skipped))
         notes.append(f"No closed loop was run at {steps}; --closed-loop runs it at every step.")
-    return Findings(f"Hold error: {stored['scenario']}", rows, notes, "validation", tables, charts)
+    failed = costs["error"].count() if "error" in costs else 0
+    return Findings(
+        f"Hold error: {stored['scenario']}",
+        rows,
+        notes,
+        "validation",
+        tables,
+        charts,
+        _finding=sentence(
+            *(_drift_clauses(rows, noise_k) if len(rows) else ["The home has no thermal load"]),
+            _netting_clause(netting, stored["currency"]),
+            f"{counted(failed, 'closed loop')} failed" * bool(failed),
+        ),
+        _currency=stored["currency"],
+        _why_no_series="There is no temperature, so no time series is drawn." * rows.empty,
+    )
+
+
+def _drift_clauses(rows: pd.DataFrame, noise_k: float) -> list[str]:
+    worst = rows.loc[rows["max_error_k"].idxmax()]
+    if worst["max_error_k"] <= noise_k:
+        drift = f"The plan's model stays within {noise_k:g} K of the plant at every step tried"
+    else:
+        cause = max(CAUSES, key=lambda cause: worst[f"{cause}_max_k"])
+        drift = (
+            f"The plan's model drifts up to {amount('drift_k', worst['max_error_k'])} from the "
+            f"plant ({worst['device']} in steps of {format_duration(worst['step_seconds'])}, where "
+            f"the largest cause is {_CAUSE_WORDS[cause]})"
+        )
+        if (finest_s := rows["step_seconds"].min()) < worst["step_seconds"]:
+            finest_k = rows.loc[rows["step_seconds"] == finest_s, "max_error_k"].max()
+            drift += (
+                f", and up to {amount('drift_k', finest_k)} in steps of {format_duration(finest_s)}"
+            )
+    excursion_k = rows["excursion_max_k"].max()
+    unseen = f"within a step the plant goes up to {amount('drift_k', excursion_k)} beyond both ends"
+    return [drift, unseen * bool(excursion_k > max(noise_k, worst["max_error_k"]))]
+
+
+def _netting_clause(netting: pd.DataFrame, currency: str) -> str:
+    error = netting["bill_error"].abs().max()
+    if error < ROUNDING:
+        return "netting power over a step leaves the bill as metered"
+    return (
+        f"netting power over a step misstates the bill by up to {amount('bill', error, currency)}"
+    )
 
 
 def _load_sections(rows: pd.DataFrame, noise_k: float) -> tuple[dict[str, Table], dict[str, Chart]]:
@@ -79,16 +147,17 @@ def _load_sections(rows: pd.DataFrame, noise_k: float) -> tuple[dict[str, Table]
         "errors": Table(
             "Temperature error",
             by_device[["device", "step", *errors, "excursion_max_k", "unseen_discomfort_kh"]],
-            "One-step errors start from the plant's temperature; the next three are the open-loop "
-            "drift. An excursion is how far the plant goes beyond both ends of a step, and unseen "
+            "The plan's model minus the plant, under the same actions.",
+            "One-step errors start from the plant's temperature, and drift is the open-loop error. "
+            "An excursion is how far the plant goes beyond both ends of a step, and unseen "
             "discomfort falls in steps whose ends are both inside the limits.",
+            words=_WORDS,
         ),
         "causes": Table(
             "Largest drift by cause",
             by_device[["device", "step", *_CAUSE_KEYS]],
-            "Inputs that vary within a step; a pulse taken as its mean; the tank's valve opening; "
-            "a plant that is richer than the model, or differs from it; and the rest, which is a "
-            "cut-out or numerical error. The first two are hold error.",
+            "The drift that each cause would give alone. The first two are hold error.",
+            words=_WORDS,
         ),
     }
     if rows["step_seconds"].nunique() > 1:
@@ -100,17 +169,26 @@ def _load_sections(rows: pd.DataFrame, noise_k: float) -> tuple[dict[str, Table]
             }
             for name, part in devices
         ]
-        note = (
-            f"The median log-log slope between neighbouring steps, for errors above {noise_k:g} K."
+        tables["orders"] = Table(
+            "Observed order of convergence",
+            pd.DataFrame(orders),
+            "An error of order 2 falls to a quarter when the step is halved. Orders have no unit.",
+            f"The median log-log slope between neighbouring steps, for errors above {noise_k:g} K.",
+            words=_ORDER_WORDS,
         )
-        tables["orders"] = Table("Observed order of convergence", pd.DataFrame(orders), note)
-    shown = list(devices)[:12]
+    shown = list(devices)[:_MAX_DRAWN_DEVICES]
+    cut = f" These are the first {len(shown)} of {len(devices)} loads." * (
+        len(shown) < len(devices)
+    )
     charts = {
+        "drift": Chart(
+            f"The model's temperature minus the plant's along the run, for each step.{cut}",
+            partial(_draw_drift, shown),
+        ),
         "convergence": Chart(
             f"The largest errors by step. Those below {noise_k:g} K are left out.",
             partial(_draw_convergence, shown, noise_k),
         ),
-        "drift": Chart("The model's open-loop error along the run.", partial(_draw_drift, shown)),
     }
     return tables, charts
 
@@ -131,20 +209,19 @@ def _draw_convergence(devices: list[tuple[str, pd.DataFrame]], noise_k: float) -
                         minutes, part[key].where(real), label=label, **look, **style(position)
                     )
             order = convergence_order(minutes, part["max_error_k"], noise_k)
-            title = name if np.isnan(order) else f"{name}: drift of order {order:.1f}"
-            panel.set(
-                title=title, xlabel="Step (min)", xlim=(minutes.min() / 1.3, minutes.max() * 1.3)
-            )
+            title = shortened(name, 20) + f": drift of order {order:.1f}" * bool(np.isfinite(order))
+            panel.set(title=title, xlabel="Step (min)", ylabel="Error (K)")
+            panel.set_xlim(minutes.min() / 1.3, minutes.max() * 1.3)
             logarithmic(panel, "x", minutes)
         highest_k = max(part[list(_CURVES)].max().max() for _, part in devices)
-        axes[0].set(ylabel="Error (K)", ylim=(noise_k, max(3 * highest_k, 1e4 * noise_k)))
+        axes[0].set_ylim(noise_k, max(3 * highest_k, 1e4 * noise_k))
         logarithmic(axes[0], "y")
         legend(figure)
     return figure
 
 
 def _draw_drift(devices: list[tuple[str, pd.DataFrame]]) -> "Figure":
-    with panels(len(devices)) as (figure, axes):
+    with panels(len(devices), 1, 1.7, sharex=True) as (figure, axes):
         for panel, (name, part) in zip(axes, devices, strict=True):
             for position, row in enumerate(part.itertuples()):
                 hours = (
@@ -152,12 +229,15 @@ def _draw_drift(devices: list[tuple[str, pd.DataFrame]]) -> "Figure":
                 )
                 label, colour = format_duration(row.step_seconds), style(position)["color"]
                 panel.plot(hours, [0, *row.drift_k], color=colour, linewidth=1, label=label)
-            panel.set(title=name, xlabel="Hours into the run", ylabel="Model minus plant (K)")
+            panel.set_title(shortened(name, 60), loc="left")
+            panel.set_ylabel("Drift (K)")
+        axes[-1].set_xlabel("Time into the run (h)")
+        figure.align_ylabels()
         legend(figure)
     return figure
 
 
-def _draw_costs(costs: pd.DataFrame) -> "Figure":
+def _draw_costs(costs: pd.DataFrame, currency: str) -> "Figure":
     with panels(2) as (figure, (money, comfort)):
         for position, (name, part) in enumerate(costs.groupby("controller", sort=False)):
             minutes, look = part["step_seconds"] / 60, style(position)
@@ -166,8 +246,8 @@ def _draw_costs(costs: pd.DataFrame) -> "Figure":
             if "planned_objective" in part and part["planned_objective"].notna().any():
                 hollow = {"linestyle": ":", "fillstyle": "none", **look}
                 money.plot(minutes, part["planned_objective"], label="as planned", **hollow)
-        for panel, label in ((money, "Objective"), (comfort, "Discomfort (K·h)")):
-            panel.set(xlabel="Step (min)", ylabel=label)
+        for panel, key in ((money, "objective"), (comfort, "discomfort_kh")):
+            panel.set(xlabel="Step (min)", ylabel=heading(key, currency))
             logarithmic(panel, "x", costs["step_seconds"] / 60)
         legend(figure)
     return figure

@@ -7,10 +7,11 @@ import pytest
 from pytest import approx
 
 import drsim
-from drsim.experiments.reports.analyses.formulation_charts import performance_ratios
+from drsim.experiments.reports.analyses.formulation_charts import model_style, performance_ratios
 from drsim.experiments.reports.analyses.formulations import analyse_formulations
-from drsim.experiments.reports.analyses.solves import solves_in
+from drsim.experiments.reports.analyses.solves import MODELS, solves_in
 from drsim.experiments.reports.analyses.statistics import mean_interval, shifted_geometric_mean
+from drsim.experiments.reports.wording import sentence
 
 from homes import EVENING, home, room
 
@@ -19,6 +20,7 @@ def solves(*cases):
     """From (problem, model, iterations, status), with any further keys."""
     same = {
         "job": "plan",
+        "currency": "EUR",
         "solver": "highs",
         "solver_seed": None,
         "step_seconds": 900,
@@ -94,6 +96,81 @@ def test_seed_noise_is_told_from_a_difference():
     assert list(noise["ratio"]) == approx([1, 0.1, 1])
     assert list(noise["seed_noise"]) == approx([2, 2, 2])
     assert list(noise["verdict"]) == ["", "less", "not told apart"]
+
+
+def finding(rows):
+    return sentence(*analyse_formulations(rows).clauses)
+
+
+def timed(problem, model, seconds, status="optimal", **more):
+    return problem, model, 100, status, {"cpu_seconds": seconds, **more}
+
+
+@pytest.mark.parametrize(
+    ("cases", "words"),
+    [
+        (
+            [timed("a", "std", 4), timed("a", "spc1", 1),
+             timed("b", "std", 6), timed("b", "spc1", 3)],
+            "spc1 was the quickest of 2 formulations to reach the gap in 2 of the 2 trials that "
+            "all ran, at a median CPU time of 2 s (5 s for std).",
+        ),
+        (
+            [timed("a", "std", 4), timed("a", "spc1", 1, "node_limit")],
+            "std was the quickest of 2 formulations to reach the gap in 1 of the 1 trial that all "
+            "ran; in all, 1 of 2 solves did not reach the gap.",
+        ),
+        ([timed("a", "std", 4), timed("a", "spc1", 4)], "no formulation leads"),
+        (
+            [timed("a", "std", 4, "time_limit"), timed("a", "spc1", 1, "time_limit")],
+            "none of 2 formulations reached the gap",
+        ),
+        ([timed("a", "std", 4), timed("b", "spc1", 1)], "so they are not ranked"),
+        ([timed("a", "std", 4)], "the only formulation, std, reached the gap in 1 of 1 solve,"),
+        (
+            [timed("a", "std", 4), timed("a", "spc1", 1, objective=1.0, bound=1.0)],
+            "the formulations contradict each other in 1 problem.",
+        ),
+    ],
+    ids=["leader", "cut off", "tie", "none finished", "no common problem", "one", "contradiction"],
+)  # fmt: skip
+def test_finding_about_formulations(cases, words):
+    assert words in finding(solves(*cases))
+
+
+def test_a_formulation_of_any_name_joins_every_table_and_figure():
+    rows = solves(*(timed("a", name, 1, novel=7) for name in ("std", "_mine", "_mine-")))
+    tables, charts, *_ = analyse_formulations(rows)
+    for name in ("effort", "noise", "size"):
+        assert list(tables[name].frame["model"]) == ["std", "_mine", "_mine eliminated"]
+    assert set(tables["levels"].frame["pair"]) == {"_mine vs std"}
+    assert tables["elimination"].frame["equal"][0] == 1
+    for name in ("profiles", "gaps"):
+        assert " _mine" in [text.get_text() for text in charts[name].draw().legends[0].texts]
+    colours = {name: model_style(name)["color"] for name in [*MODELS, "_mine", "_mine eliminated"]}
+    assert colours.pop("_mine eliminated") == colours["_mine"]
+    assert colours.pop("_mine") not in colours.values()
+
+
+def test_methods_and_extensions_are_never_pooled():
+    rows = solves(
+        timed("a", "tight", 1, method="decomposition"),
+        timed("a", "tight", 2, method="branch_and_bound"),
+        timed("a", "tight", 3, method="mixed"),
+        timed("a", "tight", 4, method="auto", decomposed=True),
+        timed("a", "tight", 5, method="decomposition", extend="cap", objective=3.0, bound=2.9),
+    )
+    tables = analyse_formulations(rows).tables
+    effort = tables["effort"].frame
+    assert sorted(effort["cpu_seconds"]) == approx([1, 2, 3, 4, 5])
+    assert list(effort.loc[effort["extend"] == "cap", "cpu_seconds"]) == approx([5])
+    assert len(tables["size"].frame) == 5
+    assert "contradict" not in finding(rows)
+
+
+def test_a_solve_that_ran_twice_makes_one_pair():
+    rows = solves(timed("a", "std", 1), timed("a", "mine", 2), timed("a", "mine", 2))
+    assert list(analyse_formulations(rows).tables["levels"].frame["equal"]) == [1, 0]
 
 
 def test_students_interval():

@@ -13,15 +13,17 @@ NAME = '=cmd|"<script>alert(1)</script>" $\\x$'
 class Page(HTMLParser):
     def __init__(self, path):
         super().__init__()
-        self.tags, self.links, self.text = set(), [], ""
+        self.tags, self.links, self.text, self.headings = [], [], "", []
         self.feed(path.read_text("utf-8"))
 
     def handle_starttag(self, tag, attributes):
-        self.tags.add(tag)
+        self.tags.append(tag)
         self.links += [value for key, value in attributes if key in ("src", "href")]
 
     def handle_data(self, data):
         self.text += data
+        if self.tags[-1:] == ["th"] and data.strip():
+            self.headings.append(data)
 
 
 @pytest.mark.parametrize("job", ["run", "plan", "validate", "compare"])
@@ -33,6 +35,9 @@ def test_page_stands_alone_and_names_stay_text(tmp_path, job):
     page = Page(tmp_path / "report.html")
     assert NAME in page.text
     assert "script" not in page.tags
+    assert page.tags[page.tags.index("h1") :][:3] == ["h1", "p", "figure"]
+    assert "figure" not in page.tags[page.tags.index("table") :]
+    assert not any("_" in heading for heading in page.headings)
     assert page.links
     assert all(link.startswith("data:") for link in page.links)
     assert {".png", ".pdf", ".csv"} <= {path.suffix for path in files}

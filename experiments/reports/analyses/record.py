@@ -1,0 +1,144 @@
+"""The findings of one stored run or plan."""
+
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from drsim.core.timeline import format_duration
+from drsim.experiments.records import summaries
+from drsim.experiments.records.record import Record
+from drsim.experiments.records.summaries import Summary, total
+from drsim.experiments.reports.canvas import WIDTH_IN
+from drsim.experiments.reports.findings import Chart, Findings
+from drsim.experiments.reports.quantities import amount, as_given, factor_heading, is_number
+from drsim.experiments.reports.table import Table
+from drsim.experiments.reports.wording import counted, listed, sentence
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_SHOWN = {
+    "run": (
+        *("objective", "bill", "total_cost", "import_kwh", "peak_kw", "power_level_kw"),
+        *("overload_kwh", "discomfort_kh", "unmet_hot_water_kwh", "cutouts"),
+        *("cycles_due", "cycles_completed", "forced_starts"),
+        *("targets_due", "targets_met", "missed_kwh", "overruled"),
+        *("method", "extend", "steps", "fallbacks", "controller_seconds", "steps_proven_percent"),
+    ),
+    "plan": (
+        *("formulation", "eliminate_temperatures", "method", "decomposed", "extend", "solver"),
+        *("status", "objective", "bound", "gap", "peak_kw", "power_level_kw"),
+        *("variables", "binaries", "constraints", "build_seconds", "solve_seconds"),
+    ),
+}
+_SHORTFALLS = {
+    "unmet_hot_water_kwh": "unmet hot water",
+    "missed_kwh": "missed charge",
+    "overload_kwh": "overload",
+}
+
+
+def record_findings(record: Record) -> Findings:
+    summary, is_run = record.summary, record.kind == "run"
+    notes = [f"{note}." for note in (summaries.heading(record), *summary["notes"])]
+    if not summary.get("complete", True):
+        notes.append(
+            f"The run ended early, and the figures cover its first {summary['steps']} steps."
+        )
+    chart = Chart(
+        "Prices, power by device, and each temperature in its limits.", partial(_draw, record)
+    )
+    return Findings(
+        record.title,
+        pd.DataFrame(),
+        notes,
+        record.kind,
+        {"summary": _summary(record), "settings": _settings(record)},
+        {"course": chart},
+        _finding=_run_finding(record) if is_run else _plan_finding(summary),
+        _currency=summary["currency"],
+    )
+
+
+def _run_finding(record: Record) -> str:
+    summary, timeline = record.summary, record.scenario.timeline
+    span = format_duration(summary["steps"] * timeline.step_s)
+    if not summary["complete"]:
+        span = f"the first {span} of an unfinished run of {format_duration(timeline.end_s)}"
+    objective, bill = (amount(k, summary[k], summary["currency"]) for k in ("objective", "bill"))
+    results = [
+        f"a peak of {amount('peak_kw', summary['peak_kw'])}",
+        f"{amount('discomfort_kh', total(summary['discomfort_kh']))} of discomfort",
+        *(
+            f"{amount(key, total(summary[key]))} of {words}"
+            for key, words in _SHORTFALLS.items()
+            if total(summary.get(key, 0))
+        ),
+    ]
+    return sentence(
+        f"Over {span}, '{record.settings['controller']}' reached an objective of {objective} "
+        f"(the bill is {bill}), with {listed(results)}",
+        f"it fell back in {counted(summary['fallbacks'], 'decision')}" * bool(summary["fallbacks"]),
+    )
+
+
+def _plan_finding(summary: Summary) -> str:
+    objective = amount("objective", summary["objective"], summary["currency"])
+    proof = "no bound on it was proven"
+    if is_number(bound := summary["bound"]) and abs(bound) != float("inf"):
+        least = amount("bound", bound, summary["currency"])
+        proof = f"the proven bound for its discrete model is {least}"
+    stopped = f"the search ended short of the gap ({as_given('status', summary['status'])})"
+    return sentence(
+        f"The plan has an objective of {objective}, and {proof}",
+        stopped * (summary["status"] != "optimal"),
+    )
+
+
+def _summary(record: Record) -> Table:
+    summary = dict(record.summary)
+    rows = summaries.run_rows([summary]) if record.kind == "run" else summaries.plan_rows(summary)
+    if is_number(summary.get("steps_proven")):
+        summary["steps_proven_percent"] = 100 * summary["steps_proven"] / summary["steps"]
+    if summary.get("method"):
+        summary.pop("decomposed", None)
+    figures: list[tuple[str, Any]] = []
+    for key in _SHOWN[record.kind]:
+        if key == "discomfort_kh":
+            figures += [(f"{key}[{name}]", value) for name, value in summary[key].items()]
+        elif summary.get(key) not in (None, "", {}, []):
+            figures.append((key, total(summary[key])))
+    return Table(
+        "Summary",
+        pd.DataFrame(rows, columns=["figure", "value"]),
+        "The objective is the bill, the devices' own costs, and the debt for storage left emptier.",
+        view=pd.DataFrame(figures, columns=["quantity", "value"], dtype=object),
+        keys_in="quantity",
+    )
+
+
+def _settings(record: Record) -> Table:
+    options = {"seed": record.settings.get("seed"), **record.settings["options"]}
+    options = {key: value for key, value in options.items() if value not in (None, {})}
+    currency = record.summary["currency"]
+    shown = [
+        *(
+            (factor_heading(key, pd.Series([value]), currency), as_given(key, value))
+            for key, value in options.items()
+        ),
+        *((f"Version of {name}", version) for name, version in record.versions.items()),
+    ]
+    stored = [(key, str(value)) for key, value in {**options, **record.versions}.items()]
+    return Table(
+        "Options and versions",
+        pd.DataFrame(stored, columns=["key", "value"]),
+        "What the result was made with.",
+        view=pd.DataFrame(shown, columns=["setting", "value"]),
+    )
+
+
+def _draw(record: Record) -> "Figure":
+    figure = record.plot()
+    figure.set_figwidth(WIDTH_IN)
+    return figure
