@@ -169,6 +169,8 @@ def read_cases(manifest: Path) -> tuple[dict[str, Any], list[dict[str, Any]]]:
         row = {**entry["labels"], "outcome": outcome}
         known = {**entry["facts"], **(result.figures if result else {})}
         row |= {key: value for key, value in known.items() if key not in row}
+        if "method" in entry["labels"] and "method" in known:
+            row["method_used"] = known["method"]  # the factor's level, such as "auto", has its key
         rows.append({**row, "error": result and result.error, "key": entry["key"]})
     return heading, rows
 

@@ -80,7 +80,7 @@ _VALUES = {
         "time_limit": "time limit",
         "node_limit": "node limit",
     },
-    "method": {"branch_and_bound": "branch and bound"},
+    **{key: {"branch_and_bound": "branch and bound"} for key in ("method", "method_used")},
     "effort": {"cpu_seconds": "CPU time"},
 }
 

@@ -9,7 +9,7 @@ from drsim.experiments.reports.findings import Chart
 from drsim.experiments.reports.table import Table
 
 # Rows that differ in one of these are never pooled.
-VARIANTS = ("method", "extend")
+VARIANTS = ("method", "method_used", "extend")
 PROVEN_NOTE = "A step is proven if its decision was shown to be optimal within the gap."
 
 

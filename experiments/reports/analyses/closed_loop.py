@@ -18,7 +18,7 @@ from drsim.experiments.reports.analyses.analysis import (
 )
 from drsim.experiments.reports.analyses.formulation_charts import model_style
 from drsim.experiments.reports.analyses.solves import MODEL_FACTORS, with_models
-from drsim.experiments.reports.canvas import legend, logarithmic, panels
+from drsim.experiments.reports.canvas import legend, logarithmic, panels, shortened
 from drsim.experiments.reports.findings import Chart
 from drsim.experiments.reports.quantities import amount, currency_of, heading
 from drsim.experiments.reports.table import Table
@@ -68,7 +68,8 @@ def analyse_closed_loop(rows: pd.DataFrame, factors: list[str]) -> Analysis:
     charts = {}
     if shown := _panels(runs, same):
         caption = "Results by step and formulation, as means over the households and seeds."
-        charts["closed_loop"] = Chart(caption, partial(_draw, shown))
+        draw = _draw_by_step if rows["step"].nunique() > 1 else _draw_one_step
+        charts["closed_loop"] = Chart(caption, partial(draw, shown))
     # If there are too many to draw, those without temperature variables are left out first.
     drawn = runs.sort_values("eliminate_temperatures", kind="stable").reindex(
         columns=["key", "_case", "_about", "_line", "currency", "objective"]
@@ -99,7 +100,7 @@ def _table(
     added = [_DECISION, _PROVEN] if _PROVEN in rows else []
     money = currency_column(rows) if "objective" in results else []
     # The model's name already says what its method was.
-    named = [label for label in labels if label != "method"]
+    named = [label for label in labels if label not in ("method", "method_used")]
     in_view = [*named, _DECISION, _PROVEN, *money, *results, *_COUNTS, *_SHOWN_TIMES]
     frame = rows.reindex(columns=[*labels, *_COUNTS, *_TIMES, *results, *added])
     return Table(title, frame, note, details, rows.reindex(columns=in_view), labels)
@@ -172,7 +173,19 @@ def _panels(runs: pd.DataFrame, same: pd.DataFrame) -> list[tuple[pd.DataFrame, 
     return [(rows, key, title) for rows, key, title in shown if rows.filter([key]).count().any()]
 
 
-def _draw(shown: list[tuple[pd.DataFrame, str, str]]) -> "Figure":
+def _draw_one_step(shown: list[tuple[pd.DataFrame, str, str]]) -> "Figure":
+    lines = list(dict.fromkeys(line for rows, *_ in shown for line in rows["_line"]))
+    with panels(len(shown), height=0.9 + 0.22 * len(lines), sharey=True) as (figure, axes):
+        for panel, (rows, key, title) in zip(axes, shown, strict=True):
+            for line, mean in rows.astype({key: float}).groupby("_line")[key].mean().items():
+                panel.barh(lines.index(line), mean, 0.6, color=model_style(line)["color"])
+            panel.set(title=title, xlabel=heading(key, currency_of(rows)))
+        axes[0].set_yticks(range(len(lines)), [shortened(line, 34) for line in lines])
+        axes[0].set_ylim(len(lines) - 0.5, -0.5)
+    return figure
+
+
+def _draw_by_step(shown: list[tuple[pd.DataFrame, str, str]]) -> "Figure":
     with panels(len(shown)) as (figure, axes):
         for panel, (rows, key, title) in zip(axes, shown, strict=True):
             for line, own in rows.groupby("_line", sort=False):

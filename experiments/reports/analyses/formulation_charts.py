@@ -15,6 +15,7 @@ from drsim.experiments.reports.analyses.solves import (
 )
 from drsim.experiments.reports.canvas import MARKERS, legend, logarithmic, panels, shortened, style
 from drsim.experiments.reports.quantities import as_given
+from drsim.experiments.reports.wording import counted
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -74,7 +75,7 @@ def profiles(solves: pd.DataFrame) -> "Figure":
                 panel.step(np.r_[1, reached, widest], percent, where="post", **look)
             panel.set(xlim=(1, widest), ylim=(0, 102), title=shortened(setting))
             panel.set_xlabel(f"Ratio to the least {_EFFORTS[effort]}")
-            panel.set_ylabel(f"Share of {len(ratios)} trials (%)")
+            panel.set_ylabel(f"Share of {counted(len(ratios), 'trial')} (%)")
             logarithmic(panel, "x")
         legend(figure)
     return figure

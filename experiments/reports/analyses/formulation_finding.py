@@ -17,7 +17,7 @@ def formulation_clauses(solves: pd.DataFrame) -> list[str]:
     (setting, first), *others = by_setting(solves)
     unfinished, disagreeing = int((~solves["finished"]).sum()), contradictions(solves)
     return [
-        f"With {setting}, {_fastest(first)}",
+        f"On {setting}, {_fastest(first)}",
         f"the tables also have {listed(name for name, _ in others)}" if others else "",
         f"in all, {unfinished:,} of {counted(len(solves), 'solve')} did not reach the gap"
         * bool(unfinished),

@@ -32,9 +32,10 @@ def with_models(rows: pd.DataFrame) -> pd.DataFrame:
     decomposed = rows.reindex(columns=["decomposed"])["decomposed"].eq(True)
     formulation, method = text_in(rows, "formulation"), text_in(rows, "method")
     eliminated = rows["eliminate_temperatures"].astype(bool).map({True: " eliminated", False: ""})
-    ending = method.map(_METHOD_ENDINGS).astype(object)
     # Where `method` is a factor it may hold a level's name, such as "auto", and not what ran.
-    is_level = ending.isna() & method.ne("")
+    used = text_in(rows, "method_used")
+    is_level = method.ne("") & method.ne(used) & (used.ne("") | ~method.isin(_METHOD_ENDINGS))
+    ending = used.mask(used == "", method).map(_METHOD_ENDINGS).astype(object)
     ending = ending.fillna(decomposed.map({True: " decomposed", False: ""})).astype(str)
     clashes = method.groupby(formulation + ending + eliminated).transform("nunique") > 1
     ending = ending.mask(is_level & clashes, ending + " (" + method + ")")
@@ -68,7 +69,7 @@ def solves_in(rows: pd.DataFrame) -> pd.DataFrame:
 def by_setting(solves: pd.DataFrame) -> list[tuple[str, pd.DataFrame]]:
     """The solves that may be compared, which share a solver and an extension, under a name."""
     return [
-        (f"{solver} and {extend}" if extend else solver, part)
+        (f"{solver} with {extend}" if extend else solver, part)
         for (solver, extend), part in solves.groupby(["solver", "extend"])
     ]
 

@@ -30,7 +30,7 @@ def study(tmp_path):
         for key, case in enumerate(cases):
             facts = {"job": "run", "seed": 0, "currency": "EUR", "step_seconds": 900}
             facts |= {"scenario_id": case.get("scenario", "home"), "problem_id": "p"}
-            labels = {name: case[name] for name in factors}
+            labels = {name: case[name] for name in factors} | case.pop("levels", {})
             lines.append({"key": str(key), "labels": labels, "facts": facts})
             if case.keys() - factors:
                 result = {"figures": case, "error": case.get("error"), "final": True}
@@ -185,9 +185,24 @@ def test_closed_loops_show_time_beside_proof_and_cost(study):
     headings, rows, _ = found._tables["closed_loop"].cells("GBP")
     assert headings[2:5] == ["Extension", "Decision time, median (s)", "Steps proven (%)"]
     assert rows[2][1:5] == ["mine decomposed", "cap", "0.100", "50.0"]
-    [panel] = [p for p in found.figures()["closed_loop"].axes if "Objective" in p.get_ylabel()]
-    assert panel.get_ylabel() == "Objective (GBP)"
-    assert [line.get_ydata()[0] for line in panel.lines] == [3, 3.5, 3]
+    [panel] = [p for p in found.figures()["closed_loop"].axes if "Objective" in p.get_xlabel()]
+    assert panel.get_xlabel() == "Objective (GBP)"
+    assert sorted(bar.get_width() for bar in panel.patches) == [3, 3, 3.5]
+
+
+def test_closed_loops_by_step_name_their_currency(study):
+    cases = [loop("std", 0.4, step_seconds=step_s, scenario=str(step_s)) for step_s in (300, 900)]
+    figure = study("closed-loop", ["formulation"], cases).figures()["closed_loop"]
+    assert "Objective (EUR)" in [panel.get_ylabel() for panel in figure.axes]
+
+
+def test_a_factor_named_method_does_not_hide_what_ran(study):
+    cases = [
+        loop("tight", 0.1, method=method, seed=seed, levels={"method": "auto"})
+        for seed, method in enumerate(["decomposition", "mixed"])
+    ]
+    table = study("closed-loop", ["method"], cases).tables["closed_loop"]
+    assert list(table["model"]) == ["tight decomposed", "tight (mixed methods)"]
 
 
 @pytest.mark.parametrize(
