@@ -17,7 +17,18 @@ INITIAL, DECAY, BELOW_COST, ABOVE_COST, REFERENCE, REFERENCE_COST, COUNTED, PHAS
 # The columns of a tariff table, whose prices are for a kW through one step. Each kW above
 # `IMPORT_LIMIT` costs `OVERLOAD` more, and each above `SOFT_LIMIT` costs `SOFT_PRICE` more.
 BUY, SELL, IMPORT_LIMIT, EXPORT_LIMIT, OVERLOAD, SOFT_LIMIT, SOFT_PRICE = range(7)
-StepTariff = tuple[float, float, float, float, float, float, float]
+# Devices outside the search can shift the net power by `SHIFT_DOWN` to `SHIFT_UP`, which is worth
+# `SHIFT_PRICE` a kW to them. They do so to bring it between `AIM_LOW` and `AIM_HIGH`. A shift
+# also costs `SHIFT_STIFFNESS` times its square, since that price holds only for small ones.
+SHIFT_DOWN, SHIFT_UP, SHIFT_PRICE, SHIFT_STIFFNESS, AIM_LOW, AIM_HIGH = range(7, 13)
+TARIFF_COLUMNS = 13
+StepTariff = tuple[float, ...]
+# The columns of `Rest.table`. Beside the fixed net load, the rest take `LEAST_REST` to `MOST_REST`.
+# Their multiplier is `PRICE` for each kW, and `SURPLUS_PRICE` more for each kW above `SURPLUS`.
+FIXED_NET, LEAST_REST, MOST_REST, PRICE, SURPLUS_PRICE, SURPLUS = range(6)
+# Each kW below `FREE_LOW` costs them `SLOPE_DOWN` more, and each above `FREE_HIGH` `SLOPE_UP`.
+FREE_LOW, FREE_HIGH, SLOPE_DOWN, SLOPE_UP = range(6, 10)
+REST_COLUMNS = 10
 
 
 class Chains(NamedTuple):
@@ -126,16 +137,23 @@ def final_cost(final: Floats, state: float) -> float:
 @compiled
 def at_step(tariff: Floats, step: int) -> StepTariff:
     row = tariff[step]
-    return row[0], row[1], row[2], row[3], row[4], row[5], row[6]
+    meter = row[0], row[1], row[2], row[3], row[4], row[5], row[6]
+    return (*meter, row[7], row[8], row[9], row[10], row[11], row[12])
 
 
 @compiled
 def grid_cost(net_kw: float, tariff: StepTariff) -> float:
     """The meter's rule."""
-    buy, sell, import_limit_kw, export_limit_kw, overload, soft_limit_kw, soft_price = tariff
+    buy, sell, import_limit_kw, export_limit_kw, overload, soft_limit_kw, soft_price = tariff[:7]
+    cost = 0.0
+    if tariff[SHIFT_DOWN] < tariff[SHIFT_UP]:
+        wanted_kw = min(max(net_kw, tariff[AIM_LOW]), tariff[AIM_HIGH]) - net_kw
+        shift_kw = min(max(wanted_kw, tariff[SHIFT_DOWN]), tariff[SHIFT_UP])
+        net_kw += shift_kw
+        cost = (tariff[SHIFT_STIFFNESS] * shift_kw - tariff[SHIFT_PRICE]) * shift_kw
     if net_kw <= 0:
-        return sell * max(net_kw, -export_limit_kw)
-    over_kw, cost = net_kw - import_limit_kw, buy * net_kw
+        return cost + sell * max(net_kw, -export_limit_kw)
+    over_kw, cost = net_kw - import_limit_kw, cost + buy * net_kw
     if net_kw > soft_limit_kw:
         cost += soft_price * (net_kw - soft_limit_kw)
     return cost + overload * over_kw if over_kw > TOLERANCE else cost

@@ -9,7 +9,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from drsim.core.arrays import Floats, Ints
-from drsim.planning.decomposition.arrays import BELOW_COST, IMPORT_LIMIT, OVERLOAD
+from drsim.planning.decomposition.arrays import (
+    BELOW_COST,
+    FIXED_NET,
+    IMPORT_LIMIT,
+    LEAST_REST,
+    OVERLOAD,
+)
 from drsim.planning.decomposition.cells import (
     Cells,
     blank_values,
@@ -51,7 +57,9 @@ class Bounder:
     def multipliers_at(self, level: int, multipliers: Floats) -> Floats:
         """A mode that breaks the level by itself also pays for its overload."""
         tariff = self._relaxation.prices.tariff(level)
-        room_kw = tariff[:, IMPORT_LIMIT] - self._relaxation.rest[:, :2].sum(axis=1)
+        room_kw = tariff[:, IMPORT_LIMIT] - self._relaxation.rest.table[
+            :, [FIXED_NET, LEAST_REST]
+        ].sum(axis=1)
         over_kw = self._chains.power_kw[:, None, :] - np.maximum(room_kw, 0)[:, None]
         return multipliers + tariff[:, OVERLOAD, None] * np.where(over_kw > 1e-6, over_kw, 0)
 
@@ -75,13 +83,13 @@ class Bounder:
         _, alone, values = self._last
         steps, chosen = cheapest_steps(
             prices.tariff(level),
-            relaxation.rest,
+            relaxation.rest.table,
             self._power_kw,
             multipliers[split.members],
             *self._usable,
         )
         level_cost = split.connection.level_cost(level, prices.cost)
-        bound = alone + steps + relaxation.rest_cost + prices.constant + level_cost
+        bound = alone + steps + relaxation.rest.cost + prices.constant + level_cost
         # What the cells leave out beyond a soft limit costs at least this.
         beyond = (self._margins * self._chains.traits[:, BELOW_COST]).min(initial=np.inf)
         if np.isfinite(beyond):

@@ -13,7 +13,7 @@ from drsim.planning.decomposition.arrays import (
     OVERLOAD,
     SELL,
     SOFT_LIMIT,
-    SOFT_PRICE,
+    TARIFF_COLUMNS,
 )
 
 # The families that a tariff table stands for.
@@ -60,7 +60,7 @@ class Connection:
 
     def tariff(self, level: int, cost: Floats) -> Floats:
         """The table of `arrays`, with each column of the model at `cost`."""
-        table = np.zeros((len(self.surplus_kw), SOFT_PRICE + 1))
+        table = np.zeros((len(self.surplus_kw), TARIFF_COLUMNS))
         limit_kw = self.import_limits_kw[level] + self._unavoidable_kw
         table[:, BUY], table[:, SELL] = cost[self.import_kw], -cost[self.export_kw]
         table[:, IMPORT_LIMIT] = np.minimum(limit_kw, self._cap_kw)

@@ -10,11 +10,21 @@ from drsim.planning.decomposition.arrays import (
     COUNTED,
     DECAY,
     EXPORT_LIMIT,
+    FIXED_NET,
+    FREE_HIGH,
+    FREE_LOW,
     IMPORT_LIMIT,
     INITIAL,
+    LEAST_REST,
+    MOST_REST,
     PHASE,
+    PRICE,
     REFERENCE,
     REFERENCE_COST,
+    SLOPE_DOWN,
+    SLOPE_UP,
+    SURPLUS,
+    SURPLUS_PRICE,
     TOLERANCE,
     Chains,
     at_step,
@@ -129,25 +139,24 @@ def cheapest_steps(
 ) -> tuple[float, Ints]:
     """Σ over steps of the least grid cost less multipliers, and the groups that give it.
 
-    `rest[step]` is the fixed net load; the least and most power of the devices that are not
-    members; their multiplier for each kW; and an extra one for each kW above the last entry.
+    `rest` is the table of the devices that are not members.
     `power_kw` and `multipliers` are by member. The tariff has no soft limit.
     """
     steps, count = counts.shape
     total, picked, chosen = 0.0, np.zeros(count, np.int64), np.zeros((count, steps), np.int64)
     for step in range(steps):
         prices = at_step(tariff, step)
-        least_kw, most_kw, rest_multiplier, best, combinations = (
-            rest[step, 1],
-            rest[step, 2],
-            rest[step, 3],
+        least_kw, most_kw, best, combinations = (
+            rest[step, LEAST_REST],
+            rest[step, MOST_REST],
             np.inf,
             1,
         )
+        low_kw, high_kw = rest[step, FREE_LOW], rest[step, FREE_HIGH]
         for place in range(count):
             combinations, picked[place] = combinations * counts[step, place], 0
         for combination in range(combinations):
-            carry, net_kw, multiplier = combination > 0, rest[step, 0], 0.0
+            carry, net_kw, multiplier = combination > 0, rest[step, FIXED_NET], 0.0
             for place in range(count):
                 if carry:
                     carry = picked[place] + 1 == counts[step, place]
@@ -158,14 +167,17 @@ def cheapest_steps(
                     multiplier + multipliers[place, step, group],
                 )
             # The cost is piecewise linear in the rest's power, so an end or a kink is cheapest.
-            for kink_kw in (-np.inf, -prices[EXPORT_LIMIT], 0.0, prices[IMPORT_LIMIT], np.inf):
-                extra_kw = min(max(kink_kw - net_kw, least_kw), most_kw)
-                cost = grid_cost(net_kw + extra_kw, prices)
-                cost -= (
-                    multiplier
-                    + rest_multiplier * extra_kw
-                    + rest[step, 4] * max(extra_kw - rest[step, 5], 0.0)
-                )
+            exports_kw, imports_kw = -prices[EXPORT_LIMIT] - net_kw, prices[IMPORT_LIMIT] - net_kw
+            tried_kw = np.nan
+            for kink_kw in (least_kw, low_kw, exports_kw, -net_kw, imports_kw, high_kw, most_kw):
+                extra_kw = min(max(kink_kw, least_kw), most_kw)
+                if extra_kw == tried_kw:
+                    continue
+                cost, tried_kw = grid_cost(net_kw + extra_kw, prices) - multiplier, extra_kw
+                cost -= rest[step, PRICE] * extra_kw
+                cost -= rest[step, SURPLUS_PRICE] * max(extra_kw - rest[step, SURPLUS], 0.0)
+                cost += rest[step, SLOPE_DOWN] * max(low_kw - extra_kw, 0.0)
+                cost += rest[step, SLOPE_UP] * max(extra_kw - high_kw, 0.0)
                 if cost < best:
                     best = cost
                     for place in range(count):

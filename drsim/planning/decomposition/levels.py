@@ -12,7 +12,8 @@ from drsim.planning.decomposition.bounds import Bounder
 from drsim.planning.decomposition.master import Master, Plan, Relaxation
 from drsim.planning.decomposition.plans import find_plan
 
-_ASCENT_CELLS = 1000
+# The multipliers are improved on cells this many times as wide as those of the bound.
+_ASCENT_COARSENESS = 4
 
 
 class Stage(NamedTuple):
@@ -109,7 +110,7 @@ class LevelSearch:
         margins = stage.margin + 1.5 * breaches
         if stage.ascent_rounds:
             target = self.best.cost if self.best else own.bound + 0.05 * abs(own.bound) + 1e-3
-            ascent = Bounder(split, relaxation, margins, _ASCENT_CELLS)
+            ascent = Bounder(split, relaxation, margins, max(stage.cells // _ASCENT_COARSENESS, 1))
             own.multipliers = ascent.improved(level, own.multipliers, target, stage.ascent_rounds)
         bounder = Bounder(split, relaxation, margins, stage.cells)
         guide = bounder.guide(level, own.multipliers)

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from drsim.core.arrays import Floats, Ints
-from drsim.milp.builder import Columns, evaluate
+from drsim.milp.builder import Columns
 from drsim.planning.decomposition.prices import Prices, signed
+from drsim.planning.decomposition.rest import Rest
 from drsim.planning.decomposition.split import Split
 from drsim.solvers.live import Effort, LiveModel, Outcome
 
@@ -17,22 +18,14 @@ _BRANCHING: dict[str, Any] = {"mip_max_nodes": 200, "mip_rel_gap": 1e-3}
 
 @dataclass(frozen=True)
 class Relaxation:
-    """What the LP says: `multipliers` by chain, step and mode, and a `potential` for each state.
-
-    `unsearched_kw` is the power of devices outside the joint search, and `chainless_kw` of those
-    without a chain. The rest are all that are not members: `rest` is their table for
-    `cheapest_steps`, and `rest_cost` the least that they can cost when they pay its multipliers.
-    """
+    """What the LP says: `multipliers` by chain, step and mode, and a `potential` for each state."""
 
     objective: float
     values: Floats
     prices: Prices
     multipliers: Floats
     potential: Floats
-    unsearched_kw: Floats
-    chainless_kw: Floats
-    rest: Floats
-    rest_cost: float
+    rest: Rest
 
 
 @dataclass(frozen=True)
@@ -55,7 +48,6 @@ class Master:
 
     def load(self, split: Split, earlier: tuple[Columns, Columns] | None = None) -> None:
         self.split, self._cost = split, np.append(split.matrices.cost, 0)
-        self.chainless = [p for name, p in split.milp.parts.items() if name not in split.by_name]
         for model in (self.relaxed, self._fixed):
             model.load(split.matrices, earlier)
 
@@ -76,37 +68,8 @@ class Master:
             if chain.dynamics:
                 own = duals[split.matrices.rows[chain.dynamics]]
                 potential[position, 1:] = own - prices.state_prices[position]
-
-        # At the LP's own prices, its plan for each of the rest is that device's best.
-        unsearched_kw, chainless_kw, least_kw, most_kw = np.zeros((4, steps))
-        spent, positions = prices.cost * values, {n: k for k, n in enumerate(split.by_name)}
-        rest_cost = spent[split.side_columns].sum()
-        for name, part in split.milp.parts.items():
-            if positions.get(name) in split.members:
-                continue
-            part_kw = evaluate(part.power_kw, values)
-            unsearched_kw += part_kw * (positions.get(name) not in split.joint)
-            chainless_kw += part_kw * (name not in positions)
-            least_kw += part.least_kw
-            most_kw += part.most_kw
-            rest_cost += spent[split.milp.columns_of[name]].sum() + spent[split.powers[name]].sum()
-            rest_cost += price @ part_kw
-            if part.exclusive_kw and extra.any():
-                rest_cost += extra @ evaluate(split.milp.grid.overshoot_kw(part), values)
-        rest = np.column_stack(
-            [grid.fixed_net_kw, least_kw, most_kw, price, extra, grid.surplus_kw + least_kw]
-        )
-        return Relaxation(
-            outcome.objective,
-            values,
-            prices,
-            multipliers,
-            potential,
-            unsearched_kw,
-            chainless_kw,
-            rest,
-            float(rest_cost),
-        )
+        rest = Rest.of(prices, values, duals)
+        return Relaxation(outcome.objective, values, prices, multipliers, potential, rest)
 
     def lp_bound(self) -> float:
         """Of the LP over every open level."""
@@ -121,7 +84,7 @@ class Master:
         """
         model = self._fixed
         self._fix(level, modes)
-        if net_kw is not None and not self.chainless:
+        if net_kw is not None and not self.split.chainless:
             columns, choices = self.split.connection.choices_for(net_kw, level)
             model.narrow(columns, choices, choices)
         values = model.solve().values
@@ -179,7 +142,7 @@ class Master:
     def _rounded(self, values: Floats, undecided: Columns, level: int) -> Floats | None:
         """The solution once the devices and the grid have rounded their own binaries."""
         chosen, grid = np.full(len(values), np.nan), self.split.connection
-        proposals = [part.rounded(values) for part in self.chainless if part.rounded]
+        proposals = [part.rounded(values) for part in self.split.chainless if part.rounded]
         for columns, choices in (*proposals, grid.choices_for(grid.net_kw(values), level)):
             chosen[columns] = choices
         if np.isnan(chosen[undecided]).any():

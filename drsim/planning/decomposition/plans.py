@@ -4,11 +4,18 @@ import numpy as np
 
 from drsim.core.arrays import Floats, Ints
 from drsim.planning.decomposition.arrays import (
+    AIM_HIGH,
+    AIM_LOW,
     BUY,
     COUNTED,
     EXPORT_LIMIT,
     IMPORT_LIMIT,
+    PRICE,
     SELL,
+    SHIFT_DOWN,
+    SHIFT_PRICE,
+    SHIFT_STIFFNESS,
+    SHIFT_UP,
     SOFT_LIMIT,
     Chains,
 )
@@ -17,6 +24,8 @@ from drsim.planning.decomposition.bounds import Guide
 from drsim.planning.decomposition.cells import blank_values, solve_chain
 from drsim.planning.decomposition.costs import marginal_costs, own_cost
 from drsim.planning.decomposition.master import Master, Plan, Relaxation
+from drsim.planning.decomposition.rest import Rest
+from drsim.planning.decomposition.split import Split
 from drsim.planning.decomposition.steering import Steering
 
 # States closer than this share of a chain's largest push count as one.
@@ -24,6 +33,10 @@ _ALIKE = 1 / 30
 _SINGLE_WIDTH = 8
 # Searches with side rows: until a plan keeps them, and in all once one does.
 _MOST_ROUNDS, _ENOUGH_ROUNDS = 7, 2
+# Further searches, each with the battery and the car where the last plan left them.
+_NEARBY_ROUNDS = 2
+# Of the mean price, for each kW by which a battery or a car is moved from the LP's plan.
+_STIFFNESS_PER_KW = 0.05
 _LIMITS = [IMPORT_LIMIT, SOFT_LIMIT]
 
 
@@ -37,16 +50,36 @@ def find_plan(
     thorough: bool,
 ) -> Plan | None:
     """`earlier` modes are kept unless the search beats them."""
-    split, prices = master.split, relaxation.prices
-    if split.side is None:
-        planner = Planner(master, relaxation, guide, prices.chains, prices.tariff(level))
+    split, prices, rest = master.split, relaxation.prices, relaxation.rest
+    if split.side is not None:
+        return _steered(master, relaxation, level, guide, width, earlier, thorough)
+    best = None
+    for _ in range(1 + _NEARBY_ROUNDS * (thorough and bool(split.chainless))):
+        planner = Planner(split, rest, guide, prices.chains, prices.tariff(level))
         modes = planner.search(width, earlier, thorough)
-        return None if modes is None else master.complete(level, modes, planner.net_kw(modes))
+        plan = None if modes is None else master.complete(level, modes, planner.net_kw(modes))
+        if plan is None or (best and plan.cost >= best.cost):
+            break
+        best, rest = plan, rest.around(split, plan.values)
+    return best
 
+
+def _steered(
+    master: Master,
+    relaxation: Relaxation,
+    level: int,
+    guide: Guide,
+    width: int,
+    earlier: Ints | None,
+    thorough: bool,
+) -> Plan | None:
+    split, prices = master.split, relaxation.prices
     steering, duals, reference = Steering(split), prices.duals, relaxation.values
     best = None if earlier is None else master.complete(level, earlier)
     for round_ in range(_MOST_ROUNDS):
-        planner = Planner(master, relaxation, guide, *steering.guidance(level, duals, reference))
+        planner = Planner(
+            split, relaxation.rest, guide, *steering.guidance(level, duals, reference)
+        )
         if (modes := planner.search(width, earlier, thorough or round_ > 0)) is None:
             break
         plan = master.complete(level, modes, planner.net_kw(modes))
@@ -66,21 +99,21 @@ def find_plan(
 
 class Planner:
     def __init__(
-        self, master: Master, relaxation: Relaxation, guide: Guide, chains: Chains, tariff: Floats
+        self, split: Split, rest: Rest, guide: Guide, chains: Chains, tariff: Floats
     ) -> None:
-        self._relaxation, self._guide, self._chains = relaxation, guide, chains
-        self._joint, self._fixed_net_kw = master.split.joint, master.split.connection.fixed_net_kw
-        self._tariff = _with_chainless_devices(tariff, relaxation)
+        self._rest, self._guide, self._chains = rest, guide, chains
+        self._joint, self._fixed_net_kw = split.joint, split.connection.fixed_net_kw
+        self._tariff = _with_chainless_devices(tariff, rest)
         largest = np.abs(chains.push[:, 0]).max(axis=1)
         self._alike = np.where(chains.traits[:, COUNTED] > 0, 1, np.maximum(_ALIKE * largest, 1e-9))
 
     def search(self, width: int, earlier: Ints | None, thorough: bool) -> Ints | None:
-        chains, joint, guide, relaxation = self._chains, self._joint, self._guide, self._relaxation
-        others_kw = self._fixed_net_kw + relaxation.unsearched_kw
+        chains, joint, guide, rest = self._chains, self._joint, self._guide, self._rest
+        others_kw = self._fixed_net_kw + rest.chainless_kw + rest.minor_kw
         modes, tariff = np.zeros(chains.drift.shape, np.int64), self._tariff
         if thorough:  # count on the small chains to make room under the limits
             tariff = tariff.copy()
-            tariff[:, _LIMITS] += (relaxation.unsearched_kw - relaxation.chainless_kw)[:, None]
+            tariff[:, _LIMITS] += rest.minor_kw[:, None]
         found = not joint.size or beam_search(
             chains, guide.cells, guide.values, tariff, others_kw, joint, width, self._alike, modes
         )
@@ -100,13 +133,14 @@ class Planner:
         modes[minor] = 0
         for chain in minor:
             self._improve(modes, chain)
-        if thorough or (self.net_kw(modes)[:, None] > self._tariff[:, _LIMITS]).any():
+        least_kw = self.net_kw(modes) + self._tariff[:, SHIFT_DOWN]
+        if thorough or (least_kw[:, None] > self._tariff[:, _LIMITS]).any():
             for chain in [*joint.tolist(), *minor]:
                 self._improve(modes, chain)
         return modes
 
     def net_kw(self, modes: Ints) -> Floats:
-        fixed_kw = self._fixed_net_kw + self._relaxation.chainless_kw
+        fixed_kw = self._fixed_net_kw + self._rest.chainless_kw
         return fixed_kw + self._power_kw(modes, np.arange(len(modes)))
 
     def _power_kw(self, modes: Ints, chosen: Ints) -> Floats:
@@ -132,13 +166,18 @@ class Planner:
             modes[chain] = trial[chain]
 
 
-def _with_chainless_devices(tariff: Floats, relaxation: Relaxation) -> Floats:
+def _with_chainless_devices(tariff: Floats, rest: Rest) -> Floats:
     """Where a battery or a car is at work, it takes up a chain's change at the LP's price."""
-    working = np.abs(relaxation.chainless_kw) > 1e-6
-    if not working.any():
+    if not rest.shifts_kw.any():
         return tariff
-    flexible = tariff.copy()
-    flexible[working, BUY] = flexible[working, SELL] = relaxation.rest[working, 3]
-    flexible[:, _LIMITS] += np.maximum(relaxation.chainless_kw, 0)[:, None]
-    flexible[working, EXPORT_LIMIT] = np.inf
+    flexible, price = tariff.copy(), rest.table[:, PRICE]
+    flexible[:, [SHIFT_DOWN, SHIFT_UP]], flexible[:, SHIFT_PRICE] = rest.shifts_kw.T, price
+    flexible[:, SHIFT_STIFFNESS] = _STIFFNESS_PER_KW * np.abs(tariff[:, BUY]).mean()
+    # The meter's price rises at each kink. The devices aim for where it meets theirs.
+    limit_kw, beyond = tariff[:, _LIMITS].min(axis=1), np.full(len(price), np.inf)
+    kinks_kw = np.array([-beyond, -tariff[:, EXPORT_LIMIT], np.zeros(len(price)), limit_kw])
+    slopes = np.array([np.zeros(len(price)), tariff[:, SELL], tariff[:, BUY]])
+    for column, margin in ((AIM_LOW, -1e-9), (AIM_HIGH, 1e-9)):
+        passed = (slopes < price + margin).sum(axis=0, keepdims=True)
+        flexible[:, column] = np.take_along_axis(kinks_kw, passed, axis=0)
     return flexible

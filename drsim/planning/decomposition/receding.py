@@ -127,7 +127,7 @@ class RecedingSearch:
     def _polished(self, plan: Plan, bound: float) -> Plan:
         """The search sees a battery or a car only as a price. Where that may cost much, branch."""
         master = self._master
-        if not master.chainless or not self._is_far_from(bound, plan):
+        if not master.split.chainless or not self._is_far_from(bound, plan):
             return plan
         found = master.branched(plan, _BRANCHING_STEPS)
         return found if found and found.cost < plan.cost else plan

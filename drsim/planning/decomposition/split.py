@@ -47,6 +47,7 @@ class Split:
         self.milp, self.stated, m = milp, stated, stated.matrices
         self.by_name, joint = _chains_of(instance)
         chains = list(self.by_name.values())
+        self.chainless = [part for name, part in milp.parts.items() if name not in self.by_name]
         self.members = np.flatnonzero([chain.complete for chain in chains])
         self.joint = np.flatnonzero([name in joint for name in self.by_name])
         self.chains = Chains.of(chains, self.steps)

@@ -62,7 +62,7 @@ def test_any_multipliers_give_a_bound(seed):
     assert isinstance(relaxation, Relaxation)
     for across in (2, 30, 1000):
         noise = rng.normal(0, 0.003, relaxation.multipliers.shape)
-        bounder = Bounder(master.split, relaxation, np.zeros(len(noise)), across)
+        bounder = Bounder(master.split, relaxation, np.ones(len(noise)), across)
         multipliers = relaxation.multipliers + np.take_along_axis(
             noise, bounder.groups[:, None, :], axis=2
         )
@@ -78,7 +78,7 @@ def test_chain_bounds_what_the_relaxation_cannot():
     master = master_of(scenario)
     relaxation = master.relax(0)
     assert relaxation.objective == approx(0.01, rel=1e-3)
-    assert Bounder(master.split, relaxation, np.zeros(1), 4000).guide(
+    assert Bounder(master.split, relaxation, np.ones(1), 4000).guide(
         0, relaxation.multipliers
     ).bound == approx(0.1, rel=0.01)
 
