@@ -116,11 +116,13 @@ class HouseholdEnv(gymnasium.Env[Any, Any]):
             for (name, each), error_k in zip(simulators, errors_k, strict=True)
         }
         clock = timeline.local(step * timeline.step_s)
+        charges = {key: np.array(value) for key, value in self._plant.meter.states().items()}
         return {
             "step": np.int64(step),
             "steps_left": np.int64(timeline.steps - step),
             "hour": np.array(clock.hour + clock.minute / 60 + clock.second / HOUR_S),
             "peak_kw": np.array(self._plant.meter.peak_kw),
+            **({"charges": charges} if charges else {}),
             "devices": {
                 name: {key: np.array(value, dtype=float) for key, value in state.items()}
                 for name, state in states.items()

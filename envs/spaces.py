@@ -35,11 +35,17 @@ def observation_space(scenario: Scenario, leads: int, in_detail: bool) -> spaces
         key: (min(b[key][0] for b in bounds), max(b[key][1] for b in bounds)) for key in bounds[0]
     }
     forecast = [(key, _bounded(*ends, (leads,))) for key, ends in ranges.items()]
+    charges = [
+        (key, _bounded(*ends))
+        for charge in plant.tariff.charges
+        for key, ends in charge.state_bounds(timeline, most_kw).items()
+    ]
     parts = [
         ("step", spaces.Discrete(steps + 1)),
         ("steps_left", spaces.Discrete(steps + 1)),
         ("hour", _bounded(0, DAY_S / HOUR_S)),
         ("peak_kw", _bounded(0, most_kw)),
+        *([("charges", spaces.Dict(charges))] if charges else []),
         ("devices", spaces.Dict(devices)),
         ("forecast", spaces.Dict(forecast)),
     ]

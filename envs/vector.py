@@ -121,12 +121,13 @@ class HouseholdVectorEnv(VectorEnv[Any, Any, Any]):
         return {**self._present(), "forecast": self._outlooks.forecasts(steps)}
 
     def _present(self) -> dict[str, Any]:
-        plant = self._plant
+        plant, charges = self._plant, self._plant.meter.states()
         return {
             "step": plant.steps.copy(),
             "steps_left": plant.total_steps - plant.steps,
             "hour": self._outlooks.hours(plant.steps),
             "peak_kw": plant.meter.peak_kw.copy(),
+            **({"charges": charges} if charges else {}),
             "devices": plant.states(self._outlooks.errors_k(plant.steps)),
         }
 

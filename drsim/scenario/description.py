@@ -64,13 +64,9 @@ class Description(Spec):
     def channels(self) -> dict[str, Channel]:
         """Every per-step input of a plan. A device's are named "<device>.<channel>"."""
         timeline = self.timeline
-        signals = {
-            "import_price_per_kwh": self.tariff.import_price_per_kwh,
-            "export_price_per_kwh": self.tariff.export_price_per_kwh,
-            "base_load_kw": self.site.base_load_kw,
-            "pv_kw": self.site.pv_kw,
-        }
-        channels = {key: Channel(signal.curve(timeline)) for key, signal in signals.items()}
+        channels = self.tariff.channels(timeline)
+        for key in ("base_load_kw", "pv_kw"):
+            channels[key] = Channel(getattr(self.site, key).curve(timeline))
         for name, device in self.devices.items():
             for key, channel in device.channels(self.site, timeline).items():
                 channels[f"{name}.{key}"] = channel

@@ -10,7 +10,8 @@ from pydantic import AfterValidator, ConfigDict, PlainValidator
 from drsim.core.errors import InputError, located, suggest
 from drsim.core.spec import ClockText, FrozenDict, Positive, Spec
 from drsim.devices import KINDS as DEVICE_KINDS
-from drsim.grid.site import Site, Tariff
+from drsim.grid.charges import CHARGES
+from drsim.grid.site import Site
 from drsim.scenario.uncertainty import LIMITS, PRICES
 from drsim.signals.fields import Quantity, signal_quantities
 from drsim.signals.kinds import Signal
@@ -75,7 +76,7 @@ def _known_kind(name: str) -> str:
 
 
 def _forecastable() -> dict[str, Quantity]:
-    owners = (Tariff, Site, *DEVICE_KINDS.values())
+    owners = (*CHARGES.values(), Site, *DEVICE_KINDS.values())
     found = {key: each for owner in owners for key, each in signal_quantities(owner).items()}
     return {key: quantity for key, quantity in found.items() if key not in LIMITS}
 

@@ -175,9 +175,9 @@ def processor() -> str:
 
 
 def _own_code(scenario: Scenario) -> list[str]:
-    """Of the kinds of device that are not drsim's. One with no file is never taken as unchanged."""
+    """Of devices and charges that are not drsim's. One with no file is never taken as unchanged."""
     digests = []
-    for kind in dict.fromkeys(map(type, scenario.devices.values())):
+    for kind in dict.fromkeys(map(type, [*scenario.devices.values(), *scenario.tariff.charges])):
         if not kind.__module__.startswith("drsim."):
             file = getattr(sys.modules.get(kind.__module__), "__file__", None)
             has_file = file and Path(file).is_file()

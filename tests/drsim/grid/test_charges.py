@@ -47,7 +47,7 @@ class Peak(Charge):
 
     def formulate(self, connection):
         builder, horizon = connection.builder, connection.horizon
-        peak = builder.scalar("highest_kw", horizon.peak_kw, np.inf)
+        peak = builder.scalar("highest_kw", horizon.charges["highest_kw"], np.inf)
         builder.cost(self.cost_per_peak_kw, peak)
         terms = [(1, connection.import_kw), (-1, np.broadcast_to(peak, horizon.steps))]
         builder.rows("under_highest", terms, "<=", 0)
@@ -88,6 +88,10 @@ class Fuse(Charge):
     @staticmethod
     def limits_kw(rates, inputs):
         return inputs["fuse_kw"], inputs["fuse_kw"]
+
+    def formulate(self, connection):
+        either_way = [(1, connection.import_kw), (1, connection.export_kw)]
+        connection.builder.rows("fuse", either_way, "<=", connection.horizon.forecast["fuse_kw"])
 
 
 class OneLevel(Charge):
@@ -166,6 +170,29 @@ def test_plan_and_mpc_weigh_a_charge(method, tariff, power_kw, cost):
     assert [plan.objective, record.summary["bill"]] == approx([cost] * 2, abs=1e-4)
     for data in (plan, record.data):
         assert data["power_kw"].values.ravel() == approx(power_kw, abs=1e-4)
+
+
+@pytest.mark.parametrize("mode", ["vector_entry_point", "sync"])
+def test_a_controller_observes_a_charges_state_and_signals(mode):
+    scenario = rising(cost_per_peak_kw=1, soot_per_kwh=daily({"00:00": 1, "00:45": 0}))
+    scenario = scenario.replace(forecast={"signals": {"soot_per_kwh": "nominal"}})
+    envs, flat = (
+        gymnasium.make_vec(each, 2, mode, scenario=scenario)
+        for each in (ENV, "drsim/HouseholdFlat-v0")
+    )
+    envs.reset(seed=0)
+    observation = envs.step({"room": [0, 1]})[0]
+    assert observation in envs.observation_space
+    assert observation["charges"]["highest_kw"] == approx([1, 2])
+    assert observation["forecast"]["soot_per_kwh"][0, :2] == approx([0.5, 0])
+    assert flat.reset(seed=0)[0] in flat.observation_space
+
+
+def test_a_plan_keeps_a_charges_limit_and_spills_what_it_turns_away():
+    tariff = {"fuse_kw": daily({"00:00": 1, "01:00": 2}), "export_price_per_kwh": 0.1}
+    plan = drsim.plan(home(tariff=tariff, site={"pv_kw": 3}, step="1h"))
+    assert plan.objective == approx(-0.3)
+    assert plan["spill_kw"].values == approx([2, 1])
 
 
 def test_a_plan_refuses_a_charge_that_it_cannot_see():
