@@ -1,7 +1,7 @@
 """Set up drsim in .venv, then run a drsim command or the tests.
 
 python3 quickstart.py run [FLAGS]    or any other drsim command
-python3 quickstart.py test [FLAGS]   the flags go to pytest
+python3 quickstart.py test [FLAGS]   --all adds the slow tests; other flags go to pytest
 """
 
 import hashlib
@@ -56,7 +56,9 @@ def main() -> None:
     if arguments[0] == "test":
         set_up("[test]")
         os.chdir(ROOT)
-        command = [str(PYTHON), "-m", "pytest", "-q", "-nauto", "--maxprocesses=4", *arguments[1:]]
+        command = [str(PYTHON), "-m", "pytest", "-q", "-nauto", "--maxprocesses=4"]
+        flags = [flag for flag in arguments[1:] if flag != "--all"]
+        command += flags if "--all" in arguments else ["-m", "not slow", *flags]
     else:
         set_up("")
         command = [str(PYTHON), "-P", "-m", "drsim", *arguments]

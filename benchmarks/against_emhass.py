@@ -4,6 +4,8 @@ python benchmarks/against_emhass.py PRICES PYTHON_THAT_HAS_EMHASS
 
 That leaves out the fridge, power levels, the tank's standing loss and its two extra costs. The
 room has a constant COP and takes any power up to its rating, and one that did both only cools.
+Households with a battery or a car are left out. Quality is that of the first decision timed on
+each side: its whole plan, replayed in the plant.
 """
 
 import json
@@ -114,7 +116,7 @@ def main() -> None:
     command = parser(__doc__)
     command.add_argument("python")
     arguments, theirs_s, ours_s = command.parse_args(), {}, {}
-    for number in arguments.only:
+    for number in (n for n in arguments.only if not HOUSEHOLDS[n].storage):
         full = scenario_of(HOUSEHOLDS[number], arguments.prices)
         if full.devices["room"].reversible:
             full = drsim.load_scenario(full, **COOLING_ONLY)
@@ -124,6 +126,7 @@ def main() -> None:
         # The run's last inputs repeat, so EMHASS can keep its model from state to state.
         env = gymnasium.make("drsim/Household-v0", scenario=scenario, forecast_horizon=HORIZON)
         mpc, states, seconds = drsim.MPC(horizon=HORIZON), [], []
+        planned_kw = []
         observation, _ = env.reset(seed=0)
         mpc.reset(scenario, 0)
         for _ in range(STATES):
@@ -131,6 +134,8 @@ def main() -> None:
             began = perf_counter()
             decision = mpc.act(observation)
             seconds.append(perf_counter() - began)
+            powers = (mpc.model.variables[f"{name}.power_kw"] for name in scenario.devices)
+            planned_kw.append(np.array([each.solution.values for each in powers]))
             observation, *_ = env.step(decision)
 
         powers_w = [
@@ -147,7 +152,7 @@ def main() -> None:
         theirs_s[number], ours_s[number] = mean(each["seconds"] for each in answers), mean(seconds)
         plans = {
             "EMHASS": np.array(answers[0]["power_w"]) / 1000,
-            "drsim": drsim.plan(scenario)["power_kw"].values.T,
+            "drsim": planned_kw[0],
         }
         print(
             f"{scenario.name}: {theirs_s[number]:.2f} s against {ours_s[number]:.3f} s, "

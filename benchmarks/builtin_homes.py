@@ -1,27 +1,27 @@
-"""Each built-in scenario under each controller, and the MPC's decision time beside the reference's.
+"""Each built-in scenario under each controller, over its own 36 hours and over two weeks.
 
 python benchmarks/builtin_homes.py
 """
 
+from itertools import product
+
 import drsim
 
-REPEATS = 3
+# Long enough that emptier stores at the end are a small part of a saving.
+DURATIONS = ("36h", "14d")
 
 
 def main() -> None:
-    mean_s = {}
-    for name in ("reference", "winter", "prosumer"):
+    for name, duration in product(("reference", "winter", "prosumer"), DURATIONS):
         for controller in ("thermostat", "rule", "mpc"):
-            summary = drsim.run(name, controller).summary
+            summary = drsim.run(drsim.load_scenario(name, duration=duration), controller).summary
             print(
-                f"{name}, {controller}: objective {summary['objective']:.3f}, "
+                f"{name}, {duration}, {controller}: objective {summary['objective']:.3f}, "
                 f"{sum(summary['discomfort_kh'].values()):.2f} K·h, "
-                f"level {summary['power_level_kw']:g} kW, {summary['fallbacks']} fallbacks"
+                f"level {summary['power_level_kw']:g} kW, {summary['fallbacks']} fallbacks, "
+                f"{summary.get('steps_proven')} of {summary['steps']} steps proven",
+                flush=True,
             )
-        runs = [drsim.run(name).data["decision_seconds"] for _ in range(REPEATS)]
-        mean_s[name] = sum(run.mean().item() for run in runs) / REPEATS
-        ratio = mean_s[name] / mean_s["reference"]
-        print(f"{name}: {1000 * mean_s[name]:.1f} ms a decision, {ratio:.2f} times the reference's")
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Twelve households that differ in season, prices, PV and step, and statistics over them."""
+"""Households that differ in season, prices, PV, step and storage, and statistics over them."""
 
 import argparse
 from pathlib import Path
@@ -20,11 +20,13 @@ class Household(NamedTuple):
     pv_scale: float
     step: str
     held_out: bool = False
+    storage: tuple[str, ...] = ()
 
     @property
     def name(self) -> str:
         prices = "spot" if self.real_prices else "tariff"
-        return f"{self.season}, {prices}, PV {self.pv_scale:g}, {self.step}{' *' * self.held_out}"
+        parts = [self.season, prices, f"PV {self.pv_scale:g}", *self.storage, self.step]
+        return ", ".join(parts) + " *" * self.held_out
 
 
 HOUSEHOLDS = [
@@ -40,6 +42,10 @@ HOUSEHOLDS = [
     Household("autumn", True, 1, "10min"),
     Household("summer", True, 1, "5min"),
     Household("autumn", True, 2.5, "15min", held_out=True),
+    Household("summer", False, 3, "15min", storage=("battery", "car")),
+    Household("winter", True, 1, "15min", held_out=True, storage=("battery",)),
+    Household("autumn", False, 0, "15min", held_out=True, storage=("car",)),
+    Household("spring", True, 2, "15min", held_out=True, storage=("battery", "car")),
 ]
 # The first day, and the outdoor temperature at 06:00 and 15:00. Summer is the reference's.
 _SEASONS = {
@@ -74,7 +80,10 @@ def scenario_of(household: Household, prices: Path) -> drsim.Scenario:
     if household.real_prices:
         changes["tariff.import_price_per_kwh"] = {"file": prices, "add": NETWORK_CHARGE_PER_KWH}
         changes["tariff.export_price_per_kwh"] = {"file": prices}
-    varied = drsim.load_scenario("reference", name=household.name, variation="typical", **changes)
+    base = "prosumer" if household.storage else "reference"
+    if household.storage:
+        changes |= {f"devices.{name}": None for name in {"battery", "car"} - {*household.storage}}
+    varied = drsim.load_scenario(base, name=household.name, variation="typical", **changes)
     return realise(varied, HOUSEHOLDS.index(household))
 
 
@@ -90,7 +99,11 @@ def parser(description: str | None) -> argparse.ArgumentParser:
 def print_ratios(
     label: str, slow_s: dict[int, float], fast_s: dict[int, float], shift_s: float
 ) -> None:
-    groups = {"all": list(slow_s), "held out": [n for n in slow_s if HOUSEHOLDS[n].held_out]}
+    groups = {
+        "all": list(slow_s),
+        "held out": [n for n in slow_s if HOUSEHOLDS[n].held_out],
+        "with storage": [n for n in slow_s if HOUSEHOLDS[n].storage],
+    }
     for group, numbers in groups.items():
         if numbers:
             slow, fast = (

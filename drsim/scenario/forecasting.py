@@ -132,6 +132,10 @@ class Forecasting(Spec):
         own_keys = _merged_keys(self._choices.values(), values)
         self.__pydantic_extra__ = {key: own_keys[key] for key in own_keys if key not in common}
 
+    @property
+    def kinds(self) -> list[type[KindDescription]]:
+        return [choice.kind for choice in self._choices.values()]
+
     def of(self, key: str) -> type[KindDescription]:
         """The kind of forecast that the signal called `key` gets."""
         return self.choices([key])[0].kind

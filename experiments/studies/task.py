@@ -175,9 +175,9 @@ def processor() -> str:
 
 
 def _own_code(scenario: Scenario) -> list[str]:
-    """Of devices and charges that are not drsim's. One with no file is never taken as unchanged."""
-    digests = []
-    for kind in dict.fromkeys(map(type, [*scenario.devices.values(), *scenario.tariff.charges])):
+    """Of the kinds that are not drsim's. One with no file is never taken as unchanged."""
+    digests, parts = [], [*scenario.devices.values(), *scenario.tariff.charges]
+    for kind in dict.fromkeys([*map(type, parts), *scenario.forecast.kinds]):
         if not kind.__module__.startswith("drsim."):
             file = getattr(sys.modules.get(kind.__module__), "__file__", None)
             has_file = file and Path(file).is_file()

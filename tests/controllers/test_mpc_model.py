@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import sys
 import warnings
 from pathlib import Path
 
@@ -49,6 +50,7 @@ heating.power_kw = 2
 @pytest.fixture(autouse=True)
 def empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", [*sys.path])  # loading a file adds its folder
 
 
 @pytest.fixture
@@ -228,7 +230,7 @@ def test_a_study_runs_again_when_its_extension_changes(setting, files):
     (files / "study.toml").write_text(f'scenario = "tank.toml"\n{setting}')
 
     def objective():
-        return drsim.study(files / "study.toml", out="found", workers=0).cases["objective"].item()
+        return drsim.study(files / "study.toml", out="found", workers=0).rows["objective"].item()
 
     assert objective() == approx(0.1)
     (files / "mine.py").write_text(MINE.replace("< 1", "!= 1"))
@@ -262,7 +264,7 @@ def test_a_registered_formulation_joins_plans_the_mpc_and_studies(registry):
     assert record.settings["extensions"][0]["name"] == "unary"
     study = {"job": "plan", "analysis": "formulations", "scenario": EVENING, "options": {"gap": 0}}
     factors = {"options": {"formulation": ["std", "unary"]}}
-    cases = drsim.study({**study, "factors": factors}, out="found", workers=1).cases
+    cases = drsim.study({**study, "factors": factors}, out="found", workers=1).rows
     assert list(cases["formulation"]) == ["std", "unary"]
     assert list(cases["objective"]) == approx([1.603455] * 2, abs=1e-6)
 
