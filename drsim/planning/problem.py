@@ -96,7 +96,9 @@ class HardProblem:
 
     def solve(self) -> xr.Dataset:
         """The plan on timestamps, with its status, bound, gap, size and timings as attributes."""
-        report = self.search()
+        return self.dataset(self.search())
+
+    def dataset(self, report: Report) -> xr.Dataset:
         if report.values is None:
             raise self._no_plan(report)
         return self._dataset(report, self._instance.stated.by_column(report.values))

@@ -120,8 +120,7 @@ def compare(
         "controller": levels,
     }
     name = f"Controllers on {', '.join(scenario_names)}"
-    # The report draws its time series from the records.
-    described = Study(name=name, analysis="controllers", factors=factors, keep_records=True)
+    described = Study(name=name, analysis="controllers", factors=factors)
     return _findings(described, out, placement, progress)
 
 

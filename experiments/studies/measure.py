@@ -16,7 +16,7 @@ from drsim.core.errors import DataWarning, InputError
 from drsim.experiments.loop.closed_loop import ClosedLoop
 from drsim.experiments.loop.jobs import run_record
 from drsim.experiments.records.decisions import DecisionLog
-from drsim.experiments.records.study_folder import Result
+from drsim.experiments.records.study_folder import Result, Series
 from drsim.experiments.studies.task import Task, digest, processor, software
 from drsim.planning.formulations import FORMULATIONS
 from drsim.scenario.draws import dated, realise
@@ -59,10 +59,10 @@ def _plan(task: Task) -> Result:
     from drsim.solvers.solver import relaxation_bound
 
     problem = Problem(true_plant(realise(task.scenario, task.seed)), seed=task.seed, **task.options)
-    figures = problem.figures(problem.search())
-    return Result(
-        {**figures, "relaxation": relaxation_bound(problem.model), "notes": task.scenario.notes}
-    )
+    report = problem.search()
+    figures = {**problem.figures(report), "relaxation": relaxation_bound(problem.model)}
+    series = None if report.values is None else Series.of(problem.dataset(report))
+    return Result({**figures, "notes": task.scenario.notes}, series=series)
 
 
 def _run(task: Task) -> Result:
@@ -71,7 +71,8 @@ def _run(task: Task) -> Result:
     figures |= _decomposed(task, record.summary)
     if pv_kwh := figures["pv_kwh"]:
         figures["self_consumption"] = 1 - (figures["export_kwh"] + figures["spilt_kwh"]) / pv_kwh
-    return Result(figures, record=record if task.keep_record else None)
+    kept = record if task.keep_record else None
+    return Result(figures, record=kept, series=Series.of(record.data))
 
 
 def _same_states(task: Task) -> Result:

@@ -75,6 +75,14 @@ def test_a_large_study_keeps_the_series_of_its_first_households(tmp_path, six_da
     assert store.series("b15") is None
 
 
+@pytest.mark.parametrize("job", ["run", "plan"])
+def test_a_study_draws_series_without_keeping_records(tmp_path, job):
+    study = {"job": job, "scenario": home(site={"base_load_kw": 2}), "controller": "thermostat"}
+    figure = drsim.study(study, out=tmp_path, workers=0).figures()["series"]
+    assert figure.axes[1].patches[0].get_data().values == approx([2] * 8)
+    assert not list(tmp_path.rglob("*.nc"))
+
+
 def test_a_folder_without_series_says_so(tmp_path):
     folder = shutil.copytree(ROOT / "tests/release/aaebb13/study", tmp_path / "study")
     drsim.report(folder)
