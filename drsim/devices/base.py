@@ -133,6 +133,10 @@ class Device(Spec, ABC):
     def check(self, site: Site, timeline: Timeline) -> None:
         """Raise InputError for any fault that shows only against the run."""
 
+    def notes(self, site: Site, timeline: Timeline) -> list[str]:
+        """What this run leaves out or has to assume about the device. Each is also a warning."""
+        return []
+
     def subdivided(
         self, recorded: Mapping[Any, Any], step_s: int, parts: int
     ) -> tuple[Self, Floats]:

@@ -89,7 +89,7 @@ class Battery(BatteryDescription):
             (self.capacity_kwh - state["charge_kwh"]) / self.charge_efficiency * HOUR_S / step_s
         )
         spare_kw = (
-            (state["charge_kwh"] - self.min_kwh) * self.discharge_efficiency * HOUR_S / step_s
+            max(state["charge_kwh"] - self.min_kwh, 0) * self.discharge_efficiency * HOUR_S / step_s
         )
         possible_kw = min(max(power_kw, -spare_kw, -self.discharge_kw), room_kw, self.charge_kw)
         return possible_kw / (self.charge_kw if possible_kw > 0 else self.discharge_kw)

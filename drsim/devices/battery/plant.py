@@ -10,7 +10,7 @@ from drsim.devices.physics import Arrays, Physics, Stride
 
 class BatteryPhysics(Physics):
     def inputs(self, device: Any, timeline: Timeline) -> Arrays:
-        numbers = {key: value for key, value in device if key != "kind"}
+        numbers = {key: value for key, value in device if key not in ("kind", "control")}
         return {**numbers, "initial": device.initial_kwh}
 
     def stride(self, given: Arrays, stored: Any, action: Any, step_s: int) -> Stride:
@@ -19,9 +19,8 @@ class BatteryPhysics(Physics):
         rate_kw = power_kw * np.where(
             charging, given["charge_efficiency"], 1 / given["discharge_efficiency"]
         )
-        after_kwh = np.clip(
-            stored + rate_kw * step_s / HOUR_S, given["min_kwh"], given["capacity_kwh"]
-        )
+        floor_kwh = np.minimum(given["min_kwh"], stored)  # under its reserve it gives nothing
+        after_kwh = np.clip(stored + rate_kw * step_s / HOUR_S, floor_kwh, given["capacity_kwh"])
         on_s = np.minimum(
             np.abs(after_kwh - stored) / np.maximum(np.abs(rate_kw), 1e-300) * HOUR_S, step_s
         )
@@ -39,7 +38,7 @@ class BatteryPhysics(Physics):
         return {"charge_kwh": stored}
 
     def state_bounds(self, device: Any, timeline: Timeline) -> dict[str, tuple[float, float]]:
-        return {"charge_kwh": (device.min_kwh, device.capacity_kwh)}
+        return {"charge_kwh": (min(device.min_kwh, device.initial_kwh), device.capacity_kwh)}
 
     def figures(self, given: Arrays, stored: Any) -> Arrays:
         return {"final_charge_kwh": stored}
