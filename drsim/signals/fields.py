@@ -14,6 +14,8 @@ from drsim.core.errors import InputError, located, suggest
 from drsim.core.spec import COLDEST_C, HOTTEST_C, Spec
 from drsim.core.timeline import Timeline
 from drsim.signals.kinds import Constant, Signal, Summed
+from drsim.signals.limits import NO_LIMIT_KW as NO_LIMIT_KW
+from drsim.signals.limits import Limit
 from drsim.signals.solar import WeatherTable
 from drsim.signals.tables import DailyTable, FileTable, SeriesTable, SignalTable
 
@@ -32,10 +34,18 @@ class Quantity:
     unit: str
     low: float = -inf
     high: float = inf
+    # Whether `inf` may be written, for no limit.
+    is_limit: bool = False
 
     def parse(self, value: object) -> Signal:
+        signal = self._parse(value)
+        return Limit(signal) if self.is_limit and not isinstance(signal, Limit) else signal
+
+    def _parse(self, value: object) -> Signal:
         if isinstance(value, Signal):
             return value
+        if self.is_limit and isinstance(value, float | str) and value in (inf, "inf"):
+            return Constant(inf)
         if isinstance(value, Real) and not isinstance(value, bool):
             if not isfinite(value):
                 raise InputError("must be a finite number", value=value)
@@ -68,6 +78,12 @@ def _validator(quantity: Quantity) -> PlainValidator:
     return PlainValidator(quantity.parse)
 
 
+def _optional(quantity: Quantity) -> PlainValidator:
+    return PlainValidator(lambda value: None if value is None else quantity.parse(value))
+
+
+_LIMIT = Quantity("kW", low=0, is_limit=True)
+_CARBON = Quantity("kg/kWh", low=0)
 _PRICE = Quantity("per kWh")
 _POWER = Quantity("kW", low=0)
 _HEAT = Quantity("W")
@@ -79,11 +95,10 @@ PowerSignal = Annotated[Signal, _POWER, _validator(_POWER)]
 HeatSignal = Annotated[Signal, _HEAT, _validator(_HEAT)]
 TemperatureSignal = Annotated[Signal, _TEMPERATURE, _validator(_TEMPERATURE)]
 FlowSignal = Annotated[Signal, _FLOW, _validator(_FLOW)]
-OptionalTemperatureSignal = Annotated[
-    Signal | None,
-    _TEMPERATURE,
-    PlainValidator(lambda value: None if value is None else _TEMPERATURE.parse(value)),
-]
+OptionalTemperatureSignal = Annotated[Signal | None, _TEMPERATURE, _optional(_TEMPERATURE)]
+OptionalPowerSignal = Annotated[Signal | None, _POWER, _optional(_POWER)]
+OptionalCarbonSignal = Annotated[Signal | None, _CARBON, _optional(_CARBON)]
+LimitSignal = Annotated[Signal | None, _LIMIT, _optional(_LIMIT)]
 
 
 @cache

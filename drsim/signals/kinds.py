@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import lru_cache, reduce
+from math import inf
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,9 @@ from drsim.core.errors import InputError
 from drsim.core.timeline import DAY_S, ClockSpan, Timeline, format_clock
 from drsim.signals.curve import Curve
 
+# In a curve, it stands for a limit of `inf`, and still does after any sum or change of unit.
+_ENDLESS = 1e12
+
 
 class Signal(ABC):
     @abstractmethod
@@ -18,13 +22,32 @@ class Signal(ABC):
         """The signal over the whole run."""
 
     @property
+    def inner(self) -> "tuple[Signal, ...]":
+        """The signals that it is made of."""
+        return ()
+
+    @property
     def is_data(self) -> bool:
         """Whether it holds particular days, rather than a usual one."""
-        return False
+        return any(each.is_data for each in self.inner)
+
+    @property
+    def currencies(self) -> set[str]:
+        """Those that its data name."""
+        return {name for each in self.inner for name in each.currencies}
 
     def notes(self, timeline: Timeline) -> list[str]:
         """What a user should know about how its data were understood for this run."""
-        return []
+        return [note for each in self.inner for note in each.notes(timeline)]
+
+
+def _finite(value: float) -> float:
+    return _ENDLESS if value == inf else value
+
+
+def _written(value: float) -> float | str:
+    """JSON has no infinity."""
+    return "inf" if value == inf else value
 
 
 @dataclass(frozen=True)
@@ -32,10 +55,10 @@ class Constant(Signal):
     value: float
 
     def curve(self, timeline: Timeline) -> Curve:
-        return _constant_curve(self.value, timeline.end_s)
+        return _constant_curve(_finite(self.value), timeline.end_s)
 
-    def to_dict(self) -> float:
-        return self.value
+    def to_dict(self) -> float | str:
+        return _written(self.value)
 
 
 @dataclass(frozen=True)
@@ -50,7 +73,7 @@ class Daily(Signal):
         return _daily_curve(self, timeline.clock_spans)
 
     def _over(self, spans: tuple[ClockSpan, ...]) -> Curve:
-        clock_s, values = np.array(self.clock_s), np.array(self.values)
+        clock_s, values = np.array(self.clock_s), np.array([*map(_finite, self.values)])
         knots, opening, closing = [], [], []
         for span in spans:
             first, last = span.start_s + span.shift_s, span.end_s + span.shift_s
@@ -70,7 +93,7 @@ class Daily(Signal):
         return Curve(knots_s, np.concatenate(opening), np.concatenate(closing))
 
     def to_dict(self) -> dict[str, Any]:
-        table = dict(zip(map(format_clock, self.clock_s), self.values, strict=True))
+        table = dict(zip(map(format_clock, self.clock_s), map(_written, self.values), strict=True))
         return {"daily": table, "between": "linear" if self.linear else "hold"}
 
 
@@ -84,15 +107,12 @@ class Summed(Signal):
     parts: tuple[Signal, ...]
 
     @property
-    def is_data(self) -> bool:
-        return any(part.is_data for part in self.parts)
+    def inner(self) -> tuple[Signal, ...]:
+        return self.parts
 
     def curve(self, timeline: Timeline) -> Curve:
         curves = (part.curve(timeline) for part in self.parts)
         return reduce(lambda total, curve: total.minus(curve.affine(-1)), curves)
-
-    def notes(self, timeline: Timeline) -> list[str]:
-        return [note for part in self.parts for note in part.notes(timeline)]
 
     def to_dict(self) -> list[Any]:
         return [part.to_dict() if hasattr(part, "to_dict") else part for part in self.parts]

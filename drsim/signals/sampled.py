@@ -51,6 +51,10 @@ class Sampled(Signal):
     def is_data(self) -> bool:
         return True
 
+    @property
+    def currencies(self) -> set[str]:
+        return {self.currency} if self.currency else set()
+
     @classmethod
     def of(cls, curve: Curve, timeline: Timeline) -> "Sampled":
         """The samples of a curve. In one that is not held, a jump becomes a slope."""
