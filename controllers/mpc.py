@@ -115,7 +115,6 @@ class MPC(ScenarioController):
             solving["node_limit"] = self.options.node_limit or _DEFAULT_NODE_LIMIT
             solving["solver_options"] = {**_LEAN_HIGHS, **self.options.solver_options}
         self._solving, self._fallback = SolveOptions(**solving), Thermostat()
-        self._contents: object = None
 
     @property
     def model(self) -> "linopy.Model":
@@ -123,7 +122,7 @@ class MPC(ScenarioController):
 
         It is the same object throughout a run, refilled at each step. Use `extend` to change it.
         """
-        if self._contents is None:
+        if self._scenario is None or not self._home.labelled.is_filled:
             raise InputError("the MPC has no model before its first decision; run it first")
         return self._home.labelled.model
 
@@ -138,13 +137,12 @@ class MPC(ScenarioController):
         self._search = RecedingSearch(options.method == "auto") if options.decomposes else None
         self._offsets = Offsets(scenario, options.offset_gain) if options.offset_gain else None
         self._added_cost_per_kwh: Mapping[str, float] = {}
-        self._contents = None
         if self._search:
             compile_search()
 
     def act(self, observation: Observation) -> Decision:
         began = perf_counter()
-        if self._contents is not None and self._contents != self._home.labelled.contents():
+        if self._home.labelled.was_added_to:
             warnings.warn(_CLEARED, stacklevel=2)
         horizon = horizon_in(observation, self._timeline, self._steps)
         if self._offsets:
@@ -156,8 +154,6 @@ class MPC(ScenarioController):
             if horizon.first == 0:
                 raise
             decision = Decision(self._fallback.act(observation), f"failed: {error}", fallback=True)
-        finally:
-            self._contents = self._home.labelled.contents()
         if self._offsets:
             self._offsets.expect(horizon.first, decision)
         return decision

@@ -11,6 +11,7 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from drsim.core.arrays import Floats
 from drsim.core.errors import InputError
@@ -105,9 +106,13 @@ class Timeline:
 
     def stamps(self, first: int, count: int, name: str = "time") -> pd.DatetimeIndex:
         """The starts of `count` steps from step `first`, in the local zone."""
-        elapsed = (np.arange(first, first + count) * self.step_s).astype("timedelta64[s]")
-        in_utc = np.datetime64(self.start.astimezone(UTC).replace(tzinfo=None), "us") + elapsed
-        return pd.DatetimeIndex(in_utc, tz=UTC, name=name).tz_convert(self.start.tzinfo)
+        return self.stamps_at(np.arange(first, first + count) * self.step_s, name)
+
+    def stamps_at(self, elapsed_s: ArrayLike, name: str) -> pd.DatetimeIndex:
+        origin_us = round(self.start.timestamp() * 1e6)
+        since_epoch_us = origin_us + (np.asarray(elapsed_s) * 10**6).astype(np.int64)
+        zoned = pd.DatetimeTZDtype("us", self.start.tzinfo)
+        return pd.DatetimeIndex(since_epoch_us, dtype=zoned, name=name)
 
     def local(self, elapsed_s: float) -> datetime:
         in_utc = self.start.astimezone(UTC) + timedelta(seconds=float(elapsed_s))

@@ -1,15 +1,13 @@
-"""Named families of variables and rows, collected as arrays before linopy receives them.
+"""Named families of variables and rows, written into the arrays that the linopy model holds.
 
 Each operator on a linopy expression aligns coordinates and costs milliseconds, which adds up to
-several times an MPC solve. So builders list their terms here, in the (coefficient, variable) form
-of `linopy.Model.linexpr`, and `labelled` writes each family into the linopy model whole.
+many times an MPC solve. So builders list their terms here, in the (coefficient, variable) form of
+`linopy.Model.linexpr`, and `labelled` gives each family its coordinates.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property
 from math import prod
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -24,86 +22,116 @@ Terms = Sequence[tuple[Any, Columns]]
 
 ABSENT = -1
 INTEGER_COPY = "_integer"
-_ROUNDING = 1e-7
 
 
-@dataclass(frozen=True)
-class VariableFamily:
-    name: str
-    coords: list[pd.Index]
-    columns: Columns
-    lower: Floats
-    upper: Floats
-    integer: Mask
-
-    @cached_property
-    def is_integer(self) -> bool:
-        return bool(np.count_nonzero(self.integer) == np.count_nonzero(self.columns != ABSENT))
-
-    @property
-    def is_partly_integer(self) -> bool:
-        return not self.is_integer and bool(self.integer.any())
-
-
-@dataclass(frozen=True)
-class RowFamily:
-    """`coefficients` and `columns` are by row and term. Rows outside `where` do not exist."""
+class VariableFamily(NamedTuple):
+    """`span` is its range of labels, which entries that are ABSENT use up too."""
 
     name: str
     coords: list[pd.Index]
-    coefficients: Floats
     columns: Columns
+    span: slice
+    is_integer: bool
+
+
+class RowFamily(NamedTuple):
+    """`span` is its range of labels, and `entries` that of its terms, `width` to a row."""
+
+    name: str
+    coords: list[pd.Index]
+    shape: tuple[int, ...]
     sense: Sense
-    rhs: Floats
-    where: Mask
+    span: slice
+    entries: slice
+    width: int
+
+
+class Tape:
+    """Arrays of one length, which grow as spans of them are taken."""
+
+    def __init__(self, room: int, **kinds: type) -> None:
+        self.arrays: dict[str, NDArray[Any]] = {k: np.empty(room, v) for k, v in kinds.items()}
+        self.length, self._room = 0, room
+
+    def take(self, count: int) -> slice:
+        first, self.length = self.length, self.length + count
+        if self.length > self._room:
+            self._room = 2 * self.length
+            self.arrays = {key: np.resize(each, self._room) for key, each in self.arrays.items()}
+        return slice(first, self.length)
+
+    def __getitem__(self, key: str) -> NDArray[Any]:
+        return self.arrays[key][: self.length]
 
 
 class ModelBuilder:
-    """A MILP over `time`. Binaries after the first `integer_steps` are relaxed to [0, 1]."""
+    """A MILP over `time`. Binaries after the first `integer_steps` are relaxed to [0, 1].
+
+    A family has one entry for each step, or for each entry of its own `index`.
+    """
 
     def __init__(self, time: pd.DatetimeIndex, integer_steps: int) -> None:
-        self.time, self.integer_steps = time, integer_steps
+        self.time, self.integer_steps, self.size = time, integer_steps, 0
         self.variable_families: list[VariableFamily] = []
         self.row_families: list[RowFamily] = []
         self.slacks: list[Columns] = []
-        self.size = 0
+        self.relaxed_binaries: list[Columns] = []
         # Each derived family's name, with the name of the rows that define it.
         self.definitions: dict[str, str] = {}
+        steps = len(time)
+        self.by_variable = Tape(48 * steps, column=np.int64, lower=float, upper=float)
+        self.by_row = Tape(48 * steps, present=bool, rhs=float)
+        self.by_entry = Tape(192 * steps, column=np.int64, coefficient=float)
         self._derived: list[tuple[str, str, Terms, ArrayLike]] = []
-        self._relaxed: list[Columns] = []
+        self._partly_integer: list[tuple[VariableFamily, Mask]] = []
         self._names: set[tuple[str, str]] = set()
         self._costs: list[tuple[Any, Columns]] = []
 
     def variables(
-        self, name: str, lower: ArrayLike, upper: ArrayLike, where: Mask | bool = True
+        self,
+        name: str,
+        lower: ArrayLike,
+        upper: ArrayLike,
+        where: Mask | bool = True,
+        index: pd.Index | None = None,
     ) -> Columns:
         """One continuous variable for each step."""
-        return self._add(name, [self.time], lower, upper, False, where)
+        return self.family(name, [self.time if index is None else index], lower, upper, where)
 
     def binaries(
-        self, name: str, modes: pd.Index | None = None, where: Mask | bool = True
+        self,
+        name: str,
+        modes: pd.Index | None = None,
+        where: Mask | bool = True,
+        index: pd.DatetimeIndex | None = None,
     ) -> Columns:
         """One binary for each step, or for each step and mode."""
-        integer = np.arange(len(self.time)) < self.integer_steps
-        if modes is None:
-            columns = self._add(name, [self.time], 0, 1, integer, where)
-        else:
-            columns = self._add(name, [self.time, modes], 0, 1, integer[:, None], where)
-        self._relaxed.append(columns[self.integer_steps :].ravel())
+        times = self.time if index is None else index
+        coords = [times] if modes is None else [times, modes]
+        if self.integer_steps >= len(self.time):
+            return self.family(name, coords, 0, 1, where, is_integer=True)
+        columns = self.family(name, coords, 0, 1, where)
+        count, whole = times.searchsorted(self.time[self.integer_steps]), columns != ABSENT
+        whole[count:] = False
+        if whole.any():
+            self._partly_integer.append((self.variable_families[-1], whole))
+        self.relaxed_binaries.append(columns[count:].ravel())
         return columns
 
-    def slack(self, name: str, cost: float, where: Mask | bool = True) -> Columns:
+    def slack(
+        self, name: str, cost: ArrayLike, where: Mask | bool = True, index: pd.Index | None = None
+    ) -> Columns:
         """By how much a soft limit is broken in each step."""
-        self.slacks.append(self.variables(name, 0, np.inf, where))
+        self.slacks.append(self.variables(name, 0, np.inf, where, index))
         self.cost(cost, self.slacks[-1])
         return self.slacks[-1]
 
     def scalar(self, name: str, lower: float, upper: float) -> Columns:
-        return self._add(name, [], lower, upper, False, True)
+        return self.family(name, [], lower, upper)
 
     def choices(self, name: str, index: pd.Index, lower: ArrayLike) -> Columns:
         """Binaries that hold for the whole horizon, and are never relaxed."""
-        return self._add(name, [index], lower, 1, True, True)
+        return self.family(name, [index], lower, 1, is_integer=True)
 
     def derived(self, name: str, definition: str, terms: Terms, constant: ArrayLike) -> None:
         """A variable equal to Σ terms + constant at each step, for extensions to refer to.
@@ -114,46 +142,44 @@ class ModelBuilder:
 
     def finish(self) -> None:
         """Add the derived families. They come last, so leaving them out renumbers no column."""
-        for family in [f for f in self.variable_families if f.is_partly_integer]:
-            self._integer_copy(family)
-        for name, definition, terms, constant in self._derived:
+        # A linopy variable has one type. So binaries equal the first steps of a relaxed one.
+        for family, where in self._partly_integer:
+            name = f"{family.name}{INTEGER_COPY}"
+            copy = self.family(name, family.coords, 0, 1, where, is_integer=True)
+            terms = [(1, copy.ravel()), (-1, family.columns.ravel())]
+            self._add_rows(name, family.coords, terms, "=", 0, where.ravel())
+            self.definitions[self.variable_families[-1].name] = self.row_families[-1].name
+        for name, definition, parts, constant in self._derived:
             if ("variables", name) not in self._names:
                 columns = self.variables(name, -np.inf, np.inf)
-                self.rows(definition, [(1, columns), *scaled(terms, -1)], "=", constant)
+                self.rows(definition, [(1, columns), *scaled(parts, -1)], "=", constant)
                 self.definitions[name] = self.row_families[-1].name
 
-    def _integer_copy(self, family: VariableFamily) -> None:
-        """A linopy variable has one type. So binaries equal the first steps of a relaxed one."""
-        name, where = f"{family.name}{INTEGER_COPY}", family.integer
-        copy = self._add(name, family.coords, 0, 1, True, where)
-        terms = [(1, copy.ravel()), (-1, family.columns.ravel())]
-        self._add_rows(name, family.coords, terms, "=", 0, where.ravel())
-        self.definitions[self.variable_families[-1].name] = self.row_families[-1].name
-
-    def _unique(self, kind: str, name: str) -> str:
-        """Two devices of a user's class may not tell their families apart."""
-        while (kind, name) in self._names:
-            name += "_"
-        self._names.add((kind, name))
-        return name
-
-    def _add(
+    def family(
         self,
         name: str,
         coords: list[pd.Index],
         lower: ArrayLike,
         upper: ArrayLike,
-        integer: Mask | bool,
-        where: Mask | bool,
+        where: Mask | bool = True,
+        is_integer: bool = False,
     ) -> Columns:
+        """Variables on any coordinates."""
         shape = tuple(map(len, coords))
-        present, columns = _filled(shape, where, bool), _filled(shape, ABSENT, np.int64)
-        if count := int(np.count_nonzero(present)):
+        count = size = prod(shape)
+        if where is True:
+            columns = np.arange(self.size, self.size + size).reshape(shape)
+        else:
+            present, columns = np.empty(shape, bool), np.full(shape, ABSENT)
+            present[...] = where
+            count = int(np.count_nonzero(present))
             columns[present] = np.arange(self.size, self.size + count)
-            self.size += count
-            bounds = _filled(shape, lower), _filled(shape, upper)
-            name, whole = self._unique("variables", name), np.asarray(integer & present)
-            self.variable_families.append(VariableFamily(name, coords, columns, *bounds, whole))
+        if count:
+            span, self.size = self.by_variable.take(size), self.size + count
+            for key, values in (("column", columns), ("lower", lower), ("upper", upper)):
+                self.by_variable.arrays[key][span].reshape(shape)[...] = values
+            name = self._unique("variables", name)
+            self.variable_families.append(VariableFamily(name, coords, columns, span, is_integer))
         return columns
 
     def rows(
@@ -165,7 +191,7 @@ class ModelBuilder:
         where: Mask | bool = True,
         index: pd.Index | None = None,
     ) -> None:
-        """Σ terms `sense` rhs at each step, or at each entry of `index`."""
+        """Σ terms `sense` rhs at each step."""
         self._add_rows(name, [self.time if index is None else index], terms, sense, rhs, where)
 
     def row(self, name: str, terms: Terms, sense: Sense, rhs: float) -> None:
@@ -181,30 +207,41 @@ class ModelBuilder:
         rhs: ArrayLike,
         where: Mask | bool,
     ) -> None:
-        count = prod(map(len, coords))
-        present = _filled(count, where, bool)
-        if not present.any():
+        shape = tuple(map(len, coords))
+        if not (count := prod(shape)) or not (where is True or np.count_nonzero(where)):
             return
-        coefficients = np.concatenate(
-            [_filled(np.shape(x), c).reshape(count, -1) for c, x in terms], axis=1
-        )
-        columns = np.concatenate([np.asarray(x).reshape(count, -1) for _, x in terms], axis=1)
-        columns[(coefficients == 0) | ~present[:, None]] = ABSENT
-        name, bound = self._unique("rows", name), _filled(count, rhs)
-        if (empty := present & (columns.max(axis=1, initial=ABSENT) == ABSENT)).any():
-            # linopy drops a row without variables. One that cannot hold has to stay.
-            broken = {"<=": -bound, ">=": bound, "=": np.abs(bound)}[sense] > _ROUNDING
-            columns[empty & broken, :1], coefficients[empty & broken, :1] = 0, 0.0
-        self.row_families.append(
-            RowFamily(name, coords, coefficients, columns, sense, bound, present)
-        )
+        given = [(c, np.asarray(x)) for c, x in terms]
+        width = max(sum(x.size for _, x in given) // count, 1)
+        span, entries = self.by_row.take(count), self.by_entry.take(count * width)
+        self.by_row.arrays["present"][span], self.by_row.arrays["rhs"][span] = where, rhs
+        columns = self.by_entry.arrays["column"][entries].reshape(count, width)
+        coefficients = self.by_entry.arrays["coefficient"][entries].reshape(count, width)
+        first = 0
+        for c, x in given:
+            stop = first + x.size // count
+            columns[:, first:stop] = x.reshape(count, -1)
+            if isinstance(c, int | float):
+                coefficients[:, first:stop] = c
+            else:
+                spread = np.empty(x.shape)
+                spread[...] = c
+                coefficients[:, first:stop] = spread.reshape(count, -1)
+            first = stop
+        if not first:
+            columns[:], coefficients[:] = ABSENT, 0
+        name = self._unique("rows", name)
+        self.row_families.append(RowFamily(name, coords, shape, sense, span, entries, width))
+
+    def _unique(self, kind: str, name: str) -> str:
+        """Two devices of a user's class may not tell their families apart."""
+        while (kind, name) in self._names:
+            name += "_"
+        self._names.add((kind, name))
+        return name
 
     def cost(self, coefficients: ArrayLike, columns: Columns) -> None:
         """Add terms to the objective."""
         self._costs.append((coefficients, columns))
-
-    def relaxed_binaries(self) -> Columns:
-        return np.concatenate([np.zeros(0, np.int64), *self._relaxed])
 
     def objective(self) -> Floats:
         """Each column's cost."""
@@ -218,15 +255,11 @@ class ModelBuilder:
         self._costs = [(1.0, columns)]
 
 
-def _filled(shape: int | tuple[int, ...], values: ArrayLike, kind: type = float) -> Any:
-    """`values` broadcast into a new array, which is several times quicker than a view."""
-    array: NDArray[Any] = np.empty(shape, kind)
-    array[...] = values
-    return array
-
-
 def scaled(terms: Terms, factor: float) -> Terms:
-    return [(factor * np.asarray(coefficients), columns) for coefficients, columns in terms]
+    return [
+        (factor * (c if isinstance(c, int | float) else np.asarray(c)), columns)
+        for c, columns in terms
+    ]
 
 
 def values_of(columns: Columns, solution: Floats) -> Floats:
@@ -235,5 +268,8 @@ def values_of(columns: Columns, solution: Floats) -> Floats:
 
 def evaluate(terms: Terms, solution: Floats) -> Floats:
     """The sum of `terms` at each step."""
-    products = (c * values_of(columns, solution) for c, columns in terms)
-    return np.sum([product.reshape(len(product), -1).sum(axis=1) for product in products], axis=0)
+    total: Any = 0.0
+    for coefficients, columns in terms:
+        product = coefficients * values_of(columns, solution)
+        total = total + (product if product.ndim == 1 else product.reshape(len(product), -1).sum(1))
+    return total

@@ -1,20 +1,41 @@
 """A linopy model as the arrays that a solver takes."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
 from drsim.core.arrays import Floats, Mask
 from drsim.milp.builder import ABSENT, Columns
 
-if TYPE_CHECKING:
-    import linopy
-
 FEASIBILITY_TOLERANCE = 1e-4
+
+
+class Flat(NamedTuple):
+    """A linopy model's arrays end to end, masked entries included."""
+
+    variables: Mapping[str, Columns]
+    variable_count: int
+    labels: Columns
+    lower: Floats
+    upper: Floats
+    integer: Mask
+    rows: Mapping[str, Columns]
+    row_count: int
+    row_labels: Columns
+    senses: NDArray[np.str_]
+    rhs: Floats
+    # Each row has `widths` of these.
+    widths: Columns
+    terms: Columns
+    coefficients: Floats
+    # The objective's terms.
+    priced: Columns
+    prices: Floats
 
 
 @dataclass(frozen=True)
@@ -36,17 +57,17 @@ class Numbering:
         return positions
 
     def __getitem__(self, name: str) -> Columns:
-        return self.positions[self.families[name]]
+        return self.positions.take(self.families[name])
 
     def get(self, name: str, size: int = 0) -> Columns:
         return self[name] if name in self.families else np.full(size, ABSENT)
 
     def mask(self, names: Iterable[str]) -> Mask:
         """Which positions belong to these families."""
-        chosen = np.zeros(len(self.labels) + 1, bool)
-        for name in names:
-            chosen[self.get(name)] = True
-        return chosen[:-1]
+        chosen = np.zeros(self.count + 1, bool)
+        for name in self.families.keys() & names:
+            chosen[self.families[name]] = True
+        return chosen.take(self.labels)
 
     def name_at(self, position: int) -> str:
         label = self.labels[position]
@@ -74,39 +95,45 @@ class Matrices:
     rows: Numbering
 
     @classmethod
-    def of(cls, model: "linopy.Model") -> Self:
-        """`model.matrices` gives the same, but takes several times an MPC decision."""
-        families = {name: each.data for name, each in model.variables.data.items()}
-        arrays = [data.variables for data in families.values()]
-        labels = {name: each["labels"].values for name, each in zip(families, arrays, strict=True)}
-        flat = np.concatenate([each.ravel() for each in labels.values()])
-        present = flat != ABSENT
-        variables = Numbering(flat[present], labels, model._xCounter)
-        whole = [data.attrs["binary"] or data.attrs["integer"] for data in families.values()]
-        objective = [model.objective.data.variables]
-        priced, prices = _joined(objective, "vars", np.int64), _joined(objective, "coeffs")
+    def of(cls, flat: Flat) -> Self:
+        """`linopy.Model.matrices` gives the same, but takes several times an MPC decision."""
+        present, exists = flat.labels != ABSENT, flat.row_labels != ABSENT
+        variables = Numbering(flat.labels[present], flat.variables, flat.variable_count)
         # The first bin takes the masked terms.
-        cost = np.bincount(priced + 1, prices, variables.count + 1)[variables.labels + 1]
+        cost = np.bincount(flat.priced + 1, flat.prices, variables.count + 1)[variables.labels + 1]
+        named, starts = flat.terms != ABSENT, flat.widths.cumsum() - flat.widths
+        # As in linopy, a row without a variable does not exist.
+        exists &= _per_row(named, starts, flat.widths) > 0
+        entries = named & (flat.coefficients != 0) & exists.repeat(flat.widths)
+        lengths = _per_row(entries, starts, flat.widths)[exists]
+        columns = variables.positions.take(flat.terms[entries]).astype(np.int32)
+        matrix = _csr(flat.coefficients[entries], columns, lengths, len(variables.labels))
+        matrix.sum_duplicates()
+        sense, rhs = flat.senses[exists], flat.rhs[exists]
         return cls(
             cost.astype(float),
-            _joined(arrays, "lower")[present],
-            _joined(arrays, "upper")[present],
-            np.repeat(whole, [each.size for each in labels.values()])[present],
-            *_rows(model, variables),
+            flat.lower[present],
+            flat.upper[present],
+            flat.integer[present],
+            matrix,
+            np.where(sense == "<=", -np.inf, rhs),
+            np.where(sense == ">=", np.inf, rhs),
+            variables,
+            Numbering(flat.row_labels[exists], flat.rows, flat.row_count),
         )
 
     def select(self, columns: Mask, rows: Mask) -> "Matrices":
         """Only these columns and rows. The rows must not refer to any other column."""
         lengths, kept = np.diff(self.matrix.indptr), self.matrix
         entries, moved = np.repeat(rows, lengths), columns.cumsum(dtype=np.int32) - 1
-        starts = np.append(0, lengths[rows].cumsum()).astype(np.int32)
-        shape = len(starts) - 1, int(columns.sum())
         return Matrices(
             self.cost[columns],
             self.lower[columns],
             self.upper[columns],
             self.integer[columns],
-            csr_array((kept.data[entries], moved[kept.indices[entries]], starts), shape=shape),
+            _csr(
+                kept.data[entries], moved.take(kept.indices[entries]), lengths[rows], moved[-1] + 1
+            ),
             self.row_lower[rows],
             self.row_upper[rows],
             replace(self.variables, labels=self.variables.labels[columns]),
@@ -142,28 +169,13 @@ def least_cost(cost: Floats, lower: Floats, upper: Floats) -> float:
     return float(cost[priced] @ np.where(cost > 0, lower, upper)[priced])
 
 
-def _joined(families: Sequence[Mapping[Any, Any]], key: str, kind: Any = float) -> Any:
-    return np.concatenate([each[key].values.ravel() for each in families] or [[]]).astype(kind)
+def _per_row(entries: Mask, starts: Columns, widths: Columns) -> Columns:
+    before = np.zeros(len(entries) + 1, np.int32)
+    np.cumsum(entries, out=before[1:])
+    return before[starts + widths] - before[starts]
 
 
-def _rows(
-    model: "linopy.Model", variables: Numbering
-) -> tuple[csr_array, Floats, Floats, Numbering, Numbering]:
-    arrays = [each.data.variables for each in model.constraints.data.values()]
-    labels = {n: each["labels"].values for n, each in zip(model.constraints, arrays, strict=True)}
-    flat, counts = _joined(arrays, "labels", np.int64), [each.size for each in labels.values()]
-    widths = np.repeat([each["vars"].shape[-1] for each in arrays], counts).astype(np.int64)
-    owners, terms = np.repeat(np.arange(len(flat)), widths), _joined(arrays, "vars", np.int64)
-    coefficients, named = _joined(arrays, "coeffs"), (terms != ABSENT) & (flat != ABSENT)[owners]
-    # As in linopy, a row without a variable does not exist.
-    present = np.bincount(owners[named], minlength=len(flat)) > 0
-    entries = named & (coefficients != 0)
-    lengths = np.bincount(owners[entries], minlength=len(flat))[present]
-    columns = variables.positions[terms[entries]].astype(np.int32)
-    starts = np.append(0, lengths.cumsum()).astype(np.int32)
-    shape = len(lengths), len(variables.labels)
-    matrix = csr_array((coefficients[entries], columns, starts), shape=shape)
-    matrix.sum_duplicates()
-    sense, rhs = _joined(arrays, "sign", "U1")[present], _joined(arrays, "rhs")[present]
-    lower, upper = np.where(sense == "<", -np.inf, rhs), np.where(sense == ">", np.inf, rhs)
-    return matrix, lower, upper, variables, Numbering(flat[present], labels, model._cCounter)
+def _csr(coefficients: Floats, columns: Any, lengths: Columns, count: int) -> csr_array:
+    starts = np.zeros(len(lengths) + 1, np.int32)
+    np.cumsum(lengths, out=starts[1:])
+    return csr_array((coefficients, columns, starts), shape=(len(lengths), int(count)))

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from linopy.csr import Grid
 
-from drsim.milp.builder import ModelBuilder, VariableFamily
+from drsim.milp.builder import ModelBuilder
 from drsim.milp.labelled import LabelledModel
 from drsim.milp.matrices import Matrices
 
@@ -15,16 +15,15 @@ from drsim.milp.matrices import Matrices
 def packed_model(matrices: Matrices) -> linopy.Model:
     """Its labels are the columns and rows of `matrices`, whose order a solver's path depends on."""
     m, builder = matrices, ModelBuilder(pd.DatetimeIndex([]), 0)
-    builder.size, count = len(m.cost), len(m.row_lower)
+    size, count = len(m.cost), len(m.row_lower)
     binary = m.integer & np.isin(m.lower, (0, 1)) & np.isin(m.upper, (0, 1))
     kinds = m.integer.astype(int) + binary
-    for first, stop in pairwise([0, *np.flatnonzero(np.diff(kinds)) + 1, builder.size]):
-        run, coords = np.arange(first, stop), [pd.RangeIndex(first, stop, name=f"column_{first}")]
-        family = VariableFamily(
-            f"from_{first}", coords, run, m.lower[run], m.upper[run], binary[run]
+    for first, stop in pairwise([0, *np.flatnonzero(np.diff(kinds)) + 1, size]):
+        run, coords = slice(first, stop), [pd.RangeIndex(first, stop, name=f"column_{first}")]
+        builder.family(
+            f"from_{first}", coords, m.lower[run], m.upper[run], True, bool(binary[first])
         )
-        builder.variable_families.append(family)
-    builder.cost(m.cost, np.arange(builder.size))
+    builder.cost(m.cost, np.arange(size))
     labelled = LabelledModel()
     labelled.fill(builder)
     model = labelled.model

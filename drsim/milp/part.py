@@ -111,7 +111,7 @@ class PartRequest:
     def state(self) -> Mapping[str, float]:
         return self.horizon.states[self.name]
 
-    @property
+    @cached_property
     def later_cost_per_kwh(self) -> float:
         """What energy put off beyond the horizon is taken to cost: the horizon's mean."""
         price = self.horizon.forecast["import_price_per_kwh"].mean()

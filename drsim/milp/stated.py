@@ -23,7 +23,7 @@ class Stated:
     ) -> None:
         self.labelled, self.built, self.extended, self._builder = labelled, built, extended, builder
         self.is_plain = not extended or _is_plain(labelled)
-        self.whole = Matrices.of(labelled.model) if extended and self.is_plain else built
+        self.whole = Matrices.of(labelled.read()) if extended and self.is_plain else built
         if extended:
             _check_numbers(self.whole)
 

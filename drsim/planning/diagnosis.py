@@ -76,7 +76,7 @@ def _least_broken(milp: Milp, slacks: tuple[str, ...]) -> dict[str, dict[str, Fl
     milp.builder.minimise_only(np.concatenate([family.columns for family in families]))
     labelled = LabelledModel()
     labelled.fill(milp.builder)
-    stated = Stated(labelled, milp.builder, Matrices.of(labelled.model), extended=False)
+    stated = Stated(labelled, milp.builder, Matrices.of(labelled.filled), extended=False)
     report = branch_and_bound(stated, _OPTIONS)
     # A breach that a longer search might have avoided proves nothing.
     unproven = report.objective > _NOTICED and not report.bound > 0

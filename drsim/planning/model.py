@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from drsim.core.arrays import Floats
-from drsim.milp.builder import evaluate
+from drsim.milp.builder import ABSENT, evaluate
 from drsim.milp.labelled import LabelledModel
 from drsim.milp.matrices import FEASIBILITY_TOLERANCE, Matrices
 from drsim.milp.part import Formulation, Horizon, Softness
@@ -46,7 +46,8 @@ class Instance:
         """Whether a binary that was relaxed is neither 0 nor 1."""
         if by_label is None:
             return False
-        values = self.stated.by_column(by_label)[self.milp.builder.relaxed_binaries()]
+        relaxed = np.concatenate([[ABSENT], *self.milp.builder.relaxed_binaries])
+        values = self.stated.by_column(by_label)[relaxed]
         return bool((np.abs(values - values.round()) > FEASIBILITY_TOLERANCE).any())
 
     def added_cost_per_kwh(self) -> dict[str, float]:
@@ -111,18 +112,19 @@ class HomeModel:
     ) -> Instance:
         milp = build_milp(self.scenario, horizon, self.form, softness, integer_steps)
         self.labelled.fill(milp.builder)
-        model = self.labelled.model
-        built = Matrices.of(model)
+        built = Matrices.of(self.labelled.filled)
         instance = Instance(horizon, milp, Stated(self.labelled, milp.builder, built, False))
         context = Context(self.scenario, horizon, milp.builder.time)
         for extension in self.extensions:
             try:
-                extension.apply(model, context, self._warnings_said)
+                extension.apply(self.labelled.model, context, self._warnings_said)
                 instance = instance.reread()
             except MemoryError:
                 raise
             except (Exception, SystemExit) as error:
                 raise extension.failure(when(horizon), error) from error
+            finally:
+                self.labelled.settle()
         return instance
 
 

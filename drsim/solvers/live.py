@@ -23,7 +23,7 @@ _ENDS = {
     _STATUS.kTimeLimit: "time_limit",
     _STATUS.kSolutionLimit: "node_limit",
 }
-_ROWWISE, _MINIMISE, _FEASIBLE = 2, 1, 2
+_ROWWISE, _MINIMISE, _FEASIBLE, _EQUILIBRATE = 2, 1, 2, 2
 _BASIS_STATUS = np.array(
     [highspy.HighsBasisStatus.kNonbasic, highspy.HighsBasisStatus.kBasic], object
 )
@@ -78,10 +78,15 @@ class LiveModel:
         basic, count = self._basic, len(self.lower)
         inside = np.zeros(count + 1, int), np.zeros(len(self._matrices.row_lower) + 1, int)
         inside[0][basic[basic >= 0]] = inside[1][-1 - basic[basic < 0]] = inside[1][ABSENT] = 1
-        basis = highspy.HighsBasis()
-        basis.col_status = _BASIS_STATUS[inside[0][columns]].tolist()
-        basis.row_status = _BASIS_STATUS[inside[1][rows]].tolist()
-        basis.alien = basis.valid = True
+        is_basic = np.append(inside[0].take(columns), inside[1].take(rows))
+        # A basis of the right size needs no factorisation of its own to be accepted.
+        if (surplus := int(is_basic.sum()) - len(rows)) > 0:
+            is_basic[np.flatnonzero(is_basic)[-surplus:]] = 0
+        elif surplus:
+            is_basic[np.flatnonzero(is_basic == 0)[surplus:]] = 1
+        basis, statuses = highspy.HighsBasis(), _BASIS_STATUS.take(is_basic).tolist()
+        basis.col_status, basis.row_status = statuses[: len(columns)], statuses[len(columns) :]
+        basis.alien, basis.valid = False, True
         return basis
 
     def configure(self, **options: Any) -> None:
@@ -120,7 +125,7 @@ class LiveModel:
         if self._highs.getModelStatus() not in _ENDS:
             # An old basis can be too ill-conditioned. Or the caller has used HiGHS with another
             # number of threads, after which it accepts only that or 0.
-            self.configure(threads=0, parallel="off")
+            self.configure(threads=0, parallel="off", simplex_scale_strategy=_EQUILIBRATE)
             self._highs.clearSolver()
             self._highs.run()
         status = _ENDS.get(self._highs.getModelStatus(), "failed")

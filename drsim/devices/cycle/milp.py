@@ -1,5 +1,7 @@
 """A cycle in the MILP (section 3.4): one binary for each allowed start."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from drsim.core.arrays import Floats
@@ -15,7 +17,7 @@ MAX_COEFFICIENTS = 5_000_000
 
 def formulate_cycle(cycle: CycleDescription, request: PartRequest) -> Part:
     builder, steps = request.draft, request.horizon.steps
-    profile_kw = cycle.step_means_kw(request.horizon.timeline.step_s)
+    profile_kw = _profile_kw(cycle, request.horizon.timeline.step_s)
     if steps * len(profile_kw) > MAX_COEFFICIENTS:
         raise InputError(
             f"spans {len(profile_kw):,} steps, which over {steps:,} steps passes the limit of "
@@ -48,6 +50,11 @@ def formulate_cycle(cycle: CycleDescription, request: PartRequest) -> Part:
         read=lambda solution: {"action": values_of(start, solution).round()},
         chain=lambda: _chain(request, profile_kw, windows, start),
     )
+
+
+@lru_cache(maxsize=256)  # the MPC asks at every step
+def _profile_kw(cycle: CycleDescription, step_s: int) -> Floats:
+    return cycle.step_means_kw(step_s)
 
 
 def _windows_ahead(cycle: CycleDescription, request: PartRequest) -> list[Window]:

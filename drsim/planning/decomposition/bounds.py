@@ -66,6 +66,10 @@ class Bounder:
     def guide(self, level: int, multipliers: Floats) -> Guide:
         return self._evaluate(level, self.multipliers_at(level, multipliers))[0]
 
+    def bound(self, level: int, multipliers: Floats, paid_at: int) -> float:
+        """With the multipliers of the level `paid_at`."""
+        return self._evaluate(level, self.multipliers_at(paid_at, multipliers))[0].bound
+
     def _evaluate(self, level: int, multipliers: Floats) -> tuple[Guide, Ints]:
         split, relaxation, prices = self._split, self._relaxation, self._relaxation.prices
         # Levels that no mode breaks share their multipliers, and so the chains' part.

@@ -46,6 +46,8 @@ class Connection:
         self._cap_kw = m.upper[self.import_kw]
         self.forbidding = max(_FORBIDDING, 100 * np.abs(m.cost).max())
         self._overload_cost = np.append(m.cost, self.forbidding)[overload]
+        # Whether a plan at one level is also one at any higher level.
+        self.levels_are_nested = bool((self._full == ABSENT).all())
         lowest = np.flatnonzero(m.lower[self.exceeds] > 0).max(initial=-1) + 1
         highest = np.flatnonzero(m.upper[self.exceeds] < 1).min(initial=len(self.exceeds))
         self.open_levels = range(lowest, highest + 1)

@@ -120,8 +120,22 @@ class LevelSearch:
             plan = find_plan(master, relaxation, level, guide, stage.beam_width, earlier, thorough)
             if plan and (self.best is None or plan.cost < self.best.cost):
                 self.best = plan
-        if own.stages_done == 1:  # one level's multipliers bound the others too
-            for other in sorted(self._levels, reverse=True):
-                each = self._levels[other]
-                if other != level and each.bound < self.enough(gap):
-                    each.bound = max(each.bound, bounder.guide(other, own.multipliers).bound)
+        if own.stages_done == 1:
+            self._bound_others(level, bounder, own.multipliers, gap)
+
+    def _bound_others(self, level: int, bounder: Bounder, multipliers: Floats, gap: float) -> None:
+        """One level's multipliers bound the others too, and a level bounds those below it."""
+        split, enough, without_level = self._master.split, self.enough(gap), -np.inf
+        nested = split.side is None and split.connection.levels_are_nested
+        for other in sorted(self._levels, reverse=True):
+            each, cost = (
+                self._levels[other],
+                split.connection.level_cost(other, split.matrices.cost),
+            )
+            each.bound = max(each.bound, without_level + cost)
+            # First with the chains' part that is known already, which settles most levels.
+            for paid_at in (level, other) if other < level else (other,):
+                if other != level and each.bound < enough:
+                    each.bound = max(each.bound, bounder.bound(other, multipliers, paid_at))
+            if nested:
+                without_level = each.bound - cost

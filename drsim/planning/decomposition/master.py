@@ -43,7 +43,8 @@ class Master:
 
     def __init__(self, effort: Effort) -> None:
         # Devex pricing, since the default's weights are computed anew after every change.
-        options: dict[str, Any] = {"simplex_dual_edge_weight_strategy": 1}
+        # No scaling, which would be too. `LiveModel` turns it on if a solve fails without.
+        options = {"simplex_dual_edge_weight_strategy": 1, "simplex_scale_strategy": 0}
         self.relaxed, self._fixed = (LiveModel(effort, **options) for _ in range(2))
 
     def load(self, split: Split, earlier: tuple[Columns, Columns] | None = None) -> None:

@@ -4,7 +4,7 @@ A side row is relaxed in the Lagrangian way: with a dual y, each column's cost b
 y times the row's side is added. That is never more than a feasible plan's true cost.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -22,6 +22,7 @@ class Prices:
 
     split: Split
     duals: Floats
+    _tariffs: dict[int, Floats] = field(default_factory=dict)
 
     @cached_property
     def cost(self) -> Floats:
@@ -87,7 +88,9 @@ class Prices:
         return self.row_constant + least_cost(self.cost, lower, upper)
 
     def tariff(self, level: int) -> Floats:
-        return self.split.connection.tariff(level, self.cost)
+        if level not in self._tariffs:
+            self._tariffs[level] = self.split.connection.tariff(level, self.cost)
+        return self._tariffs[level]
 
 
 def signed(split: Split, duals: Floats) -> Floats:

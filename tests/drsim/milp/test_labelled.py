@@ -24,23 +24,30 @@ def builder_of(name, hours, integer_steps=None):
 def by_public_methods(builder):
     model, labels = linopy.Model(), np.full(builder.size + 1, -1)
     for family in builder.variable_families:
-        lower, upper, mask = (
-            xr.DataArray(each, family.coords)
-            for each in (family.lower, family.upper, family.columns >= 0)
+        lower, upper, columns = (
+            xr.DataArray(
+                builder.by_variable[key][family.span].reshape(family.columns.shape), family.coords
+            )
+            for key in ("lower", "upper", "column")
         )
         variable = model.add_variables(
-            lower, upper, name=family.name, mask=mask, binary=family.is_integer
+            lower, upper, name=family.name, mask=columns >= 0, binary=family.is_integer
         )
         labels[family.columns] = variable.labels.values
     for rows in builder.row_families:
-        shape, dims = tuple(map(len, rows.coords)), [index.name for index in rows.coords]
-        terms = {"coeffs": rows.coefficients, "vars": labels[rows.columns]}
-        data = {key: ([*dims, "_term"], each.reshape(*shape, -1)) for key, each in terms.items()}
-        lhs = linopy.LinearExpression(
-            xr.Dataset(data, dict(zip(dims, rows.coords, strict=True))), model
+        dims = [index.name for index in rows.coords]
+        coeffs, columns = (
+            builder.by_entry[key][rows.entries].reshape(*rows.shape, -1)
+            for key in ("coefficient", "column")
         )
         rhs, mask = (
-            xr.DataArray(each.reshape(shape), rows.coords) for each in (rows.rhs, rows.where)
+            xr.DataArray(builder.by_row[key][rows.span].reshape(rows.shape), rows.coords)
+            for key in ("rhs", "present")
+        )
+        terms = np.where((coeffs != 0) & mask.values[..., None], labels[columns], -1)
+        data = {"coeffs": ([*dims, "_term"], coeffs), "vars": ([*dims, "_term"], terms)}
+        lhs = linopy.LinearExpression(
+            xr.Dataset(data, dict(zip(dims, rows.coords, strict=True))), model
         )
         model.add_constraints(lhs, rows.sense, rhs, name=rows.name, mask=mask)
     return model
@@ -84,7 +91,7 @@ def test_arrays_are_those_of_linopy(freeze):
     model.add_constraints(x + x - count <= 3, mask=early, freeze=freeze)
     model.add_constraints(x.where(early) >= 0.1, freeze=freeze)
     model.objective += (2 * x.where(early)).sum() + count
-    ours, theirs = Matrices.of(model), model.matrices
+    ours, theirs = Matrices.of(labelled.read()), model.matrices
     assert (ours.matrix != theirs.A).nnz == 0
     assert ours.cost == approx(theirs.c)
     assert np.array_equal([ours.lower, ours.upper], [theirs.lb, theirs.ub])
@@ -100,4 +107,4 @@ def test_a_row_without_variables_that_cannot_hold_stays():
     )
     builder.rows("need", [(0, builder.variables("x", 0, 1))], ">=", [-1, 1])
     labelled.fill(builder)
-    assert list(Matrices.of(labelled.model).row_lower) == [1]
+    assert list(Matrices.of(labelled.read()).row_lower) == [1]
