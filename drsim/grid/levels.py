@@ -21,10 +21,16 @@ class Levels(NamedTuple):
     def unlimited(cls) -> "Levels":
         return cls(np.array([np.inf]), np.array([np.inf]), np.zeros(1))
 
-    def covering(self, peak_kw: Floats) -> Mask:
-        """The levels that a home with this peak may be billed at. The top one always is."""
-        limits_kw = self.import_limit_kw
-        return limits_kw >= np.minimum(peak_kw - LEVEL_TOLERANCE_KW, limits_kw[-1])
+    def covering(self, peak_kw: Floats, export_kw: Floats) -> Mask:
+        """The levels that allow this import and this export. The top one always counts."""
+        imports, exports = (
+            limits_kw >= np.minimum(kw - LEVEL_TOLERANCE_KW, limits_kw[-1])
+            for limits_kw, kw in (
+                (self.import_limit_kw, peak_kw),
+                (self.export_limit_kw, export_kw),
+            )
+        )
+        return imports & exports
 
 
 def lowest_level(limits_kw: Floats, peak_kw: float) -> int:

@@ -6,40 +6,41 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from drsim.core.arrays import Floats, Ints, Mask
-from drsim.core.errors import InputError
 from drsim.core.timeline import Timeline
-from drsim.grid.charges.base import Account, Charge, Intervals
-from drsim.grid.intervals import IntervalTable, Reduction
-from drsim.grid.levels import LEVEL_TOLERANCE_KW, Levels
+from drsim.grid.charges.base import Intervals
+from drsim.grid.exchange import clipped_kw, curtailed_kw
+from drsim.grid.exchange import split_net_power as split_net_power
+from drsim.grid.flows import FlowLog
+from drsim.grid.intervals import Carry, IntervalTable, Reduction, Rows
+from drsim.grid.ledger import Ledger, Reading
+from drsim.grid.levels import LEVEL_TOLERANCE_KW
 from drsim.grid.site import Site
 from drsim.grid.tariff import Tariff
 from drsim.signals.channel import Channel
 
 
-class Reading(NamedTuple):
-    """By home: the summary's entries so far, and the charges that are not in the bill."""
+class StepConditions(NamedTuple):
+    """What storage meets in a step, by home and stretch.
 
-    figures: dict[str, Floats]
-    unbilled_cost: Floats
+    An empty stretch has no hours, no load, no PV and no export limit.
+    """
 
-
-def split_net_power(net_kw: Any, export_limit_kw: Any) -> tuple[Any, Any, Any]:
-    """Import, export and spill (kW). Only the surplus that the limit turns away is spilt."""
-    import_kw = np.maximum(net_kw, 0)
-    surplus_kw = import_kw - net_kw
-    export_kw = np.minimum(surplus_kw, export_limit_kw)
-    return import_kw, export_kw, surplus_kw - export_kw
+    hours: Floats
+    # Base load less PV, before any PV is clipped or curtailed.
+    fixed_net_kw: Floats
+    pv_kw: Floats
+    # The most that the home may export while storage gives power. Infinity is no limit.
+    export_limit_kw: Floats
+    # By home. Infinity is no limit.
+    inverter_kw: Floats
 
 
 class Meter:
-    """Nets load against PV over each meter interval, and keeps each charge's account.
+    """Nets load against PV over each meter interval, and enters the result in the ledger.
 
     `tariffs` and `timelines` are by slot, and `slots` gives each home's: homes that live the
     same day share one. A slot must be prepared before its homes step. With `over_steps`, the
-    intervals are the control steps, as in a plan.
-
-    A home is billed at the power level that covers its peak and makes its bill least. Export
-    depends on that level, so it is totalled for every level.
+    intervals are the control steps.
     """
 
     def __init__(
@@ -50,123 +51,154 @@ class Meter:
         reduction: Reduction = Channel.per_step,
         over_steps: bool = False,
     ) -> None:
+        homes = len(slots)
         self._table = IntervalTable(tariffs, timelines, slots, reduction, over_steps)
-        self._homes = np.arange(len(slots))
+        self._ledger, self._slots = Ledger(tariffs, slots), slots
         self._step_s = np.array([float(each.step_s) for each in timelines])[slots]
-        self._levels = _stacked_levels([each.levels() for each in tariffs], slots)
-        self._accounts = [
-            (type(by_slot[0]), _account(by_slot, slots, self._levels))
-            for by_slot in zip(*(each.charges for each in tariffs), strict=True)
-        ]
-        self.peak_kw, self._import_kwh, self._pv_kwh, self._overload_kwh = np.zeros((4, len(slots)))
-        self._export_kwh, self._spilt_kwh = np.zeros((2, *self._levels.cost_per_day.shape))
-        limits_kw = self._levels.import_limit_kw
-        self._level_kw = np.where(np.isinf(limits_kw), np.nan, limits_kw)
-        self._covers_peak = self._levels.covering(self.peak_kw)
-        self._nothing = np.zeros(len(slots))
+        self._monthly = any(each.billing_period != "run" for each in tariffs)
+        self._devices, self._batteries = Carry(homes), Carry(homes)
+        # Made when storage first gives power in a home that has levels to choose from.
+        self._fed: Carry | None = None
+        self._inverter_kw, self._curtails = np.full(homes, np.inf), np.zeros(homes, bool)
+        self._any_inverter = self._any_curtails = False
+        self._log: FlowLog | None = None
+
+    @property
+    def peak_kw(self) -> Floats:
+        """By home, the highest import of the current billing period."""
+        return self._ledger.peak_kw
 
     def prepare(self, slot: int, tariff: Tariff, site: Site, timeline: Timeline) -> None:
         """Called for each draw. Between a slot's calls only its signals and start can change."""
         self._table.prepare(slot, tariff, site, timeline)
+        if site.inverter_kw is not None:
+            self._inverter_kw[self._slots == slot], self._any_inverter = site.inverter_kw, True
+        if site.curtail:
+            self._curtails[self._slots == slot] = self._any_curtails = True
 
     def restart(self, homes: Mask) -> None:
-        self._table.restart(homes)
-        for total in (self.peak_kw, self._import_kwh, self._pv_kwh, self._overload_kwh):
-            total[homes] = 0
-        self._export_kwh[:, homes] = self._spilt_kwh[:, homes] = 0
-        self._covers_peak = self._levels.covering(self.peak_kw)
-        for charge, account in self._accounts:
-            for key, opening in charge.opening_totals(len(self._export_kwh)).items():
-                account.totals[key][..., homes] = np.asarray(opening)[..., None]
+        self._ledger.restart(homes)
+        for carry in (self._devices, self._batteries, self._fed):
+            if carry is not None:
+                carry.open[homes] = 0
 
     def cuts_s(self, steps: Ints) -> Floats:
         """By home, the instants that cut its step into stretches within one meter interval."""
         return self._table.cuts_s(steps)
 
-    def advance(self, steps: Ints, devices_kwh: Floats) -> None:
-        """Meter each home's step, given its devices' energy by home and stretch.
+    def conditions(self, steps: Ints) -> StepConditions:
+        """A stretch's export limit is that of its interval, at the top power level.
 
-        A home whose run has ended must have none.
+        It is zero where PV would be curtailed, so that storage cannot push PV into spill.
         """
-        if (closed := self._table.close(steps, devices_kwh)) is None:
-            return
-        import_limit_kw = self._levels.import_limit_kw[-1]
-        export_limit_kw = self._levels.export_limit_kw[:, None]
-        for charge, account in self._accounts:
-            if limits_kw := charge.limits_kw(account.rates, closed.inputs):
-                import_limit_kw = np.minimum(import_limit_kw, limits_kw[0])
-                export_limit_kw = np.minimum(export_limit_kw, limits_kw[1])
-        net_kw = closed.devices_kw + closed.base_load_kw - closed.pv_kw
-        import_kw, export_kw, spill_kw = split_net_power(net_kw, export_limit_kw)
-        intervals = Intervals(closed.hours, import_kw, export_kw, closed.inputs)
-        over_kw = import_kw - import_limit_kw
+        hours, base_load_kw, pv_kw, intervals = self._table.stretches(steps)
+        _, limit_kw = self._ledger.limits_kw({k: v.T for k, v in intervals.inputs.items()})
+        limit_kw = np.atleast_2d(np.minimum(limit_kw, self._ledger.levels.export_limit_kw[-1])).T
+        if self._any_curtails:
+            unwanted = (intervals.pv_kw > 0) & (intervals.inputs["export_price_per_kwh"] < 0)
+            limit_kw = np.where(unwanted & self._curtails[:, None], 0.0, limit_kw)
+        limit_kw = np.where(hours > 0, limit_kw, np.inf)
+        return StepConditions(hours, base_load_kw - pv_kw, pv_kw, limit_kw, self._inverter_kw)
 
-        if np.count_nonzero(import_kw > self.peak_kw):
-            self.peak_kw = np.maximum(self.peak_kw, import_kw.max(axis=0))
-            self._covers_peak = self._levels.covering(self.peak_kw)
-        self._import_kwh += intervals.integral(import_kw)
-        self._export_kwh += intervals.integral(export_kw)
-        self._spilt_kwh += intervals.integral(spill_kw)
-        self._pv_kwh += intervals.integral(closed.pv_kw)
-        if np.count_nonzero(overloaded := over_kw > LEVEL_TOLERANCE_KW):
-            self._overload_kwh += intervals.integral(np.where(overloaded, over_kw, 0))
-        for charge, account in self._accounts:
-            charge.accrue(account, intervals)
+    def advance(
+        self,
+        steps: Ints,
+        devices_kwh: Floats,
+        output_kwh: Floats | None = None,
+        battery_kwh: Floats | None = None,
+    ) -> None:
+        """Meter each home's step. A home whose run has ended must have no energy.
+
+        All are by home and stretch: the signed energy of all devices, the output of batteries
+        and cars (positive), and the batteries' signed energy (charging is positive).
+        """
+        closing = self._table.closing(steps)
+        most = closing[closing.argmax()]
+        energy_kwh = self._devices.gather(devices_kwh, closing, most)
+        stored_kwh = fed_kw = None
+        if self._any_inverter:
+            battery_kwh = np.zeros_like(devices_kwh) if battery_kwh is None else battery_kwh
+            stored_kwh = self._batteries.gather(battery_kwh, closing, most)
+        if self._fed is None and output_kwh is not None and len(self._ledger.levels[0]) > 1:
+            self._fed = Carry(len(steps), np.maximum)
+        if self._fed is not None:
+            by_stretch = self._fed_kw(steps, devices_kwh, output_kwh, battery_kwh)
+            fed_kw = self._fed.gather(by_stretch, closing, most)
+        if not most:
+            return
+
+        closes = np.arange(most)[:, None] < closing
+        rows = self._table.closed(steps, closes)
+        ends_s = rows.calendar.period_end_s if self._monthly and rows.calendar else None
+        if ends_s is None or not np.count_nonzero(ends_s):
+            self._enter(rows, energy_kwh, stored_kwh, fed_kw)
+            return
+        periods_before = (ends_s > 0).cumsum(axis=0) - (ends_s > 0)
+        for period in range(periods_before.max() + 1):
+            within = closes & (periods_before == period)
+            self._enter(self._table.closed(steps, within), energy_kwh, stored_kwh, fed_kw)
+            end_s = (ends_s * within).max(axis=0)
+            if end_s.any():
+                level = self._ledger.close_period(end_s > 0, end_s)
+                if self._log:
+                    self._log.bill_at(level.item())
+
+    def _fed_kw(
+        self, steps: Ints, devices_kwh: Floats, output_kwh: Floats | None, battery_kwh: Any
+    ) -> Floats:
+        """By home and stretch, the net export where storage gives power, and otherwise zero."""
+        if output_kwh is None or not np.count_nonzero(output_kwh):
+            return np.zeros_like(devices_kwh)
+        hours, base_load_kw, pv_kw, _ = self._table.stretches(steps)
+        per_h = np.divide(1, hours, out=np.zeros_like(hours), where=hours > 0)
+        if self._any_inverter:
+            pv_kw = pv_kw - clipped_kw(pv_kw, battery_kwh * per_h, self._inverter_kw[:, None])
+        export_kw = pv_kw - base_load_kw - devices_kwh * per_h
+        return np.where(output_kwh * per_h > LEVEL_TOLERANCE_KW, export_kw, 0)
+
+    def _enter(
+        self, rows: Rows, devices_kwh: Floats, battery_kwh: Floats | None, fed_kw: Floats | None
+    ) -> None:
+        """Bill intervals that lie in each home's current period."""
+        ledger, levels, inputs = self._ledger, self._ledger.levels, rows.inputs
+        import_limit_kw, export_limit_kw = ledger.limits_kw(inputs)
+        import_limit_kw = np.minimum(import_limit_kw, levels.import_limit_kw[-1])
+        by_level_kw = np.minimum(export_limit_kw, levels.export_limit_kw[:, None])
+        net_kw = devices_kwh * rows.per_h + rows.base_load_kw - rows.pv_kw
+        cut_kw: Any = 0.0
+        if battery_kwh is not None:
+            cut_kw = clipped_kw(rows.pv_kw, battery_kwh * rows.per_h, self._inverter_kw)
+        if self._any_curtails:
+            prices = inputs["import_price_per_kwh"], inputs["export_price_per_kwh"]
+            limits_kw = import_limit_kw, by_level_kw[-1]
+            pv_kw = (rows.pv_kw - cut_kw) * self._curtails
+            cut_kw = cut_kw + curtailed_kw(net_kw + cut_kw, pv_kw, prices, limits_kw)
+        if cuts := self._any_inverter or self._any_curtails:
+            net_kw += cut_kw
+        import_kw, export_kw, spill_kw = split_net_power(net_kw, by_level_kw)
+        intervals = Intervals(rows.hours, import_kw, export_kw, inputs, rows.calendar)
+        ledger.accrue(
+            intervals, rows.pv_kw, spill_kw + cut_kw if cuts else spill_kw, import_limit_kw
+        )
+        if fed_kw is not None:
+            ledger.note_fed((fed_kw * (rows.hours > 0)).max(axis=0))
+        if self._log:
+            self._log.append(rows.hours, net_kw, cut_kw, export_limit_kw)
 
     def reading(self, steps: Ints) -> Reading:
         """After `steps` steps. Its arrays may change at the next step."""
-        elapsed_s = steps * self._step_s
-        bills: Any = 0.0
-        unbilled_names: list[str] = []
-        entries: list[tuple[str, Floats]] = []
-        for charge, account in self._accounts:
-            statement = charge.statement(account, elapsed_s)
-            for cost in statement.costs.values():
-                bills = bills + cost
-            for revenue in statement.revenues.values():
-                bills = bills - revenue
-            unbilled_names += statement.unbilled_costs
-            for part in statement:
-                entries += part.items()
-        entries = [
-            ("bill", bills),
-            *entries,
-            ("power_level_kw", self._level_kw),
-            ("peak_kw", self.peak_kw),
-            ("import_kwh", self._import_kwh),
-            ("export_kwh", self._export_kwh),
-            ("spilt_kwh", self._spilt_kwh),
-            ("pv_kwh", self._pv_kwh),
-            ("overload_kwh", self._overload_kwh),
-        ]
-        level = np.where(self._covers_peak, bills, np.inf).argmin(axis=0)
-        billed = level * len(level) + self._homes  # positions in an array by level and home
-        figures = {key: each if each.ndim == 1 else each.take(billed) for key, each in entries}
-        if len(figures) < len(entries):
-            names = [key for key, _ in entries]
-            raise InputError(
-                f"{max(names, key=names.count)} is reported twice; rename the charge's own"
-            )
-        return Reading(figures, sum((figures[key] for key in unbilled_names), self._nothing))
+        return self._ledger.reading(steps * self._step_s)
 
     def states(self) -> dict[str, Floats]:
         """By home, what the charges show a controller."""
-        states = (charge.state(account) for charge, account in self._accounts)
-        return {key: values.copy() for state in states for key, values in state.items()}
+        return self._ledger.states()
 
+    def keep_flows(self) -> None:
+        """For a meter of one home, once it is prepared: keep what `flows` needs."""
+        self._log = FlowLog(self._table.edges_s(0))
 
-def _stacked_levels(by_slot: Sequence[Levels], slots: Ints) -> Levels:
-    """By level and home. A tariff with fewer levels than the others repeats its top one."""
-    order = np.arange(max(len(each.cost_per_day) for each in by_slot))
-    padded = np.array([np.take(each, order, axis=1, mode="clip") for each in by_slot])
-    return Levels(*padded.transpose(1, 2, 0).take(slots, axis=2))
-
-
-def _account(by_slot: Sequence[Charge], slots: Ints, levels: Levels) -> Account:
-    rates = [each.rates() for each in by_slot]
-    opening = by_slot[0].opening_totals(len(levels.cost_per_day))
-    return Account(
-        {key: np.multiply.outer(each, np.ones(len(slots))) for key, each in opening.items()},
-        {key: np.array([each[key] for each in rates], dtype=float)[slots] for key in rates[0]},
-        levels,
-    )
+    def flows(self, steps: Ints, edges_s: Floats) -> dict[str, Floats]:
+        """After `steps` steps, the mean `import_kw`, `export_kw` and `spill_kw` between edges."""
+        assert self._log is not None, "call keep_flows first"
+        level = self._ledger.level(steps * self._step_s).item()
+        return self._log.by_step(edges_s, level, self._ledger.levels.export_limit_kw[:, 0])

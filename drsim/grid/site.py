@@ -1,6 +1,6 @@
 """What surrounds the devices: the weather, PV, the load that nobody controls, and penalties."""
 
-from drsim.core.spec import NonNegative, Spec
+from drsim.core.spec import NonNegative, Positive, Spec
 from drsim.grid.levels import LEVEL_TOLERANCE_KW, lowest_level
 from drsim.grid.tariff import Tariff
 from drsim.signals.fields import OptionalTemperatureSignal, PowerSignal
@@ -20,11 +20,17 @@ class Site(Spec):
         PV generation. [kW]
     base_load_kw : signal, default 0
         All demand other than the devices'. [kW]
+    curtail : bool, default False
+        Cut PV as far as that lowers the meter interval's energy bill.
+    inverter_kw : float, default None
+        The most that PV and batteries can give together. [kW]
     """
 
     outdoor_c: OptionalTemperatureSignal = None
     pv_kw: PowerSignal = Constant(0.0)
     base_load_kw: PowerSignal = Constant(0.0)
+    curtail: bool = False
+    inverter_kw: Positive | None = None
 
 
 class Penalties(Spec):

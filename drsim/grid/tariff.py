@@ -13,8 +13,9 @@ from drsim.grid.charges.base import Charge
 from drsim.grid.charges.energy import EnergyCharge, EnergyKeys
 from drsim.grid.charges.power_levels import PowerLevelCharge, PowerLevelKeys
 from drsim.grid.levels import Levels
+from drsim.grid.periods import BillingPeriod
 from drsim.signals.channel import Channel
-from drsim.signals.sampled import Sampled
+from drsim.signals.kinds import Signal
 
 
 class Tariff(PowerLevelKeys, EnergyKeys):
@@ -34,6 +35,8 @@ class Tariff(PowerLevelKeys, EnergyKeys):
         The export limit, as a share of the power level.
     meter_interval : duration, default "15min"
         The meter nets load against PV over this interval. It must divide a day.
+    billing_period : {"run", "month"}, default "run"
+        Peaks and power levels start anew in each period. Months follow the local calendar.
     currency : str, default "EUR"
         A label for all money.
 
@@ -50,6 +53,7 @@ class Tariff(PowerLevelKeys, EnergyKeys):
 
     currency: str = "EUR"
     meter_interval: Duration = parse_duration("15min")
+    billing_period: BillingPeriod = "run"
 
     # The charges that it has besides these two.
     added_charges: ClassVar[tuple[type[Charge], ...]] = ()
@@ -75,12 +79,8 @@ class Tariff(PowerLevelKeys, EnergyKeys):
             interval = format_duration(self.meter_interval)
             raise InputError('must divide a day, as "15min" does', ("meter_interval",), interval)
         for key, signal in self:
-            parts = getattr(signal, "parts", [signal])
-            others = {p.currency for p in parts if isinstance(p, Sampled)} - {
-                None,
-                self.currency.upper(),
-            }
-            for named in others:
+            currencies = signal.currencies if isinstance(signal, Signal) else set()
+            for named in sorted(currencies - {self.currency.upper()}):
                 raise InputError(
                     f"its data are in {named}, but the tariff is in {self.currency}; change "
                     f"currency, or set unit in {self.currency} and scale to the exchange rate",

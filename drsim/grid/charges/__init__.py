@@ -13,7 +13,7 @@ CHARGES: dict[str, type[Charge]] = {
     "PowerLevelCharge": PowerLevelCharge,
 }
 _BUILTIN = frozenset(CHARGES)
-_TARIFF_KEYS = ("currency", "meter_interval")
+_TARIFF_KEYS = ("currency", "meter_interval", "billing_period")
 
 Kind = TypeVar("Kind", bound=type[Charge])
 

@@ -5,14 +5,16 @@ from typing import Any, NamedTuple
 
 from numpy.typing import ArrayLike
 
-from drsim.core.arrays import Floats
+from drsim.core.arrays import Floats, Mask
 from drsim.core.errors import InputError
 from drsim.core.spec import FrozenDict, Spec
 from drsim.core.timeline import Timeline
 from drsim.grid.connection import Connection
 from drsim.grid.levels import Levels
+from drsim.grid.periods import Calendar
 from drsim.signals.channel import Channel, Forecast
 from drsim.signals.fields import signal_fields
+from drsim.signals.notice import Notice
 
 Arrays = Mapping[str, Floats]
 
@@ -29,6 +31,8 @@ class Intervals(NamedTuple):
     export_kw: Floats
     # Each of the charges' `channels`.
     inputs: Arrays
+    # Where they lie among days and billing periods. Every added charge gets it.
+    calendar: Calendar = None  # type: ignore[assignment]
 
     def integral(self, per_h: Floats) -> Floats:
         """The sum over the intervals, such as kWh from kW."""
@@ -67,6 +71,14 @@ class Charge(Spec):
         """Its inputs in time: by default, the mean of each key that holds a signal."""
         return {key: Channel(getattr(self, key).curve(timeline)) for key in signal_fields(self)}
 
+    def notices(self, timeline: Timeline) -> dict[str, Notice]:
+        """By channel, when a controller learns of it. These are otherwise known exactly."""
+        return {}
+
+    def unannounced(self) -> dict[str, Any]:
+        """The keys to replace in the description that a controller gets."""
+        return {}
+
     def rates(self) -> dict[str, float]:
         """Its constants: by default, each key that holds a number."""
         return {key: value for key, value in vars(self).items() if isinstance(value, int | float)}
@@ -84,14 +96,17 @@ class Charge(Spec):
         """
         return None
 
-    @staticmethod
-    def opening_totals(levels: int) -> Mapping[str, ArrayLike]:
+    def opening_totals(self, levels: int) -> Mapping[str, ArrayLike]:
         """One home's running totals as a run begins, given the number of power levels."""
         return {}
 
     @staticmethod
     def accrue(account: Account, intervals: Intervals) -> None:
         """Bring `account.totals` up to the end of these intervals."""
+
+    @staticmethod
+    def close_period(account: Account, homes: Mask) -> None:
+        """These homes' billing periods have ended, and others follow: start their peaks anew."""
 
     @staticmethod
     def statement(account: Account, elapsed_s: Floats) -> Statement:
