@@ -79,6 +79,12 @@ def leaves(table: Mapping[Any, Any], place: tuple[str, ...] = ()) -> dict[tuple[
 
 
 def _is_whole(table: Mapping[str, Any]) -> bool:
+    """A list under a source's key is a factor's levels. A calendar is itself a list, of tables."""
+    if "calendar" in table:
+        entries = table["calendar"]
+        return not isinstance(entries, list) or not any(isinstance(e, list) for e in entries)
+    if "value" in table and table.keys() & {"scale", "add", "at_least", "at_most"}:
+        return True
     return any(not isinstance(table[key], list) for key in _WHOLE if key in table)
 
 

@@ -3,6 +3,7 @@
 from typing import TypeVar
 
 from drsim.core.errors import InputError
+from drsim.forecasts.announced import Announced
 from drsim.forecasts.base import ForecastKind
 from drsim.forecasts.noisy import Noisy
 from drsim.forecasts.nominal import Nominal
@@ -13,7 +14,7 @@ from drsim.scenario.forecasting import KINDS, Forecasting
 
 __all__ = ["ForecastKind", "register_forecast"]
 
-BUILTIN = {kind.name: kind for kind in (Perfect, Nominal, Persistence, Noisy, Published)}
+BUILTIN = {kind.name: kind for kind in (Perfect, Nominal, Persistence, Noisy, Published, Announced)}
 KINDS.update(BUILTIN)
 
 Kind = TypeVar("Kind", bound=type[ForecastKind])

@@ -6,8 +6,9 @@ import numpy as np
 
 from drsim.core.arrays import Floats
 from drsim.scenario.draws import stream
+from drsim.scenario.forecasting import ANNOUNCED
 from drsim.scenario.validated import Scenario
-from drsim.scenario.views import believed, day_before
+from drsim.scenario.views import believed, day_before, notices
 from drsim.signals.channel import Channel
 
 
@@ -21,10 +22,13 @@ class Episode:
     def __init__(self, nominal: Scenario, truth: Scenario, leads: int, seed: int) -> None:
         self.nominal, self.timeline, self.leads = nominal, nominal.timeline, leads
         self.truth, self._seed = truth.channels(), seed
+        self.notices = notices(nominal)
         self._earlier: dict[int, dict[str, Channel]] = {}
 
     def signal_of(self, channel: str) -> str:
         """The scenario key that a channel follows, as "outdoor_c" for "room.ambient_c"."""
+        if channel in self.notices:
+            return ANNOUNCED
         return self.truth[channel].signal or channel.rpartition(".")[2]
 
     def past(self, step: int) -> dict[str, Floats]:

@@ -33,6 +33,11 @@ _UNITS: dict[str, dict[str, Unit]] = {
         "kwh": Unit(),
         "mwh": Unit(0.001),
     },
+    "kg/kWh": {
+        rf"{mass} ?(co2 ?(eq?)? )?(per )?{energy}": Unit(kg / kwh)
+        for mass, kg in {"kg": 1, "g": 1e-3, "t": 1e3, "lbs?": 0.45359237}.items()
+        for energy, kwh in {"kwh": 1, "mwh": 1e3}.items()
+    },
     "kW": _power(1),
     "W": _power(1000),
     "°C": {
@@ -51,6 +56,7 @@ _UNITS: dict[str, dict[str, Unit]] = {
 }
 _EXAMPLES = {
     "per kWh": "EUR/kWh, EUR/MWh, ct/kWh or p/kWh",
+    "kg/kWh": "g/kWh, kg/kWh, kg/MWh, t/MWh or lb/MWh",
     "kW": "W, kW, MW, or Wh, kWh, MWh per interval",
     "W": "W, kW, MW, or Wh, kWh, MWh per interval",
     "°C": "C, F or K",
@@ -94,7 +100,7 @@ def _find(text: str, key_unit: str) -> Unit | None:
     brackets = re.findall(r"[(\[]([^()\[\]]*)[)\]]", text)
     for words in map(_words, (*reversed(brackets), text)):
         is_price = bool(re.search(rf"{_MONEY}.* [km]wh\b|\bper [km]wh\b", words))
-        if key_unit != "per kWh" and is_price:
+        if key_unit not in ("per kWh", "kg/kWh") and is_price:
             continue
         for pattern, unit in _UNITS[key_unit].items():
             for match in re.finditer(rf"\b({pattern})\b", words):

@@ -9,13 +9,17 @@ import numpy as np
 
 from drsim.core.errors import InputError, located, suggest
 from drsim.core.spec import Count, FrozenDict, Spec
+from drsim.core.timeline import Timeline
 from drsim.scenario.description import AnyScenario
 from drsim.scenario.uncertainty import TYPICAL
 from drsim.scenario.views import Place, start_days, start_on, with_signals
+from drsim.signals.calendar import Calendar
 from drsim.signals.curve import Curve
 from drsim.signals.kinds import Signal
 from drsim.signals.sampled import Sampled
 from drsim.signals.variation import Variation
+
+_JUMP_S = 1e-3
 
 
 class _Seeded(Spec):
@@ -68,6 +72,20 @@ def envelope(scenario: AnyScenario) -> AnyScenario:
         raise InputError(f"is too wide, because a draw could give {error}") from None
 
 
+def _nominal_curve(signal: Signal, timeline: Timeline) -> Curve:
+    """In a draw of lines, a jump spreads over the piece before it. A calendar's must stay sharp."""
+    curve = signal.curve(timeline)
+    if curve.is_held or not _has_calendar(signal):
+        return curve
+    jumps_s = curve.knots_s[1:-1][~np.isclose(curve.closing[:-1], curve.opening[1:])]
+    grid_s = np.union1d(curve.knots_s, (jumps_s - _JUMP_S).clip(0))
+    return Curve(grid_s, *curve.ends(grid_s))
+
+
+def _has_calendar(signal: Signal) -> bool:
+    return isinstance(signal, Calendar) or any(map(_has_calendar, signal.inner))
+
+
 def _with_varied_signals(
     scenario: AnyScenario, vary: Callable[[str, Variation, Curve], Curve]
 ) -> AnyScenario:
@@ -80,7 +98,9 @@ def _with_varied_signals(
         if not (variation := scenario.variation.get(at.key)):
             return signal
         with located(at.key):
-            curve = vary(f"{at.owner}.{at.key}", variation, signal.curve(timeline))
+            if at.quantity.is_limit:
+                raise InputError("a limit cannot vary at random; give its changes in a calendar")
+            curve = vary(f"{at.owner}.{at.key}", variation, _nominal_curve(signal, timeline))
         return Sampled.of(curve.clipped(at.quantity.low, at.quantity.high), timeline)
 
     drawn = with_signals(scenario, varied, variation=FrozenDict())

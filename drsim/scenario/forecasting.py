@@ -12,13 +12,16 @@ from drsim.core.spec import ClockText, FrozenDict, Positive, Spec
 from drsim.devices import KINDS as DEVICE_KINDS
 from drsim.grid.charges import CHARGES
 from drsim.grid.site import Site
-from drsim.scenario.uncertainty import LIMITS, PRICES
+from drsim.scenario.uncertainty import GRID_LIMITS, LIMITS, PRICES
 from drsim.signals.fields import Quantity, signal_quantities
 from drsim.signals.kinds import Signal
+from drsim.signals.places import all_quantities
 
 ENTRY_POINTS = "drsim.forecasts"
 # Forecasts are a layer above scenarios, so even the built-in kinds come in as a plug-in does.
 _BUILTIN_KINDS = "drsim.forecasts"
+# For the channels that a charge gives a notice: their kind of forecast, and their signal's name.
+ANNOUNCED = "announced"
 
 NoiseLevel = Literal["low", "medium", "high"]
 
@@ -76,9 +79,10 @@ def _known_kind(name: str) -> str:
 
 
 def _forecastable() -> dict[str, Quantity]:
-    owners = (*CHARGES.values(), Site, *DEVICE_KINDS.values())
-    found = {key: each for owner in owners for key, each in signal_quantities(owner).items()}
-    return {key: quantity for key, quantity in found.items() if key not in LIMITS}
+    tables = [*map(signal_quantities, (*CHARGES.values(), Site))]
+    tables += map(all_quantities, DEVICE_KINDS.values())
+    found = {key: each for table in tables for key, each in table.items()}
+    return {key: quantity for key, quantity in found.items() if key not in LIMITS + GRID_LIMITS}
 
 
 def _parse_signals(table: object) -> Mapping[str, str | Signal]:
@@ -87,6 +91,8 @@ def _parse_signals(table: object) -> Mapping[str, str | Signal]:
     quantities, parsed = _forecastable(), dict[str, str | Signal]()
     for key, value in table.items():
         with located(key):
+            if key in GRID_LIMITS:
+                raise InputError("is known exactly once announced; set tariff.limit_notice")
             if key not in quantities:
                 raise InputError(f"no such signal; {suggest(key, quantities)}")
             if not isinstance(value, str):
@@ -121,7 +127,7 @@ class Forecasting(Spec):
         common = type(self).model_fields
         super().__init__(**{key: value for key, value in values.items() if key in common})
         named = [self.kind, *(each for each in self.signals.values() if isinstance(each, str))]
-        implied = ["perfect", "nominal", "persistence"]
+        implied = ["perfect", "nominal", "persistence", ANNOUNCED]
         implied += ["published"] if self.prices_published_at else []
         kinds = [KINDS[name] for name in dict.fromkeys([*named, *implied])]
         known = dict.fromkeys([*common, *(key for each in kinds for key in each.Keys.model_fields)])
@@ -151,7 +157,9 @@ class Forecasting(Spec):
             return given if isinstance(given := self.signals[key], str) else "nominal"
         if key in PRICES:
             return "published" if self.prices_published_at else "perfect"
-        if key in LIMITS:
+        if key == ANNOUNCED:
+            return ANNOUNCED
+        if key in LIMITS + GRID_LIMITS:
             return "perfect"
         return default.name if default.covers(key) else "persistence"
 

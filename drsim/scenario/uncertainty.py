@@ -12,6 +12,8 @@ from drsim.signals.variation import CUT_SD, Variation
 PRICES = ("import_price_per_kwh", "export_price_per_kwh")
 # The household's own wishes, so always known.
 LIMITS = ("min_c", "max_c")
+# Known exactly once they are announced.
+GRID_LIMITS = ("import_limit_kw", "export_limit_kw")
 
 
 # Chosen as plausible, not fitted to data.

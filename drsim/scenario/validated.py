@@ -14,8 +14,9 @@ from drsim.core.timeline import DAY_S, format_duration
 from drsim.scenario.description import FORMAT, Description
 from drsim.scenario.draws import envelope
 from drsim.scenario.views import all_starts, true_plant
-from drsim.signals.fields import check_signals, signal_fields
-from drsim.signals.kinds import Signal
+from drsim.signals.kinds import Constant, Signal
+from drsim.signals.places import check_signals, signals_in
+from drsim.signals.sampled import Sampled
 
 MAX_STEPS = 6_000_000
 MAX_DAYS = 50 * 366
@@ -72,6 +73,8 @@ class Scenario(Description):
         for key in ("tariff", "site"):
             with located(key):
                 check_signals(getattr(self, key), timeline)
+        with located("tariff"):
+            self.tariff.channels(timeline)  # a charge may find faults against the run
         for name, device in self.devices.items():
             if not name.strip() or not name.isprintable():
                 raise InputError("a device needs a name in printable text", ("devices",), name)
@@ -128,15 +131,36 @@ class Scenario(Description):
     @property
     def notes(self) -> list[str]:
         """What had to be assumed about this run's data, or filled in."""
-        timeline, owners = self.timeline, (self.tariff, self.site, *self.devices.values())
-        signals = ((key, getattr(owner, key)) for owner in owners for key in signal_fields(owner))
+        timeline, devices = self.timeline, self.devices.items()
+        owners = {"tariff": self.tariff, "site": self.site}
         notes = []
-        for key, signal in signals:
-            notes += signal.notes(timeline)
-            if self.forecast.given_signal(key) is None:
-                notes += self.forecast.of(key).notes(key, signal, key in self.variation)
+        for name, owner in (owners | {f"devices.{name}": each for name, each in devices}).items():
+            for place, _, signal in signals_in(owner, (name,)):
+                notes += self._signal_notes(".".join(map(str, place)), str(place[-1]), signal)
+        notes += self.tariff.notes(timeline) if hasattr(self.tariff, "notes") else []
+        for name, device in devices:
+            notes += [f"devices.{name}: {note}" for note in device.notes(self.site, timeline)]
         return list(dict.fromkeys(notes))
+
+    def _signal_notes(self, where: str, key: str, signal: Signal) -> list[str]:
+        # A note on a file names the file, which several keys may share. Any other needs its key.
+        of_files = tuple(f"{source}: " for source in _sources(signal))
+        notes = [
+            note if note.startswith(of_files) else f"{where}: {note}"
+            for note in signal.notes(self.timeline)
+        ]
+        if key == "source_c" and signal == self.site.outdoor_c:
+            if isinstance(signal, Constant) and "outdoor_c" in self.variation:
+                notes.append(f"{where}: equals site.outdoor_c, so it varies with it")
+        elif self.forecast.given_signal(key) is None:
+            notes += self.forecast.of(key).notes(key, signal, key in self.variation)
+        return notes
 
     def warn(self) -> None:
         for note in self.notes:
             warnings.warn(note, DataWarning, stacklevel=1)
+
+
+def _sources(signal: Signal) -> list[str]:
+    own = [signal.source] if isinstance(signal, Sampled) else []
+    return own + [source for each in signal.inner for source in _sources(each)]

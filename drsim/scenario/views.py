@@ -8,8 +8,10 @@ from drsim.core.dotted import leaves, with_paths
 from drsim.core.errors import InputError, located
 from drsim.core.spec import FrozenDict, Spec
 from drsim.scenario.description import AnyScenario, Description
-from drsim.signals.fields import Quantity, signal_fields
+from drsim.signals.fields import OUTDOOR, Quantity
 from drsim.signals.kinds import Constant, Signal, Withheld
+from drsim.signals.notice import Notice
+from drsim.signals.places import changed_signals
 
 
 class Place(NamedTuple):
@@ -35,12 +37,21 @@ def true_plant(scenario: AnyScenario) -> AnyScenario:
 
 
 def description(scenario: AnyScenario) -> AnyScenario:
-    """What a controller may know: no `[plant]`, and no data of which it only gets forecasts."""
+    """What a controller may know: no `[plant]`, no data of which it only gets forecasts, and
+    nothing that has yet to be announced."""
 
     def withhold(at: Place, signal: Signal) -> Signal:
         return signal if scenario.forecast.of(at.key).is_truth or not signal.is_data else Withheld()
 
-    return with_signals(scenario, withhold, plant=FrozenDict())
+    told = with_signals(scenario, withhold, plant=FrozenDict())
+    keys = {k: v for charge in told.tariff.charges for k, v in charge.unannounced().items()}
+    return told.model_copy(update={"tariff": told.tariff.model_copy(update=keys)}) if keys else told
+
+
+def notices(scenario: Description) -> dict[str, Notice]:
+    """By channel of a limit or of events, when a controller learns of it."""
+    timeline, charges = scenario.timeline, scenario.tariff.charges
+    return {key: each for charge in charges for key, each in charge.notices(timeline).items()}
 
 
 def believed(scenario: AnyScenario) -> AnyScenario:
@@ -93,12 +104,13 @@ def with_signals(
     """Not validated again, since a view need not be a scenario that could be run."""
 
     def changed(owner: str, spec: Spec) -> Any:
-        changes = {}
-        for key, quantity in signal_fields(spec).items():
-            signal = getattr(spec, key)
-            if (new := change(Place(owner, key, quantity), signal)) is not signal:
-                changes[key] = new
-        return spec.model_copy(update=changes) if changes else spec
+        def at_its_place(path: tuple[Any, ...], quantity: Quantity, signal: Signal) -> Signal | str:
+            *tables, key = path
+            if key == "source_c" and signal == scenario.site.outdoor_c:
+                return OUTDOOR  # so that it shares whatever becomes of that signal
+            return change(Place(".".join([owner, *map(str, tables)]), key, quantity), signal)
+
+        return changed_signals(spec, at_its_place)
 
     tables = {key: changed(key, getattr(scenario, key)) for key in ("tariff", "site")}
     devices = FrozenDict(

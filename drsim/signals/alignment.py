@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
-from itertools import pairwise
+from itertools import pairwise, product
 from typing import Literal
 
 from drsim.core.errors import InputError
 from drsim.core.timeline import DAY_S, Timeline
+from drsim.signals.spans import needed_spans
 
 # "dates" keeps the date and the time in UTC, as the sun does. "weekdays" keeps the day of the
 # week and the local clock, as people do.
@@ -37,9 +38,10 @@ def borrowed_spans(
                 return middle_s - half_s
         return None
 
-    for span in timeline.clock_spans:
+    for span, (since_s, until_s) in product(timeline.clock_spans, needed_spans(timeline)):
+        since_s, until_s = max(span.start_s, round(since_s)), min(span.end_s, round(until_s))
         phase_s = int(start_s) if how == "dates" else span.shift_s
-        for first_s, last_s in _cut(span.start_s, span.end_s, phase_s, DAY_S):
+        for first_s, last_s in _cut(since_s, until_s, phase_s, DAY_S) if since_s < until_s else ():
             if (whole_s := source_s(first_s, last_s)) is not None:
                 yield first_s, last_s, whole_s
                 continue

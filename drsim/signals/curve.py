@@ -42,6 +42,18 @@ class Curve:
         closing = opening if self.closing is self.opening else self.closing.clip(low, high)
         return Curve(self.knots_s, opening, closing)
 
+    def bounded(self, low: float, high: float) -> "Curve":
+        """Clipped exactly, with a knot wherever a line crosses a bound."""
+        if self.is_held:
+            return self.clipped(low, high)
+        knots_s, rise = [self.knots_s], self.closing - self.opening
+        for bound in filter(np.isfinite, (low, high)):
+            crosses = (self.opening - bound) * (self.closing - bound) < 0
+            shares = (bound - self.opening[crosses]) / rise[crosses]
+            knots_s.append(self.knots_s[:-1][crosses] + shares * np.diff(self.knots_s)[crosses])
+        grid_s = np.unique(np.concatenate(knots_s))
+        return Curve(grid_s, *self.ends(grid_s)).clipped(low, high)
+
     def ends(self, grid_s: Floats) -> tuple[Floats, Floats]:
         """Values at the start and end of each interval of a grid that has no knot inside one."""
         piece = self.knots_s.searchsorted(grid_s[:-1], "right") - 1

@@ -1,7 +1,7 @@
 """Signal-valued scenario fields: what a user may write for one, and the range it must keep."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from math import inf, isfinite
 from numbers import Real
@@ -12,19 +12,34 @@ from pydantic import PlainValidator
 
 from drsim.core.errors import InputError, located, suggest
 from drsim.core.spec import COLDEST_C, HOTTEST_C, Spec
-from drsim.core.timeline import Timeline
+from drsim.signals.adjusted import Adjusted
+from drsim.signals.calendar import Calendar
 from drsim.signals.kinds import Constant, Signal, Summed
 from drsim.signals.limits import NO_LIMIT_KW as NO_LIMIT_KW
 from drsim.signals.limits import Limit
 from drsim.signals.solar import WeatherTable
-from drsim.signals.tables import DailyTable, FileTable, SeriesTable, SignalTable
+from drsim.signals.tables import (
+    CalendarTable,
+    DailyLimitTable,
+    DailyTable,
+    FileTable,
+    SeriesLimitTable,
+    SeriesTable,
+    SignalTable,
+    SourceTable,
+    ValueTable,
+    means_no_limit,
+)
 
 _TABLES: dict[str, type[SignalTable]] = {
     "daily": DailyTable,
     "file": FileTable,
     "series": SeriesTable,
     "weather": WeatherTable,
+    "calendar": CalendarTable,
+    "value": ValueTable,
 }
+_LIMIT_TABLES = _TABLES | {"daily": DailyLimitTable, "series": SeriesLimitTable}
 
 
 @dataclass(frozen=True)
@@ -44,7 +59,7 @@ class Quantity:
     def _parse(self, value: object) -> Signal:
         if isinstance(value, Signal):
             return value
-        if self.is_limit and isinstance(value, float | str) and value in (inf, "inf"):
+        if self.is_limit and means_no_limit(value):
             return Constant(inf)
         if isinstance(value, Real) and not isinstance(value, bool):
             if not isfinite(value):
@@ -53,7 +68,7 @@ class Quantity:
                 raise InputError(self.mend, value=value)
             return Constant(float(value))
         if isinstance(value, list | tuple) and any(not isinstance(p, Real | str) for p in value):
-            return Summed(tuple(map(Quantity(self.unit).parse, value)))
+            return Summed(tuple(map(self._parse_part, value)))
         if isinstance(value, pd.Series):
             value = {"series": value}
         if not isinstance(value, Mapping) or not value:
@@ -61,11 +76,30 @@ class Quantity:
                 'must be a number, { daily = { "00:00" = ... } }, { file = "..." } or a Series',
                 value=value,
             )
-        for key, table in _TABLES.items():
+        for key, kind in (_LIMIT_TABLES if self.is_limit else _TABLES).items():
             if key in value:
-                return table(**{str(name): item for name, item in value.items()}).signal(self.unit)
+                return self._of_table(kind(**{str(name): item for name, item in value.items()}))
         first = str(next(iter(value)))
         raise InputError(f"a signal needs its source; {suggest(first, _TABLES)}", (first,))
+
+    def _parse_part(self, value: object) -> Signal:
+        """Only the whole must keep the range."""
+        return replace(self, low=-inf, high=inf)._parse(value)
+
+    def _of_table(self, table: SignalTable) -> Signal:
+        changes = table.bounds
+        if isinstance(table, SourceTable):
+            signal = table.signal(self.unit)
+        elif isinstance(table, CalendarTable):
+            with located("calendar"):
+                signal = Calendar.parse(table.calendar, self._parse_part)
+            if (table.scale, table.add) != (1, 0):
+                changes |= {"scale": table.scale, "add": table.add}
+        else:
+            with located("value"):
+                signal = self._parse_part(vars(table)["value"])
+            changes |= {"scale": table.scale, "add": table.add}
+        return Adjusted(signal, self.unit, **changes) if changes else signal
 
     @property
     def mend(self) -> str:
@@ -101,6 +135,17 @@ OptionalCarbonSignal = Annotated[Signal | None, _CARBON, _optional(_CARBON)]
 LimitSignal = Annotated[Signal | None, _LIMIT, _optional(_LIMIT)]
 
 
+def _source(value: object) -> object:
+    if isinstance(value, str) and value != OUTDOOR:
+        raise InputError(f'must be "{OUTDOOR}", or a signal such as a number', value=value)
+    return value if value is None or isinstance(value, str) else _TEMPERATURE.parse(value)
+
+
+# A temperature, or the site's outdoor one by name.
+OUTDOOR = "outdoor"
+SourceSignal = Annotated[Signal | str | None, _TEMPERATURE, PlainValidator(_source)]
+
+
 @cache
 def signal_quantities(kind: type[Spec]) -> dict[str, Quantity]:
     fields = kind.model_fields.items()
@@ -110,14 +155,4 @@ def signal_quantities(kind: type[Spec]) -> dict[str, Quantity]:
 def signal_fields(spec: Spec) -> dict[str, Quantity]:
     """The keys of `spec` that hold a signal."""
     quantities = signal_quantities(type(spec)).items()
-    return {key: quantity for key, quantity in quantities if getattr(spec, key) is not None}
-
-
-def check_signals(spec: Spec, timeline: Timeline) -> None:
-    """Refuse any signal of `spec` that does not cover the run or leaves its range."""
-    for key, quantity in signal_fields(spec).items():
-        with located(key):
-            curve = getattr(spec, key).curve(timeline)
-            if fault := curve.first_outside(quantity.low, quantity.high):
-                when_s, value = fault
-                raise InputError(f"at {timeline.describe(when_s)}, {quantity.mend}", value=value)
+    return {key: quantity for key, quantity in quantities if isinstance(getattr(spec, key), Signal)}

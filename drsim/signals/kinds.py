@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from functools import lru_cache, reduce
+from functools import cached_property, lru_cache, reduce
 from math import inf
 from typing import Any
 
@@ -11,9 +11,11 @@ import numpy as np
 from drsim.core.errors import InputError
 from drsim.core.timeline import DAY_S, ClockSpan, Timeline, format_clock
 from drsim.signals.curve import Curve
+from drsim.signals.spans import run_key
 
 # In a curve, it stands for a limit of `inf`, and still does after any sum or change of unit.
-_ENDLESS = 1e12
+ENDLESS = 1e12
+_KEPT_RUNS = 4
 
 
 class Signal(ABC):
@@ -41,11 +43,34 @@ class Signal(ABC):
         return [note for each in self.inner for note in each.notes(timeline)]
 
 
+class Composed(Signal):
+    """Made of other signals. It keeps its last curves, since every part of a home asks for them."""
+
+    @abstractmethod
+    def _lay(self, timeline: Timeline) -> Curve: ...
+
+    @cached_property
+    def _laid(self) -> dict[object, Curve]:
+        return {}
+
+    def curve(self, timeline: Timeline) -> Curve:
+        if (curve := self._laid.get(run := run_key(timeline))) is None:
+            if len(self._laid) >= _KEPT_RUNS:
+                self._laid.clear()
+            curve = self._laid[run] = self._lay(timeline)
+        return curve
+
+
+def written(signal: Signal) -> Any:
+    """As a TOML file would give it. Samples stay an object."""
+    return signal.to_dict() if hasattr(signal, "to_dict") else signal
+
+
 def _finite(value: float) -> float:
-    return _ENDLESS if value == inf else value
+    return ENDLESS if value == inf else value
 
 
-def _written(value: float) -> float | str:
+def _number(value: float) -> float | str:
     """JSON has no infinity."""
     return "inf" if value == inf else value
 
@@ -58,7 +83,7 @@ class Constant(Signal):
         return _constant_curve(_finite(self.value), timeline.end_s)
 
     def to_dict(self) -> float | str:
-        return _written(self.value)
+        return _number(self.value)
 
 
 @dataclass(frozen=True)
@@ -93,7 +118,7 @@ class Daily(Signal):
         return Curve(knots_s, np.concatenate(opening), np.concatenate(closing))
 
     def to_dict(self) -> dict[str, Any]:
-        table = dict(zip(map(format_clock, self.clock_s), map(_written, self.values), strict=True))
+        table = dict(zip(map(format_clock, self.clock_s), map(_number, self.values), strict=True))
         return {"daily": table, "between": "linear" if self.linear else "hold"}
 
 
@@ -115,7 +140,7 @@ class Summed(Signal):
         return reduce(lambda total, curve: total.minus(curve.affine(-1)), curves)
 
     def to_dict(self) -> list[Any]:
-        return [part.to_dict() if hasattr(part, "to_dict") else part for part in self.parts]
+        return [written(part) for part in self.parts]
 
 
 @dataclass(frozen=True)

@@ -1,18 +1,19 @@
 """Limits at the connection, which may be absent for part of a run."""
 
 from dataclasses import dataclass
+from math import inf
 from typing import Any
 
 from drsim.core.timeline import Timeline
 from drsim.signals.curve import Curve
-from drsim.signals.kinds import Signal
+from drsim.signals.kinds import ENDLESS, Composed, Signal, written
 
 # Curves, observations and a MILP's bounds must be finite, so this stands for no limit.
 NO_LIMIT_KW = 1000.0
 
 
 @dataclass(frozen=True)
-class Limit(Signal):
+class Limit(Composed):
     """A signal that may hold `inf`. Its curve is at most `NO_LIMIT_KW`."""
 
     signal: Signal
@@ -21,8 +22,16 @@ class Limit(Signal):
     def inner(self) -> tuple[Signal, ...]:
         return (self.signal,)
 
-    def curve(self, timeline: Timeline) -> Curve:
-        return self.signal.curve(timeline).clipped(-float("inf"), NO_LIMIT_KW)
+    def _lay(self, timeline: Timeline) -> Curve:
+        return self.signal.curve(timeline).bounded(-inf, NO_LIMIT_KW)
+
+    def notes(self, timeline: Timeline) -> list[str]:
+        values_kw = self.signal.curve(timeline).opening
+        large_kw = values_kw[(values_kw > NO_LIMIT_KW) & (values_kw < ENDLESS / 1e6)]
+        notes = super().notes(timeline)
+        if large_kw.size:
+            notes.append(f"a limit of {large_kw[0]:g} kW is taken as no limit; check its unit")
+        return notes
 
     def to_dict(self) -> Any:
-        return self.signal.to_dict() if hasattr(self.signal, "to_dict") else self.signal
+        return written(self.signal)

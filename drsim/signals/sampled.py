@@ -1,5 +1,6 @@
 """A signal made of timestamped samples."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -10,6 +11,7 @@ from drsim.core.timeline import Timeline, format_duration
 from drsim.signals.alignment import Alignment, borrowed_spans
 from drsim.signals.curve import Curve
 from drsim.signals.kinds import Signal
+from drsim.signals.spans import PartialTimeline, needed_spans, run_key
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -64,7 +66,7 @@ class Sampled(Signal):
             values = np.concatenate([values, curve.closing[-1:]])
             curve = Curve(curve.knots_s, curve.opening, values[1:].copy())
         sampled = cls(edges_s, values, linear, "a drawn signal")
-        sampled._laid[_run_of(timeline)] = curve, sampled.filled_s
+        sampled._laid[run_key(timeline)] = curve, sampled.filled_s
         return sampled
 
     def during(self, timeline: Timeline) -> "Sampled":
@@ -72,13 +74,15 @@ class Sampled(Signal):
         if self.align:
             return self
         start_s = timeline.start.timestamp()
-        first = max(int(self.edges_s.searchsorted(start_s, "right")) - 1, 0)
-        stop = int(self.edges_s.searchsorted(start_s + timeline.end_s)) + self.linear
+        # One sample stays even if all lie outside the run, as those of a calendar's entry may.
+        first = int(self.edges_s[1:-1].searchsorted(start_s, "right"))
+        stop = max(int(self.edges_s.searchsorted(start_s + timeline.end_s)), 1) + self.linear
+        filled_s = self.filled_s.clip(start_s, start_s + timeline.end_s)
         return replace(
             self,
             edges_s=self.edges_s[first : stop + 1],
             values=self.values[first:stop],
-            filled_s=self._lay(timeline)[1] + start_s,
+            filled_s=filled_s[filled_s[:, 1] > filled_s[:, 0]],
         )
 
     def curve(self, timeline: Timeline) -> Curve:
@@ -95,18 +99,14 @@ class Sampled(Signal):
         return [f"{self.source}: {note}" for note in notes]
 
     def _lay(self, timeline: Timeline) -> tuple[Curve, Floats]:
-        run = _run_of(timeline)
+        run = run_key(timeline)
         if (laid := self._laid.get(run)) is None:
             try:
                 pieces = [self._piece(timeline, *span) for span in self._spans(timeline)]
             except InputError as error:
                 raise InputError(f"{self.source} {error}") from None
             curves, filled = zip(*pieces, strict=True)
-            knots_s = np.concatenate([*(curve.knots_s[:-1] for curve in curves), [timeline.end_s]])
-            ends = (
-                np.concatenate([getattr(c, key) for c in curves]) for key in ("opening", "closing")
-            )
-            laid = Curve(knots_s, *ends), np.concatenate(filled)
+            laid = _joined(curves, timeline.end_s), np.concatenate(filled)
             self._laid.clear()
             self._laid[run] = laid
         return laid
@@ -115,14 +115,18 @@ class Sampled(Signal):
         start_s, (first_s, last_s) = timeline.start.timestamp(), self.edges_s[[0, -1]]
         if self.align:
             return list(borrowed_spans(timeline, self.align, (first_s, last_s), self.offset_s))
-        if first_s > start_s or last_s < start_s + timeline.end_s:
-            raise InputError(
-                f"covers {timeline.describe(first_s - start_s)} to "
-                f"{timeline.describe(last_s - start_s)}, but the run needs {timeline.describe(0)} "
-                f"to {timeline.describe(timeline.end_s)}; change start or duration, or borrow "
-                'another year with align = "dates" or "weekdays"'
-            )
-        return [(0, timeline.end_s, start_s)]
+        who = "the calendar" if isinstance(timeline, PartialTimeline) else "the run"
+        for since_s, until_s in needed_spans(timeline):
+            if first_s > start_s + since_s or last_s < start_s + until_s:
+                raise InputError(
+                    f"covers {timeline.describe(first_s - start_s)} to "
+                    f"{timeline.describe(last_s - start_s)}, but {who} needs "
+                    f"{timeline.describe(since_s)} to {timeline.describe(until_s)}; change start "
+                    'or duration, or borrow another year with align = "dates" or "weekdays"'
+                )
+        return [
+            (since_s, until_s, start_s + since_s) for since_s, until_s in needed_spans(timeline)
+        ]
 
     def _piece(
         self, timeline: Timeline, first_s: float, last_s: float, source_s: float
@@ -152,5 +156,15 @@ class Sampled(Signal):
         return curve, filled_s[filled_s[:, 1] > filled_s[:, 0]]
 
 
-def _run_of(timeline: Timeline) -> object:
-    return timeline.start.timestamp(), timeline.start.tzinfo, timeline.end_s
+def _joined(curves: Iterable[Curve], end_s: float) -> Curve:
+    """Stretches in order as one curve over the run. Between them, where none is needed, it is 0."""
+    pieces, reached_s = [], 0.0
+    for curve in curves:
+        if curve.knots_s[0] > reached_s:
+            pieces.append(np.array([[reached_s], [0], [0]]))
+        pieces.append(np.array([curve.knots_s[:-1], curve.opening, curve.closing]))
+        reached_s = curve.knots_s[-1]
+    if reached_s < end_s:
+        pieces.append(np.array([[reached_s], [0], [0]]))
+    starts_s, opening, closing = np.concatenate(pieces, axis=1)
+    return Curve(np.append(starts_s, end_s), opening, closing)

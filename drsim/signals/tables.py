@@ -1,13 +1,15 @@
 """The tables that describe a signal: a daily one, a Series or a file."""
 
 from abc import abstractmethod
+from collections.abc import Callable
+from math import inf
 from os import PathLike
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import numpy as np
 import pandas as pd
-from pydantic import BeforeValidator
+from pydantic import AfterValidator, BeforeValidator, WrapValidator
 
 from drsim.core.errors import InputError, located
 from drsim.core.spec import DurationOrZero, Number, Spec
@@ -17,7 +19,7 @@ from drsim.readers.files import opened
 from drsim.readers.source import ColumnName, FileKeys, Note, Reading, Source, Stamps
 from drsim.readers.units import Unit, names_any_unit, parse_unit, unit_of
 from drsim.signals.alignment import Alignment
-from drsim.signals.kinds import Daily, Signal
+from drsim.signals.kinds import ENDLESS, Daily, Signal
 from drsim.signals.sampled import Sampled
 from drsim.signals.sampling import (
     Intervals,
@@ -31,18 +33,41 @@ from drsim.signals.sampling import (
 FilePath = Annotated[Path, BeforeValidator(lambda x: Path(x) if isinstance(x, PathLike) else x)]
 
 # By the key's unit: a typical value above this suggests that the file is in another.
-_PLAUSIBLE = {"per kWh": 3, "kW": 50, "L/min": 30, "°C": 45}
+_PLAUSIBLE = {"per kWh": 3, "kW": 50, "L/min": 30, "°C": 45, "kg/kWh": 3}
 
 
 class SignalTable(Spec):
     scale: Number = 1.0
     add: Number = 0.0
+    at_least: Number | None = None
+    at_most: Number | None = None
 
+    @property
+    def bounds(self) -> dict[str, float]:
+        given = {"at_least": self.at_least, "at_most": self.at_most}
+        bounds = {key: bound for key, bound in given.items() if bound is not None}
+        if bounds.get("at_least", -inf) > bounds.get("at_most", inf):
+            raise InputError("is above at_most; lower it", ("at_least",), self.at_least)
+        return bounds
+
+
+class CalendarTable(SignalTable):
+    calendar: Any
+
+
+class ValueTable(SignalTable):
+    """Any signal, such as a sum, so that it can be scaled or clipped."""
+
+    value: Any
+
+
+class SourceTable(SignalTable):
     @abstractmethod
-    def signal(self, key_unit: str) -> Signal: ...
+    def signal(self, key_unit: str) -> Signal:
+        """With `scale` and `add` applied, but not yet clipped."""
 
 
-class DailyTable(SignalTable):
+class DailyTable(SourceTable):
     daily: dict[Any, Number]
     between: Literal["hold", "linear"] = "hold"
 
@@ -60,7 +85,25 @@ class DailyTable(SignalTable):
         return Daily(clock_s, values, self.between == "linear")
 
 
-class DataTable(SignalTable):
+def means_no_limit(value: object) -> bool:
+    """A record holds it as text."""
+    return isinstance(value, float | str) and value in (inf, "inf")
+
+
+def _or_inf(value: object, as_number: Callable[[object], float]) -> float:
+    return inf if means_no_limit(value) else as_number(value)
+
+
+class DailyLimitTable(DailyTable):
+    daily: dict[Any, Annotated[Number, WrapValidator(_or_inf)]]
+
+    def signal(self, key_unit: str) -> Signal:
+        if inf in self.daily.values() and (self.between == "linear" or self.scale <= 0):
+            raise InputError('with inf, it needs between = "hold" and a scale above 0', ("daily",))
+        return super().signal(key_unit)
+
+
+class DataTable(SourceTable):
     max_gap: DurationOrZero | None = None
     align: Alignment | None = None
 
@@ -117,6 +160,10 @@ class SeriesTable(_Samples):
         reading = from_series(self.series)
         reading.stamps = self.stamps or "start"
         return self._converted(reading, self._stated_unit(key_unit) or Unit(), "the Series")
+
+
+class SeriesLimitTable(SeriesTable):
+    series: Annotated[pd.Series, AfterValidator(lambda series: series.replace(inf, ENDLESS))]
 
 
 class FileTable(_Samples, FileKeys):

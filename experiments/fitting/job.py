@@ -1,6 +1,7 @@
 """`fit`: a load's parameters from a file, a DataFrame or a recorded run."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from datetime import UTC, tzinfo
 from os import PathLike
 from pathlib import Path
@@ -24,6 +25,7 @@ from drsim.readers.source import FileKeys, choose
 from drsim.readers.units import unit_of
 from drsim.scenario.draws import realise
 from drsim.scenario.views import true_plant
+from drsim.signals.adjusted import Adjusted
 from drsim.signals.fields import Quantity
 from drsim.signals.kinds import Signal
 from drsim.signals.sampled import Sampled
@@ -160,7 +162,10 @@ def _logged(log: Path | pd.DataFrame, keys: _FitKeys) -> tuple[Log, list[str]]:
 
 def _signal(log: Path | pd.DataFrame, keys: _FitKeys, key: str, column: Any) -> Signal:
     quantity, table = _COLUMNS[key], {"column": column} if isinstance(column, str) else column
-    if not isinstance(table, Mapping) or {"file", "series", "daily", "weather"} & table.keys():
+    if (
+        not isinstance(table, Mapping)
+        or {"file", "series", "daily", "weather", "calendar", "value"} & table.keys()
+    ):
         signal = quantity.parse(table)
     else:
         # A temperature is read at an instant. Filling a gap in it, or in power, would invent data.
@@ -168,6 +173,12 @@ def _signal(log: Path | pd.DataFrame, keys: _FitKeys, key: str, column: Any) -> 
         usual |= {"max_gap": "0s"} if key in ("temperature_c", "power_kw") else {}
         usual |= {"column": _USUAL_HEADINGS.get(key), **table}
         signal = quantity.parse(_with_source(log, keys, usual, quantity))
+    if isinstance(signal, Adjusted) and isinstance(samples := signal.signal, Sampled):
+        # As samples, since a fit can do without the stretches that have no data.
+        values = (samples.values * signal.scale + signal.add).clip(signal.at_least, signal.at_most)
+        count = np.count_nonzero(np.abs(values - samples.values) > 0)
+        doubt = [f"{' and '.join(signal.changes)} changed {count:,} values"] if count else []
+        signal = replace(samples, values=values, doubts=(*samples.doubts, *doubt))
     if isinstance(signal, Sampled):
         if np.isnan(signal.values).all():
             raise InputError("holds no values; choose another column")
@@ -201,6 +212,11 @@ def _recorded(record: Record, keys: _FitKeys) -> tuple[Log, _FitKeys]:
         mend = suggest(name or "", loads) if loads else "the record has none"
         raise InputError(f"must name a thermal load; {mend}", ("device",), name)
     load, data = loads[name], record.data.sel(device=name)
+    ambient, sources = load.signals(truth.site)["ambient_c"], load.sources(truth.site)
+    for way, actuator in load.actuators.items():
+        if actuator.cop_per_k and sources.get(load.source_key(way), ambient) != ambient:
+            problem = "a fit takes the COP to follow the load's ambient; fit a run without this key"
+            raise InputError(problem, ("devices", name, WORDS[way], "source_c"))
     edges_s = truth.start.timestamp() + truth.timeline.edges_s(0, data.sizes["time"] + 1)
     signs = np.where(data["drive"].values < 0, -1, 1) if load.reversible else 1
     inputs = {

@@ -2,8 +2,9 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from datetime import date, time
 from itertools import product
-from math import prod
+from math import inf, prod
 from os import PathLike
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -121,8 +122,19 @@ def _levels(path: tuple[str, ...], values: list[Any] | tuple[Any, ...]) -> list[
 
 def _label(value: Any) -> Any:
     if isinstance(value, Mapping | list | tuple):
-        return to_json(value)
-    return plain(value) if isinstance(value, str | int | float) else str(value)
+        return to_json(_as_typed(value))
+    return plain(_as_typed(value)) if isinstance(value, str | int | float) else str(value)
+
+
+def _as_typed(value: Any) -> Any:
+    """JSON has neither dates nor a limit's `inf`."""
+    if isinstance(value, Mapping):
+        return {key: _as_typed(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_as_typed(item) for item in value]
+    if isinstance(value, date | time):
+        return value.isoformat()
+    return "inf" if isinstance(value, float) and value == inf else value
 
 
 def _merged(*layers: Mapping[str, Any]) -> Settings:

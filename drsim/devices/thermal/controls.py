@@ -12,6 +12,7 @@ from drsim.core.arrays import Floats
 from drsim.core.errors import InputError
 from drsim.core.spec import Celsius, Count, DurationOrZero, Number, Positive, Spec, choose_kind
 from drsim.core.timeline import parse_duration
+from drsim.signals.fields import SourceSignal
 
 MAX_LEVELS = 100
 Amount = TypeVar("Amount", float, Floats)
@@ -24,6 +25,8 @@ class Actuator(Spec):
     cop: Positive = 1.0
     at_c: Celsius | None = None
     cop_per_k: Number = 0.0
+    # The temperature that the COP follows, if that is not the load's ambient.
+    source_c: SourceSignal = None
     # The COP at a share s of rated power is (1 + part_load_gain·(1 − s)) times the rated one.
     part_load_gain: Annotated[Number, Field(gt=-1, le=1)] = 0.0
 
@@ -33,16 +36,16 @@ class Actuator(Spec):
             raise InputError("missing; add the ambient temperature at which cop holds", ("at_c",))
         return self
 
-    def cop_at(self, ambient_c: Amount) -> Amount:
-        return self.cop + self.cop_per_k * (ambient_c - (self.at_c or 0.0))
+    def cop_at(self, source_c: Amount) -> Amount:
+        return self.cop + self.cop_per_k * (source_c - (self.at_c or 0.0))
 
     def effect(self, share: Amount) -> Amount:
         """The share of rated heat at a share of rated power."""
         return share * (1 + self.part_load_gain * (1 - share))
 
-    def heat_w(self, ambient_c: Amount) -> Amount:
+    def heat_w(self, source_c: Amount) -> Amount:
         """The heat moved at rated power."""
-        return 1000 * self.power_kw * self.cop_at(ambient_c)
+        return 1000 * self.power_kw * self.cop_at(source_c)
 
 
 class Stepped(Spec):

@@ -129,8 +129,28 @@ class LoadDescription(Device):
     def action_sign(self, direction: int) -> int:
         return direction if self.reversible else 1
 
+    def source_key(self, direction: int) -> str:
+        """The input that this direction's COP follows."""
+        actuator = self.heating if direction == HEATING else self.cooling
+        has_own = actuator is not None and actuator.source_c is not None
+        return f"{WORDS[direction]}_source_c" if has_own else "ambient_c"
+
+    def sources(self, site: Site) -> dict[str, Signal]:
+        """The inputs that the actuators' `source_c` add."""
+        found = {}
+        for direction, actuator in self.actuators.items():
+            if actuator.source_c is None:
+                continue
+            signal = site.outdoor_c if isinstance(actuator.source_c, str) else actuator.source_c
+            if signal is None:
+                problem = "needs the outdoor temperature; add outdoor_c under [site]"
+                raise InputError(problem, (WORDS[direction], "source_c"), actuator.source_c)
+            found[self.source_key(direction)] = signal
+        return found
+
     def curves(self, site: Site, timeline: Timeline) -> dict[str, Curve]:
-        signals = {**self.signals(site), "min_c": self.min_c, "max_c": self.max_c}
+        limits = {"min_c": self.min_c, "max_c": self.max_c}
+        signals = self.signals(site) | limits | self.sources(site)
         return {key: signal.curve(timeline) for key, signal in signals.items()}
 
     def balance(self, inputs: Forecast) -> tuple[float, float, Floats, dict[int, Floats]]:
@@ -139,14 +159,16 @@ class LoadDescription(Device):
         Returns capacity (J/K), loss (W/K), forcing (W) and each direction's actuator heat (W),
         which are the paper's a, −b, c and d. The plant has its own, in `plant/balance.py`.
         """
-        ambient_c = inputs["ambient_c"]
         return (
             self.capacity_j_per_k,
             self.loss_w_per_k,
-            self.loss_w_per_k * ambient_c
+            self.loss_w_per_k * inputs["ambient_c"]
             + self.planned_disturbance_w(inputs)
             + inputs.get("offset_w", 0.0),
-            {sign: sign * actuator.heat_w(ambient_c) for sign, actuator in self.actuators.items()},
+            {
+                sign: sign * actuator.heat_w(inputs[self.source_key(sign)])
+                for sign, actuator in self.actuators.items()
+            },
         )
 
     @property
@@ -156,12 +178,23 @@ class LoadDescription(Device):
     def channels(self, site: Site, timeline: Timeline) -> dict[str, Channel]:
         curves = self.curves(site, timeline)
         limits = {"min_c": np.maximum, "max_c": np.minimum}
+        follows = {
+            key: "outdoor_c" if signal == site.outdoor_c else "source_c"
+            for key, signal in self.sources(site).items()
+        }
         return {
             key: Channel(curve, extreme=limits[key])
             if key in limits
-            else Channel(curve, decay_per_s=self.decay_per_s)
+            else Channel(curve, decay_per_s=self.decay_per_s, signal=follows.get(key, ""))
             for key, curve in curves.items()
         }
+
+    def notes(self, site: Site, timeline: Timeline) -> list[str]:
+        return [
+            f"{WORDS[direction]}.source_c has no effect, because cop_per_k is 0"
+            for direction, actuator in self.actuators.items()
+            if actuator.source_c is not None and not actuator.cop_per_k
+        ]
 
     def check(self, site: Site, timeline: Timeline) -> None:
         curves = self.curves(site, timeline)
@@ -171,9 +204,9 @@ class LoadDescription(Device):
                 f"min_c is {-band_k:g} K above max_c at {timeline.describe(when_s)}; "
                 "lower min_c or raise max_c"
             )
-        ambient = curves["ambient_c"]
         for direction, actuator in self.actuators.items():
-            worst_c = min(ambient.lowest, ambient.highest, key=actuator.cop_at)
+            source = curves[self.source_key(direction)]
+            worst_c = min(source.lowest, source.highest, key=actuator.cop_at)
             if actuator.cop_at(worst_c) <= 0:
                 raise InputError(
                     f"gives a COP of {actuator.cop_at(worst_c):.2f} at {worst_c:g} °C; "

@@ -51,7 +51,7 @@ class Room(ThermalLoad):
         Comfort limits. [°C]
     heating, cooling : dict
         At least one is required. Each has the electrical `power_kw` P, and optionally `cop`,
-        `at_c`, `cop_per_k` and `part_load_gain`.
+        `at_c`, `cop_per_k`, `source_c` and `part_load_gain`.
     control : dict, default on/off
         How the share x is commanded. Its `kind` is "on_off", "levels", "proportional" or
         "setpoint".

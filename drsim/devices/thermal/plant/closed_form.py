@@ -13,10 +13,20 @@ from drsim.devices.thermal.description import W_PER_K_PER_L_PER_MIN
 from drsim.devices.thermal.plant.balance import drawn_heat_w, net_heat_w
 
 # A piece's inputs, each as a value at its start and a slope per second.
-INPUTS = ("ambient_c", "heat_gain_w", "draw_l_per_min", "inlet_c", "min_c", "max_c")
+INPUTS: tuple[str, ...] = (
+    "ambient_c",
+    "heat_gain_w",
+    "draw_l_per_min",
+    "inlet_c",
+    "min_c",
+    "max_c",
+)
+INPUTS += ("heating_source_c", "cooling_source_c")
 AMBIENT, GAIN, FLOW, INLET, LOW, HIGH = range(0, 12, 2)
-# A load's constants. An actuator's heat at full power is its HEAT + HEAT_PER_K·ambient.
-CAPACITY, LOSS, TAP, CUTOUT, REFERENCE, HEAT, HEAT_PER_K, COOL, COOL_PER_K = range(9)
+# A load's constants. An actuator's heat at full power is its HEAT + HEAT_PER_K·source, and
+# HEAT_SOURCE says where in a piece that source is.
+CAPACITY, LOSS, TAP, CUTOUT, REFERENCE = range(5)
+HEAT, HEAT_PER_K, HEAT_SOURCE, COOL, COOL_PER_K, COOL_SOURCE = range(5, 11)
 # What a step adds up, or keeps the extreme of.
 DISCOMFORT, UNMET, ABOVE_REFERENCE, LOWEST, HIGHEST, STARTS, CUTOUTS = range(7)
 
@@ -43,11 +53,17 @@ def _course(
     at_zero_w, per_k = (
         (load[HEAT], load[HEAT_PER_K]) if drive > 0 else (load[COOL], load[COOL_PER_K])
     )
+    source = int(load[HEAT_SOURCE] if drive > 0 else load[COOL_SOURCE])
 
     def rate_k_per_s(
-        own_c: float, tapped_c: float, ambient_c: float, inlet_c: float, gain_w: float
+        own_c: float,
+        tapped_c: float,
+        ambient_c: float,
+        source_c: float,
+        inlet_c: float,
+        gain_w: float,
     ) -> float:
-        supplied_w = gain_w + drive * per_k * ambient_c
+        supplied_w = gain_w + drive * per_k * source_c
         supplied_w -= _drawn_heat_w(draw_w_per_k, tapped_c, inlet_c)
         return _net_heat_w(own_c, ambient_c, load[LOSS], supplied_w) / load[CAPACITY]
 
@@ -55,11 +71,14 @@ def _course(
         start_c,
         min(start_c, load[TAP]),
         piece[AMBIENT] + piece[AMBIENT + 1] * now_s,
+        piece[source] + piece[source + 1] * now_s,
         piece[INLET] + piece[INLET + 1] * now_s,
         piece[GAIN] + piece[GAIN + 1] * now_s + drive * at_zero_w,
     )
-    per_own_k = rate_k_per_s(1.0, 1.0 * valve_open, 0.0, 0.0, 0.0)
-    per_s = rate_k_per_s(0.0, 0.0, piece[AMBIENT + 1], piece[INLET + 1], piece[GAIN + 1])
+    per_own_k = rate_k_per_s(1.0, 1.0 * valve_open, 0.0, 0.0, 0.0, 0.0)
+    per_s = rate_k_per_s(
+        0.0, 0.0, piece[AMBIENT + 1], piece[source + 1], piece[INLET + 1], piece[GAIN + 1]
+    )
     return start_c, rate, -per_own_k, per_s
 
 

@@ -10,7 +10,7 @@ from drsim.core.compiled import compiled
 from drsim.core.timeline import HOUR_S, Timeline
 from drsim.devices.batch import Batch, BatchOutcome, Seen, grown
 from drsim.devices.thermal.controls import Proportional
-from drsim.devices.thermal.description import LoadDescription
+from drsim.devices.thermal.description import COOLING, HEATING, LoadDescription
 from drsim.devices.thermal.plant import closed_form as form
 from drsim.devices.thermal.plant.bodies import Body
 from drsim.devices.thermal.plant.cutout import through_cutout
@@ -33,9 +33,9 @@ def _constants(load: LoadDescription) -> Floats:
         np.inf if each is None else each for each in (load.safety_limit_c, load.reference_max_c)
     ]
     heat: list[float] = []
-    for actuator in (load.heating, load.cooling):
+    for direction, actuator in ((HEATING, load.heating), (COOLING, load.cooling)):
         at_zero_w, at_one_w = (actuator.heat_w(0.0), actuator.heat_w(1.0)) if actuator else (0, 0)
-        heat += at_zero_w, at_one_w - at_zero_w
+        heat += at_zero_w, at_one_w - at_zero_w, 2 * form.INPUTS.index(load.source_key(direction))
     return np.array(
         [load.capacity_j_per_k, load.loss_w_per_k, getattr(load, "tap_c", 0), *limits, *heat]
     )
@@ -87,7 +87,10 @@ class FastLoadSimulator(LoadSimulator):
 class LoadBatch(Batch):
     def __init__(self, load: LoadDescription, slots: int, homes: int, step_s: int) -> None:
         self._load, self._step_s, self._seen = load, step_s, Seen()
-        self._constants, self._knots_s = np.zeros((slots, 9)), np.full((slots, 1), np.inf)
+        self._constants, self._knots_s = (
+            np.zeros((slots, form.COOL_SOURCE + 1)),
+            np.full((slots, 1), np.inf),
+        )
         self._pieces = np.zeros((slots, 1, 2 * len(form.INPUTS)))
         self._limits_c = np.zeros((slots, 1, 2))
         # By slot: rated kW in cooling and heating, least duty, initial °C, three costs,

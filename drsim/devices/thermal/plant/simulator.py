@@ -118,10 +118,11 @@ class LoadSimulator(Simulator):
         """Eq. 12 until the order ends or the cut-out switches: that time, and the extremes."""
         load, body, heat = self._load, self._body, self._load.heat_share(order.drive)
         actuator = load.actuators[1 if heat > 0 else -1] if heat else None
+        source = load.source_key(1 if heat > 0 else -1)
 
         def rates_k_per_s(time_s: float, nodes_c: Floats) -> Any:
             inputs = piece.inputs(time_s)
-            actuator_w = heat * actuator.heat_w(inputs["ambient_c"]) if actuator else 0.0
+            actuator_w = heat * actuator.heat_w(inputs[source]) if actuator else 0.0
             return body.rates_k_per_s(nodes_c, inputs, actuator_w)
 
         watched = (body.sensed_c, (order.fall_c, order.rise_c)), (body.delivered_c, trips_c)
@@ -194,8 +195,9 @@ class LoadSimulator(Simulator):
         anchors_c = [*self._body.initial_c, ambient.lowest, ambient.highest, *pulls_c]
         push_w = {1: max(most_w, 0.0), -1: max(-least_w, 0.0)}
         for direction, actuator in load.actuators.items():
+            source = self._curves[load.source_key(direction)]
             push_w[direction] += max(
-                actuator.heat_w(ambient.lowest), actuator.heat_w(ambient.highest)
+                actuator.heat_w(source.lowest), actuator.heat_w(source.highest)
             )
         # Past its anchors, steady heat moves a load until its losses balance it or the run ends.
         w_per_k = max(load.loss_w_per_k, load.capacity_j_per_k / self._timeline.end_s)
