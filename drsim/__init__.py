@@ -58,6 +58,8 @@ if TYPE_CHECKING:
     from drsim.experiments.reports.folder import report
     from drsim.experiments.studies.jobs import compare, study
     from drsim.experiments.validation.job import validate
+    from drsim.grid.charges import register_charge
+    from drsim.grid.charges.base import Charge, Statement
     from drsim.grid.site import Penalties, Site, Tariff
     from drsim.milp.part import Part
     from drsim.planning.extensions import Context
@@ -66,6 +68,7 @@ if TYPE_CHECKING:
     from drsim.plant.figure import plot
     from drsim.scenario.file import load_scenario
     from drsim.scenario.validated import Scenario
+    from drsim.signals.fields import PowerSignal, PriceSignal
     from drsim.signals.reading import read
 
 _HOMES = {
@@ -98,6 +101,8 @@ _HOMES = {
     "experiments.reports.folder": ["report"],
     "experiments.studies.jobs": ["compare", "study"],
     "experiments.validation.job": ["validate"],
+    "grid.charges": ["register_charge"],
+    "grid.charges.base": ["Charge", "Statement"],
     "grid.site": ["Penalties", "Site", "Tariff"],
     "milp.part": ["Part"],
     "planning.extensions": ["Context"],
@@ -106,12 +111,14 @@ _HOMES = {
     "plant.figure": ["plot"],
     "scenario.file": ["load_scenario"],
     "scenario.validated": ["Scenario"],
+    "signals.fields": ["PowerSignal", "PriceSignal"],
     "signals.reading": ["read"],
 }
 __all__ = [
     "MPC",
     "Battery",
     "Car",
+    "Charge",
     "Context",
     "Controller",
     "ControllerError",
@@ -128,7 +135,9 @@ __all__ = [
     "Outcome",
     "Part",
     "Penalties",
+    "PowerSignal",
     "PriceRule",
+    "PriceSignal",
     "Problem",
     "Pulse",
     "Record",
@@ -138,6 +147,7 @@ __all__ = [
     "Simulator",
     "Site",
     "SolverError",
+    "Statement",
     "Tariff",
     "Thermostat",
     "WaterHeater",
@@ -149,6 +159,7 @@ __all__ = [
     "plan",
     "plot",
     "read",
+    "register_charge",
     "register_device",
     "register_formulation",
     "report",

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from drsim.core.arrays import Floats, Ints, Mask
+from drsim.core.errors import InputError
 from drsim.core.timeline import HOUR_S, Timeline
 from drsim.grid.periods import Calendar, billing_periods, calendar_of, meter_edges_s
 from drsim.grid.site import Site
@@ -104,6 +105,8 @@ class IntervalTable:
         columns = [self._reduction(channel, edges_s) for channel in of_site]
         if tariff is not last_tariff or timeline is not last_timeline:
             by_key = tariff.channels(timeline)
+            for key in sorted(by_key.keys() ^ self._keys):
+                raise InputError(f"homes that step together must all have tariff.{key}, or none")
             columns += [self._reduction(by_key[key], edges_s) for key in self._keys]
             if self._dated:
                 periods = billing_periods(tariff.billing_period, timeline)

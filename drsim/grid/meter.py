@@ -95,7 +95,7 @@ class Meter:
         _, limit_kw = self._ledger.limits_kw({k: v.T for k, v in intervals.inputs.items()})
         limit_kw = np.atleast_2d(np.minimum(limit_kw, self._ledger.levels.export_limit_kw[-1])).T
         if self._any_curtails:
-            unwanted = (intervals.pv_kw > 0) & (intervals.inputs["export_price_per_kwh"] < 0)
+            unwanted = (pv_kw > 0) & (intervals.inputs["export_price_per_kwh"] < 0)
             limit_kw = np.where(unwanted & self._curtails[:, None], 0.0, limit_kw)
         limit_kw = np.where(hours > 0, limit_kw, np.inf)
         return StepConditions(hours, base_load_kw - pv_kw, pv_kw, limit_kw, self._inverter_kw)

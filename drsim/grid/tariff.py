@@ -3,23 +3,27 @@
 from functools import cache
 from typing import Any, ClassVar, Self
 
+import numpy as np
 from pydantic import create_model, model_validator
 
 from drsim.core.errors import InputError, suggest
-from drsim.core.spec import Duration
-from drsim.core.timeline import DAY_S, Timeline, format_duration, parse_duration
-from drsim.grid.charges import CHARGES
-from drsim.grid.charges.base import Charge
+from drsim.core.timeline import DAY_S, Timeline, format_duration
+from drsim.grid.charges import CHARGES, charges_with
+from drsim.grid.charges.base import Charge, CommonKeys
 from drsim.grid.charges.energy import EnergyCharge, EnergyKeys
 from drsim.grid.charges.power_levels import PowerLevelCharge, PowerLevelKeys
 from drsim.grid.levels import Levels
-from drsim.grid.periods import BillingPeriod
+from drsim.grid.periods import meter_edges_s
 from drsim.signals.channel import Channel
+from drsim.signals.fields import signal_fields
 from drsim.signals.kinds import Signal
 
+# Rounding in a sum of signals is no change of price.
+_SAME_PRICE = 1e-9
 
-class Tariff(PowerLevelKeys, EnergyKeys):
-    """Energy prices, and optionally contracted power levels that also limit export.
+
+class Tariff(CommonKeys, PowerLevelKeys, EnergyKeys):
+    """Energy prices, and optionally power levels, other charges, limits and events.
 
     Parameters
     ----------
@@ -33,6 +37,25 @@ class Tariff(PowerLevelKeys, EnergyKeys):
         The full cost of each level. [currency/day]
     feed_in_fraction : float, default 1
         The export limit, as a share of the power level.
+    contracted_kw : float, default None
+        Fixes the power level. Without `power_levels_kw` it is a free level of this size. [kW]
+    fixed_cost_per_day : float, optional
+        In the bill, pro rata. [currency/day]
+    peak_cost_per_kw : float, optional
+        For each billing period, on the mean of its highest daily peaks. [currency/kW]
+    peak_days : int, default 1
+        How many daily peaks that mean is of.
+    import_limit_kw, export_limit_kw : signal, optional
+        Import above the one is overload, and PV above the other is spilt. `inf` is no limit. [kW]
+    limit_notice : duration, optional
+        How long before a limit falls a controller learns of it. By default, from the start.
+    co2_kg_per_kwh : signal, optional
+        The carbon in import. [kg/kWh]
+    co2_cost_per_kg : float, default 0
+        In the objective, not the bill. [currency/kg]
+    events : sequence of dict, optional
+        Demand-response events, each with `from`, `to`, `baseline_kw`, `payment_per_kwh` and
+        optionally `notice`. docs/tariffs.md explains them.
     meter_interval : duration, default "15min"
         The meter nets load against PV over this interval. It must divide a day.
     billing_period : {"run", "month"}, default "run"
@@ -51,20 +74,16 @@ class Tariff(PowerLevelKeys, EnergyKeys):
     Planning*, eqs. 1-11.
     """
 
-    currency: str = "EUR"
-    meter_interval: Duration = parse_duration("15min")
-    billing_period: BillingPeriod = "run"
-
     # The charges that it has besides these two.
     added_charges: ClassVar[tuple[type[Charge], ...]] = ()
 
     def __new__(cls, /, **values: Any) -> Any:
         if cls is not Tariff:
             return object.__new__(cls)
-        new_keys = values.keys() - cls.model_fields.keys()
-        return _blank(tuple(k for k in CHARGES.values() if new_keys & k.model_fields.keys()))
+        return _blank(charges_with(_given(values).keys() - cls.model_fields.keys()))
 
     def __init__(self, /, **values: Any) -> None:
+        values = _given(values)
         for key in sorted(values.keys() - type(self).model_fields.keys()):
             others = (name for kind in CHARGES.values() for name in kind.model_fields)
             known = dict.fromkeys([*type(self).model_fields, *others])
@@ -102,6 +121,24 @@ class Tariff(PowerLevelKeys, EnergyKeys):
         """The inputs in time of all its charges."""
         return {k: each for charge in self.charges for k, each in charge.channels(timeline).items()}
 
+    def notes(self, timeline: Timeline) -> list[str]:
+        """What a user should know about how this run is billed."""
+        edges_s = meter_edges_s(timeline, int(self.meter_interval.total_seconds()))
+        notes = []
+        for key in signal_fields(self):
+            if not key.endswith("_per_kwh"):
+                continue
+            curve = getattr(self, key).curve(timeline)
+            spread = curve.extremes(edges_s, np.maximum) - curve.extremes(edges_s, np.minimum)
+            if (changes := spread > _SAME_PRICE).any():
+                notes.append(
+                    f"tariff.{key}: it changes within a meter interval, first in the one from "
+                    f"{timeline.describe(edges_s[changes.argmax()])}, and is averaged over each "
+                    f"{format_duration(self.meter_interval)}; shorten tariff.meter_interval if "
+                    "the meter is finer"
+                )
+        return notes + [note for charge in self.charges for note in charge.notes(timeline)]
+
     def levels(self) -> Levels:
         """Each level's import limit (kW), export limit (kW) and cost per day.
 
@@ -122,6 +159,14 @@ class _ExtendedTariff(Tariff):
         return _blank, (self.added_charges,), self.__getstate__()
 
 
+def _given(values: dict[str, Any]) -> dict[str, Any]:
+    """An added charge's key that is None is left out, so that `replace` can remove a charge."""
+    added = (each for each in CHARGES.values() if each not in (EnergyCharge, PowerLevelCharge))
+    keys = {key for each in added for key in each.__pydantic_fields__}
+    keys -= CommonKeys.model_fields.keys()
+    return {key: value for key, value in values.items() if value is not None or key not in keys}
+
+
 def _blank(added: tuple[type[Charge], ...]) -> Tariff:
     return object.__new__(_with_keys_of(added) if added else Tariff)
 
@@ -129,7 +174,10 @@ def _blank(added: tuple[type[Charge], ...]) -> Tariff:
 @cache
 def _with_keys_of(added: tuple[type[Charge], ...]) -> type[Tariff]:
     fields: dict[str, Any] = {
-        key: (field.annotation, field) for kind in added for key, field in kind.model_fields.items()
+        key: (field.annotation, field)
+        for kind in added
+        for key, field in kind.model_fields.items()
+        if key not in CommonKeys.model_fields
     }
     extended = create_model("Tariff", __base__=_ExtendedTariff, __module__=__name__, **fields)
     extended.added_charges = added

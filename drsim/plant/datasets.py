@@ -12,6 +12,7 @@ from drsim.signals.channel import Forecast
 
 # By a name's ending. "¤" stands for the tariff's currency.
 _UNITS = {
+    "_kg_per_kwh": "kg/kWh",
     "_per_kwh": "¤/kWh",
     "_kwh": "kWh",
     "_kw": "kW",

@@ -10,9 +10,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from drsim.core.arrays import Floats
+from drsim.signals.fields import NO_LIMIT_KW
 
 # The first six are Okabe and Ito's, which stay apart for colour-blind readers.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#8C6D31", "#6A3D9A")
+_LIMIT_COLOUR, _EVENT_COLOUR, _NET_COLOUR = "#B2182B", "#7F6000", "#1B2A6B"
 _MAX_DRAWN_STEPS = 3000
 _MAX_TEMPERATURE_PANELS = 12
 
@@ -78,6 +80,9 @@ def _thinned(data: xr.Dataset) -> xr.Dataset:
     drawn = ["import_price_per_kwh", "export_price_per_kwh", "base_load_kw", "pv_kw", "power_kw"]
     picks: dict[str, np.ufunc] = dict.fromkeys([*drawn, "net_kw", "min_c", "max_c"], np.add)
     picks |= {"lowest_c": np.fmin, "highest_c": np.fmax}
+    picks |= dict.fromkeys(("import_kw", "export_kw"), np.add)
+    picks |= dict.fromkeys(("import_limit_kw", "export_limit_kw"), np.fmin)
+    picks |= dict.fromkeys(("event_baseline_kw", "event_payment_per_kwh"), np.fmax)
     firsts = np.arange(0, steps, group)
     kept = data.drop_vars("predicted_c", errors="ignore")
     thin = kept.isel(time=firsts, boundary=np.append(firsts, steps))
@@ -152,10 +157,44 @@ def _power(panel: Axes, data: xr.Dataset, edges: Floats) -> None:
         style = {"color": "0.3", "linestyle": ":", "linewidth": 1}
         handles.append(_steps(panel, edges, level_kw + data["pv_kw"], **style))
         labels.append(f"{level_kw:g} kW level" + " + PV" * bool(data["pv_kw"].any()))
+    at_meter, lowest_kw = _at_meter(panel, data, edges)
+    handles, labels = [*handles, *at_meter.values()], [*labels, *at_meter]
     group = data.attrs.get("steps_per_mean")
     panel.set_ylabel(f"Power, mean of {group} steps (kW)" if group else "Mean power (kW)")
-    panel.set_ylim(bottom=1.05 * np.nanmin(np.append(given, 0)))
+    panel.set_ylim(bottom=1.05 * np.nanmin(np.append(given, lowest_kw)))
     _legend(panel, handles, labels)
+
+
+def _at_meter(panel: Axes, data: xr.Dataset, edges: Floats) -> tuple[dict[str, Any], float]:
+    """Limits and events by label, with the net power that they apply to, and the lowest drawn."""
+    drawn, lowest_kw = {}, 0.0
+    for way, sign, dashes in (("import", 1, "--"), ("export", -1, "-.")):
+        key = f"{way}_limit_kw"
+        if key in data and (limited := data[key].values < NO_LIMIT_KW).any():
+            limit_kw = sign * np.where(limited, data[key], np.nan)
+            drawn[f"{way} limit"] = _level(panel, edges, limit_kw, _LIMIT_COLOUR, dashes)
+            lowest_kw = min(lowest_kw, np.nanmin(limit_kw))
+    if "event_baseline_kw" in data:
+        baseline_kw = data["event_baseline_kw"].values
+        if (held := (baseline_kw > 0) | (data["event_payment_per_kwh"].values > 0)).any():
+            style = {"color": _EVENT_COLOUR, "alpha": 0.15, "linewidth": 0, "zorder": 0}
+            for ends in edges[np.diff(held, prepend=False, append=False)].reshape(-1, 2):
+                drawn["event"] = panel.axvspan(*ends, **style)
+            baseline_kw = np.where(held, baseline_kw, np.nan)
+            drawn["event baseline"] = _level(panel, edges, baseline_kw, _EVENT_COLOUR, "--")
+    if drawn:
+        metered = "import_kw" in data and "export_kw" in data
+        net_kw = (data["import_kw"] - data["export_kw"] if metered else data["net_kw"]).values
+        line = _steps(panel, edges, net_kw, color=_NET_COLOUR, linewidth=1.2)
+        drawn = {"net at the meter" if metered else "net load": line, **drawn}
+        lowest_kw = np.nanmin(np.append(net_kw, lowest_kw))
+    return drawn, lowest_kw
+
+
+def _level(panel: Axes, edges: Floats, values_kw: Floats, colour: str, dashes: str) -> Any:
+    """A line by step that is absent where the values are NaN."""
+    corners, style = np.repeat(edges, 2)[1:-1], {"linestyle": dashes, "zorder": 3}
+    return panel.plot(corners, np.repeat(values_kw, 2), color=colour, linewidth=1.6, **style)[0]
 
 
 def _charge(panel: Axes, data: xr.Dataset, edges: Floats, names: list[str]) -> None:

@@ -8,6 +8,7 @@ import xarray as xr
 
 from drsim.core.arrays import Floats
 from drsim.plant.datasets import household_dataset
+from drsim.plant.home_meter import HomeMeter
 from drsim.plant.single import StepResult
 from drsim.scenario.validated import Scenario
 
@@ -17,7 +18,16 @@ _AT_BOUNDARIES = {"temperature_c", "charge_kwh"}
 
 
 class Trace:
-    def __init__(self, scenario: Scenario, states: States, summary: dict[str, Any]) -> None:
+    """Given the plant's `meter`, it also has the metered import, export and spill."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        states: States,
+        summary: dict[str, Any],
+        meter: HomeMeter | None = None,
+    ) -> None:
+        self._meter = meter
         self._scenario, self._timeline = scenario, scenario.timeline
         self._columns: dict[tuple[str, str], Floats] = {}
         self.summary = summary
@@ -65,6 +75,8 @@ class Trace:
             else:
                 totals[key] = ("time", values)
         edges_s = self._timeline.edges_s(first, stop - first)
+        if self._meter is not None:
+            totals |= {key: ("time", kw) for key, kw in self._meter.flows(edges_s).items()}
         inputs = {key: each.per_step(edges_s) for key, each in self._scenario.channels().items()}
         data = household_dataset(self._scenario, first, inputs, by_device).assign(totals)
         return data.assign_attrs(power_level_kw=self.summary["power_level_kw"] or np.nan)

@@ -29,6 +29,11 @@ def run_rows(summaries: Sequence[Summary]) -> list[list[str]]:
 
     add(f"Objective ({currency})", "objective", ".3f")
     add(f"Bill ({currency})", "bill", ".3f")
+    add(f"Fixed charge, in the bill ({currency})", "fixed_cost", ".3f", always=False)
+    add(f"Peak charge, in the bill ({currency})", "peak_cost", ".3f", always=False)
+    add(f"Event payments, off the bill ({currency})", "event_revenue", ".3f", always=False)
+    add(f"Carbon cost, not in the bill ({currency})", "co2_cost", ".3f", always=False)
+    add("Carbon (kg CO2)", "co2_kg", ".2f", always=False)
     add("Import (kWh)", "import_kwh", ".2f")
     add("Peak (kW)", "peak_kw", ".2f")
     add("Power level (kW)", "power_level_kw", "g", always=False)
@@ -84,7 +89,8 @@ def plan_rows(summary: Summary) -> list[list[str]]:
         ["Gap", _shown(summary["gap"], ".2%")],
         ["Peak (kW)", _shown(summary["peak_kw"], ".2f")],
         ["Power level (kW)", _shown(summary["power_level_kw"], "g")],
-        ["Variables (binary)", f"{summary['variables']:,} ({summary['binaries']:,})"],
+        ["Variables", f"{summary['variables']:,}"],
+        ["Binary variables", f"{summary['binaries']:,}"],
         ["Constraints", f"{summary['constraints']:,}"],
         ["Building (s)", _shown(summary["build_seconds"], ".2f")],
         [f"Solving with {summary['solver']} (s)", _shown(summary["solve_seconds"], ".2f")],

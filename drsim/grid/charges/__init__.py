@@ -1,32 +1,69 @@
 """The charges of a tariff. A new charge is one module, and one entry here or one call."""
 
+from collections.abc import Collection
+from importlib.metadata import entry_points
+from inspect import get_annotations
 from typing import TypeVar
 
 from drsim.core.errors import InputError
-from drsim.grid.charges.base import Charge
+from drsim.grid.charges.base import Charge, CommonKeys
+from drsim.grid.charges.carbon import CarbonCharge
 from drsim.grid.charges.energy import EnergyCharge
+from drsim.grid.charges.events import EventCharge
+from drsim.grid.charges.fixed import FixedCharge
+from drsim.grid.charges.limits import LimitCharge
+from drsim.grid.charges.peak import PeakCharge
 from drsim.grid.charges.power_levels import PowerLevelCharge
+
+ENTRY_POINTS = "drsim.charges"
 
 # Every tariff has the first two. It has each of the others if it gives one of its keys.
 CHARGES: dict[str, type[Charge]] = {
-    "EnergyCharge": EnergyCharge,
-    "PowerLevelCharge": PowerLevelCharge,
+    each.__name__: each
+    for each in (
+        *(EnergyCharge, PowerLevelCharge),
+        *(FixedCharge, PeakCharge, LimitCharge, CarbonCharge, EventCharge),
+    )
 }
 _BUILTIN = frozenset(CHARGES)
-_TARIFF_KEYS = ("currency", "meter_interval", "billing_period")
 
 Kind = TypeVar("Kind", bound=type[Charge])
 
 
 def register_charge(charge: Kind) -> Kind:
-    """Let tariffs use this class's keys. It replaces an earlier class of the same name."""
-    name, keys = charge.__name__, charge.__pydantic_fields__
+    """Let tariffs use the keys of a charge of your own. It also serves as a decorator.
+
+    Parameters
+    ----------
+    charge
+        A subclass of `Charge`, with keys that no other charge has. It replaces an earlier class
+        of the same name.
+
+    Returns
+    -------
+    type
+        The same class.
+    """
+    if not (isinstance(charge, type) and issubclass(charge, Charge)):
+        raise InputError("a charge must be a subclass of drsim.Charge", value=charge)
+    name = charge.__name__
     if name in _BUILTIN:
         raise InputError(f"{name} is the name of a built-in charge; choose another")
+    declared = (get_annotations(each) for each in charge.__mro__ if each not in Charge.__mro__)
+    keys = set().union(*declared) & charge.__pydantic_fields__.keys()
     if not keys:
         raise InputError(f"{name} needs a key that turns it on, as cost_per_day: float")
     others = (each.model_fields for other, each in CHARGES.items() if other != name)
-    for key in sorted(keys.keys() & set(_TARIFF_KEYS).union(*others)):
+    for key in sorted(keys & set().union(*others)):
         raise InputError(f"{name} needs keys of its own, and a tariff already has {key}")
     CHARGES[name] = charge
     return charge
+
+
+def charges_with(keys: Collection[str]) -> tuple[type[Charge], ...]:
+    """The charges that own any of these keys. An unknown key loads those that are installed."""
+    wanted = set(keys) - CommonKeys.model_fields.keys()
+    if wanted.difference(*(each.model_fields for each in CHARGES.values())):
+        for point in entry_points(group=ENTRY_POINTS):
+            register_charge(point.load())
+    return tuple(each for each in CHARGES.values() if wanted & each.model_fields.keys())

@@ -7,11 +7,11 @@ from numpy.typing import ArrayLike
 
 from drsim.core.arrays import Floats, Mask
 from drsim.core.errors import InputError
-from drsim.core.spec import FrozenDict, Spec
-from drsim.core.timeline import Timeline
+from drsim.core.spec import Duration, FrozenDict, Spec
+from drsim.core.timeline import Timeline, parse_duration
 from drsim.grid.connection import Connection
 from drsim.grid.levels import Levels
-from drsim.grid.periods import Calendar
+from drsim.grid.periods import BillingPeriod, Calendar
 from drsim.signals.channel import Channel, Forecast
 from drsim.signals.fields import signal_fields
 from drsim.signals.notice import Notice
@@ -60,11 +60,20 @@ class Statement(NamedTuple):
     figures: Arrays = FrozenDict()
 
 
-class Charge(Spec):
+class CommonKeys(Spec):
+    """The keys of a tariff that all its charges can read."""
+
+    currency: str = "EUR"
+    meter_interval: Duration = parse_duration("15min")
+    billing_period: BillingPeriod = "run"
+
+
+class Charge(CommonKeys):
     """One part of a tariff. Its fields are its keys under `[tariff]`.
 
     An instance holds one home's keys. The static methods serve many homes at once, and find each
     home's keys in the account's `rates` and the intervals' `inputs`. One home is an array of one.
+    An instance also has the tariff's `currency`, `meter_interval` and `billing_period`.
     """
 
     def channels(self, timeline: Timeline) -> dict[str, Channel]:
@@ -79,6 +88,10 @@ class Charge(Spec):
         """The keys to replace in the description that a controller gets."""
         return {}
 
+    def notes(self, timeline: Timeline) -> list[str]:
+        """What a user should know about how it applies to this run."""
+        return []
+
     def rates(self) -> dict[str, float]:
         """Its constants: by default, each key that holds a number."""
         return {key: value for key, value in vars(self).items() if isinstance(value, int | float)}
@@ -91,8 +104,8 @@ class Charge(Spec):
     def limits_kw(rates: Mapping[str, Any], inputs: Arrays) -> tuple[Any, Any] | None:
         """Its own limits on import and export, by interval and home. Infinity is no limit.
 
-        Import above a limit is overload, and surplus above one is spilt. In the MILP,
-        `formulate` has to keep them.
+        Import above a limit is overload, and surplus above one is spilt. The MILP keeps them
+        without any rows from `formulate`.
         """
         return None
 
@@ -123,7 +136,7 @@ class Charge(Spec):
         return {}
 
     def prices_per_kwh(self, forecast: Forecast) -> tuple[ArrayLike, ArrayLike]:
-        """What `formulate` charges for a kWh imported, and pays for one exported, by step.
+        """What `formulate` charges for a kWh imported, and pays for one exported, by interval.
 
         Where all the charges' prices reward importing and exporting at once, the MILP forbids it.
         """
@@ -132,6 +145,6 @@ class Charge(Spec):
     def formulate(self, connection: Connection) -> None:
         """Write its variables, rows and costs with `connection.builder`.
 
-        Its channels are in `connection.horizon.forecast`, and its state in `horizon.charges`.
+        Its channels are in `connection.inputs`, and its state in `connection.horizon.charges`.
         """
         raise InputError(f"{type(self).__name__} needs a formulate method, for plans and the MPC")

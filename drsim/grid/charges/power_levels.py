@@ -21,6 +21,7 @@ class PowerLevelKeys(Spec):
     power_levels_kw: tuple[Positive, ...] = ()
     power_level_cost_per_day: tuple[NonNegative, ...] = ()
     feed_in_fraction: Annotated[NonNegative, Field(le=1)] = 1.0
+    contracted_kw: Positive | None = None
 
     @model_validator(mode="after")
     def _check_levels(self) -> Self:
@@ -33,7 +34,12 @@ class PowerLevelKeys(Spec):
                 ("power_level_cost_per_day",),
                 costs,
             )
-        if not levels and self.feed_in_fraction != 1:
+        if levels and self.contracted_kw not in (None, *levels):
+            offered = ", ".join(f"{level:g}" for level in levels)
+            raise InputError(
+                f"must be one of power_levels_kw: {offered}", ("contracted_kw",), self.contracted_kw
+            )
+        if not levels and self.contracted_kw is None and self.feed_in_fraction != 1:
             raise InputError(
                 "is a share of the power level; add power_levels_kw or leave it out",
                 ("feed_in_fraction",),
@@ -46,7 +52,10 @@ class PowerLevelCharge(PowerLevelKeys, Charge):
     """The demand term of eq. 1. A level is paid for the whole run, and also limits feed-in."""
 
     def levels(self, offered: Levels) -> Levels:
-        """They begin with the paper's level 0, which is free and allows no exchange at all."""
+        """Without a contract, the first is the paper's level 0: free, and with no exchange."""
+        if (kw := self.contracted_kw) is not None:
+            costs = dict(zip(self.power_levels_kw, self.power_level_cost_per_day, strict=True))
+            return Levels(*np.array([[kw], [self.feed_in_fraction * kw], [costs.get(kw, 0.0)]]))
         if not self.power_levels_kw:
             return offered
         import_kw = np.array([0.0, *self.power_levels_kw])

@@ -1,0 +1,159 @@
+"""The peak charge: a price on the mean of each billing period's highest daily peaks."""
+
+from typing import Annotated
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from pydantic import Field
+
+from drsim.core.arrays import Floats, Ints, Mask
+from drsim.core.spec import Count, NonNegative
+from drsim.core.timeline import DAY_S, Timeline
+from drsim.grid.charges.base import Account, Arrays, Charge, Intervals, Statement
+from drsim.grid.connection import Connection
+from drsim.grid.periods import billing_periods, local_days, meter_edges_s
+from drsim.milp.builder import ABSENT
+
+TODAY = "peak_today_kw"
+
+
+def _ranked(count: int) -> list[str]:
+    """The names in the state of the period's highest peaks before today, from the highest."""
+    return [f"daily_peak_{rank}_kw" for rank in range(1, count + 1)]
+
+
+class PeakCharge(Charge):
+    """A period with fewer than `peak_days` local days in the run pays on the mean of those."""
+
+    peak_cost_per_kw: NonNegative
+    peak_days: Annotated[Count, Field(ge=1, le=366)] = 1
+
+    def opening_totals(self, levels: int) -> dict[str, ArrayLike]:
+        return {
+            "today_kw": 0.0,
+            "daily_peaks_kw": np.zeros(self.peak_days),
+            # What each kW of the sum of the period's highest peaks costs.
+            "cost_per_kw": 0.0,
+            "past_cost": 0.0,
+        }
+
+    @staticmethod
+    def accrue(account: Account, intervals: Intervals) -> None:
+        totals, rates, calendar = account.totals, account.rates, intervals.calendar
+        counted = np.minimum(calendar.period_days.max(axis=0), rates["peak_days"])
+        price = rates["peak_cost_per_kw"] * calendar.period_share.max(axis=0)
+        np.divide(price, counted, out=totals["cost_per_kw"], where=counted > 0)
+        if not np.count_nonzero(calendar.ends_day):
+            totals["today_kw"] = np.maximum(totals["today_kw"], intervals.import_kw.max(axis=0))
+            return
+        for import_kw, ends_day in zip(intervals.import_kw, calendar.ends_day, strict=True):
+            today_kw = np.maximum(totals["today_kw"], import_kw)
+            peaks_kw = np.vstack([totals["daily_peaks_kw"], today_kw * ends_day])
+            totals["daily_peaks_kw"] = np.sort(peaks_kw, axis=0)[:0:-1]
+            totals["today_kw"] = today_kw * (1 - ends_day)
+
+    @staticmethod
+    def close_period(account: Account, homes: Mask) -> None:
+        totals = account.totals
+        totals["past_cost"][homes] = _cost(totals)[homes]
+        totals["daily_peaks_kw"][:, homes] = totals["today_kw"][homes] = 0
+
+    @staticmethod
+    def statement(account: Account, elapsed_s: Floats) -> Statement:
+        return Statement(costs={"peak_cost": _cost(account.totals)})
+
+    @staticmethod
+    def state(account: Account) -> Arrays:
+        peaks_kw = account.totals["daily_peaks_kw"]
+        ranked = zip(_ranked(len(peaks_kw)), peaks_kw, strict=True)
+        return {TODAY: account.totals["today_kw"], **dict(ranked)}
+
+    def state_bounds(self, timeline: Timeline, most_kw: float) -> dict[str, tuple[float, float]]:
+        return dict.fromkeys([TODAY, *_ranked(self.peak_days)], (0.0, most_kw))
+
+    def formulate(self, connection: Connection) -> None:
+        if not self.peak_cost_per_kw:
+            return
+        horizon, edges_s = connection.horizon, connection.intervals.edges_s
+        timeline = horizon.timeline
+        periods = billing_periods(self.billing_period, timeline)
+        run_edges_s = meter_edges_s(timeline, int(self.meter_interval.total_seconds()))
+        period, day = periods.of(edges_s[:-1]), local_days(timeline, edges_s[:-1])
+        today_kw = horizon.charges[TODAY]
+        past_kw = np.array([horizon.charges[key] for key in _ranked(self.peak_days)])
+        for number in np.unique(period):
+            within = period == number
+            first, stop = run_edges_s.searchsorted(periods.edges_s[number : number + 2])
+            first_day, last_day = local_days(timeline, run_edges_s[[first, stop - 1]])
+            counted = min(self.peak_days, last_day - first_day + 1)
+            start_s, end_s = edges_s[:-1][within][0], edges_s[1:][within][-1]
+            share = horizon_share(end_s - start_s, run_edges_s[stop] - start_s, counted)
+            cost_per_kw = self.peak_cost_per_kw * periods.shares[number] * share / counted
+            name = f"_{number}" if len(periods.shares) > 1 else ""
+            if counted == 1:
+                _price_highest(connection, name, within, max(today_kw, past_kw[0]), cost_per_kw)
+            else:
+                days = np.where(within, day - day[within][0], ABSENT)
+                _price_top_days(connection, name, days, today_kw, past_kw[:counted], cost_per_kw)
+            today_kw, past_kw = 0.0, 0 * past_kw
+
+
+def _cost(totals: Arrays) -> Floats:
+    peaks_kw = totals["daily_peaks_kw"]
+    sum_kw = peaks_kw[:-1].sum(axis=0) + np.maximum(peaks_kw[-1], totals["today_kw"])
+    return totals["past_cost"] + totals["cost_per_kw"] * sum_kw
+
+
+def horizon_share(horizon_s: float, rest_s: float, counted_days: int) -> float:
+    """The part of a peak's price that a horizon bears, given how much of the period is left.
+
+    A higher peak also serves the days beyond the horizon. So a kW more on each of its days costs
+    it `horizon_s / rest_s` of the price, also if they are fewer than the days that are counted.
+    """
+    seen_days = min(max(horizon_s / DAY_S, 1), counted_days)
+    return min(horizon_s / rest_s * counted_days / seen_days, 1)
+
+
+def _price_highest(
+    connection: Connection, name: str, within: Mask, so_far_kw: float, cost_per_kw: float
+) -> None:
+    """import ≤ peak, which is at least the peak so far."""
+    peak = connection.builder.scalar(f"billed_peak{name}_kw", so_far_kw, np.inf)
+    terms = [(1, connection.import_kw), (-1, np.broadcast_to(peak, len(within)))]
+    connection.rows(f"billed_peak{name}", terms, "<=", 0, within)
+    connection.builder.cost(cost_per_kw, peak)
+    _excuse(connection, name, cost_per_kw * so_far_kw)
+
+
+def _price_top_days(
+    connection: Connection,
+    name: str,
+    days: Ints,
+    today_kw: float,
+    past_kw: Floats,
+    cost_per_kw: float,
+) -> None:
+    """import ≤ its day's peak, and peak − threshold ≤ excess for each day, past ones included.
+
+    The sum of the n highest peaks is the least of n·threshold + Σ excess.
+    """
+    builder, counted, ahead = connection.builder, len(past_kw), days.max() + 1
+    so_far_kw = np.concatenate([past_kw, [today_kw], np.zeros(ahead - 1)])
+    index = pd.RangeIndex(-counted, ahead, name=f"day{name}")
+    peaks = builder.variables(f"daily_peak{name}_kw", so_far_kw, np.inf, index=index)
+    terms = [(1, connection.import_kw), (-1, peaks[counted + days])]
+    connection.rows(f"daily_peak{name}", terms, "<=", 0, days != ABSENT)
+    threshold = builder.scalar(f"peak_threshold{name}_kw", 0, np.inf)
+    excess = builder.variables(f"peak_excess{name}_kw", 0, np.inf, index=index)
+    terms = [(1, peaks), (-1, np.broadcast_to(threshold, len(index))), (-1, excess)]
+    builder.rows(f"highest_days{name}", terms, "<=", 0, index=index)
+    builder.cost(cost_per_kw * counted, threshold)
+    builder.cost(cost_per_kw, excess)
+    _excuse(connection, name, cost_per_kw * np.sort(so_far_kw)[-counted:].sum())
+
+
+def _excuse(connection: Connection, name: str, cost: float) -> None:
+    """Take the cost of the peaks so far off the objective, where it would loosen the gap."""
+    if cost:
+        connection.builder.cost(-cost, connection.builder.scalar(f"peak_so_far{name}", 1, 1))
