@@ -6,7 +6,7 @@ from drsim.controllers.protocol import Observation
 from drsim.core.errors import InputError
 from drsim.core.spec import Spec
 from drsim.core.timeline import Timeline
-from drsim.milp.part import Horizon
+from drsim.milp.part import Horizon, Metering
 from drsim.plant.actions import as_action
 from drsim.scenario.validated import Scenario
 
@@ -54,6 +54,7 @@ def horizon_in(observation: Observation, timeline: Timeline, steps: int) -> Hori
         {key: values[steps] for key, values in forecast.items() if known > steps},
         {key: values[:steps] for key, values in observation.get("forecast_detail", {}).items()},
         charges={key: float(value) for key, value in observation.get("charges", {}).items()},
+        metering=Metering(**observation["metering"]) if "metering" in observation else None,
     )
 
 

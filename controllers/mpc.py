@@ -24,6 +24,7 @@ from drsim.planning.decomposition.receding import RecedingSearch
 from drsim.planning.diagnosis import blame_extension
 from drsim.planning.model import HomeModel, Instance
 from drsim.planning.options import PlanOptions
+from drsim.planning.waste import without_waste
 from drsim.scenario.validated import Scenario
 from drsim.solvers.options import SolveOptions
 from drsim.solvers.report import Report
@@ -106,6 +107,8 @@ class MPC(ScenarioController):
     >>> mpc.model.variables["import_kw"].solution
     """
 
+    metering = True
+
     def __init__(self, **options: Any) -> None:
         self.options = MpcOptions(**options)
         self.horizon, self.forecast_detail = self.options.horizon, self.options.needs_detail
@@ -160,14 +163,16 @@ class MPC(ScenarioController):
 
     def _solve(self, horizon: Horizon) -> tuple[Instance, Report]:
         instance, report = self._solve_once(horizon)
-        if not self._home.extensions:
-            return instance, report
-        # Waste that pays can also leave the model unbounded.
-        unsolved = report.status in ("infeasible", "failed")
-        wastes = report.values is not None and instance.gains_by_waste(report.values)
-        if (unsolved or wastes) and self._home.forbid_waste():
-            instance, report = self._solve_once(horizon)
-        if report.status in ("infeasible", "failed"):
+        extended, form = bool(self._home.extensions), self._home.form
+        # Waste that an extension rewards can also leave the model unbounded.
+        unsolved = extended and report.status in ("infeasible", "failed")
+        tidy = without_waste(instance, report, None if extended else 1)
+        if (unsolved or not tidy) and self._home.forbid_waste():
+            instance, tidy = self._solve_once(horizon)
+            # An extension will reward it again. A step's own circumstances may not.
+            self._home.form = self._home.form if extended else form
+        report = tidy or report
+        if extended and report.status in ("infeasible", "failed"):
             softness = self._softness(horizon)
             if error := blame_extension(self._home, horizon, softness, self._integer_steps):
                 raise error

@@ -25,7 +25,7 @@ class OpenLoopPlan(ScenarioController):
         The options of a plan, such as `formulation`, `discretisation` or `gap`. See `Problem`.
     """
 
-    horizon = "all"
+    horizon, metering = "all", True
 
     def __init__(self, **options: Any) -> None:
         self.options = PlanOptions(**options)

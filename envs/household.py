@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from drsim.core.errors import InputError, located, suggest
 from drsim.core.timeline import HOUR_S, format_duration, parse_duration
 from drsim.envs.spaces import observation_space
+from drsim.forecasts.metering import MeterOutlook
 from drsim.forecasts.provider import Forecaster, Forecasts
 from drsim.plant.single import Plant, StepResult
 from drsim.plant.trace import Trace
@@ -53,6 +54,7 @@ class HouseholdEnv(gymnasium.Env[Any, Any]):
         forecast_detail: bool = False,
         forecaster: Forecaster | None = None,
         stepper: str = "solve_ivp",
+        metering: bool = False,
     ) -> None:
         if stepper not in _STEPPERS:
             raise InputError(f"unknown; {suggest(stepper, _STEPPERS)}", ("stepper",), stepper)
@@ -63,10 +65,13 @@ class HouseholdEnv(gymnasium.Env[Any, Any]):
         self.scenario = load_scenario(scenario)
         self.scenario.warn()
         self._leads, self._detail = forecast_steps(forecast_horizon, self.scenario), forecast_detail
-        self._forecaster = forecaster
+        self._forecaster, self._metering = forecaster, metering
+        self._lengths = MeterOutlook.lengths(self.scenario, self._leads)
         self._begin(0)
         self.action_space = spaces.Dict(list(self._plant.action_spaces.items()))
-        self.observation_space = observation_space(self.scenario, self._leads, forecast_detail)
+        self.observation_space = observation_space(
+            self.scenario, self._leads, forecast_detail, self._meter_outlook is not None
+        )
 
     def _begin(self, seed: int) -> None:
         self._nominal, self._sensors = dated(self.scenario, seed), stream(seed, "sensors")
@@ -76,6 +81,8 @@ class HouseholdEnv(gymnasium.Env[Any, Any]):
             self._nominal, truth, self._leads, self._detail, seed, self._forecaster
         )
         self._trace: Trace | None = None
+        outlook = MeterOutlook(truth, self._forecasts, self._leads) if self._metering else None
+        self._meter_outlook = outlook if outlook and outlook.is_needed else None
 
     @property
     def description(self) -> Scenario:
@@ -100,6 +107,9 @@ class HouseholdEnv(gymnasium.Env[Any, Any]):
         result = self._plant.advance(action)
         if self._trace is not None:
             self._trace.append(result)
+        if self._meter_outlook:
+            pulses = (pulse for outcome in result.outcomes.values() for pulse in outcome.pulses)
+            self._meter_outlook.note(self._plant.steps_done - 1, pulses)
         finished = self._plant.finished
         return self._observe(), result.reward, finished, False, _info(result, finished)
 
@@ -117,6 +127,9 @@ class HouseholdEnv(gymnasium.Env[Any, Any]):
         }
         clock = timeline.local(step * timeline.step_s)
         charges = {key: np.array(value) for key, value in self._plant.meter.states().items()}
+        told: dict[str, Any] = self._forecasts.at(step)
+        if self._meter_outlook:
+            told["metering"] = self._meter_outlook.at(step, told["forecast"], self._lengths)
         return {
             "step": np.int64(step),
             "steps_left": np.int64(timeline.steps - step),
@@ -127,7 +140,7 @@ class HouseholdEnv(gymnasium.Env[Any, Any]):
                 name: {key: np.array(value, dtype=float) for key, value in state.items()}
                 for name, state in states.items()
             },
-            **self._forecasts.at(step),
+            **told,
         }
 
     def render(self) -> NDArray[np.uint8] | None:

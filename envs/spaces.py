@@ -7,7 +7,9 @@ import numpy as np
 from gymnasium import spaces
 
 from drsim.core.timeline import DAY_S, HOUR_S
+from drsim.forecasts.metering import MeterOutlook
 from drsim.forecasts.provider import Forecasts
+from drsim.grid.formulation import SITE_CHANNELS
 from drsim.scenario.draws import envelope
 from drsim.scenario.validated import Scenario
 from drsim.scenario.views import all_starts, true_plant
@@ -15,7 +17,9 @@ from drsim.signals.channel import detail_parts, detailed
 from drsim.signals.variation import CUT_SD
 
 
-def observation_space(scenario: Scenario, leads: int, in_detail: bool) -> spaces.Dict:
+def observation_space(
+    scenario: Scenario, leads: int, in_detail: bool, metering: bool = False
+) -> spaces.Dict:
     nominal, steps = all_starts(scenario), scenario.timeline.steps
     widest = envelope(nominal)
     plant, timeline = true_plant(widest), widest.timeline
@@ -55,6 +59,23 @@ def observation_space(scenario: Scenario, leads: int, in_detail: bool) -> spaces
             (
                 "forecast_detail",
                 spaces.Dict([(key, _bounded(*ranges[key], shape)) for key in inputs]),
+            )
+        )
+    if metering:
+        # The meter's own past counts too, which a forecast's range may not hold.
+        lengths, anything = MeterOutlook.lengths(scenario, leads), (-np.inf, np.inf)
+        keys = SITE_CHANNELS, plant.tariff.channels(timeline)
+        by_stretch, by_interval = (
+            spaces.Dict([(key, spaces.Box(*anything, (length,), np.float64)) for key in each])
+            for each, length in zip(keys, lengths, strict=True)
+        )
+        so_far = {
+            key: spaces.Box(*anything, (), np.float64) for key in ("open_net_kwh", "open_pv_kwh")
+        }
+        parts.append(
+            (
+                "metering",
+                spaces.Dict({"by_stretch": by_stretch, "by_interval": by_interval, **so_far}),
             )
         )
     return spaces.Dict(parts)

@@ -51,6 +51,12 @@ class Forecasts:
             found |= channels
         return {key: found[key] for key in self._episode.truth}
 
+    def curves(self) -> dict[str, Channel]:
+        """Those channels whose forecast is the same whenever it is made."""
+        return {
+            k: each for kind in self._kinds for k, each in (kind.lasting_channels() or {}).items()
+        }
+
     def bounds(self) -> Bounds:
         found: Bounds = {}
         for kind in self._kinds:

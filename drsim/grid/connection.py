@@ -1,96 +1,184 @@
-"""The grid connection in the MILP: eqs. 2 and 6, on which each charge writes its costs and rows."""
+"""The grid connection in the MILP: eqs. 2 and 6, on which each charge writes its costs and rows.
 
-from collections.abc import Collection
-from typing import NamedTuple
+Like the meter, it works by meter interval.
+"""
+
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from drsim.core.arrays import Floats, Mask
-from drsim.grid.levels import Levels
+from drsim.grid.levels import LEVEL_TOLERANCE_KW, Levels
 from drsim.milp.builder import Columns, ModelBuilder, Terms, scaled
-from drsim.milp.part import Formulation, Horizon, Part, Softness
+from drsim.milp.part import Formulation, Horizon, Softness
+from drsim.milp.stretches import Power, Stretches
+from drsim.signals.channel import Forecast
+
+Rounding = Callable[[Floats], tuple[Columns, Any]]
 
 
 class Conditions(NamedTuple):
-    """What all the charges together set, which decides the variables that a connection needs."""
+    """What the site and all the charges together set, by interval. Infinity is no limit."""
 
+    inputs: Forecast
     import_price_per_kwh: Floats
     export_price_per_kwh: Floats
+    import_cap_kw: Floats
+    export_cap_kw: Floats
+    # Base load less PV, with all that an open interval has had so far.
+    site_kw: Floats
+    pv_kw: Floats
     levels: Levels
-    # The limit on export besides that of the level, as a number or by step.
-    export_cap_kw: Floats | float
+    # The edges of the billing periods, in seconds from the run's start.
+    period_edges_s: Floats
+
+
+class Setting(NamedTuple):
+    """What a connection is written for."""
+
+    builder: ModelBuilder
+    horizon: Horizon
+    stretches: Stretches
+    formulation: Formulation
+    softness: Softness
 
 
 class Connection:
-    """The columns `import_kw`, `export_kw` and `spill_kw`, balanced against the devices' parts."""
+    """The columns `import_kw`, `export_kw` and `spill_kw`, balanced against the `powers`.
+
+    Attributes
+    ----------
+    builder : ModelBuilder
+        What a charge writes into. Give its methods `index=connection.intervals.index`.
+    intervals
+        The meter intervals' `index`, `hours` and `edges_s`.
+    inputs : dict
+        The charges' channels, by interval.
+    least_net_kw, most_import_kw : array
+        The range of the home's net power, by interval.
+    roundings : list
+        Functions from a relaxed solution to binaries and their values, which save branching.
+    """
 
     def __init__(
         self,
-        builder: ModelBuilder,
+        setting: Setting,
         conditions: Conditions,
-        horizon: Horizon,
-        parts: Collection[Part],
-        formulation: Formulation,
-        softness: Softness,
+        powers: Mapping[Any, Power],
+        spillable_kw: Floats,
     ) -> None:
-        self.builder, self.conditions, self.horizon = builder, conditions, horizon
-        self.formulation, self.softness, self._parts = formulation, softness, parts
-        forecast = horizon.forecast
-        self.fixed_net_kw: Floats = (
-            forecast["base_load_kw"] - forecast["pv_kw"] + sum(part.fixed_kw for part in parts)
-        )
-        self.least_net_kw = self.fixed_net_kw + sum(part.least_kw for part in parts)
+        self.builder, self.horizon, self.stretches, self.formulation, self.softness = setting
+        self.conditions, self.inputs, self.powers = conditions, conditions.inputs, powers
+        self.intervals, every = self.stretches.intervals, powers.values()
+        self.fixed_net_kw: Floats = conditions.site_kw + sum(power.fixed_kw for power in every)
+        self.least_net_kw = self.fixed_net_kw + sum(power.least_kw for power in every)
         # What the devices could take without any import, if batteries gave all that they can.
         self.surplus_kw = np.maximum(-self.least_net_kw, 0)
-        self.most_import_kw = np.maximum(self.fixed_net_kw + sum(p.most_kw for p in parts), 0)
-        # The binaries that choose a power level, once that charge has written them.
-        self.exceeds_level: Columns = np.zeros(0, dtype=np.int64)
+        self.most_import_kw = np.maximum(self.fixed_net_kw + sum(p.most_kw for p in every), 0)
+        self.roundings: list[Rounding] = []
+        # By billing period: its intervals, and the binaries that choose its power level.
+        self.level_choices: list[tuple[Mask, Columns]] = []
 
-        # Trading both ways at once, or spilling PV to import more, would pay in these steps.
+        # Trading both ways at once, or spilling PV to import more, would pay in these intervals.
         buy, sell = conditions.import_price_per_kwh, conditions.export_price_per_kwh
-        two_way = (sell > buy) | (buy < 0) | formulation.one_way
-        self._exchange(two_way)
+        two_way = (sell > buy) | (buy < 0) | self.formulation.one_way
+        self._exchange(two_way, spillable_kw)
         self._balance()
         self._one_way(two_way & (self.surplus_kw > 0))
+        self._import_limit()
 
-    def price_energy(self, import_per_kwh: ArrayLike, export_per_kwh: ArrayLike) -> None:
+    def variables(
+        self, name: str, lower: ArrayLike, upper: ArrayLike, where: Mask | bool = True
+    ) -> Columns:
+        """One continuous variable for each interval, as `binaries` and `rows` have one each."""
+        return self.builder.variables(name, lower, upper, where, self.intervals.index)
+
+    def binaries(self, name: str, where: Mask | bool = True) -> Columns:
+        return self.builder.binaries(name, where=where, index=self.intervals.index)
+
+    def rows(
+        self, name: str, terms: Terms, sense: Any, rhs: ArrayLike, where: Mask | bool = True
+    ) -> None:
+        self.builder.rows(name, terms, sense, rhs, where, self.intervals.index)
+
+    def overload(self, name: str, limit_kw: Any, where: Mask | bool = True) -> tuple[Terms, Floats]:
+        """In the MPC: the slack by which import may pass a limit, and what it passes it by anyway.
+
+        That part is left unpriced, or it would swamp the relative gap. A plan has neither.
+        """
+        if (cost_per_kwh := self.softness.overload_cost_per_kwh) is None:
+            return [], np.zeros(len(self.surplus_kw))
+        possible = where & (self.most_import_kw > limit_kw + LEVEL_TOLERANCE_KW / 2)
+        cost = cost_per_kwh * self.intervals.hours
+        slack = self.builder.slack(name, cost, possible, self.intervals.index)
+        return [(-1, slack)], np.maximum(self.least_net_kw - limit_kw, 0)
+
+    def price_energy(self, import_per_kwh: Any, export_per_kwh: Any) -> None:
         """Add a charge's `prices_per_kwh` to the objective."""
-        step_h = self.horizon.timeline.step_h
-        self.builder.cost(np.multiply(step_h, import_per_kwh), self.import_kw)
-        self.builder.cost(np.multiply(-step_h, export_per_kwh), self.export_kw)
+        self.builder.cost(self.intervals.hours * import_per_kwh, self.import_kw)
+        self.builder.cost(-self.intervals.hours * export_per_kwh, self.export_kw)
 
-    def overshoot_kw(self, part: Part) -> Terms:
+    def add_constant(self, name: str, cost: float) -> None:
+        """A cost of the whole run that no action changes.
+
+        A plan's objective has it. The MPC's does not, since it would only loosen the gap.
+        """
+        if cost and self.softness.cost_per_k_h is None:
+            self.builder.cost(cost, self.builder.scalar(name, 1, 1))
+
+    def overshoot_kw(self, power: Power) -> Terms:
         """What each of a device's exclusive modes must import, even with all the surplus."""
-        return [(np.maximum(kw - self.surplus_kw[:, None], 0), on) for kw, on in part.exclusive_kw]
+        return [(np.maximum(kw - self.surplus_kw[:, None], 0), on) for kw, on in power.exclusive]
 
-    def _exchange(self, two_way: Mask) -> None:
+    def _exchange(self, two_way: Mask, spillable_kw: Floats) -> None:
         """Eq. 2. Spill is ours: eq. 6 has no place for PV that an export limit turns away."""
-        builder, tight, conditions = self.builder, self.formulation.tight, self.conditions
+        tight, conditions, stretches = self.formulation.tight, self.conditions, self.stretches
         paid_to_import = tight & (conditions.import_price_per_kwh < 0)
-        self.import_kw = builder.variables(
-            "import_kw", 0, np.where(paid_to_import, self.most_import_kw, np.inf)
-        )
         most_export_kw = np.where(two_way | tight, self.surplus_kw, np.inf)
-        self.export_kw = builder.variables("export_kw", 0, most_export_kw)
+        prefix = "" if stretches.are_steps else "metered_"
+        self.flow_names = [f"{prefix}{way}_kw" for way in ("import", "export", "spill")]
         limit_kw = np.minimum(conditions.levels.export_limit_kw[0], conditions.export_cap_kw)
-        spills = np.isfinite(limit_kw) & (self.surplus_kw > 0)
-        self.spill_kw = builder.variables("spill_kw", 0, self.surplus_kw, where=spills)
+        self.most_spill_kw = np.minimum(self.surplus_kw, spillable_kw) * np.isfinite(limit_kw)
+        names = iter(self.flow_names)
+        self.import_kw = self.variables(
+            next(names), 0, np.where(paid_to_import, self.most_import_kw, np.inf)
+        )
+        self.export_kw = self.variables(
+            next(names), 0, np.minimum(most_export_kw, conditions.export_cap_kw)
+        )
+        self.spill_kw = self.variables(next(names), 0, self.most_spill_kw, self.most_spill_kw > 0)
+        for way, columns in (
+            (("import", self.import_kw), ("export", self.export_kw)) if prefix else ()
+        ):
+            by_step = stretches.terms_by_step([(1, columns[stretches.interval])])
+            self.builder.derived(f"{way}_kw", f"{way}_by_step", by_step, 0)
 
     def _balance(self) -> None:
         """Eq. 6: import − export − spill − Σ device power = base load − PV."""
-        devices = [term for part in self._parts for term in scaled(part.power_kw, -1)]
+        devices = [term for power in self.powers.values() for term in scaled(power.terms, -1)]
         terms = [(1, self.import_kw), (-1, self.export_kw), (-1, self.spill_kw), *devices]
-        self.builder.rows("eq6_balance", terms, "=", self.fixed_net_kw)
+        self.rows("eq6_balance", terms, "=", self.fixed_net_kw)
 
     def _one_way(self, where: Mask) -> None:
         """import ≤ most·u and export + spill ≤ surplus·(1 − u), with u binary."""
-        builder, surplus_kw = self.builder, self.surplus_kw
-        imports = builder.binaries("imports", where=where)
+        if not where.any():
+            return
+        imports, surplus_kw = self.binaries("imports", where), self.surplus_kw
         inward = [(1, self.import_kw), (-self.most_import_kw, imports)]
         outward = [(1, self.export_kw), (1, self.spill_kw), (surplus_kw, imports)]
-        builder.rows("one_way_import", inward, "<=", 0, where)
-        builder.rows("one_way_export", outward, "<=", surplus_kw, where)
+        self.rows("one_way_import", inward, "<=", 0, where)
+        self.rows("one_way_export", outward, "<=", surplus_kw, where)
+
+    def _import_limit(self) -> None:
+        """import ≤ the least of the charges' limits."""
+        cap_kw = self.conditions.import_cap_kw
+        if (binds := self.most_import_kw > cap_kw).any():
+            slack, unavoidable_kw = self.overload("over_limit_kw", cap_kw)
+            self.rows(
+                "import_limit", [(1, self.import_kw), *slack], "<=", cap_kw + unavoidable_kw, binds
+            )
 
     def _surplus_inequality(self) -> None:
         """import ≥ Σ (mode power − surplus)⁺ · mode binary, over all devices.
@@ -98,7 +186,7 @@ class Connection:
         It holds because (a − s)⁺ + (b − s)⁺ ≤ (a + b − s)⁺ for a, b, s ≥ 0. It stops a
         fractional heater from soaking up surplus PV that a real one would overshoot.
         """
-        overshoot = [term for part in self._parts for term in scaled(self.overshoot_kw(part), -1)]
-        self.builder.rows(
-            "surplus", [(1, self.import_kw), *overshoot], ">=", 0, self.surplus_kw > 0
-        )
+        overshoot = [
+            t for power in self.powers.values() for t in scaled(self.overshoot_kw(power), -1)
+        ]
+        self.rows("surplus", [(1, self.import_kw), *overshoot], ">=", 0, self.surplus_kw > 0)

@@ -1,47 +1,155 @@
 """The grid's side of the MILP, eqs. 1-11: the connection, with each charge written on it."""
 
-from collections.abc import Collection
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from drsim.core.arrays import Floats
-from drsim.grid.connection import Conditions, Connection
+from drsim.core.arrays import Floats, Mask
+from drsim.grid import spill_rows
+from drsim.grid.charges.base import Charge
+from drsim.grid.connection import Conditions, Connection, Setting
+from drsim.grid.meter import split_net_power
+from drsim.grid.periods import billing_periods
+from drsim.grid.site import Site
 from drsim.grid.tariff import Tariff
-from drsim.milp.builder import ModelBuilder
-from drsim.milp.part import Formulation, Horizon, Part, Softness
+from drsim.milp.builder import evaluate, values_of
+from drsim.milp.part import Metering, Part
+from drsim.milp.stretches import Power
+from drsim.signals.fields import NO_LIMIT_KW
+
+SITE_CHANNELS = ("base_load_kw", "pv_kw")
+# The keys in `powers` of PV that is lost before the meter. No device can have such a name.
+CLIPPED, CURTAILED = ("clipped",), ("curtailed",)
 
 
 class Grid(Connection):
     def __init__(
-        self,
-        builder: ModelBuilder,
-        tariff: Tariff,
-        horizon: Horizon,
-        parts: Collection[Part],
-        formulation: Formulation,
-        softness: Softness,
+        self, setting: Setting, tariff: Tariff, site: Site, parts: Mapping[str, Part]
     ) -> None:
-        charges, forecast = tariff.charges, horizon.forecast
-        import_price, export_price = np.zeros((2, horizon.steps))
-        export_cap_kw: Any = np.inf
-        for charge in charges:
-            for total, price in zip(
-                (import_price, export_price), charge.prices_per_kwh(forecast), strict=True
-            ):
-                total += np.asarray(price)
-            if limits_kw := charge.limits_kw(charge.rates(), forecast):
-                export_cap_kw = np.minimum(export_cap_kw, limits_kw[1])
-        conditions = Conditions(import_price, export_price, tariff.levels(), export_cap_kw)
-        super().__init__(builder, conditions, horizon, parts, formulation, softness)
-        self.import_limit_kw, self.export_limit_kw, _ = conditions.levels
+        stretches, charges, metering = setting.stretches, tariff.charges, _metering(setting)
+        base_kw, pv_kw = (metering.by_stretch[key] for key in SITE_CHANNELS)
+        conditions = _conditions(setting, tariff, charges, metering)
+        powers: dict[Any, Power] = {
+            n: stretches.metered(p.power(stretches)) for n, p in parts.items()
+        }
+        # A user's own generator is not capped, and so the meter may spill its output too.
+        uncapped = (powers[name] for name, part in parts.items() if not part.output_kw)
+        spillable_kw = conditions.pv_kw - sum(
+            np.minimum(p.least_kw + p.fixed_kw, 0) for p in uncapped
+        )
+
+        buy, sell = (conditions.inputs[f"{way}_price_per_kwh"] for way in ("import", "export"))
+        curtails = site.curtail & (np.minimum(buy, sell) < 0) & (conditions.pv_kw > 0)
+        batteries = {name: part for name, part in parts.items() if part.on_inverter}
+        self.cuts: dict[Any, Power] = {}
+        rounding = None
+        if site.inverter_kw is not None:
+            excess_kw, shared = (
+                conditions.pv_kw - site.inverter_kw,
+                [powers[name] for name in batteries],
+            )
+            self.cuts[CLIPPED], rounding = spill_rows.clipping(
+                setting, conditions, excess_kw, shared, curtails
+            )
+        if curtails.any():
+            self.cuts[CURTAILED] = spill_rows.curtailment(setting, conditions.pv_kw, curtails)
+        super().__init__(setting, conditions, powers | self.cuts, spillable_kw)
+        self.roundings += [rounding] if rounding else []
+
         for charge in charges:
             charge.formulate(self)
-        if formulation.tight:
+        self.export_limit = spill_rows.add_export_limit(self, curtails)
+        if self.cuts:
+            is_forced = len(charges) > 2 or bool(self.level_choices)
+            spill_rows.keep_within_pv(self, self.cuts.values(), curtails, is_forced)
+        if batteries and site.inverter_kw is not None:
+            spill_rows.cap_at_inverter(self, batteries.values(), site.inverter_kw - pv_kw)
+        self._output_cap = None
+        if any(part.output_kw for part in parts.values()):
+            closed = site.curtail & (sell < 0)[stretches.interval] & (pv_kw > 0)
+            self._output_cap = spill_rows.OutputCap(
+                self, parts.values(), base_kw - pv_kw, self.export_limit, closed
+            )
+        if setting.formulation.tight:
             self._surplus_inequality()
 
-    def level_kw(self, solution: Floats) -> tuple[float, Any]:
-        """The import limit of the level that a solution buys, and the limit on export under it."""
-        level = round(solution[self.exceeds_level].sum())
-        export_limit_kw = np.minimum(self.export_limit_kw[level], self.conditions.export_cap_kw)
-        return float(self.import_limit_kw[level]), export_limit_kw
+    def level_kw(self, solution: Floats) -> float:
+        """The highest power level that a solution buys."""
+        level = max((round(solution[each].sum()) for _, each in self.level_choices), default=0)
+        return float(self.conditions.levels.import_limit_kw[level])
+
+    def flows_kw(self, solution: Floats) -> Floats:
+        """Import, export and spill by interval, as a solution has them."""
+        return values_of(np.array([self.import_kw, self.export_kw, self.spill_kw]), solution)
+
+    def metered_kw(self, solution: Floats) -> Floats:
+        """The same by the meter's rule, since at equal prices the solver's split is free."""
+        net_kw = (1, -1, -1) @ self.flows_kw(solution)
+        return np.array(split_net_power(net_kw, self.export_limit.at(solution)))
+
+    def cut_kw(self, solution: Floats) -> Any:
+        return sum(evaluate(power.terms, solution) + power.fixed_kw for power in self.cuts.values())
+
+    def spills_output(self, solution: Floats) -> Mask:
+        """The steps in which a store gives out what the plant would hold back."""
+        if self._output_cap is None:
+            return np.zeros(self.horizon.steps, bool)
+        return self._output_cap.broken(solution)
+
+
+def _metering(setting: Setting) -> Metering:
+    """Cut to the horizon, or made from the values by step."""
+    stretches, given, forecast = (
+        setting.stretches,
+        setting.horizon.metering,
+        setting.horizon.forecast,
+    )
+    if stretches.are_steps:
+        return Metering(forecast, forecast)
+    if given is None:
+        tariff_keys = (key for key in forecast if "." not in key)
+        return Metering(
+            {key: forecast[key][stretches.step] for key in SITE_CHANNELS},
+            {key: stretches.on_intervals(key, forecast[key]) for key in tariff_keys},
+        )
+    return given._replace(
+        by_stretch={key: each[: len(stretches.step)] for key, each in given.by_stretch.items()},
+        by_interval={
+            key: each[: len(stretches.intervals.hours)] for key, each in given.by_interval.items()
+        },
+    )
+
+
+def _conditions(
+    setting: Setting, tariff: Tariff, charges: list[Charge], metering: Metering
+) -> Conditions:
+    stretches, inputs = setting.stretches, metering.by_interval
+    hours = stretches.intervals.hours
+    prices, caps_kw = np.zeros((2, len(hours))), np.full((2, len(hours)), np.inf)
+    for charge in charges:
+        for total, price in zip(prices, charge.prices_per_kwh(inputs), strict=True):
+            total += np.asarray(price)
+        for cap_kw, limit_kw in zip(
+            caps_kw, charge.limits_kw(charge.rates(), inputs) or (), strict=False
+        ):
+            np.minimum(cap_kw, np.where(limit_kw < NO_LIMIT_KW, limit_kw, np.inf), out=cap_kw)
+    base_kw, pv_kw = (metering.by_stretch[key] for key in SITE_CHANNELS)
+    site_kw = base_kw - pv_kw
+    if not stretches.are_steps:
+        site_kw, pv_kw = stretches.interval_sums(site_kw), stretches.interval_sums(pv_kw)
+        site_kw[0] += metering.open_net_kwh / hours[0]
+        pv_kw[0] += metering.open_pv_kwh / hours[0]
+    periods = billing_periods(tariff.billing_period, setting.horizon.timeline)
+    (buy, sell), (import_cap_kw, export_cap_kw) = prices, caps_kw
+    return Conditions(
+        inputs,
+        buy,
+        sell,
+        import_cap_kw,
+        export_cap_kw,
+        site_kw,
+        pv_kw,
+        tariff.levels(),
+        periods.edges_s,
+    )

@@ -1,10 +1,11 @@
 """A device as a chain with one state, tied to the others only through each step's power."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from math import inf
 from typing import NamedTuple
 
-from drsim.core.arrays import Floats
+from drsim.core.arrays import Floats, Mask
 from drsim.milp.builder import Columns
 
 
@@ -48,3 +49,7 @@ class Chain:
     # The state's columns, and the rows whose duals price it. Without them, it is a count.
     state: Columns | None = None
     dynamics: str | None = None
+    # By stretch and mode, where power changes within a step.
+    stretch_kw: Floats | None = None
+    # Binaries by stretch, each with the value that every mode gives it there.
+    implied: Sequence[tuple[Columns, Mask]] = ()

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,6 +13,7 @@ from drsim.core.errors import InputError
 from drsim.core.timeline import Timeline
 from drsim.milp.builder import Columns, ModelBuilder, Terms
 from drsim.milp.chain import Chain
+from drsim.milp.stretches import Power, Stretches
 from drsim.signals.channel import Forecast, of_device
 
 Discretisation = Literal["mean", "exact", "safe"]
@@ -42,6 +43,19 @@ class Formulation:
         return self.name == "tight"
 
 
+class Metering(NamedTuple):
+    """What the meter will see, where its intervals are not the steps.
+
+    `by_stretch` has the base load and PV, and `by_interval` the tariff's channels. The two
+    energies are those of the open interval so far.
+    """
+
+    by_stretch: Forecast
+    by_interval: Forecast
+    open_net_kwh: float = 0.0
+    open_pv_kwh: float = 0.0
+
+
 @dataclass(frozen=True)
 class Horizon:
     """The steps that one MILP covers, and all that is known as they begin."""
@@ -60,6 +74,8 @@ class Horizon:
     added_cost_per_kwh: Mapping[str, float] = field(default_factory=dict)
     # The state of the tariff's charges, such as a peak so far.
     charges: Mapping[str, float] = field(default_factory=dict)
+    # Without it, inputs are taken to hold through each step, and an interval to open now.
+    metering: Metering | None = None
 
     def at_step_ends(self, channel: str, side: int) -> Floats:
         """The tighter limit of the two steps that meet at each boundary; `side` 1 is a minimum."""
@@ -93,6 +109,8 @@ class PartRequest:
     horizon: Horizon
     formulation: Formulation
     softness: Softness
+    stretches: Stretches
+    export_is_limited: bool = False
 
     @cached_property
     def forecast(self) -> Forecast:
@@ -117,20 +135,57 @@ class PartRequest:
         price = self.horizon.forecast["import_price_per_kwh"].mean()
         return float(price) + self.horizon.added_cost_per_kwh.get(self.name, 0.0)
 
+    def guarded_steps(self, wear_cost_per_kwh: float, round_trip: float) -> Mask:
+        """Where a store could gain by wasting energy, and so needs a direction binary.
+
+        That is at a negative price. Under an export limit it is also before one that outweighs
+        the wear, since waste would make room to be paid for.
+        """
+        forecast = self.horizon.forecast
+        lowest = np.minimum(forecast["import_price_per_kwh"], forecast["export_price_per_kwh"])
+        guarded = (lowest < 0) | self.formulation.one_way
+        if self.export_is_limited:
+            guarded[: np.flatnonzero(-lowest > wear_cost_per_kwh * round_trip).max(initial=0)] = (
+                True
+            )
+        return guarded
+
     def named(self, family: str) -> str:
         return f"{self.name}.{family}"
 
 
 @dataclass(frozen=True)
 class Part:
-    """A device's mean power in each step is `power_kw` + `fixed_kw` (eq. 7).
+    """A device's share of the MILP. Its mean power in a step is `power_kw` + `fixed_kw` (eq. 7).
 
-    `power_kw` lies from `least_kw` to `most_kw`. `exclusive_kw` is a share of it on binaries
-    of which at most one is on in a step. `read` turns a solution into `action` and any states.
-
-    A device that can state itself as a `chain` lets `tight` search and bound it far faster.
-    Without one, `rounded` turns a relaxed solution into values for its binaries.
-    `carry` is accepted and not used, since the MPC refills its model for any device.
+    Parameters
+    ----------
+    power_kw
+        (coefficient, variables) terms by step. [kW]
+    most_kw, least_kw
+        The range of `power_kw`. [kW]
+    read
+        Turns a solution into `action`, and any states, by step.
+    fixed_kw
+        Power that no variable changes. [kW]
+    exclusive_kw
+        A share of `power_kw` on binaries, of which at most one is on in a step. [kW]
+    rounded
+        Turns a relaxed solution into its binaries and their values, which saves branching.
+    chain
+        The device as a one-state chain, which the decomposition searches and bounds far faster.
+    carry
+        Accepted and not used, since the MPC refills its model for any device.
+    by_stretch
+        Its power by stretch, if that changes within a step and the meter can see it.
+    output_kw
+        A store's discharge, which the plant caps so that it is never spilt. [kW]
+    guarded
+        The steps in which that cap needs a binary, as `request.guarded_steps` gives them.
+    on_inverter
+        Whether it shares the PV's inverter.
+    target_action
+        Whether its action is the home's net power, and not what `read` gives.
     """
 
     power_kw: Terms
@@ -142,3 +197,15 @@ class Part:
     rounded: Callable[[Floats], tuple[Columns, Mask]] | None = None
     chain: Callable[[], Chain] | None = None
     carry: Callable[[int, Floats, Mapping[str, float]], dict[int, float] | None] | None = None
+    by_stretch: Power | None = None
+    output_kw: Terms = ()
+    guarded: Mask | None = None
+    on_inverter: bool = False
+    target_action: bool = False
+
+    def power(self, stretches: Stretches) -> Power:
+        """By stretch."""
+        by_step = Power(
+            self.power_kw, self.fixed_kw, self.least_kw, self.most_kw, self.exclusive_kw
+        )
+        return self.by_stretch or stretches.held(by_step)

@@ -27,6 +27,15 @@ class Stated:
         if extended:
             _check_numbers(self.whole)
 
+    @property
+    def is_changed(self) -> bool:
+        built, whole = self.built, self.whole
+        if not self.only_adds or built.matrix.shape != whole.matrix.shape:
+            return True
+        return not all(
+            np.array_equal(getattr(built, k), getattr(whole, k)) for k in ("cost", "lower", "upper")
+        )
+
     @cached_property
     def only_adds(self) -> bool:
         """Whether every built row is as it was, and no built variable was loosened or removed."""

@@ -7,14 +7,16 @@ import numpy as np
 from drsim.core.arrays import Floats
 from drsim.core.errors import InputError, located
 from drsim.core.timeline import format_duration
-from drsim.grid.formulation import Grid
+from drsim.grid.connection import Setting
+from drsim.grid.formulation import SITE_CHANNELS, Grid
 from drsim.milp.builder import ModelBuilder, evaluate
-from drsim.milp.part import Formulation, Horizon, Part, PartRequest, Softness
+from drsim.milp.part import Formulation, Horizon, Metering, Part, PartRequest, Softness
+from drsim.milp.stretches import Stretches
 from drsim.plant.home_meter import HomeMeter
 from drsim.scenario.validated import Scenario
 from drsim.signals.channel import detailed
 
-MAX_STEPS = 10_000
+MAX_STEPS, MAX_INTERVALS = 10_000, 100_000
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,12 @@ class Milp:
             power_kw = np.maximum(evaluate(part.power_kw, solution) + part.fixed_kw, part.least_kw)
             for key, values in {"power_kw": power_kw, **part.read(solution)}.items():
                 quantities.setdefault(key, {})[name] = values
+        if holders := [name for name, part in self.parts.items() if part.target_action]:
+            forecast = self.grid.horizon.forecast
+            net_kw = (
+                forecast["base_load_kw"] - forecast["pv_kw"] + sum(quantities["power_kw"].values())
+            )
+            quantities["action"] |= dict.fromkeys(holders, net_kw)
         return quantities
 
 
@@ -62,8 +70,29 @@ def whole_run(scenario: Scenario, with_detail: bool) -> Horizon:
         name: device.simulator(scenario.site, timeline).state(0)
         for name, device in scenario.devices.items()
     }
+    metering, stretches = None, stretches_of(scenario, 0, timeline.steps)
+    if not stretches.are_steps:
+        tariff_keys = scenario.tariff.channels(timeline)
+        metering = Metering(
+            {key: channels[key].per_step(stretches.edges_s) for key in SITE_CHANNELS},
+            {key: channels[key].per_step(stretches.interval_edges_s) for key in tariff_keys},
+        )
     charges = HomeMeter(scenario).states()
-    return Horizon(timeline, 0, timeline.steps, forecast, states, detail=detail, charges=charges)
+    return Horizon(
+        timeline,
+        0,
+        timeline.steps,
+        forecast,
+        states,
+        detail=detail,
+        charges=charges,
+        metering=metering,
+    )
+
+
+def stretches_of(scenario: Scenario, first: int, steps: int, is_known: bool = True) -> Stretches:
+    meter_s = int(scenario.tariff.meter_interval.total_seconds())
+    return Stretches(scenario.timeline, first, steps, meter_s, is_known)
 
 
 def build_milp(
@@ -74,20 +103,29 @@ def build_milp(
     integer_steps: int | None = None,
 ) -> Milp:
     softness = softness or Softness()
-    time = horizon.timeline.stamps(horizon.first, horizon.steps)
-    builder = ModelBuilder(time, horizon.steps if integer_steps is None else integer_steps)
+    stretches = stretches_of(scenario, horizon.first, horizon.steps, horizon.metering is not None)
+    if (count := len(stretches.interval_edges_s) - 1) > MAX_INTERVALS:
+        problem = f"gives {count:,} intervals, and one MILP may have {MAX_INTERVALS:,}; lengthen it"
+        raise InputError(problem, ("tariff", "meter_interval"), format_duration(stretches.meter_s))
+    tariff, site = scenario.tariff, scenario.site
+    is_limited = bool(
+        site.curtail or np.isfinite(tariff.levels()[1][0]) or "export_limit_kw" in horizon.forecast
+    )
+    builder = ModelBuilder(
+        stretches.time, horizon.steps if integer_steps is None else integer_steps
+    )
     parts, columns_of = {}, {}
     for name, device in scenario.devices.items():
         first = builder.size
         with located("devices", name):
             parts[name] = device.formulate(
-                PartRequest(name, builder, horizon, formulation, softness)
+                PartRequest(name, builder, horizon, formulation, softness, stretches, is_limited)
             )
         columns_of[name] = slice(first, builder.size)
         power_kw, fixed_kw = parts[name].power_kw, parts[name].fixed_kw
         builder.derived(f"{name}.power_kw", f"{name}.eq7_power", power_kw, fixed_kw)
     device_rows = [family.name for family in builder.row_families]
     device_costs = builder.objective()
-    grid = Grid(builder, scenario.tariff, horizon, parts.values(), formulation, softness)
+    grid = Grid(Setting(builder, horizon, stretches, formulation, softness), tariff, site, parts)
     builder.finish()
     return Milp(builder, parts, columns_of, device_rows, device_costs, grid)

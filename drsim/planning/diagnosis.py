@@ -1,11 +1,10 @@
 """Why a plan is infeasible: which device, limit or extension, and when."""
 
-from collections.abc import Mapping
-
 import numpy as np
 
 from drsim.core.arrays import Floats
 from drsim.core.timeline import format_duration
+from drsim.milp.builder import evaluate
 from drsim.milp.labelled import LabelledModel
 from drsim.milp.matrices import Matrices
 from drsim.milp.part import Discretisation, Formulation, Horizon, Softness
@@ -54,25 +53,25 @@ def explain_infeasible(
 ) -> str | None:
     """Try each device alone, then all of them under the top power level. None if all is well."""
     form = Formulation("std", discretisation=discretisation)
-    # Copied, not validated again: a controller's scenario may have its data withheld.
-    levels = {"power_levels_kw": (), "power_level_cost_per_day": ()}
-    unlimited = scenario.tariff.model_copy(update=levels)
+    soft = Softness(cost_per_k_h=1, overload_cost_per_kwh=1, excuses_unavoidable=False)
     for name, device in scenario.devices.items():
-        alone = scenario.model_copy(update={"tariff": unlimited, "devices": {name: device}})
-        milp = build_milp(alone, horizon, form, Softness(cost_per_k_h=1, excuses_unavoidable=False))
-        nearest = _least_broken(milp, ("beyond_min_c", "beyond_max_c"))
+        # Copied, not validated again: a controller's scenario may have its data withheld.
+        milp = build_milp(
+            scenario.model_copy(update={"devices": {name: device}}), horizon, form, soft
+        )
+        solution = _least_broken(milp, ("beyond_min_c", "beyond_max_c"))
+        nearest = {} if solution is None else milp.read(solution)
         if "temperature_c" in nearest and (problem := _broken_limit(name, nearest, horizon, form)):
             return problem
-    if not scenario.tariff.power_levels_kw:
-        return None
     milp = build_milp(scenario, horizon, form, Softness(overload_cost_per_kwh=1))
-    return _overload(scenario, horizon, _least_broken(milp, ("overload_kw",)).get("power_kw", {}))
+    return _overload(scenario, milp, _least_broken(milp, ("overload_kw", "over_limit_kw")))
 
 
-def _least_broken(milp: Milp, slacks: tuple[str, ...]) -> dict[str, dict[str, Floats]]:
-    families = [f for f in milp.builder.variable_families if f.name.endswith(slacks)]
+def _least_broken(milp: Milp, slacks: tuple[str, ...]) -> Floats | None:
+    named = ((f, f.name.rstrip("_0123456789")) for f in milp.builder.variable_families)
+    families = [family for family, name in named if name.endswith(slacks)]
     if not families:
-        return {}
+        return None
     milp.builder.minimise_only(np.concatenate([family.columns for family in families]))
     labelled = LabelledModel()
     labelled.fill(milp.builder)
@@ -80,7 +79,7 @@ def _least_broken(milp: Milp, slacks: tuple[str, ...]) -> dict[str, dict[str, Fl
     report = branch_and_bound(stated, _OPTIONS)
     # A breach that a longer search might have avoided proves nothing.
     unproven = report.objective > _NOTICED and not report.bound > 0
-    return {} if report.values is None or unproven else milp.read(stated.by_column(report.values))
+    return None if report.values is None or unproven else stated.by_column(report.values)
 
 
 def _broken_limit(
@@ -123,16 +122,26 @@ def _broken_within_steps(
     )
 
 
-def _overload(scenario: Scenario, horizon: Horizon, power_kw: Mapping[str, Floats]) -> str | None:
-    top_kw, forecast = scenario.tariff.power_levels_kw[-1], horizon.forecast
-    net_kw = forecast["base_load_kw"] - forecast["pv_kw"] + sum(power_kw.values())
-    step = int(np.argmax(net_kw > top_kw + _NOTICED))
-    if net_kw[step] <= top_kw + _NOTICED:
+def _overload(scenario: Scenario, milp: Milp, solution: Floats | None) -> str | None:
+    if solution is None:
         return None
-    running = ["the base load", *(name for name, kw in power_kw.items() if kw[step] > _NOTICED)]
+    grid = milp.grid
+    import_kw, cap_kw = grid.metered_kw(solution)[0], grid.conditions.import_cap_kw
+    top_kw = grid.conditions.levels.import_limit_kw[-1]
+    if not (over := import_kw > np.minimum(cap_kw, top_kw) + _NOTICED).any():
+        return None
+    at = int(over.argmax())
+    powers_kw = {
+        n: evaluate(grid.powers[n].terms, solution) + grid.powers[n].fixed_kw for n in milp.parts
+    }
+    running = ["the base load", *(name for name, kw in powers_kw.items() if kw[at] > _NOTICED)]
+    limit, mend = f"tariff.power_levels_kw ends at {top_kw:g} kW", "add a higher level"
+    if cap_kw[at] < top_kw:
+        limit, mend = f"tariff.import_limit_kw is {cap_kw[at]:g} kW", "raise it"
+    elif getattr(scenario.tariff, "contracted_kw", None):
+        limit, mend = f"tariff.contracted_kw is {top_kw:g} kW", "raise it"
+    when = scenario.timeline.describe(grid.intervals.edges_s[at])
     return (
-        f"tariff.power_levels_kw ends at {top_kw:g} kW, but at "
-        f"{_when(horizon, step)} the nearest plan imports "
-        f"{net_kw[step]:.2f} kW for {', '.join(running)}; add a higher level, or widen windows "
-        "and limits"
+        f"{limit}, but at {when} the nearest plan imports {import_kw[at]:.2f} kW for "
+        f"{', '.join(running)}; {mend}, or widen windows and limits"
     )

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from drsim.core.arrays import Floats
-from drsim.milp.builder import ABSENT, evaluate
+from drsim.milp.builder import ABSENT
 from drsim.milp.labelled import LabelledModel
 from drsim.milp.matrices import FEASIBILITY_TOLERANCE, Matrices
 from drsim.milp.part import Formulation, Horizon, Softness
@@ -61,35 +61,6 @@ class Instance:
             n: on_import + added[built.variables[f"{n}.power_kw"]].mean() for n in self.milp.parts
         }
         return costs if any(costs.values()) else {}
-
-    def gains_by_waste(self, by_label: Floats) -> bool:
-        """Whether an extension makes a solution trade or charge both ways at once, or spill early.
-
-        The model forbids that only in steps where the tariff's own prices would reward it.
-        """
-        stated, milp = self.stated, self.milp
-        if not stated.extended:
-            return False
-        solution = stated.by_column(by_label)
-        for name, power_kw in milp.read(solution)["power_kw"].items():
-            part = milp.parts[name]
-            stated_kw = evaluate(part.power_kw, solution) + part.fixed_kw
-            if part.least_kw < 0 and np.abs(stated_kw - power_kw).max() > FEASIBILITY_TOLERANCE:
-                return True
-        flows = np.array([stated.built.variables.get(name, self.horizon.steps) for name in _FLOWS])
-        net_kw, limit_kw = solution[flows].T @ (1, -1, -1), milp.grid.level_kw(solution)[1]
-        metered = net_kw.clip(min=0), (-net_kw).clip(0, limit_kw), (-net_kw - limit_kw).clip(min=0)
-        if np.abs(metered - solution[flows]).max() <= FEASIBILITY_TOLERANCE:
-            return False
-        # At equal prices the solver's split is free, and the meter's does as well.
-        whole, mended = stated.whole, by_label.copy()
-        mended[stated.labelled.labels[flows]] = metered
-        before, after = by_label[whole.variables.labels], mended[whole.variables.labels]
-        costs_more = whole.cost @ (after - before) > 1e-7
-        return not stated.is_plain or bool(costs_more) or not whole.allows(after)
-
-
-_FLOWS = ("import_kw", "export_kw", "spill_kw")
 
 
 class HomeModel:

@@ -14,6 +14,7 @@ from drsim.planning.build import whole_run
 from drsim.planning.diagnosis import blame_extension, explain_infeasible
 from drsim.planning.model import HomeModel
 from drsim.planning.options import PlanOptions
+from drsim.planning.waste import without_waste
 from drsim.plant.actions import within
 from drsim.plant.datasets import household_dataset, labelled
 from drsim.scenario.draws import check_seed, realise
@@ -46,12 +47,13 @@ class HardProblem:
     def search(self) -> Report:
         """Solve. At a limit, the report may hold a bound and no plan."""
         report = self._solved()
-        wastes = report.values is not None and self._instance.gains_by_waste(report.values)
-        if self._handed_out and wastes:
+        tidy = without_waste(self._instance, report)
+        if self._handed_out and not tidy and self._instance.stated.is_changed:
             warnings.warn(_WASTES, stacklevel=3)
-        elif (wastes or self._may_be_unbounded(report)) and self._home.forbid_waste():
+        elif (not tidy or self._may_be_unbounded(report)) and self._home.forbid_waste():
             self._instance = self._home.fill(self._horizon)
-            report = self._solved()
+            tidy = self._solved()
+        report = tidy or report
         if report.status == "infeasible":
             raise self._infeasible()
         if report.status == "failed":
@@ -111,15 +113,14 @@ class HardProblem:
         data = household_dataset(
             self.scenario, self._horizon.first, self._horizon.forecast, quantities
         )
-        # From the net power by the meter's rule, since at equal prices the solver's split is free.
-        level_kw, export_limit_kw = self._instance.milp.grid.level_kw(solution)
-        net_kw = data["net_kw"]
-        data["import_kw"] = net_kw.clip(min=0)
-        data["export_kw"] = (-net_kw).clip(0, export_limit_kw)
-        data["spill_kw"] = (-net_kw - export_limit_kw).clip(min=0)
+        grid = self._instance.milp.grid
+        flows_kw, level_kw = grid.metered_kw(solution), grid.level_kw(solution)
+        flows_kw[2] += grid.cut_kw(solution)
+        for key, by_interval in zip(("import_kw", "export_kw", "spill_kw"), flows_kw, strict=True):
+            data[key] = "time", grid.stretches.step_means(by_interval)
         data.attrs.update(
             self.figures(report),
-            peak_kw=float(data["import_kw"].max()),
+            peak_kw=float(flows_kw[0].max()),
             power_level_kw=level_kw if np.isfinite(level_kw) else np.nan,
         )
         return labelled(data)

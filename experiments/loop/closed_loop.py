@@ -36,7 +36,13 @@ class ClosedLoop:
             _forecast_horizon(controller, scenario),
             getattr(controller, "forecast_detail", False),
         )
-        self._env = HouseholdEnv(scenario, horizon, forecast_detail=detail, forecaster=forecaster)
+        self._env = HouseholdEnv(
+            scenario,
+            horizon,
+            forecast_detail=detail,
+            forecaster=forecaster,
+            metering=getattr(controller, "metering", False) is True,
+        )
         self.observation, _ = self._env.reset(seed=settings["seed"])
         self._trace = self._env.keep_trace()
         self._log = DecisionLog(list(scenario.devices), scenario.timeline.steps)

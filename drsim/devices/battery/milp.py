@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from drsim.core.arrays import Floats
+from drsim.core.arrays import Floats, Mask
 from drsim.devices.battery.description import BatteryDescription
 from drsim.milp.builder import ABSENT, Columns
 from drsim.milp.part import Part, PartRequest
@@ -14,7 +14,10 @@ def formulate_battery(battery: BatteryDescription, request: PartRequest) -> Part
     discharge = builder.variables(request.named("discharge_kw"), 0, battery.discharge_kw)
     builder.cost(battery.wear_cost_per_kwh * step_h, discharge)
     stored = _balance(battery, request, charge, discharge)
-    charges = _one_way(battery, request, charge, discharge)
+    round_trip = battery.charge_efficiency * battery.discharge_efficiency
+    guarded = request.guarded_steps(battery.wear_cost_per_kwh, round_trip)
+    charges = _one_way(battery, request, charge, discharge, guarded)
+    recovered = _regain_reserve(battery, request, discharge, stored)
     _end_debt(battery, request, stored)
 
     def power_kw(solution: Floats) -> Floats:
@@ -35,12 +38,20 @@ def formulate_battery(battery: BatteryDescription, request: PartRequest) -> Part
         action = planned_kw / np.where(planned_kw > 0, battery.charge_kw, battery.discharge_kw)
         return {"action": action, "power_kw": planned_kw, "charge_kwh": charge_kwh}
 
+    def rounded(solution: Floats) -> tuple[Columns, Mask]:
+        choices = power_kw(solution) > 0, solution[stored] >= battery.min_kwh - 1e-9
+        return np.append(charges, recovered), np.append(*choices)
+
     return Part(
         power_kw=[(1, charge), (-1, discharge)],
         least_kw=-battery.discharge_kw,
         most_kw=np.full(steps, battery.charge_kw),
         read=read,
-        rounded=lambda solution: (charges, power_kw(solution) > 0),
+        rounded=rounded,
+        output_kw=[(1, discharge)],
+        guarded=guarded,
+        on_inverter=True,
+        target_action=battery.holds_target,
     )
 
 
@@ -49,7 +60,8 @@ def _balance(
 ) -> Columns:
     """stored[k+1] = stored[k] + (charge·efficiency − discharge/efficiency)·step."""
     builder, step_h = request.draft, request.horizon.timeline.step_h
-    stored = builder.variables(request.named("charge_kwh"), battery.min_kwh, battery.capacity_kwh)
+    least_kwh = min(battery.min_kwh, request.state["charge_kwh"])
+    stored = builder.variables(request.named("charge_kwh"), least_kwh, battery.capacity_kwh)
     flows = [
         (-step_h * battery.charge_efficiency, charge),
         (step_h / battery.discharge_efficiency, discharge),
@@ -65,13 +77,31 @@ def _balance(
     return stored
 
 
-def _one_way(
-    battery: BatteryDescription, request: PartRequest, charge: Columns, discharge: Columns
+def _regain_reserve(
+    battery: BatteryDescription, request: PartRequest, discharge: Columns, stored: Columns
 ) -> Columns:
-    """charge ≤ most·u and discharge ≤ most·(1 − u), where a negative price would pay for both."""
-    builder, forecast = request.draft, request.horizon.forecast
-    where = np.minimum(forecast["import_price_per_kwh"], forecast["export_price_per_kwh"]) < 0
-    where |= request.formulation.one_way
+    """Under its reserve it gives nothing: discharge ≤ most·r and stored ≥ now + shortfall·r."""
+    builder, now_kwh = request.draft, request.state["charge_kwh"]
+    if (short_kwh := battery.min_kwh - now_kwh) <= 1e-9:
+        return np.full(len(stored), ABSENT)
+    recovered = builder.binaries(request.named("has_reserve"))
+    gives = [(1, discharge), (-battery.discharge_kw, recovered)]
+    builder.rows(request.named("gives_above_reserve"), gives, "<=", 0)
+    builder.rows(
+        request.named("keeps_reserve"), [(1, stored), (-short_kwh, recovered)], ">=", now_kwh
+    )
+    return recovered
+
+
+def _one_way(
+    battery: BatteryDescription,
+    request: PartRequest,
+    charge: Columns,
+    discharge: Columns,
+    where: Mask,
+) -> Columns:
+    """charge ≤ most·u and discharge ≤ most·(1 − u), where doing both at once could pay."""
+    builder = request.draft
     charges = builder.binaries(request.named("charges"), where=where)
     builder.rows(
         request.named("one_way_charge"),

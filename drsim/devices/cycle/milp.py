@@ -11,6 +11,7 @@ from drsim.devices.windows import Window, first_open
 from drsim.milp.builder import ABSENT, Columns, values_of
 from drsim.milp.chain import Chain
 from drsim.milp.part import Part, PartRequest
+from drsim.milp.stretches import Power, Stretches
 
 MAX_COEFFICIENTS = 5_000_000
 
@@ -42,19 +43,52 @@ def formulate_cycle(cycle: CycleDescription, request: PartRequest) -> Part:
         rest_kw = profile_kw[done : done + steps]
         running_kw[: len(rest_kw)] = rest_kw
 
+    by_stretch, stretch_kw = None, None
+    if request.stretches.split_steps:
+        stretch_kw, at = (
+            _by_stretch(cycle, request.stretches, len(profile_kw)),
+            request.stretches.step,
+        )
+        terms, positions = [(stretch_kw, earlier[at])], np.minimum(done + at, len(profile_kw) - 1)
+        fixed_kw = (
+            stretch_kw[np.arange(len(at)), positions]
+            * (0 < done < len(profile_kw))
+            * (done + at < len(profile_kw))
+        )
+        by_stretch = Power(
+            terms, fixed_kw, 0.0, (stretch_kw * (earlier[at] != ABSENT)).max(axis=1), terms
+        )
+
     return Part(
+        by_stretch=by_stretch,
         power_kw=power_kw,
         fixed_kw=running_kw,
         most_kw=(profile_kw * (earlier != ABSENT)).max(axis=1),
         exclusive_kw=power_kw,
         read=lambda solution: {"action": values_of(start, solution).round()},
-        chain=lambda: _chain(request, profile_kw, windows, start),
+        chain=lambda: _chain(request, profile_kw, windows, start, stretch_kw),
     )
 
 
 @lru_cache(maxsize=256)  # the MPC asks at every step
 def _profile_kw(cycle: CycleDescription, step_s: int) -> Floats:
     return cycle.step_means_kw(step_s)
+
+
+def _by_stretch(cycle: CycleDescription, stretches: Stretches, length: int) -> Floats:
+    """Its mean power by stretch, and by the position in its profile of that stretch's step."""
+    stage_s, step_s = cycle.stage.total_seconds(), stretches.timeline.step_s
+    knots_s, energy = (
+        stage_s * np.arange(len(cycle.stages_kw) + 1),
+        stage_s * np.cumsum([0, *cycle.stages_kw]),
+    )
+    starts_s, lengths_s = (
+        stretches.offset_s[:, None] + step_s * np.arange(length),
+        np.diff(stretches.edges_s)[:, None],
+    )
+    return (
+        np.interp(starts_s + lengths_s, knots_s, energy) - np.interp(starts_s, knots_s, energy)
+    ) / lengths_s
 
 
 def _windows_ahead(cycle: CycleDescription, request: PartRequest) -> list[Window]:
@@ -96,7 +130,11 @@ def _cost_of_rest(request: PartRequest, profile_kw: Floats) -> Floats:
 
 
 def _chain(
-    request: PartRequest, profile_kw: Floats, windows: list[Window], start: Columns
+    request: PartRequest,
+    profile_kw: Floats,
+    windows: list[Window],
+    start: Columns,
+    stretch_kw: Floats | None,
 ) -> Chain:
     """The state is the steps done. The modes are to wait, to run each step, and to be done."""
     steps, length = request.horizon.steps, len(profile_kw)
@@ -122,4 +160,5 @@ def _chain(
         high=np.full(steps, float(length)),
         final=(np.arange(length + 1.0), _cost_of_rest(request, profile_kw)),
         complete=True,
+        stretch_kw=None if stretch_kw is None else np.pad(stretch_kw, ((0, 0), (1, 1))),
     )

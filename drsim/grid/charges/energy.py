@@ -41,4 +41,4 @@ class EnergyCharge(EnergyKeys, Charge):
         return forecast["import_price_per_kwh"], forecast["export_price_per_kwh"]
 
     def formulate(self, connection: Connection) -> None:
-        connection.price_energy(*self.prices_per_kwh(connection.horizon.forecast))
+        connection.price_energy(*self.prices_per_kwh(connection.inputs))

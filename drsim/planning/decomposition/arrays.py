@@ -8,13 +8,14 @@ import numpy as np
 from drsim.core.arrays import Floats, Ints
 from drsim.core.compiled import compiled
 from drsim.milp.chain import Chain
+from drsim.milp.stretches import Stretches
 
 # A solver's plan may pass a limit by this much.
 TOLERANCE = 1e-7
 
 # The columns of `Chains.traits`.
 INITIAL, DECAY, BELOW_COST, ABOVE_COST, REFERENCE, REFERENCE_COST, COUNTED, PHASE = range(8)
-# The columns of a tariff table, whose prices are for a kW through one step. Each kW above
+# The columns of a tariff table, whose prices are for a kW through one meter interval. Each kW above
 # `IMPORT_LIMIT` costs `OVERLOAD` more, and each above `SOFT_LIMIT` costs `SOFT_PRICE` more.
 BUY, SELL, IMPORT_LIMIT, EXPORT_LIMIT, OVERLOAD, SOFT_LIMIT, SOFT_PRICE = range(7)
 # Devices outside the search can shift the net power by `SHIFT_DOWN` to `SHIFT_UP`, which is worth
@@ -22,7 +23,7 @@ BUY, SELL, IMPORT_LIMIT, EXPORT_LIMIT, OVERLOAD, SOFT_LIMIT, SOFT_PRICE = range(
 # also costs `SHIFT_STIFFNESS` times its square, since that price holds only for small ones.
 SHIFT_DOWN, SHIFT_UP, SHIFT_PRICE, SHIFT_STIFFNESS, AIM_LOW, AIM_HIGH = range(7, 13)
 TARIFF_COLUMNS = 13
-StepTariff = tuple[float, ...]
+TariffRow = tuple[float, ...]
 # The columns of `Rest.table`. Beside the fixed net load, the rest take `LEAST_REST` to `MOST_REST`.
 # Their multiplier is `PRICE` for each kW, and `SURPLUS_PRICE` more for each kW above `SURPLUS`.
 FIXED_NET, LEAST_REST, MOST_REST, PRICE, SURPLUS_PRICE, SURPLUS = range(6)
@@ -35,6 +36,8 @@ class Chains(NamedTuple):
     """Every chain's fields, stacked, and padded to the most modes. See `Chain`.
 
     `mode_costs[chain, step, mode]` is what the model charges beyond the device's own costs.
+    `metered_kw[chain, stretch, mode]` is what a mode adds to the mean of that stretch's interval.
+    The last three fields are those of `Stretches`.
     """
 
     traits: Floats
@@ -51,9 +54,14 @@ class Chains(NamedTuple):
     least_start: Floats
     most_start: Floats
     mode_costs: Floats
+    metered_kw: Floats
+    first_of_step: Ints
+    first_of_interval: Ints
+    interval: Ints
 
     @classmethod
-    def of(cls, chains: Sequence[Chain], steps: int) -> Self:
+    def of(cls, chains: Sequence[Chain], stretches: Stretches) -> Self:
+        steps = stretches.steps
         modes = np.array([len(chain.power_kw) for chain in chains], np.int64)
         most_modes = modes.max(initial=1)
 
@@ -91,10 +99,15 @@ class Chains(NamedTuple):
             for key in ("drift", "low", "high")
         )
         starts = padded("least_start", np.inf, steps), padded("most_start", -np.inf, steps)
+        power_kw = padded("power_kw", 0.0)
+        metered_kw = power_kw[:, None, :] * stretches.weight[:, None]
+        for table, chain in zip(metered_kw, chains, strict=True):
+            if chain.stretch_kw is not None:
+                table[:, : len(chain.power_kw)] = chain.stretch_kw * stretches.weight[:, None]
         return cls(
             np.array(traits, float).reshape(-1, PHASE + 1),
             modes,
-            padded("power_kw", 0.0),
+            power_kw,
             final,
             phases,
             following,
@@ -105,6 +118,10 @@ class Chains(NamedTuple):
             padded("push", 0.0, steps),
             *starts,
             np.zeros(starts[0].shape),
+            metered_kw,
+            stretches.first_of_step,
+            stretches.first_of_interval,
+            stretches.interval,
         )
 
 
@@ -135,14 +152,14 @@ def final_cost(final: Floats, state: float) -> float:
 
 
 @compiled
-def at_step(tariff: Floats, step: int) -> StepTariff:
-    row = tariff[step]
+def row_of(tariff: Floats, interval: int) -> TariffRow:
+    row = tariff[interval]
     meter = row[0], row[1], row[2], row[3], row[4], row[5], row[6]
     return (*meter, row[7], row[8], row[9], row[10], row[11], row[12])
 
 
 @compiled
-def grid_cost(net_kw: float, tariff: StepTariff) -> float:
+def grid_cost(net_kw: float, tariff: TariffRow) -> float:
     """The meter's rule."""
     buy, sell, import_limit_kw, export_limit_kw, overload, soft_limit_kw, soft_price = tariff[:7]
     cost = 0.0

@@ -14,16 +14,16 @@ from drsim.planning.decomposition.arrays import (
     REFERENCE_COST,
     TOLERANCE,
     Chains,
-    at_step,
     end_cost,
     final_cost,
     grid_cost,
+    row_of,
 )
 from drsim.planning.decomposition.cells import Cells
 
 _HASH = 0x9E3779B1
-# What is noted of each way in which a chain can leave a state.
-_MODE, _STATE, _COST, _TOTAL, _POWER, _PHASE = range(6)
+# What is noted of each way in which a chain can leave a state. Powers follow by stretch.
+_MODE, _STATE, _COST, _TOTAL, _PHASE, _POWER = range(6)
 
 
 @compiled
@@ -32,6 +32,7 @@ def beam_search(
     cells: Cells,
     values: Floats,
     tariff: Floats,
+    open_tariff: Floats,
     others_kw: Floats,
     members: Ints,
     width: int,
@@ -41,16 +42,20 @@ def beam_search(
     """Write the best schedule found for `members` into `modes`, or return False.
 
     After each step it keeps the `width` most promising joint states, and only one of those that
-    fall in the same span of `alike` in every chain.
+    fall in the same span of `alike` in every chain. `others_kw` and the tariffs are by interval.
+    `open_tariff` judges one that the step leaves open.
     """
-    steps, count = len(others_kw), len(members)
+    steps, count, first_of_step = len(modes[0]), len(members), chains.first_of_step
+    most_stretches = (first_of_step[1:] - first_of_step[:-1]).max()
+    # What the members have added so far to the mean of the open interval.
+    open_kw, opens_kw = np.zeros(width), np.zeros(width)
     states, spent, alive = np.zeros((width, count, 2)), np.zeros(width), 1
     for place in range(count):
         states[0, place, 0] = chains.traits[members[place], INITIAL]
         states[0, place, 1] = chains.traits[members[place], PHASE]
     parents, taken = np.zeros((steps, width), np.int64), np.zeros((steps, width, count), np.int64)
     options, offered = (
-        np.zeros((width, count, chains.push.shape[2], 6)),
+        np.zeros((width, count, chains.push.shape[2], _POWER + most_stretches)),
         np.zeros((width, count), np.int64),
     )
     # A heap with the worst candidate on top, and where to find the candidate of each key.
@@ -68,21 +73,37 @@ def beam_search(
 
     for step in range(steps):
         _list_options(chains, cells, values, members, step, states[:alive], options, offered)
-        prices, found = at_step(tariff, step), 0
+        first, stretches, found = (
+            first_of_step[step],
+            first_of_step[step + 1] - first_of_step[step],
+            0,
+        )
+        interval = chains.interval[first]
+        closes = chains.first_of_interval[interval + stretches] == first + stretches
+        last = interval + stretches - 1
+        prices = row_of(tariff if closes else open_tariff, last)
         for source in range(alive):
             combinations = 1
             for place in range(count):
                 combinations, picked[place] = combinations * offered[source, place], 0
             for combination in range(combinations):
-                carry, net_kw, total = combination > 0, others_kw[step], spent[source]
+                carry, added_kw, cost, total = combination > 0, open_kw[source], 0.0, spent[source]
                 for place in range(count):
                     if carry:
                         carry = picked[place] + 1 == offered[source, place]
                         picked[place] = 0 if carry else picked[place] + 1
-                    net_kw += options[source, place, picked[place], _POWER]
+                    added_kw += options[source, place, picked[place], _POWER]
                     total += options[source, place, picked[place], _TOTAL]
-                cost = grid_cost(net_kw, prices)
-                total += cost
+                for later in range(1, stretches):
+                    closed = interval + later - 1
+                    cost += grid_cost(others_kw[closed] + added_kw, row_of(tariff, closed))
+                    added_kw = 0.0
+                    for place in range(count):
+                        added_kw += options[source, place, picked[place], _POWER + later]
+                last_cost = grid_cost(others_kw[last] + added_kw, prices)
+                total += cost + last_cost
+                if closes:
+                    cost, added_kw = cost + last_cost, 0.0
                 if not total < (totals[heap[0]] if found == width else np.inf):
                     continue
                 key = 0
@@ -105,7 +126,7 @@ def beam_search(
                 else:
                     entry = heap[0]
                 slots[slot], keys[entry], sources[entry] = entry, key, source
-                totals[entry], costs[entry] = total, spent[source] + cost
+                totals[entry], costs[entry], opens_kw[entry] = total, spent[source] + cost, added_kw
                 for place in range(count):
                     picks[entry, place] = picked[place]
                 _settle(heap, places, totals, found, places[entry])
@@ -114,6 +135,7 @@ def beam_search(
         alive = found
         for entry in range(alive):
             spent[entry], parents[step, entry] = costs[entry], sources[entry]
+            open_kw[entry] = opens_kw[entry]
             for place in range(count):
                 states[entry, place, 0] = options[
                     sources[entry], place, picks[entry, place], _STATE
@@ -148,13 +170,14 @@ def _list_options(
 ) -> None:
     """For each state and chain, the modes that it may take and that leave it a future."""
     is_last, stage, traits = step + 1 == chains.push.shape[1], cells.stage, chains.traits
-    push, least_start, most_start, power_kw = (
+    push, least_start, most_start, metered_kw = (
         chains.push,
         chains.least_start,
         chains.most_start,
-        chains.power_kw,
+        chains.metered_kw,
     )
     following, switch_costs, mode_costs = chains.following, chains.switch_costs, chains.mode_costs
+    begin, end = chains.first_of_step[step], chains.first_of_step[step + 1]
     for place in range(len(members)):
         chain = members[place]
         decay, drift, final = traits[chain, DECAY], chains.drift[chain, step], chains.final[chain]
@@ -198,7 +221,10 @@ def _list_options(
                         options[source, place, option, _COST],
                         options[source, place, option, _TOTAL],
                     ) = cost, cost + ahead
-                    options[source, place, option, _POWER] = power_kw[chain, mode]
+                    for stretch in range(begin, end):
+                        options[source, place, option, _POWER + stretch - begin] = metered_kw[
+                            chain, stretch, mode
+                        ]
                     options[source, place, option, _PHASE] = then
                     option += 1
             offered[source, place] = option

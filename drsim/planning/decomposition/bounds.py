@@ -1,7 +1,7 @@
-"""A proven bound at one power level: each member alone, plus each step alone.
+"""A proven bound at one power level: each member alone, plus each meter interval alone.
 
-Members pay multipliers for their modes, and each step gets them back for the modes that it chooses.
-Any multipliers give a bound, because in a real plan the two cancel.
+Members pay multipliers for their modes, by stretch, and each interval gets them back for the modes
+that it chooses. Any multipliers give a bound, because in a real plan the two cancel.
 """
 
 from dataclasses import dataclass
@@ -23,7 +23,7 @@ from drsim.planning.decomposition.cells import (
     lay_cells,
     solve_chain,
 )
-from drsim.planning.decomposition.costs import cheapest_steps, usable_groups
+from drsim.planning.decomposition.intervals import UNDECIDED, cheapest_intervals, usable_groups
 from drsim.planning.decomposition.master import Relaxation
 from drsim.planning.decomposition.split import Split
 
@@ -44,24 +44,38 @@ class Bounder:
     """`margins` say, by chain, how far beyond a soft limit its cells reach."""
 
     def __init__(self, split: Split, relaxation: Relaxation, margins: Floats, across: int) -> None:
+        # Finer cells call for as much more effort on the intervals.
+        self._most_tried = across
         self._split, self._relaxation, self._margins = split, relaxation, margins
         chains = self._chains = relaxation.prices.chains
         most = max(_MAX_CELLS // max(split.steps * chains.phases.sum(), 1), 50)
         self.cells = lay_cells(chains, relaxation.potential, margins, across, int(most))
-        # A mode's group is the first mode with the same power.
-        self.groups = (chains.power_kw[:, :, None] == chains.power_kw[:, None, :]).argmax(axis=2)
+        # A mode's group is the first mode with the same power in every stretch.
+        marks = chains.power_kw
+        if split.stretches.split_steps:
+            marks = np.cos(np.arange(len(chains.interval))) @ chains.metered_kw
+        self.groups = (marks[:, :, None] == marks[:, None, :]).argmax(axis=2)
         self._usable = usable_groups(chains, self.cells, split.members, self.groups)
-        self._power_kw = chains.power_kw[split.members]
+        rest, self._stretches = relaxation.rest.table, split.stretches
+        self._least_net_kw = rest[:, FIXED_NET] + rest[:, LEAST_REST]
+        self._largest_kw = chains.metered_kw.max(initial=0)
         self._last: tuple[Floats, float, Floats] | None = None
 
     def multipliers_at(self, level: int, multipliers: Floats) -> Floats:
         """A mode that breaks the level by itself also pays for its overload."""
-        tariff = self._relaxation.prices.tariff(level)
-        room_kw = tariff[:, IMPORT_LIMIT] - self._relaxation.rest.table[
-            :, [FIXED_NET, LEAST_REST]
-        ].sum(axis=1)
-        over_kw = self._chains.power_kw[:, None, :] - np.maximum(room_kw, 0)[:, None]
-        return multipliers + tariff[:, OVERLOAD, None] * np.where(over_kw > 1e-6, over_kw, 0)
+        tariff, at = self._relaxation.prices.tariff(level), self._chains.interval
+        room_kw = np.maximum(tariff[:, IMPORT_LIMIT] - self._least_net_kw, 0)
+        if not self._stretches.are_steps:  # an interval bounded at a price would not earn it back
+            room_kw[np.diff(self._chains.first_of_interval) > 1] = np.inf
+        if room_kw.min() >= self._largest_kw:
+            return multipliers
+        over_kw = self._chains.metered_kw - room_kw[at, None]
+        return multipliers + tariff[at, OVERLOAD, None] * np.where(over_kw > 1e-6, over_kw, 0)
+
+    def _by_step(self, multipliers: Floats) -> Floats:
+        if not self._stretches.split_steps:
+            return multipliers
+        return np.add.reduceat(multipliers, self._chains.first_of_step[:-1], axis=1)
 
     def guide(self, level: int, multipliers: Floats) -> Guide:
         return self._evaluate(level, self.multipliers_at(level, multipliers))[0]
@@ -74,9 +88,9 @@ class Bounder:
         split, relaxation, prices = self._split, self._relaxation, self._relaxation.prices
         # Levels that no mode breaks share their multipliers, and so the chains' part.
         if self._last is None or not np.array_equal(self._last[0], multipliers):
-            values = blank_values(self._chains, self.cells)
+            values, paid = blank_values(self._chains, self.cells), self._by_step(multipliers)
             bounds = {
-                c: solve_chain(self._chains, self.cells, multipliers[c], c, values)
+                c: solve_chain(self._chains, self.cells, paid[c], c, values)
                 for c in split.joint.tolist()
             }
             self._last = (
@@ -85,15 +99,17 @@ class Bounder:
                 values,
             )
         _, alone, values = self._last
-        steps, chosen = cheapest_steps(
+        metered, chosen = cheapest_intervals(
+            self._chains,
+            split.members,
             prices.tariff(level),
             relaxation.rest.table,
-            self._power_kw,
-            multipliers[split.members],
+            multipliers,
             *self._usable,
+            self._most_tried,
         )
         level_cost = split.connection.level_cost(level, prices.cost)
-        bound = alone + steps + relaxation.rest.cost + prices.constant + level_cost
+        bound = alone + metered + relaxation.rest.cost + prices.constant + level_cost
         # What the cells leave out beyond a soft limit costs at least this.
         beyond = (self._margins * self._chains.traits[:, BELOW_COST]).min(initial=np.inf)
         if np.isfinite(beyond):
@@ -103,8 +119,8 @@ class Bounder:
         return Guide(self.cells, values, bound), chosen
 
     def improved(self, level: int, multipliers: Floats, target: float, rounds: int) -> Floats:
-        """Better multipliers: raise those of modes that a member takes and its step does not."""
-        split, steps = self._split, np.arange(self._split.steps)
+        """Raise the multipliers of modes that a member takes and its interval does not."""
+        split, step_of = self._split, self._stretches.step
         best, best_multipliers, stride, stalled = -np.inf, multipliers, _FIRST_STRIDE, 0
         drift = np.zeros_like(multipliers)
         for _ in range(rounds):
@@ -114,11 +130,14 @@ class Bounder:
                 best, best_multipliers, stalled = guide.bound, multipliers, 0
             elif (stalled := stalled + 1) == _PATIENCE:
                 stride, stalled = _SHRINK * stride, 0
-            by_group = np.zeros_like(multipliers)
+            by_group, by_step = np.zeros_like(multipliers), self._by_step(paid)
             for chain, groups in zip(split.members.tolist(), chosen, strict=True):
-                taken = cheapest_modes(self._chains, self.cells, paid[chain], chain, guide.values)
-                by_group[chain, steps, self.groups[chain, taken]] += 1
-                by_group[chain, steps, groups] -= 1
+                taken = cheapest_modes(
+                    self._chains, self.cells, by_step[chain], chain, guide.values
+                )
+                decided = np.flatnonzero(groups != UNDECIDED)
+                by_group[chain, decided, self.groups[chain, taken[step_of[decided]]]] += 1
+                by_group[chain, decided, groups[decided]] -= 1
             if not by_group.any() or not -np.inf < best < target:
                 break
             drift = _MOMENTUM * drift + (1 - _MOMENTUM) * by_group

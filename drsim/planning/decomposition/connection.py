@@ -19,10 +19,11 @@ from drsim.planning.decomposition.arrays import (
 # The families that a tariff table stands for.
 VARIABLES = (
     *("import_kw", "export_kw", "spill_kw", "imports"),
-    *("exceeds_level", "peak_kw", "overload_kw", "export_at_limit"),
+    *("metered_import_kw", "metered_export_kw", "metered_spill_kw"),
+    *("exceeds_level", "peak_kw", "overload_kw", "export_at_limit", "over_limit_kw"),
 )
 ROWS = (
-    *("eq6_balance", "one_way_import", "one_way_export", "surplus"),
+    *("eq6_balance", "one_way_import", "one_way_export", "surplus", "import_limit"),
     *("level_order", "eq8_peak", "eq10_level", "eq11_feed_in"),
     *("spill_at_limit", "export_before_spill"),
 )
@@ -32,20 +33,39 @@ _FORBIDDING = 1e6
 
 class Connection:
     def __init__(self, grid: Grid, matrices: Matrices) -> None:
-        m, self.surplus_kw, steps = matrices, grid.surplus_kw, len(grid.surplus_kw)
-        self.import_limits_kw, self._export_limits_kw = grid.import_limit_kw, grid.export_limit_kw
-        self.import_kw, self.export_kw = m.variables["import_kw"], m.variables["export_kw"]
-        self.exceeds = m.variables.get("exceeds_level")
-        self._spill_kw, self._imports, self._full, overload = (
-            m.variables.get(name, steps)
-            for name in ("spill_kw", "imports", "export_at_limit", "overload_kw")
+        m, self.surplus_kw, count = matrices, grid.surplus_kw, len(grid.surplus_kw)
+        self.import_limits_kw, export_limits_kw, _ = grid.conditions.levels
+        self.import_kw, self.export_kw, self._spill_kw = (
+            grid.import_kw,
+            grid.export_kw,
+            grid.spill_kw,
         )
-        self.balance_rows, self.surplus_rows = m.rows["eq6_balance"], m.rows.get("surplus", steps)
+        self.exceeds = m.variables.get("exceeds_level")
+        self._imports, self._full, overload, over_limit = (
+            m.variables.get(name, count)
+            for name in ("imports", "export_at_limit", "overload_kw", "over_limit_kw")
+        )
+        self.balance_rows, self.surplus_rows = m.rows["eq6_balance"], m.rows.get("surplus", count)
         self.fixed_net_kw = m.row_lower[self.balance_rows]
-        self._unavoidable_kw = np.append(m.row_upper, 0)[m.rows.get("eq8_peak", steps)]
-        self._cap_kw = m.upper[self.import_kw]
+        # Where a level has no row, as in a later billing period, it leaves infinite room.
+        sides = np.append(m.row_upper, np.inf)
+        self._unavoidable_kw = sides[m.rows.get("eq8_peak", count)]
+        later = np.isinf(self._unavoidable_kw)[:, None]
+        self._export_limits_kw = np.minimum(
+            np.where(later, np.inf, export_limits_kw), grid.conditions.export_cap_kw[:, None]
+        ).T
         self.forbidding = max(_FORBIDDING, 100 * np.abs(m.cost).max())
-        self._overload_cost = np.append(m.cost, self.forbidding)[overload]
+        costs, soft_kw = (
+            np.append(m.cost, self.forbidding),
+            sides[m.rows.get("import_limit", count)],
+        )
+        self._overload_cost, self._cap_kw = (
+            costs[overload],
+            np.minimum(m.upper[self.import_kw], soft_kw),
+        )
+        self._over_cap_cost = np.where(
+            soft_kw < m.upper[self.import_kw], costs[over_limit], self.forbidding
+        )
         # Whether a plan at one level is also one at any higher level.
         self.levels_are_nested = bool((self._full == ABSENT).all())
         lowest = np.flatnonzero(m.lower[self.exceeds] > 0).max(initial=-1) + 1
@@ -67,7 +87,7 @@ class Connection:
         table[:, BUY], table[:, SELL] = cost[self.import_kw], -cost[self.export_kw]
         table[:, IMPORT_LIMIT] = np.minimum(limit_kw, self._cap_kw)
         table[:, OVERLOAD] = np.where(
-            self._cap_kw <= limit_kw, self.forbidding, self._overload_cost
+            self._cap_kw <= limit_kw, self._over_cap_cost, self._overload_cost
         )
         table[:, EXPORT_LIMIT], table[:, SOFT_LIMIT] = self._export_limits_kw[level], np.inf
         return table

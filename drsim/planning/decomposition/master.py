@@ -18,7 +18,7 @@ _BRANCHING: dict[str, Any] = {"mip_max_nodes": 200, "mip_rel_gap": 1e-3}
 
 @dataclass(frozen=True)
 class Relaxation:
-    """What the LP says: `multipliers` by chain, step and mode, and a `potential` for each state."""
+    """What the LP says: `multipliers` by chain, stretch and mode, and each state's `potential`."""
 
     objective: float
     values: Floats
@@ -59,10 +59,11 @@ class Master:
         outcome = self.relaxed.solve(with_duals=True)
         if outcome.values is None or outcome.duals is None:
             return outcome
-        duals, values, power_kw = outcome.duals, outcome.values, split.chains.power_kw[:, None, :]
+        duals, values, power_kw = outcome.duals, outcome.values, split.chains.metered_kw
         prices = Prices(split, signed(split, duals[split.side_rows]))
-        price, extra = duals[grid.balance_rows], duals[grid.surplus_rows]
-        overshoot_kw = np.maximum(power_kw - grid.surplus_kw[:, None], 0)
+        at = split.chains.interval
+        price, extra = duals[grid.balance_rows[at]], duals[grid.surplus_rows[at]]
+        overshoot_kw = np.maximum(power_kw - grid.surplus_kw[at, None], 0)
         multipliers = price[:, None] * power_kw + extra[:, None] * overshoot_kw
         potential = np.zeros((len(split.by_name), steps + 1))
         for position, chain in enumerate(split.by_name.values()):
@@ -106,6 +107,10 @@ class Master:
         lower, upper, on = np.full(size, -np.inf), np.full(size, np.inf), np.zeros(size)
         on[np.take_along_axis(split.binaries, modes[:, :, None], axis=2)] = 1
         lower[split.binaries] = upper[split.binaries] = on[split.binaries]
+        for position, chain in enumerate(split.by_name.values()):
+            for implied, by_mode in chain.implied:
+                taken = modes[position, split.stretches.step]
+                lower[implied] = upper[implied] = by_mode[np.arange(len(taken)), taken]
         columns, least, most = split.connection.level_bounds(level, level)
         lower[columns], upper[columns] = least, most
         self._fixed.narrow(np.arange(size), lower, upper)
@@ -117,6 +122,9 @@ class Master:
         binaries = split.binaries[loads, :steps]
         self._fix(plan.level, plan.modes)
         self._fixed.narrow(binaries, 0, 1)
+        chains = list(split.by_name.values())
+        for implied, _ in (each for chain in loads for each in chains[chain].implied):
+            self._fixed.narrow(implied, 0, 1)
         near = np.append(self._free(), False)
         for family in split.milp.builder.variable_families:
             if family.coords and family.coords[0] is split.milp.builder.time:
@@ -143,7 +151,7 @@ class Master:
     def _rounded(self, values: Floats, undecided: Columns, level: int) -> Floats | None:
         """The solution once the devices and the grid have rounded their own binaries."""
         chosen, grid = np.full(len(values), np.nan), self.split.connection
-        proposals = [part.rounded(values) for part in self.split.chainless if part.rounded]
+        proposals = [rounded(values) for rounded in self.split.roundings]
         for columns, choices in (*proposals, grid.choices_for(grid.net_kw(values), level)):
             chosen[columns] = choices
         if np.isnan(chosen[undecided]).any():

@@ -22,7 +22,7 @@ from drsim.planning.decomposition.arrays import (
 from drsim.planning.decomposition.beam import beam_search
 from drsim.planning.decomposition.bounds import Guide
 from drsim.planning.decomposition.cells import blank_values, solve_chain
-from drsim.planning.decomposition.costs import marginal_costs, own_cost
+from drsim.planning.decomposition.costs import grid_costs, marginal_costs, metered_kw, own_cost
 from drsim.planning.decomposition.master import Master, Plan, Relaxation
 from drsim.planning.decomposition.rest import Rest
 from drsim.planning.decomposition.split import Split
@@ -103,19 +103,26 @@ class Planner:
     ) -> None:
         self._rest, self._guide, self._chains = rest, guide, chains
         self._joint, self._fixed_net_kw = split.joint, split.connection.fixed_net_kw
-        self._tariff = _with_chainless_devices(tariff, rest)
+        self._tariff = self._open_tariff = _with_shifts(tariff, rest, rest.shifts_kw)
+        self._weight, stretches = split.stretches.weight, split.stretches
+        if len(stretches.step) > len(tariff):
+            # The chains' later steps can still add to an open interval, at the LP's price.
+            room_kw = np.array([[0], [chains.power_kw.max(axis=1).sum()]])
+            self._open_tariff = _with_shifts(tariff, rest, rest.shifts_kw + room_kw)
+            self._open_tariff[:, SHIFT_STIFFNESS] = 0
         largest = np.abs(chains.push[:, 0]).max(axis=1)
         self._alike = np.where(chains.traits[:, COUNTED] > 0, 1, np.maximum(_ALIKE * largest, 1e-9))
 
     def search(self, width: int, earlier: Ints | None, thorough: bool) -> Ints | None:
         chains, joint, guide, rest = self._chains, self._joint, self._guide, self._rest
         others_kw = self._fixed_net_kw + rest.chainless_kw + rest.minor_kw
-        modes, tariff = np.zeros(chains.drift.shape, np.int64), self._tariff
+        modes, tariffs = np.zeros(chains.drift.shape, np.int64), (self._tariff, self._open_tariff)
         if thorough:  # count on the small chains to make room under the limits
-            tariff = tariff.copy()
-            tariff[:, _LIMITS] += rest.minor_kw[:, None]
+            tariffs = tariffs[0].copy(), tariffs[1].copy()
+            for tariff in tariffs:
+                tariff[:, _LIMITS] += rest.minor_kw[:, None]
         found = not joint.size or beam_search(
-            chains, guide.cells, guide.values, tariff, others_kw, joint, width, self._alike, modes
+            chains, guide.cells, guide.values, *tariffs, others_kw, joint, width, self._alike, modes
         )
         if earlier is not None:
             kept = earlier.copy()
@@ -144,34 +151,41 @@ class Planner:
         return fixed_kw + self._power_kw(modes, np.arange(len(modes)))
 
     def _power_kw(self, modes: Ints, chosen: Ints) -> Floats:
-        return self._chains.power_kw[chosen[:, None], modes[chosen]].sum(axis=0)
+        return metered_kw(self._chains, chosen, modes)
 
     def _cost(self, modes: Ints, chosen: Ints, others_kw: Floats) -> float:
-        metered = marginal_costs(
-            self._tariff, others_kw + self._power_kw(modes, chosen), np.zeros(1)
-        )
-        return metered.sum() + sum(own_cost(self._chains, c, modes[c]) for c in chosen)
+        metered = grid_costs(self._tariff, others_kw + self._power_kw(modes, chosen))
+        return metered + sum(own_cost(self._chains, c, modes[c]) for c in chosen.tolist())
 
     def _improve(self, modes: Ints, chain: int) -> None:
         """One chain's best answer to what all the others do."""
         chains, cells, alone = self._chains, self._guide.cells, np.array([chain])
         others_kw = self.net_kw(modes) - self._power_kw(modes, alone)
         values, trial = blank_values(chains, cells), modes.copy()
-        costs = marginal_costs(self._tariff, others_kw, chains.power_kw[chain])
+        costs = marginal_costs(chains, chain, self._tariff, others_kw, self._weight)
         solve_chain(chains, cells, costs, chain, values)
         found = beam_search(
-            chains, cells, values, self._tariff, others_kw, alone, _SINGLE_WIDTH, self._alike, trial
+            chains,
+            cells,
+            values,
+            self._tariff,
+            self._tariff,
+            others_kw,
+            alone,
+            _SINGLE_WIDTH,
+            self._alike,
+            trial,
         )
         if found and self._cost(trial, alone, others_kw) < self._cost(modes, alone, others_kw):
             modes[chain] = trial[chain]
 
 
-def _with_chainless_devices(tariff: Floats, rest: Rest) -> Floats:
+def _with_shifts(tariff: Floats, rest: Rest, shifts_kw: Floats) -> Floats:
     """Where a battery or a car is at work, it takes up a chain's change at the LP's price."""
-    if not rest.shifts_kw.any():
-        return tariff
+    if not shifts_kw.any():
+        return tariff.copy()
     flexible, price = tariff.copy(), rest.table[:, PRICE]
-    flexible[:, [SHIFT_DOWN, SHIFT_UP]], flexible[:, SHIFT_PRICE] = rest.shifts_kw.T, price
+    flexible[:, [SHIFT_DOWN, SHIFT_UP]], flexible[:, SHIFT_PRICE] = shifts_kw.T, price
     flexible[:, SHIFT_STIFFNESS] = _STIFFNESS_PER_KW * np.abs(tariff[:, BUY]).mean()
     # The meter's price rises at each kink. The devices aim for where it meets theirs.
     limit_kw, beyond = tariff[:, _LIMITS].min(axis=1), np.full(len(price), np.inf)

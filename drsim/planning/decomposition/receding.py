@@ -5,7 +5,7 @@ from time import perf_counter, process_time
 
 import numpy as np
 
-from drsim.core.arrays import Floats, Ints
+from drsim.core.arrays import Ints
 from drsim.grid.site import LEVEL_TOLERANCE_KW
 from drsim.milp.builder import ABSENT, Columns
 from drsim.milp.matrices import Numbering
@@ -155,32 +155,40 @@ def _shifted(modes: Ints, split: Split) -> Ints:
     moved[:, :kept] = modes[:, 1 : kept + 1]
     moved[moved >= split.chains.modes[:, None]] = 0
     if kept < split.steps:
-        buy: Floats = split.matrices.cost[split.connection.import_kw]
-        choose_last_modes(split.chains, moved, buy[-1])
+        hours, buy = (
+            split.stretches.intervals.hours[-1],
+            split.matrices.cost[split.connection.import_kw[-1]],
+        )
+        choose_last_modes(split.chains, moved, buy / hours * split.stretches.timeline.step_h)
     return moved
 
 
 def _places(before: Split, now: Split) -> tuple[Columns, Columns]:
-    """Where each column and row was one step ago."""
-    steps = before.steps, now.steps
+    """Where each column and row was one step ago. A wrong guess only costs time."""
+    # A family is taken to be by interval, stretch or step, as its length suggests. What the
+    # horizon has gained is taken to be like its last entry before.
+    earlier = {}
+    for key in (
+        ("step_edges_s",)
+        if now.stretches.are_steps
+        else ("interval_edges_s", "edges_s", "step_edges_s")
+    ):
+        old, new = (getattr(split.stretches, key)[:-1] for split in (before, now))
+        earlier[len(old), len(new)] = old.searchsorted(new, "right") - 1
     return (
-        _moved(before.matrices.variables, now.matrices.variables, *steps),
-        _moved(before.matrices.rows, now.matrices.rows, *steps),
+        _moved(before.matrices.variables, now.matrices.variables, earlier),
+        _moved(before.matrices.rows, now.matrices.rows, earlier),
     )
 
 
-def _moved(before: Numbering, now: Numbering, steps_before: int, steps: int) -> Columns:
-    """A new last step is taken to be like the one before it. A wrong guess only costs time."""
-    labels, later = (
-        np.full(now.count + 1, ABSENT),
-        np.arange(1, steps + 1).clip(0, steps_before - 1),
-    )
+def _moved(before: Numbering, now: Numbering, earlier: dict[tuple[int, int], Ints]) -> Columns:
+    labels = np.full(now.count + 1, ABSENT)
     for name, new in now.families.items():
         old = before.families.get(name)
-        if old is None or old.shape[1:] != new.shape[1:]:
+        if old is None or old.shape[1:] != new.shape[1:] or old.ndim != new.ndim:
             continue
-        if (old.shape[:1], new.shape[:1]) == ((steps_before,), (steps,)):
-            labels[new] = old[later]
+        if old.ndim and (entries := earlier.get((len(old), len(new)))) is not None:
+            labels.put(new, old.take(entries, axis=0))
         elif old.shape == new.shape:
-            labels[new] = old
-    return before.positions[labels[now.labels]]
+            labels.put(new, old)
+    return before.positions.take(labels.take(now.labels))

@@ -12,7 +12,7 @@ import numpy as np
 
 from drsim.core.arrays import Floats
 from drsim.milp.builder import evaluate
-from drsim.milp.part import Part
+from drsim.milp.stretches import Power
 from drsim.planning.decomposition.arrays import (
     FIXED_NET,
     FREE_HIGH,
@@ -30,13 +30,13 @@ from drsim.planning.decomposition.prices import Prices
 from drsim.planning.decomposition.split import Split
 
 _IDLE_KW = 1e-6
-# A column with less than this share of a step's largest range counts as free to move.
+# A column with less than this share of an interval's largest range counts as free to move.
 _SMALL_SHARE = 0.15
 
 
 @dataclass(frozen=True)
 class Rest:
-    """`table` is for `cheapest_steps`, and `cost` the least that they cost if they pay its prices.
+    """`table` is for `cheapest_intervals`, and `cost` the least that they cost at its prices.
 
     `minor_kw` is the power of the chains outside the joint search. `chainless_kw` is that of the
     devices without a chain, which can go down and up by `shifts_kw` and not change direction.
@@ -51,20 +51,28 @@ class Rest:
     @classmethod
     def of(cls, prices: Prices, values: Floats, duals: Floats) -> Self:
         split, grid = prices.split, prices.split.connection
-        table = np.zeros((split.steps, REST_COLUMNS))
+        table = np.zeros((len(grid.surplus_kw), REST_COLUMNS))
         price, extra = duals[grid.balance_rows], duals[grid.surplus_rows]
         spent, positions = prices.cost * values, {name: k for k, name in enumerate(split.by_name)}
-        cost, minor_kw = spent[split.side_columns].sum(), np.zeros(split.steps)
-        parts = {n: p for n, p in split.milp.parts.items() if positions.get(n) not in split.members}
-        for name, part in parts.items():
-            part_kw = evaluate(part.power_kw, values)
-            minor_kw += part_kw * (name in positions and positions[name] not in split.joint)
-            table[:, LEAST_REST] += part.least_kw
-            table[:, MOST_REST] += part.most_kw
-            cost += spent[split.milp.columns_of[name]].sum() + spent[split.powers[name]].sum()
-            cost += price @ part_kw
-            if part.exclusive_kw and extra.any():
-                cost += extra @ evaluate(split.milp.grid.overshoot_kw(part), values)
+        cost, minor_kw, members = (
+            spent[split.side_columns].sum(),
+            np.zeros(len(table)),
+            split.members.tolist(),
+        )
+        powers = {
+            n: p for n, p in split.milp.grid.powers.items() if positions.get(n) not in members
+        }
+        for name, power in powers.items():
+            power_kw = evaluate(power.terms, values)
+            if name in positions and positions[name] not in split.joint:
+                minor_kw += power_kw
+            table[:, LEAST_REST] += power.least_kw
+            table[:, MOST_REST] += power.most_kw
+            if name in split.powers:  # the columns of clipped or cut PV are side columns
+                cost += spent[split.milp.columns_of[name]].sum() + spent[split.powers[name]].sum()
+            cost += np.sum(price * power_kw)
+            if power.exclusive and extra.any():
+                cost += extra @ evaluate(split.milp.grid.overshoot_kw(power), values)
         table[:, FIXED_NET], table[:, PRICE], table[:, SURPLUS_PRICE] = (
             grid.fixed_net_kw,
             price,
@@ -73,7 +81,7 @@ class Rest:
         table[:, SURPLUS] = grid.surplus_kw + table[:, LEAST_REST]
         table[:, FREE_LOW], table[:, FREE_HIGH] = table[:, LEAST_REST], table[:, MOST_REST]
         if split.chainless:
-            _add_reduced_costs(table, split, list(parts.values()), values, duals)
+            _add_reduced_costs(table, split, list(powers.values()), values, duals)
         return cls(table, float(cost), minor_kw, *_chainless(split, values))
 
     def around(self, split: Split, values: Floats) -> Self:
@@ -83,9 +91,10 @@ class Rest:
 
 
 def _chainless(split: Split, values: Floats) -> tuple[Floats, Floats]:
-    total_kw, shifts_kw = np.zeros(split.steps), np.zeros((2, split.steps))
+    count = len(split.connection.surplus_kw)
+    total_kw, shifts_kw = np.zeros(count), np.zeros((2, count))
     for part in split.chainless:
-        part_kw = evaluate(part.power_kw, values)
+        part_kw = evaluate(part.terms, values)
         ends_kw = part.least_kw * (part_kw < -_IDLE_KW), part.most_kw * (part_kw > _IDLE_KW)
         total_kw += part_kw
         shifts_kw += (np.abs(part_kw) > _IDLE_KW) * (ends_kw - part_kw)
@@ -93,22 +102,22 @@ def _chainless(split: Split, values: Floats) -> tuple[Floats, Floats]:
 
 
 def _add_reduced_costs(
-    table: Floats, split: Split, parts: Sequence[Part], values: Floats, duals: Floats
+    table: Floats, split: Split, parts: Sequence[Power], values: Floats, duals: Floats
 ) -> None:
     """The range of power that costs nothing more, and the least slope on each side of it."""
-    m, terms = split.matrices, [term for part in parts for term in part.power_kw]
-    columns = np.hstack([np.reshape(x, (split.steps, -1)) for _, x in terms])
-    scale = np.hstack([np.broadcast_to(c, np.shape(x)).reshape(split.steps, -1) for c, x in terms])
+    m, terms = split.matrices, [term for part in parts for term in part.terms]
+    columns = np.hstack([np.reshape(x, (len(table), -1)) for _, x in terms])
+    scale = np.hstack([np.broadcast_to(c, np.shape(x)).reshape(len(table), -1) for c, x in terms])
     reduced = np.append(m.cost - duals[:-1] @ m.matrix, 0)[columns]
     moves = np.array([np.append(end, 0)[columns] - values[columns] for end in (m.lower, m.upper)])
     if not np.isfinite(moves).all():
         return
     down_kw, up_kw = np.sort(scale * moves, axis=0)
     span_kw = up_kw - down_kw
-    # A column in several steps, as a cycle's start, would be charged in each.
-    is_shared = np.bincount(columns.ravel() + 1)[columns + 1] > 1
+    # A column in several intervals is charged its share in each.
+    reduced = reduced / np.bincount(columns.ravel() + 1)[columns + 1]
     is_small = span_kw <= _SMALL_SHARE * span_kw.max(axis=1, keepdims=True)
-    free = is_shared | is_small | (np.abs(reduced) < 1e-9)
+    free = is_small | (np.abs(reduced) < 1e-9)
     slope, planned_kw = (
         np.abs(reduced / np.where(free, 1, scale)),
         (scale * values[columns]).sum(axis=1),

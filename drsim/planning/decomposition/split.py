@@ -47,19 +47,29 @@ class Split:
         self.milp, self.stated, m = milp, stated, stated.matrices
         self.by_name, joint = _chains_of(instance)
         chains = list(self.by_name.values())
-        self.chainless = [part for name, part in milp.parts.items() if name not in self.by_name]
+        self.stretches, grid = milp.grid.stretches, milp.grid
+        # PV that is clipped or cut joins the devices that have no chain.
+        self.chainless = [
+            p for name, p in grid.powers.items() if name not in self.by_name and p.terms
+        ]
+        self.roundings = [*(p.rounded for p in milp.parts.values() if p.rounded), *grid.roundings]
         self.members = np.flatnonzero([chain.complete for chain in chains])
         self.joint = np.flatnonzero([name in joint for name in self.by_name])
-        self.chains = Chains.of(chains, self.steps)
+        self.chains = Chains.of(chains, self.stretches)
         self.binaries = np.full(self.chains.push.shape, ABSENT)
         self.states = np.full(self.chains.drift.shape, ABSENT)
         for position, chain in enumerate(chains):
             self.binaries[position, :, : chain.columns.shape[1]] = chain.columns
             self.states[position] = ABSENT if chain.state is None else chain.state
         self.powers = {name: self._derived_power(name) for name in milp.parts}
+        m, still_used = self._on_metered_flows(m)
         self._sort_columns(m)
 
-        known = {*milp.device_rows, *connection.ROWS, *milp.builder.definitions.values()}
+        known = {
+            *milp.device_rows,
+            *connection.ROWS,
+            *milp.builder.definitions.values(),
+        } - still_used
         self.side_rows = np.flatnonzero(m.rows.mask(m.rows.families.keys() - known))
         self.matrices = self._with_singletons_as_bounds(m)
         self.side: csr_array | None = m.matrix[self.side_rows] if self.side_rows.size else None
@@ -87,14 +97,35 @@ class Split:
             return np.full(self.steps, ABSENT)
         return self.stated.matrices.variables[family]
 
+    def _on_metered_flows(self, m: Matrices) -> tuple[Matrices, set[str]]:
+        """Restate costs and rows on the import and export by step as ones on those by interval.
+
+        Also the definitions that stay side rows, because their variable was given a bound.
+        """
+        definitions, still_used = self.milp.builder.definitions, set()
+        for name in definitions.keys() & {"import_kw", "export_kw"}:
+            columns, rows = m.variables[name], m.rows[definitions[name]]
+            if columns[0] == ABSENT:
+                continue
+            if np.isfinite([m.lower[columns], m.upper[columns]]).any():
+                still_used.add(definitions[name])
+            used = m.matrix[:, columns].tocoo()
+            used.data[np.isin(used.coords[0], rows)] = 0
+            matrix = csr_array(m.matrix - used @ m.matrix[rows])
+            matrix.eliminate_zeros()
+            matrix.sort_indices()
+            m = replace(m, matrix=matrix, cost=m.cost - m.cost[columns] @ m.matrix[rows])
+        return m, still_used
+
     def _sort_columns(self, m: Matrices) -> None:
         milp, count = self.milp, len(m.cost)
         unseen, self.side_columns = np.zeros(count + 1, bool), np.ones(count + 1, bool)
         for name in self.by_name:
             unseen[milp.columns_of[name]] = True
-        on_grid = np.flatnonzero(m.variables.mask(connection.VARIABLES))
+        names = set(connection.VARIABLES) - milp.builder.definitions.keys()
+        on_grid = np.flatnonzero(m.variables.mask(names))
         unseen[on_grid] = True
-        for name in ("import_kw", "export_kw", "exceeds_level"):
+        for name in (*milp.grid.flow_names[:2], "exceeds_level"):
             unseen[m.variables.get(name)] = False
         unseen[self.binaries] = unseen[self.states] = unseen[ABSENT] = False
         self.side_columns[: len(milp.device_costs)] = False
@@ -116,8 +147,8 @@ class Split:
         entries = m.matrix.indptr[rows]
         columns, scale = m.matrix.indices[entries], m.matrix.data[entries]
         low, high = np.sort([m.row_lower[rows] / scale, m.row_upper[rows] / scale], axis=0)
-        exact = ~self.unseen[columns] & ~np.isin(columns, m.variables["export_kw"])
-        exact &= ~(np.isin(columns, m.variables["import_kw"]) & (low > 0))
+        exact = ~self.unseen[columns] & ~np.isin(columns, self.milp.grid.export_kw)
+        exact &= ~(np.isin(columns, self.milp.grid.import_kw) & (low > 0))
         lower, upper, row_lower, row_upper = (
             each.copy() for each in (m.lower, m.upper, m.row_lower, m.row_upper)
         )

@@ -1,7 +1,7 @@
 """Steering the search for a plan by the side rows. Bounds do not depend on any of this.
 
-A row that caps one step's import, by a slack or by a shared peak, becomes a soft limit in the
-tariff. Any other is given its dual as a price, which rises for as long as plans break the row.
+A row that caps the import of one interval or step, by a slack or by a shared peak, becomes a soft
+limit in the tariff. Any other is given its dual as a price, which rises while plans break the row.
 """
 
 import numpy as np
@@ -21,21 +21,30 @@ class Steering:
         self._split, self._side = split, split.side.tocoo()
         m, count = split.matrices, len(split.side_rows)
         (rows, columns), scales = self._side.coords, self._side.data
-        step_of = np.full(len(m.cost), -1)
-        step_of[split.connection.import_kw] = np.arange(split.steps)
-        own = split.side_columns[columns]
+        interval_of = np.full(len(m.cost), -1)
+        interval_of[split.connection.import_kw] = np.arange(len(split.connection.import_kw))
+        own, intervals = split.side_columns[columns], interval_of[columns]
         lower, upper = m.row_lower[split.side_rows], m.row_upper[split.side_rows]
-        from_above = np.isinf(np.where(scales > 0, lower[rows], upper[rows]))
-        alone = np.bincount(rows[~own], minlength=count)[rows] == 1
-        caps = (step_of[columns] >= 0) & from_above & alone
-        self._cap_rows, self._cap_steps = rows[caps], step_of[columns[caps]]
-        self._cap_scale = np.full(count, np.nan)
-        self._cap_scale[rows[caps]] = scales[caps]
+        fits = (intervals >= 0) & np.isinf(np.where(scales > 0, lower[rows], upper[rows]))
+        # A cap on a step's mean is kept in each of its intervals, which is more than enough.
+        steps = split.stretches.step[split.stretches.first_of_interval[:-1]][intervals]
+        earliest, latest = np.full(count, split.steps), np.full(count, -1)
+        np.minimum.at(earliest, rows[~own], steps[~own])
+        np.maximum.at(latest, rows[~own], steps[~own])
+        misfits = np.bincount(rows[~own & ~fits], minlength=count)
+        caps = fits & ((misfits == 0) & (earliest == latest))[rows]
+        self._cap_rows, self._cap_intervals = rows[caps], intervals[caps]
+        self._cap_scale = np.bincount(rows[caps], scales[caps], count).astype(float)
         self._cap_side = np.where(scales[caps] > 0, upper[rows[caps]], lower[rows[caps]])
-        self._is_cap = ~np.isnan(self._cap_scale)
+        self._is_cap = self._cap_scale != 0
         self._lifts = own & self._is_cap[rows]
         self._private = np.bincount(columns, minlength=len(m.cost)) == 1
-        self.has_priced_rows = not self._is_cap.all()
+        # Of an extension, that is. drsim's own are kept well enough.
+        self.has_priced_rows = bool(
+            (
+                ~self._is_cap & (m.rows.labels[split.side_rows] >= split.stated.built.rows.count)
+            ).any()
+        )
         self.has_shared_caps = not self._private[columns[self._lifts]].all()
         self._largest = np.full(count, 1e-12)
         np.maximum.at(self._largest, rows[~own], np.abs(scales[~own]))
@@ -53,10 +62,10 @@ class Steering:
         price = np.full(len(self._is_cap), split.connection.forbidding)
         np.minimum.at(price, rows, np.maximum(prices.cost[columns] / lift_kw, 0))
 
-        tariff, order = prices.tariff(level), np.argsort(-limit_kw, kind="stable")
-        steps = self._cap_steps[order]  # the lowest limit of a step is written last
-        tariff[steps, SOFT_LIMIT] = limit_kw[order] + 1e-7
-        tariff[steps, SOFT_PRICE] = price[self._cap_rows[order]]
+        tariff, order = prices.tariff(level).copy(), np.argsort(-limit_kw, kind="stable")
+        at = self._cap_intervals[order]  # the lowest limit of an interval is written last
+        tariff[at, SOFT_LIMIT] = limit_kw[order] + 1e-7
+        tariff[at, SOFT_PRICE] = price[self._cap_rows[order]]
         return prices.chains, tariff
 
     def raised(self, duals: Floats, values: Floats, relaxed: Floats, round_: int) -> Floats | None:

@@ -7,6 +7,7 @@ from drsim.devices.thermal.description import LoadDescription
 from drsim.devices.thermal.plan.hold import StepModel
 from drsim.devices.thermal.plan.limits import Limit, Temperature
 from drsim.devices.thermal.plan.modes import Modes
+from drsim.devices.thermal.plan.pulses import Pulse, filled_by
 from drsim.devices.thermal.plan.safe import Need
 from drsim.devices.thermal.plan.switching import has_phases, phases_of
 from drsim.milp.builder import ABSENT, evaluate
@@ -25,6 +26,7 @@ def load_chain(
     temperature: Temperature,
     limits: list[Limit],
     needs: list[Need],
+    pulses: dict[int, Pulse],
 ) -> Chain:
     steps = request.horizon.steps
     push_k, power_kw, columns = [np.zeros((steps, 1))], [np.zeros(1)], [np.full((steps, 1), ABSENT)]
@@ -62,6 +64,12 @@ def load_chain(
         phases = Phases(
             0, np.zeros((1, len(directions)), int), load.start_cost * np.abs([directions])
         )
+    modes_kw, stretch_kw, implied = np.concatenate(power_kw), None, []
+    for direction, pulse in pulses.items():
+        rated_kw = load.actuators[direction].power_kw
+        filled = filled_by(modes_kw / rated_kw * np.equal(directions, direction), request.stretches)
+        stretch_kw = rated_kw * filled + (0.0 if stretch_kw is None else stretch_kw)
+        implied.append((pulse.full, filled >= 1 - 1e-12))
     low, high = limits
     debts = [load.end_debt_cost_per_k * (side in load.actuators) for side in (1, 0, -1)]
     return Chain(
@@ -69,7 +77,7 @@ def load_chain(
         decay=model.decay,
         drift=model.drift_k,
         push=np.hstack(push_k),
-        power_kw=np.concatenate(power_kw),
+        power_kw=modes_kw,
         columns=binaries,
         least_start=floors_c[1],
         most_start=-floors_c[-1],
@@ -84,4 +92,6 @@ def load_chain(
         reference_cost=load.above_reference_cost_per_k_h * request.horizon.timeline.step_h,
         state=temperature.terms[0][1],
         dynamics=request.named("eq13_dynamics"),
+        stretch_kw=stretch_kw,
+        implied=implied,
     )

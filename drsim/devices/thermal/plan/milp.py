@@ -4,17 +4,19 @@ import numpy as np
 
 from drsim.core.arrays import Floats
 from drsim.core.errors import InputError
-from drsim.devices.thermal.controls import Pulsed, Setpoint
+from drsim.devices.thermal.controls import Proportional, Pulsed, Setpoint
 from drsim.devices.thermal.description import LoadDescription
 from drsim.devices.thermal.plan.chain import load_chain
 from drsim.devices.thermal.plan.hold import StepModel, zero_order_hold
 from drsim.devices.thermal.plan.limits import Temperature, add_limit
 from drsim.devices.thermal.plan.modes import Modes, add_modes
+from drsim.devices.thermal.plan.pulses import add_pulse
 from drsim.devices.thermal.plan.safe import Need, keep_within_steps
 from drsim.devices.thermal.plan.switching import add_switching
 from drsim.devices.thermal.plan.within import StepCourse, step_course
 from drsim.milp.builder import ABSENT, Terms, evaluate, scaled
 from drsim.milp.part import Part, PartRequest
+from drsim.milp.stretches import Power
 
 MAX_ELIMINATED_ENTRIES = 5_000_000
 
@@ -38,6 +40,17 @@ def formulate_load(load: LoadDescription, request: PartRequest) -> Part:
     _end_debt(load, request, temperature)
     _above_reference(load, request, temperature)
 
+    pulses, by_stretch = {}, None
+    if isinstance(load.control, Proportional) and request.stretches.split_steps:
+        pulses = {
+            d: add_pulse(request, d, [m for m in modes if m.direction == d]) for d in load.actuators
+        }
+        rated_kw = {direction: actuator.power_kw for direction, actuator in load.actuators.items()}
+        most_kw = np.max([rated_kw[d] * pulse.most for d, pulse in pulses.items()], axis=0)
+        by_stretch = Power(
+            [(rated_kw[d], pulse.filled) for d, pulse in pulses.items()], 0.0, 0.0, most_kw
+        )
+
     def power_kw(blocks: list[Modes]) -> Terms:
         return [(load.actuators[m.direction].power_kw * m.shares, m.columns) for m in blocks]
 
@@ -59,7 +72,8 @@ def formulate_load(load: LoadDescription, request: PartRequest) -> Part:
         most_kw=_most_kw(load, modes),
         exclusive_kw=power_kw([block for block in modes if block.exclusive]),
         read=read,
-        chain=lambda: load_chain(load, request, model, modes, temperature, limits, needs),
+        chain=lambda: load_chain(load, request, model, modes, temperature, limits, needs, pulses),
+        by_stretch=by_stretch,
     )
 
 

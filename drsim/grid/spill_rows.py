@@ -1,0 +1,197 @@
+"""What is not exported, in the MILP: the export limit (eq. 11), the inverter and curtailment.
+
+Only PV is ever spilt. These rows keep the rules that the meter and the plant keep.
+"""
+
+from collections.abc import Collection
+from typing import NamedTuple
+
+import numpy as np
+
+from drsim.core.arrays import Floats, Mask
+from drsim.grid.connection import Conditions, Connection, Rounding, Setting
+from drsim.milp.builder import ABSENT, Terms, evaluate, scaled
+from drsim.milp.part import Part
+from drsim.milp.stretches import Power
+
+_TOLERANCE_KW = 1e-5
+
+
+class ExportLimit(NamedTuple):
+    """By interval: `least_kw` + `terms`, which rises with the power level up to `most_kw`."""
+
+    terms: Terms
+    least_kw: Floats
+    most_kw: Floats
+
+    def at(self, solution: Floats) -> Floats:
+        return self.least_kw + evaluate(self.terms, solution)
+
+
+def add_export_limit(connection: Connection, curtails: Mask) -> ExportLimit:
+    """Eq. 11: export ≤ its limit, for each billing period."""
+    conditions, terms = connection.conditions, []
+    limits_kw = np.minimum(conditions.levels.export_limit_kw, conditions.export_cap_kw[:, None])
+    least_kw, most_kw = limits_kw[:, 0], limits_kw[:, -1]
+    everywhere = np.ones(len(least_kw), bool), np.zeros(0, np.int64)
+    for number, (inside, exceeds) in enumerate(connection.level_choices or [everywhere]):
+        suffix, own = f"_{number}" * bool(number), []
+        if exceeds.size:
+            own = [(np.diff(limits_kw), np.where(inside[:, None], exceeds, ABSENT))]
+            headroom = [(1, connection.export_kw), *scaled(own, -1)]
+            connection.rows(f"eq11_feed_in{suffix}", headroom, "<=", least_kw, inside)
+        _spill_last(connection, ExportLimit(own, least_kw, most_kw), inside & ~curtails, suffix)
+        terms += own
+    return ExportLimit(terms, least_kw, most_kw)
+
+
+def _spill_last(connection: Connection, limit: ExportLimit, inside: Mask, suffix: str) -> None:
+    """The meter spills only what the limit turns away. At a negative price a plan would spill all.
+
+    There a binary z says that the limit is reached: spill ≤ most·z, and
+    export ≥ limit − top·(1 − z).
+    """
+    pays = (connection.conditions.export_price_per_kwh < 0) | connection.formulation.one_way
+    if not (where := inside & pays & (connection.most_spill_kw > 0)).any():
+        return
+    full = connection.binaries(f"export_at_limit{suffix}", where)
+    least_kw, most_kw = (np.where(where, each, 0) for each in limit[1:])
+    spilt = [(1, connection.spill_kw), (-connection.most_spill_kw, full)]
+    connection.rows(f"spill_at_limit{suffix}", spilt, "<=", 0, where)
+    at_limit = [(1, connection.export_kw), *scaled(limit.terms, -1), (-most_kw, full)]
+    connection.rows(f"export_before_spill{suffix}", at_limit, ">=", least_kw - most_kw, where)
+
+
+def clipping(
+    setting: Setting,
+    conditions: Conditions,
+    excess_kw: Floats,
+    batteries: Collection[Power],
+    curtails: Mask,
+) -> tuple[Power, Rounding | None]:
+    """The inverter clips max(0, `excess_kw` − the batteries' power). To the balance that is a load.
+
+    Where clipping more would pay, a binary c holds it to that: clipped ≤ most·c, and
+    clipped ≤ excess − power + M·(1 − c).
+    """
+    builder, index, most_kw = (
+        setting.builder,
+        setting.stretches.intervals.index,
+        excess_kw.clip(min=0),
+    )
+    if not batteries:
+        return Power([], most_kw, 0.0, 0.0), None
+    where = most_kw > 0
+    clipped = builder.variables("clipped_kw", 0, most_kw, where, index)
+    taken = [(1, clipped), *(term for power in batteries for term in power.terms)]
+    builder.rows("inverter_clips", taken, ">=", excess_kw, where, index)
+    lowest = np.minimum(conditions.import_price_per_kwh, conditions.export_price_per_kwh)
+    pays = where & ~curtails & ((lowest < 0) | setting.formulation.one_way)
+    clips = builder.binaries("clips", where=pays, index=index)
+    room_kw = np.maximum(sum(power.most_kw for power in batteries) - excess_kw, 0)
+    builder.rows("clips_at_all", [(1, clipped), (-most_kw, clips)], "<=", 0, pays, index)
+    builder.rows(
+        "clips_no_more", [*taken, (room_kw, clips)], "<=", excess_kw + room_kw, pays, index
+    )
+
+    def rounded(solution: Floats) -> tuple[np.ndarray, Mask]:
+        return clips, evaluate(taken[1:], solution) < excess_kw
+
+    return Power([(1, clipped)], 0.0, 0.0, most_kw), rounded
+
+
+def curtailment(setting: Setting, pv_kw: Floats, curtails: Mask) -> Power:
+    """PV may be cut where a negative price makes that pay. To the balance that is a load."""
+    index = setting.stretches.intervals.index
+    cut = setting.builder.variables("curtailed_kw", 0, pv_kw, curtails, index)
+    return Power([(1, cut)], 0.0, 0.0, pv_kw * curtails)
+
+
+def keep_within_pv(
+    connection: Connection, cuts: Collection[Power], curtails: Mask, is_forced: bool
+) -> None:
+    """Spill + what is clipped and cut ≤ PV.
+
+    The meter cuts by the interval's energy bill alone. Where other charges might talk a plan out
+    of it, that bill is at most the one with all PV cut:
+    buy·import − sell·export ≤ buy·(net + PV left).
+    """
+    lost = [(1, connection.spill_kw), *(term for power in cuts for term in power.terms)]
+    left_kw = connection.conditions.pv_kw - sum(power.fixed_kw for power in cuts)
+    clips = sum(power.most_kw for power in cuts) + connection.most_spill_kw > left_kw
+    connection.rows("only_pv_is_spilt", lost, "<=", left_kw, clips)
+    buy, sell = (connection.inputs[f"{way}_price_per_kwh"] for way in ("import", "export"))
+    limit_kw = np.minimum(
+        connection.conditions.import_cap_kw, connection.conditions.levels.import_limit_kw[-1]
+    )
+    where = is_forced & curtails & (buy < 0) & (connection.most_import_kw <= limit_kw)
+    terms = [(buy - sell, connection.export_kw), *((buy, columns) for _, columns in lost)]
+    connection.rows("cuts_as_the_meter_does", terms, "<=", buy * left_kw, where)
+
+
+class OutputCap:
+    """A store gives out nothing in a step where a stretch's net export would pass its limit.
+
+    With a binary d: output ≤ most·d, and −net ≤ limit + excess·(1 − d), where excess is the most
+    by which PV alone can pass the limit. Where waste cannot pay, d is relaxed or left out.
+    """
+
+    def __init__(
+        self,
+        connection: Connection,
+        parts: Collection[Part],
+        site_kw: Floats,
+        limit: ExportLimit,
+        closed: Mask,
+    ) -> None:
+        """By stretch: `site_kw` is base load less PV, and `closed` bars all export."""
+        self._stretches, at = connection.stretches, connection.stretches.interval
+        self._output = [term for part in parts for term in part.output_kw]
+        powers = [part.power(self._stretches) for part in parts]
+        fixed_kw = site_kw + sum(power.fixed_kw for power in powers)
+        self._room = [term for power in powers for term in power.terms]
+        self._room += [(c[at] * ~closed[:, None], columns[at]) for c, columns in limit.terms]
+        self._spare_kw = fixed_kw + np.where(closed, 0, limit.least_kw[at])
+        self._add_rows(connection, [part for part in parts if part.output_kw])
+
+    def _add_rows(self, connection: Connection, stores: Collection[Part]) -> None:
+        builder, stretches = connection.builder, self._stretches
+        most_kw, at, firsts = (
+            -sum(part.least_kw for part in stores),
+            stretches.step,
+            stretches.first_of_step[:-1],
+        )
+        guarded = np.any([part.guarded for part in stores if part.guarded is not None], axis=0)
+        guarded = np.broadcast_to(guarded | connection.formulation.one_way, stretches.steps)
+        # On the meter's own steps, spill ≤ PV says all that the relaxed rows would.
+        binds = (self._spare_kw < most_kw) & (guarded[at] | (not stretches.are_steps))
+        excess_kw = np.where(binds, np.maximum(-self._spare_kw, 0), 0)
+        either = np.maximum.reduceat(excess_kw, firsts) > 0
+        whole = builder.binaries("stores_give", where=either & guarded)
+        gives = np.maximum(whole, builder.variables("stores_give_relaxed", 0, 1, either & ~guarded))
+        builder.rows("stores_give", [*self._output, (-most_kw, gives)], "<=", 0, either)
+        terms = [*self._room, (-excess_kw, gives[at])]
+        rhs = np.where(binds, -self._spare_kw - excess_kw, 0)
+        builder.rows("stores_export_limit", terms, ">=", rhs, binds, stretches.index)
+        connection.roundings.append(
+            lambda solution: (whole, self._gives(solution) & ~self._spills(solution))
+        )
+
+    def _gives(self, solution: Floats) -> Mask:
+        return evaluate(self._output, solution) > _TOLERANCE_KW
+
+    def _spills(self, solution: Floats) -> Mask:
+        passes = evaluate(self._room, solution) + self._spare_kw < -_TOLERANCE_KW
+        return np.logical_or.reduceat(passes, self._stretches.first_of_step[:-1])
+
+    def broken(self, solution: Floats) -> Mask:
+        """The steps in which the plant would give out less than this solution."""
+        return self._gives(solution) & self._spills(solution)
+
+
+def cap_at_inverter(connection: Connection, batteries: Collection[Part], spare_kw: Floats) -> None:
+    """The batteries' output ≤ what PV leaves of the inverter, in each stretch of the step."""
+    room_kw = np.minimum.reduceat(spare_kw, connection.stretches.first_of_step[:-1]).clip(min=0)
+    output = [term for part in batteries for term in part.output_kw]
+    binds = room_kw < -sum(part.least_kw for part in batteries)
+    connection.builder.rows("inverter_output", output, "<=", room_kw, binds)
