@@ -44,19 +44,16 @@ def formulate_cycle(cycle: CycleDescription, request: PartRequest) -> Part:
         running_kw[: len(rest_kw)] = rest_kw
 
     by_stretch, stretch_kw = None, None
-    if request.stretches.split_steps:
-        stretch_kw, at = (
-            _by_stretch(cycle, request.stretches, len(profile_kw)),
-            request.stretches.step,
-        )
-        terms, positions = [(stretch_kw, earlier[at])], np.minimum(done + at, len(profile_kw) - 1)
-        fixed_kw = (
-            stretch_kw[np.arange(len(at)), positions]
-            * (0 < done < len(profile_kw))
-            * (done + at < len(profile_kw))
-        )
+    if not (stretches := request.stretches).are_steps:
+        true_kw, begun = _by_stretch(cycle, stretches, len(profile_kw)), earlier[stretches.step]
+        stretch_kw, positions = _up_front(true_kw, stretches), done + stretches.step
+        fixed_kw = true_kw[np.arange(len(begun)), positions.clip(max=len(profile_kw) - 1)]
         by_stretch = Power(
-            terms, fixed_kw, 0.0, (stretch_kw * (earlier[at] != ABSENT)).max(axis=1), terms
+            [(true_kw, begun)],
+            fixed_kw * (done > 0) * (positions < len(profile_kw)),
+            0.0,
+            (true_kw * (begun != ABSENT)).max(axis=1),
+            [(stretch_kw, begun)],
         )
 
     return Part(
@@ -89,6 +86,20 @@ def _by_stretch(cycle: CycleDescription, stretches: Stretches, length: int) -> F
     return (
         np.interp(starts_s + lengths_s, knots_s, energy) - np.interp(starts_s, knots_s, energy)
     ) / lengths_s
+
+
+def _up_front(true_kw: Floats, stretches: Stretches) -> Floats:
+    """All of a run's energy in an interval, put into the first of its stretches there.
+
+    The meter sees the same. But the inequality of `tight` and the decomposition's bound then know
+    that a cycle cannot stop halfway through an interval.
+    """
+    weight, closes = stretches.weight[:, None], np.diff(stretches.interval, append=-1) != 0
+    rest_kw = true_kw * weight
+    for stretch in np.flatnonzero(~closes)[::-1].tolist():
+        rest_kw[stretch, :-1] += rest_kw[stretch + 1, 1:]
+    rest_kw[1:][~closes[:-1], 1:] = 0
+    return rest_kw / weight
 
 
 def _windows_ahead(cycle: CycleDescription, request: PartRequest) -> list[Window]:

@@ -23,7 +23,12 @@ from drsim.planning.decomposition.cells import (
     lay_cells,
     solve_chain,
 )
-from drsim.planning.decomposition.intervals import UNDECIDED, cheapest_intervals, usable_groups
+from drsim.planning.decomposition.intervals import (
+    PREPAID_SHARE,
+    UNDECIDED,
+    cheapest_intervals,
+    usable_groups,
+)
 from drsim.planning.decomposition.master import Relaxation
 from drsim.planning.decomposition.split import Split
 
@@ -52,7 +57,7 @@ class Bounder:
         self.cells = lay_cells(chains, relaxation.potential, margins, across, int(most))
         # A mode's group is the first mode with the same power in every stretch.
         marks = chains.power_kw
-        if split.stretches.split_steps:
+        if not split.stretches.are_steps:
             marks = np.cos(np.arange(len(chains.interval))) @ chains.metered_kw
         self.groups = (marks[:, :, None] == marks[:, None, :]).argmax(axis=2)
         self._usable = usable_groups(chains, self.cells, split.members, self.groups)
@@ -62,15 +67,15 @@ class Bounder:
         self._last: tuple[Floats, float, Floats] | None = None
 
     def multipliers_at(self, level: int, multipliers: Floats) -> Floats:
-        """A mode that breaks the level by itself also pays for its overload."""
+        """A mode that breaks the level by itself also pays for much of its overload."""
         tariff, at = self._relaxation.prices.tariff(level), self._chains.interval
         room_kw = np.maximum(tariff[:, IMPORT_LIMIT] - self._least_net_kw, 0)
-        if not self._stretches.are_steps:  # an interval bounded at a price would not earn it back
-            room_kw[np.diff(self._chains.first_of_interval) > 1] = np.inf
         if room_kw.min() >= self._largest_kw:
             return multipliers
         over_kw = self._chains.metered_kw - room_kw[at, None]
-        return multipliers + tariff[at, OVERLOAD, None] * np.where(over_kw > 1e-6, over_kw, 0)
+        return multipliers + PREPAID_SHARE * tariff[at, OVERLOAD, None] * np.where(
+            over_kw > 1e-6, over_kw, 0
+        )
 
     def _by_step(self, multipliers: Floats) -> Floats:
         if not self._stretches.split_steps:

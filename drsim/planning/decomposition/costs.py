@@ -7,6 +7,7 @@ from drsim.core.compiled import compiled
 from drsim.planning.decomposition.arrays import (
     ABOVE_COST,
     BELOW_COST,
+    COUNTED,
     DECAY,
     INITIAL,
     PHASE,
@@ -40,7 +41,11 @@ def marginal_costs(
     costs = np.zeros(chains.push.shape[1:])
     for step in range(len(costs)):
         for stretch in range(chains.first_of_step[step], chains.first_of_step[step + 1]):
-            interval, share = chains.interval[stretch], weight[stretch]
+            # A cycle's mode stands for all that it takes in the interval.
+            interval, share = (
+                chains.interval[stretch],
+                max(weight[stretch], chains.traits[chain, COUNTED]),
+            )
             prices = row_of(tariff, interval)
             for mode in range(chains.modes[chain]):
                 net_kw = others_kw[interval] + chains.metered_kw[chain, stretch, mode] / share

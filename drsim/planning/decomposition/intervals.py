@@ -13,9 +13,11 @@ from drsim.planning.decomposition.arrays import (
     IMPORT_LIMIT,
     LEAST_REST,
     MOST_REST,
+    OVERLOAD,
     PRICE,
     SLOPE_DOWN,
     SLOPE_UP,
+    SOFT_LIMIT,
     SURPLUS,
     SURPLUS_PRICE,
     Chains,
@@ -27,6 +29,8 @@ from drsim.planning.decomposition.cells import Cells
 
 # In `chosen`: the interval had too many combinations to try, and was bounded at a price.
 UNDECIDED = -1
+# Of the overload that a mode causes by itself, the share that its multiplier holds.
+PREPAID_SHARE = 0.5
 
 
 @compiled
@@ -196,7 +200,8 @@ def _at_a_price(
     stop: int,
 ) -> float:
     """A bound for one interval in which the members trade their power with it at the LP's price."""
-    total, most_kw = 0.0, 0.0
+    total, most_kw, prepaid = 0.0, 0.0, PREPAID_SHARE * prices[OVERLOAD]
+    room_kw = max(prices[IMPORT_LIMIT] - rest[FIXED_NET] - rest[LEAST_REST], 0.0)
     for place in range(len(members)):
         for stretch in range(first, stop):
             least, largest_kw, chain, step = np.inf, 0.0, members[place], step_of[stretch]
@@ -204,13 +209,15 @@ def _at_a_price(
                 mode_kw = chains.metered_kw[chain, stretch, group]
                 overshoot_kw = max(mode_kw - (rest[SURPLUS] - rest[LEAST_REST]), 0.0)
                 worth = rest[PRICE] * mode_kw + rest[SURPLUS_PRICE] * overshoot_kw
+                worth += prepaid * (mode_kw - room_kw) if mode_kw > room_kw + 1e-6 else 0.0
                 least = min(least, worth - multipliers[chain, stretch, group])
                 largest_kw = max(largest_kw, mode_kw)
             total, most_kw = total + least, most_kw + largest_kw
+    remaining = (*prices[:OVERLOAD], prices[OVERLOAD] - prepaid, *prices[SOFT_LIMIT:])
     widened = rest.copy()
     widened[MOST_REST] += most_kw
     widened[FREE_HIGH] += most_kw
-    return total + _with_the_rest(rest[FIXED_NET], prices, widened)
+    return total + _with_the_rest(rest[FIXED_NET], remaining, widened)
 
 
 @compiled

@@ -77,7 +77,10 @@ class LevelSearch:
             if all(each.relaxation is None for each in self._levels.values()):
                 level = self._likely_level(list(open_levels))
             else:
-                level = min(open_levels, key=open_levels.__getitem__)
+                # One that has had little search comes first, since its plan may close the others.
+                level = min(
+                    open_levels, key=lambda k: (self._levels[k].stages_done > 1, open_levels[k])
+                )
             self.work_on(level, stages[self._levels[level].stages_done], gap)
 
     def _likely_level(self, levels: list[int]) -> int:
