@@ -1,7 +1,7 @@
-"""Asking every device for its own rule, each with the others' power in view."""
+"""Asking every device for its baseline, each with the others' power in view."""
 
-from collections.abc import Mapping, Sequence
-from typing import Literal
+from collections.abc import Mapping
+from math import inf
 
 from drsim.controllers.base import states_in
 from drsim.controllers.protocol import Observation
@@ -9,27 +9,26 @@ from drsim.devices.base import Device, Outlook
 from drsim.signals.channel import of_device
 
 
-def ask_devices(
-    devices: Mapping[str, Device],
-    observation: Observation,
-    rule: Literal["baseline_action", "rule_action"],
-    limits_kw: Sequence[float],
-    step_s: int,
+def followers_in_turn(devices: Mapping[str, Device]) -> list[str]:
+    """Those that follow the load. As in the plant, batteries that hold a target are the last."""
+    followers = (name for name, device in devices.items() if device.follows_load)
+    return sorted(followers, key=lambda name: getattr(devices[name], "holds_target", False))
+
+
+def baseline_actions(
+    devices: Mapping[str, Device], observation: Observation, step_s: int
 ) -> dict[str, float]:
-    """One round for each power limit. Devices that follow the load come last, and once."""
+    """Devices that follow the load come last."""
     states, left = states_in(observation), int(observation["steps_left"])
     forecast = {key: values[:left] for key, values in observation["forecast"].items()}
     prices = forecast["import_price_per_kwh"], forecast["export_price_per_kwh"]
-    fixed_kw, power_kw = forecast["base_load_kw"] - forecast["pv_kw"], dict.fromkeys(devices, 0.0)
-    turns = [(name, kw) for kw in limits_kw for name in devices if not devices[name].follows_load]
-    turns += [(name, limits_kw[-1]) for name in devices if devices[name].follows_load]
-    numbers = {}
-    for name, limit_kw in turns:
+    fixed_kw, drawn_kw, numbers = forecast["base_load_kw"] - forecast["pv_kw"], 0.0, {}
+    leaders = [name for name, device in devices.items() if not device.follows_load]
+    for name in (*leaders, *followers_in_turn(devices)):
         net_kw = fixed_kw.copy()
-        net_kw[0] += sum(power_kw.values()) - power_kw[name]
-        outlook = Outlook(*prices, net_kw, limit_kw, step_s)
-        numbers[name] = getattr(devices[name], rule)(
-            states[name], of_device(forecast, name), outlook
-        )
-        power_kw[name] = devices[name].mean_kw(numbers[name], states[name], step_s)
+        net_kw[0] += drawn_kw
+        outlook = Outlook(*prices, net_kw, inf, step_s)
+        device, state = devices[name], states[name]
+        numbers[name] = device.baseline_action(state, of_device(forecast, name), outlook)
+        drawn_kw += device.mean_kw(numbers[name], state, step_s)
     return numbers

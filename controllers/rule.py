@@ -1,33 +1,133 @@
 """A price-aware rule: what a simple energy manager does without a solver."""
 
+from math import gcd, inf
 from typing import Any
 
 import numpy as np
 
-from drsim.controllers.base import OptionlessController
-from drsim.controllers.device_rules import ask_devices
+from drsim.controllers.base import OptionlessController, states_in
+from drsim.controllers.dispatch import Dispatch, Schedule
 from drsim.controllers.protocol import Observation
-from drsim.grid.site import lowest_level
+from drsim.core.arrays import Floats
+from drsim.core.timeline import DAY_S
+from drsim.devices.outlook import Outlook
+from drsim.grid.charges.events import PAYMENT
+from drsim.grid.charges.peak import TODAY
+from drsim.grid.levels import LEVEL_TOLERANCE_KW, lowest_level
+from drsim.scenario.validated import Scenario
+from drsim.signals.channel import Forecast
+
+_PEAK_RESOLUTION_KW = 0.01
+_LONGEST_MONTH_DAYS = 31
 
 
 class PriceRule(OptionlessController):
     """The controller "rule": the thermostat with price rules added. It has no options.
 
     Thermal loads and batteries store energy when it is cheap, and cycles and cars take their
-    cheapest steps. Needs come first, and optional demand must fit under the power level.
+    cheapest steps. Together they keep the connection's limit, and make no needless peak.
     """
 
-    def act(self, observation: Observation) -> dict[str, Any]:
-        forecast, left = observation["forecast"], int(observation["steps_left"])
-        net_kw = (forecast["base_load_kw"] - forecast["pv_kw"])[:left]
-        limits_kw = [-np.inf, self._level_kw(float(observation["peak_kw"]), net_kw)]
-        devices, step_s = self.scenario.devices, self._timeline.step_s
-        return self._action(ask_devices(devices, observation, "rule_action", limits_kw, step_s))
+    def reset(self, scenario: Scenario, seed: int = 0) -> None:
+        super().reset(scenario, seed)
+        tariff, devices = scenario.tariff, scenario.devices.values()
+        self._charges, self._levels = tariff.charges, tariff.levels()
+        self._peak_cost_per_kw = getattr(tariff, "peak_cost_per_kw", 0.0)
+        self._period_days = self._timeline.end_s / DAY_S
+        if tariff.billing_period == "month":
+            self._period_days = min(self._period_days, _LONGEST_MONTH_DAYS)
+        self._has_store = any(each.modulates for each in devices)
+        self._largest_kw = max((each.least_running_kw for each in devices), default=0.0)
 
-    def _level_kw(self, peak_kw: float, net_kw: np.ndarray) -> float:
-        """The level already paid for, or the one that the largest device needs on a usual load."""
-        limits_kw = self.scenario.tariff.levels()[0]
-        largest_kw = max((device.rated_kw for device in self.scenario.devices.values()), default=0)
-        return limits_kw[
-            lowest_level(limits_kw, max(peak_kw, largest_kw + np.median(net_kw.clip(0))))
-        ]
+    def act(self, observation: Observation) -> dict[str, Any]:
+        left, step = int(observation["steps_left"]), int(observation["step"])
+        forecast = {key: values[:left] for key, values in observation["forecast"].items()}
+        home, states = self._outlook(forecast, left), states_in(observation)
+        dispatch = Dispatch(self.scenario.devices, states, forecast, home, self._timeline, step)
+        # What the largest device needs on a usual load will be paid for in any case.
+        usual_kw = self._largest_kw + float(np.median(home.net_kw.clip(0)))
+        limits_kw = self._levels.import_limit_kw
+        paid = lowest_level(limits_kw, max(float(observation["peak_kw"]), usual_kw))
+        top = len(limits_kw) - 1
+        level = next((n for n in range(paid, top) if dispatch.keeps(limits_kw[n])), top)
+        ceiling_kw, paid_kw, free_kw = limits_kw[level], limits_kw[paid], inf
+        if self._peak_cost_per_kw:
+            free_kw = self._free_peak_kw(observation)
+            ceiling_kw = self._lowest_peak_kw(dispatch, max(free_kw, usual_kw), ceiling_kw, home)
+            paid_kw = min(paid_kw, ceiling_kw)
+
+        export_kw = self._levels.export_limit_kw
+        best = dispatch.schedule(ceiling_kw, paid_kw, export_kw[level])
+        least_cost = self._cost(best, home, level, free_kw)
+        # A store that the ceiling holds back may save more within the outlook than a higher costs.
+        for higher in range(level, top + 1) if self._has_store else ():
+            if best.net.peak_kw.max() < ceiling_kw - LEVEL_TOLERANCE_KW:
+                break
+            if limits_kw[higher] > ceiling_kw:
+                other = dispatch.schedule(limits_kw[higher], paid_kw, export_kw[higher])
+                if (cost := self._cost(other, home, higher, free_kw)) < least_cost:
+                    best, least_cost, ceiling_kw = other, cost, limits_kw[higher]
+        return self._action(best.actions)
+
+    def _outlook(self, forecast: Forecast, steps_left: int) -> Outlook:
+        """The home without its devices, at the prices and limits of all its charges."""
+        site, step_s, pv_kw = self.scenario.site, self._timeline.step_s, forecast["pv_kw"]
+        importing, exporting = np.zeros((2, len(pv_kw)))
+        import_limit_kw, export_limit_kw = np.full((2, len(pv_kw)), inf)
+        for charge in self._charges:
+            prices = charge.prices_per_kwh(forecast)
+            importing, exporting = importing + prices[0], exporting + prices[1]
+            if limits_kw := charge.limits_kw(charge.rates(), forecast):
+                import_limit_kw = np.minimum(import_limit_kw, limits_kw[0])
+                export_limit_kw = np.minimum(export_limit_kw, limits_kw[1])
+        if site.curtail:
+            export_limit_kw[(pv_kw > 0) & (exporting < 0)] = 0
+            exporting = np.where(pv_kw > 0, exporting.clip(0), exporting)
+        inverter_kw = site.inverter_kw or inf
+        meter_s = int(self.scenario.tariff.meter_interval.total_seconds())
+        return Outlook(
+            importing + forecast.get(PAYMENT, 0.0),
+            exporting,
+            forecast["base_load_kw"] - np.minimum(pv_kw, inverter_kw),
+            inf,
+            step_s,
+            import_limit_kw=np.minimum(import_limit_kw, self._levels.import_limit_kw[-1]),
+            export_limit_kw=export_limit_kw,
+            inverter_room_kw=inverter_kw - pv_kw,
+            stretch_s=gcd(step_s, meter_s) if meter_s < step_s else None,
+            ends_run=len(pv_kw) == steps_left,
+        )
+
+    def _free_peak_kw(self, observation: Observation) -> float:
+        """Today's peak so far, or the lowest of the daily peaks that are billed."""
+        peaks_kw, days = observation["charges"], getattr(self.scenario.tariff, "peak_days", 1)
+        return max(float(peaks_kw[TODAY]), float(peaks_kw[f"daily_peak_{days}_kw"]))
+
+    def _lowest_peak_kw(
+        self, dispatch: Dispatch, low_kw: float, level_kw: float, home: Outlook
+    ) -> float:
+        """By bisection, the lowest ceiling from `low_kw` to `level_kw` that can be kept."""
+        rated_kw = sum(each.rated_kw for each in self.scenario.devices.values())
+        high_kw = min(level_kw, max(home.net_kw.max(), 0) + rated_kw)
+        if low_kw >= high_kw or dispatch.keeps(low_kw):
+            return min(low_kw, level_kw)
+        if not dispatch.keeps(high_kw):
+            return high_kw
+        while high_kw - low_kw > _PEAK_RESOLUTION_KW:
+            middle_kw = (low_kw + high_kw) / 2
+            keeps = dispatch.keeps(middle_kw)
+            low_kw, high_kw = (low_kw, middle_kw) if keeps else (middle_kw, high_kw)
+        return high_kw
+
+    def _cost(self, schedule: Schedule, home: Outlook, level: int, free_kw: float) -> float:
+        """Energy over the outlook, and the level and any new peak for a whole billing period."""
+        net_kw: Floats = schedule.net.mean_kw
+        limit_kw = np.minimum(home.export_limit_kw, self._levels.export_limit_kw[level])
+        per_h = net_kw.clip(0) @ home.import_price_per_kwh
+        per_h += net_kw.clip(-limit_kw, 0) @ home.export_price_per_kwh
+        return float(
+            per_h * self._timeline.step_h
+            + schedule.wear_cost
+            + self._levels.cost_per_day[level] * self._period_days
+            + self._peak_cost_per_kw * max(schedule.net.peak_kw.max() - free_kw, 0)
+        )

@@ -1,10 +1,9 @@
 """The baseline: a home with no energy manager."""
 
-from math import inf
 from typing import Any
 
 from drsim.controllers.base import OptionlessController
-from drsim.controllers.device_rules import ask_devices
+from drsim.controllers.device_rules import baseline_actions
 from drsim.controllers.protocol import Observation
 
 
@@ -17,4 +16,4 @@ class Thermostat(OptionlessController):
 
     def act(self, observation: Observation) -> dict[str, Any]:
         devices, step_s = self.scenario.devices, self._timeline.step_s
-        return self._action(ask_devices(devices, observation, "baseline_action", [inf], step_s))
+        return self._action(baseline_actions(devices, observation, step_s))

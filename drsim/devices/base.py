@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass
+from math import inf
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -12,31 +12,15 @@ from drsim.core.arrays import Floats
 from drsim.core.spec import Spec
 from drsim.core.timeline import Timeline
 from drsim.devices.batch import Batch, OneByOne
+from drsim.devices.booking import Task
+from drsim.devices.outlook import Demand
+from drsim.devices.outlook import Outlook as Outlook
 from drsim.devices.simulator import Simulator
 from drsim.grid.site import Site
 from drsim.milp.part import Part, PartRequest
 from drsim.signals.channel import Channel, Forecast
 
 State = Mapping[str, float]
-
-
-@dataclass(frozen=True)
-class Outlook:
-    """The steps ahead for a rule: prices, the rest of the home's net load, and the power level."""
-
-    import_price_per_kwh: Floats
-    export_price_per_kwh: Floats
-    net_kw: Floats
-    limit_kw: float
-    step_s: int
-
-    def prices(self, power_kw: float) -> Floats:
-        """Per kWh of this much more load. What surplus PV covers costs its export price."""
-        covered = (-self.net_kw / max(power_kw, 1e-9)).clip(0, 1)
-        return covered * self.export_price_per_kwh + (1 - covered) * self.import_price_per_kwh
-
-    def fits(self, power_kw: float) -> bool:
-        return bool(self.net_kw[0] + power_kw <= self.limit_kw)
 
 
 class Device(Spec, ABC):
@@ -51,6 +35,8 @@ class Device(Spec, ABC):
 
     # Whether its rules answer to the rest of the home's power, and so come after the others.
     follows_load: ClassVar[bool] = False
+    # Whether it stores energy at a power of its choice, and so takes the room that loads leave.
+    modulates: ClassVar[bool] = False
 
     def __init_subclass__(cls, **keys: Any) -> None:
         """A class with a simulator of its own must not inherit its parent's fast physics."""
@@ -125,6 +111,30 @@ class Device(Spec, ABC):
     def mean_kw(self, action: float, state: State, step_s: int) -> float:
         """The mean power of an action over this step, which other devices' rules allow for. [kW]"""
         return action * self.rated_kw
+
+    @property
+    def least_running_kw(self) -> float:
+        """The peak that it cannot avoid if it is to do its job. [kW]"""
+        return self.rated_kw
+
+    def demand(self, action: float, state: State, forecast: Forecast, outlook: Outlook) -> Demand:
+        """What "rule" expects it to draw after this action. By default, `mean_kw` in this step."""
+        power_kw = outlook.padded([self.mean_kw(action, state, outlook.step_s)])
+        return Demand(power_kw, power_kw)
+
+    def tasks(self, state: State, timeline: Timeline, step: int, outlook: Outlook) -> list[Task]:
+        """Work with a deadline, for which "rule" books room under the power limit."""
+        return []
+
+    def urgency(self, action: float, state: State) -> float:
+        """Who gets power first under an overload. 1 is a need at its limit; inf cannot wait."""
+        return inf
+
+    def reduced_action(
+        self, action: float, state: State, most_kw: float, outlook: Outlook
+    ) -> float:
+        """The action nearest to this one that draws at most `most_kw`, if it can give way."""
+        return action
 
     def channels(self, site: Site, timeline: Timeline) -> dict[str, Channel]:
         """The per-step inputs that `formulate` and `baseline_action` receive."""

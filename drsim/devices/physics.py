@@ -2,7 +2,8 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from itertools import pairwise
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -28,6 +29,10 @@ class Stride(NamedTuple):
 class Physics(ABC):
     """Every argument is a number, or an array by home. `given` holds `inputs` at that step."""
 
+    # Whether a negative action gives out power in proportion, which the plant may have to cap.
+    feeds: ClassVar[bool] = False
+    behind_inverter: ClassVar[bool] = False
+
     @abstractmethod
     def inputs(self, device: Any, timeline: Timeline) -> Arrays:
         """Numbers, or arrays by boundary. `initial` is what it stores at first."""
@@ -48,9 +53,27 @@ class Physics(ABC):
         return 0.0 * stored
 
 
+class Store(NamedTuple):
+    """A device that can give out power, as a step begins, with the action that it was given."""
+
+    physics: Physics
+    given: Arrays
+    stored: Any
+    action: Any
+
+
+class Flow(NamedTuple):
+    """A store's step, with its signed energy by stretch."""
+
+    energy_kwh: Floats
+    stored: Any
+    amounts: Arrays
+    cost: Any
+
+
 class PhysicsSimulator(Simulator):
     def __init__(self, physics: Physics, device: Any, timeline: Timeline) -> None:
-        self._physics, self._device, self._timeline = physics, device, timeline
+        self.physics, self._device, self._timeline = physics, device, timeline
         self._inputs = physics.inputs(device, timeline)
         self._stored = self._inputs["initial"]
 
@@ -59,22 +82,34 @@ class PhysicsSimulator(Simulator):
 
     def advance(self, step: int, action: float) -> Outcome:
         step_s = self._timeline.step_s
-        stride = self._physics.stride(self._given(step), self._stored, action, step_s)
+        stride = self.physics.stride(self._given(step), self._stored, action, step_s)
         self._stored = float(stride.stored)
         pulse = Pulse(step * step_s, step * step_s + float(stride.on_s), float(stride.power_kw))
         return Outcome([pulse], _plain(stride.amounts), cost=float(stride.cost))
 
+    def store(self, step: int, action: float) -> Store:
+        """With `settle`, this takes the place of `advance` where stores step together."""
+        return Store(self.physics, self._given(step), self._stored, action)
+
+    def settle(self, flow: Flow, cuts_s: Floats) -> Outcome:
+        self._stored = float(flow.stored)
+        stretches = zip(pairwise(cuts_s.tolist()), flow.energy_kwh.tolist(), strict=True)
+        pulses = [
+            Pulse(a_s, b_s, kwh * HOUR_S / (b_s - a_s)) for (a_s, b_s), kwh in stretches if kwh
+        ]
+        return Outcome(pulses, _plain(flow.amounts), cost=float(flow.cost))
+
     def state(self, step: int, error_k: float = 0.0) -> dict[str, float]:
-        return _plain(self._physics.state(self._given(step), self._stored))
+        return _plain(self.physics.state(self._given(step), self._stored))
 
     def state_bounds(self, error_k: float = 0.0) -> dict[str, tuple[float, float]]:
-        return self._physics.state_bounds(self._device, self._timeline)
+        return self.physics.state_bounds(self._device, self._timeline)
 
     def figures(self) -> dict[str, float]:
-        return _plain(self._physics.figures(self._given(0), self._stored))
+        return _plain(self.physics.figures(self._given(0), self._stored))
 
     def end_debt(self) -> float:
-        return float(self._physics.end_debt(self._given(0), self._stored))
+        return float(self.physics.end_debt(self._given(0), self._stored))
 
 
 def _plain(arrays: Arrays) -> dict[str, float]:
@@ -83,12 +118,12 @@ def _plain(arrays: Arrays) -> dict[str, float]:
 
 class PhysicsBatch(Batch):
     def __init__(self, physics: Physics, slots: int, homes: int, step_s: int) -> None:
-        self._physics, self._slots, self._step_s = physics, slots, step_s
+        self.physics, self._slots, self._step_s = physics, slots, step_s
         self._tables: dict[str, Floats] = {}
         self._stored = np.zeros(homes)
 
     def prepare(self, slot: int, device: Any, site: Site, timeline: Timeline) -> None:
-        for key, each in self._physics.inputs(device, timeline).items():
+        for key, each in self.physics.inputs(device, timeline).items():
             table = self._tables[key] = grown(
                 self._tables.get(key, np.zeros((self._slots, 1))), np.size(each)
             )
@@ -106,9 +141,7 @@ class PhysicsBatch(Batch):
     def advance(
         self, slots: Ints, steps: Ints, active: Mask, actions: Floats, cuts_s: Floats
     ) -> BatchOutcome:
-        stride = self._physics.stride(
-            self._given(slots, steps), self._stored, actions, self._step_s
-        )
+        stride = self.physics.stride(self._given(slots, steps), self._stored, actions, self._step_s)
         self._stored = np.where(active, stride.stored, self._stored)
         on_s = np.diff(np.minimum(cuts_s - cuts_s[:, :1], stride.on_s[:, None]))
         amounts = {key: each * active for key, each in stride.amounts.items()}
@@ -116,11 +149,20 @@ class PhysicsBatch(Batch):
             on_s * (stride.power_kw * active)[:, None] / HOUR_S, amounts, stride.cost * active
         )
 
+    def store(self, slots: Ints, steps: Ints, actions: Floats) -> Store:
+        """With `settle`, this takes the place of `advance` where stores step together."""
+        return Store(self.physics, self._given(slots, steps), self._stored, actions)
+
+    def settle(self, flow: Flow, active: Mask) -> BatchOutcome:
+        self._stored = np.where(active, flow.stored, self._stored)
+        amounts = {key: each * active for key, each in flow.amounts.items()}
+        return BatchOutcome(flow.energy_kwh * active[:, None], amounts, flow.cost * active)
+
     def states(self, slots: Ints, steps: Ints, errors_k: Floats) -> Arrays:
-        return self._physics.state(self._given(slots, steps), self._stored.copy())
+        return self.physics.state(self._given(slots, steps), self._stored.copy())
 
     def figures(self, slots: Ints) -> Arrays:
-        return self._physics.figures(self._given(slots, 0), self._stored.copy())
+        return self.physics.figures(self._given(slots, 0), self._stored.copy())
 
     def end_debts(self, slots: Ints) -> Floats:
-        return self._physics.end_debt(self._given(slots, 0), self._stored)
+        return self.physics.end_debt(self._given(slots, 0), self._stored)

@@ -6,9 +6,12 @@ from typing import Any
 import numpy as np
 
 from drsim.core.arrays import Floats, Ints, Mask
-from drsim.devices.batch import OneByOne
+from drsim.core.errors import InputError
+from drsim.devices.batch import Batch, OneByOne
+from drsim.devices.physics import PhysicsBatch
 from drsim.grid.meter import Meter
 from drsim.plant.costs import run_costs
+from drsim.plant.storage import can_cap, holds_target, step_stores
 from drsim.scenario.validated import Scenario
 from drsim.signals.fast import per_step
 
@@ -21,11 +24,13 @@ class BatchPlant:
     def __init__(self, scenarios: Sequence[Scenario], slots: Ints) -> None:
         first, homes = scenarios[0], len(slots)
         self.slots, timelines = slots, [each.timeline for each in scenarios]
-        self._batches = {}
+        self._batches: dict[str, Batch] = {}
         for name, device in first.devices.items():
             shape = len(scenarios), homes, first.timeline.step_s
             alike = all(device.batches_with(each.devices[name]) for each in scenarios)
             self._batches[name] = device.batch(*shape) if alike else OneByOne(homes)
+        self._step_s = first.timeline.step_s
+        self._stores, self._caps = _stores(self._batches, scenarios)
         self.meter = Meter([each.tariff for each in scenarios], timelines, slots, per_step)
         self._penalties = {
             key: np.array([getattr(each.penalties, key) for each in scenarios])[slots]
@@ -70,9 +75,21 @@ class BatchPlant:
         slots, steps = self.slots, self.steps
         cuts_s, discomfort_kh = self.meter.cuts_s(steps), np.zeros(len(slots))
         devices_kwh = np.zeros_like(cuts_s[:, 1:])
+        outcomes, stored_kwh = {}, []
         for name, batch in self._batches.items():
-            outcome = batch.advance(slots, steps, active, actions[name], cuts_s)
-            devices_kwh += outcome.energy_kwh
+            if name not in self._stores:
+                outcomes[name] = batch.advance(slots, steps, active, actions[name], cuts_s)
+                devices_kwh += outcomes[name].energy_kwh
+        if self._stores:
+            stores = {n: each.store(slots, steps, actions[n]) for n, each in self._stores.items()}
+            conditions = self.meter.conditions(steps)
+            flows = step_stores(stores, devices_kwh, conditions, self._step_s, self._caps)
+            stored_kwh = [each * active[:, None] for each in (flows.output_kwh, flows.battery_kwh)]
+            for name, store in self._stores.items():
+                outcomes[name] = store.settle(flows.by_device[name], active)
+                devices_kwh += outcomes[name].energy_kwh
+        for name in self._batches:
+            outcome = outcomes[name]
             self._device_cost += outcome.cost
             discomfort_kh += outcome.amounts.get("discomfort_kh", 0)
             for key, amount in {
@@ -81,7 +98,7 @@ class BatchPlant:
             }.items():
                 by_device = self._amounts.setdefault(key, {})
                 by_device[name] = by_device.get(name, 0) + amount
-        self.meter.advance(steps, devices_kwh)
+        self.meter.advance(steps, devices_kwh, *stored_kwh)
         self.steps = steps + active
 
         end_debt = np.zeros(len(slots))
@@ -104,3 +121,25 @@ class BatchPlant:
             for key, values in batch.figures(self.slots).items():
                 found.setdefault(key, {})[name] = values
         return found
+
+
+def _stores(
+    batches: Mapping[str, Batch], scenarios: Sequence[Scenario]
+) -> tuple[dict[str, PhysicsBatch], bool]:
+    """The batteries and cars that must step together, and whether any home can cap them."""
+
+    def feeds(batch: Batch) -> bool:
+        return isinstance(batch, PhysicsBatch) and batch.physics.feeds
+
+    if not any(device.modulates for device in scenarios[0].devices.values()):
+        return {}, False
+    distinct = {id(each): each for each in scenarios}.values()
+    caps = any(map(can_cap, distinct))
+    if not caps and not any(map(holds_target, distinct)):
+        return {}, False
+    for name, batch in batches.items():
+        devices = (each.devices[name] for each in distinct if isinstance(batch, OneByOne))
+        if any(each.modulates and feeds(each.batch(1, 1, 1)) for each in devices):
+            problem = f"its homes' {name!r} must all have the same simulator and control"
+            raise InputError(problem, ("scenario",))
+    return {n: b for n, b in batches.items() if isinstance(b, PhysicsBatch) and feeds(b)}, caps

@@ -1,14 +1,20 @@
 """The household in continuous time: the truth against which plans are measured."""
 
 from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
+from drsim.core.arrays import Floats
 from drsim.core.errors import InputError
-from drsim.devices.simulator import Outcome
+from drsim.devices.base import Device
+from drsim.devices.physics import PhysicsSimulator
+from drsim.devices.simulator import Outcome, Pulse
+from drsim.grid.meter import StepConditions
 from drsim.plant.actions import parse_action
 from drsim.plant.costs import run_costs
 from drsim.plant.home_meter import HomeMeter
+from drsim.plant.storage import can_cap, holds_target, step_stores
 from drsim.scenario.validated import Scenario
 
 
@@ -34,6 +40,18 @@ class Plant:
             for name, device in scenario.devices.items()
         }
         self.meter = HomeMeter(scenario)
+        self._caps = False
+        self._stores = {
+            name: each
+            for name, each in self.simulators.items()
+            if isinstance(each, PhysicsSimulator)
+            and each.physics.feeds
+            and type(scenario.devices[name]).batch is not Device.batch  # not a user's own
+        }
+        if self._stores:
+            self._caps = can_cap(scenario)
+            if not self._caps and not holds_target(scenario):
+                self._stores = {}
         self.steps_done = 0
         self._amounts: dict[str, dict[str, float]] = defaultdict(dict)
         self._device_cost = self._total_cost = 0.0
@@ -56,9 +74,16 @@ class Plant:
             when = self.timeline.describe(step * step_s)
             raise InputError(f"step {step} ({when}): {error}") from None
 
-        outcomes = {name: sim.advance(step, numbers[name]) for name, sim in self.simulators.items()}
+        outcomes = {
+            name: simulator.advance(step, numbers[name])
+            for name, simulator in self.simulators.items()
+            if name not in self._stores
+        }
+        stored_kwh: tuple[Floats, ...] = ()
+        if self._stores:
+            outcomes, stored_kwh = self._with_stores(outcomes, numbers)
         self.steps_done += 1
-        self.meter.advance(pulse for outcome in outcomes.values() for pulse in outcome.pulses)
+        self.meter.advance(_pulses(outcomes), *stored_kwh)
         for name, outcome in outcomes.items():
             self._device_cost += outcome.cost
             for key, amount in {"energy_kwh": outcome.energy_kwh, **outcome.amounts}.items():
@@ -67,6 +92,27 @@ class Plant:
         summary = self.summary()
         reward, self._total_cost = self._total_cost - summary["total_cost"], summary["total_cost"]
         return StepResult(numbers, outcomes, self.states(), summary, reward)
+
+    def _with_stores(
+        self, others: dict[str, Outcome], numbers: dict[str, float]
+    ) -> tuple[dict[str, Outcome], tuple[Floats, Floats]]:
+        """Every device's outcome, and the stores' output and the batteries' energy by stretch."""
+        flows = step_stores(
+            {
+                name: each.store(self.steps_done, numbers[name])
+                for name, each in self._stores.items()
+            },
+            self.meter.by_stretch_kwh(_pulses(others))[0],
+            StepConditions(*(each[0] for each in self.meter.conditions())),
+            self.timeline.step_s,
+            self._caps,
+        )
+        cuts_s = self.meter.cuts_s()[0]
+        own = {
+            name: each.settle(flows.by_device[name], cuts_s) for name, each in self._stores.items()
+        }
+        outcomes = {name: own[name] if name in own else others[name] for name in self.simulators}
+        return outcomes, (flows.output_kwh[None], flows.battery_kwh[None])
 
     def summary(self) -> dict[str, Any]:
         """The figures of the run so far. The end debt falls due at the last step."""
@@ -86,3 +132,7 @@ class Plant:
             "steps": self.steps_done,
             **by_device,
         }
+
+
+def _pulses(outcomes: dict[str, Outcome]) -> Iterator[Pulse]:
+    return (pulse for outcome in outcomes.values() for pulse in outcome.pulses)

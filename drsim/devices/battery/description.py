@@ -53,7 +53,7 @@ class BatteryDescription(Device):
     def _fits_capacity(self) -> Self:
         for key in ("initial_kwh", "min_kwh"):
             if getattr(self, key) > self.capacity_kwh:
-                problem = f"is above capacity_kwh, {self.capacity_kwh:g}; lower it"
+                problem = f"must lie within capacity_kwh, from 0 to {self.capacity_kwh:g}"
                 raise InputError(problem, (key,), getattr(self, key))
         return self
 

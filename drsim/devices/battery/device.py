@@ -1,12 +1,17 @@
 """A battery: its description, joined to its plant, its plan and its rules."""
 
+from typing import ClassVar
+
 import numpy as np
 
-from drsim.core.timeline import HOUR_S, Timeline
-from drsim.devices.base import Outlook, State
-from drsim.devices.battery.description import BatteryDescription
+from drsim.core.errors import InputError
+from drsim.core.timeline import Timeline
+from drsim.devices.base import Device, Outlook, State
+from drsim.devices.battery.description import WIDE_RANGE_KW, BatteryDescription
 from drsim.devices.battery.milp import formulate_battery
-from drsim.devices.battery.plant import BatteryPhysics
+from drsim.devices.battery.plant import BatteryPhysics, TargetPhysics
+from drsim.devices.battery.rules import planned_kw, share_for
+from drsim.devices.outlook import Demand
 from drsim.devices.physics import PhysicsBatch, PhysicsSimulator
 from drsim.devices.simulator import Simulator
 from drsim.grid.site import Site
@@ -22,9 +27,9 @@ class Battery(BatteryDescription):
     capacity_kwh : float
         The most energy that it stores. [kWh]
     initial_kwh : float
-        Stored energy at the start. [kWh]
+        Stored energy at the start, which may be under `min_kwh`. [kWh]
     min_kwh : float, default 0
-        The least energy that it keeps. [kWh]
+        The reserve, under which it gives nothing. [kWh]
     charge_kw, discharge_kw : float
         Highest powers, as the meter sees them. [kW]
     charge_efficiency, discharge_efficiency : float, default 0.95
@@ -33,66 +38,70 @@ class Battery(BatteryDescription):
         Cost of the energy discharged. [currency/kWh]
     end_debt_cost_per_kwh : float, default 0
         Terminal cost for ending emptier than at the start. [currency/kWh]
+    control : dict, default None
+        With `{"kind": "grid_target"}`, its action is a net power at the meter, which it holds
+        within the step as far as it can. Its `range_kw`, by default ±100, bounds the action. [kW]
     """
 
+    modulates: ClassVar[bool] = True
+
+    def _physics(self) -> BatteryPhysics:
+        return TargetPhysics() if self.holds_target else BatteryPhysics()
+
     def simulator(self, site: Site, timeline: Timeline) -> Simulator:
-        return PhysicsSimulator(BatteryPhysics(), self, timeline)
+        return PhysicsSimulator(self._physics(), self, timeline)
 
     def batch(self, slots: int, homes: int, step_s: int) -> PhysicsBatch:
-        return PhysicsBatch(BatteryPhysics(), slots, homes, step_s)
+        return PhysicsBatch(self._physics(), slots, homes, step_s)
+
+    def batches_with(self, other: Device) -> bool:
+        same_control = getattr(other, "holds_target", None) == self.holds_target
+        return type(other).batch is type(self).batch and same_control
+
+    def check(self, site: Site, timeline: Timeline) -> None:
+        if self.holds_target and type(self).batch is not Battery.batch:
+            problem = "needs the built-in simulator, which sees the meter; leave it out"
+            raise InputError(problem, ("control",))
+
+    def notes(self, site: Site, timeline: Timeline) -> list[str]:
+        if not self.control or self.control.range_kw != WIDE_RANGE_KW:
+            return []
+        inward_kw = site.base_load_kw.curve(timeline).highest + self.charge_kw
+        outward_kw = site.pv_kw.curve(timeline).highest + self.discharge_kw
+        if (most_kw := max(inward_kw, outward_kw)) <= WIDE_RANGE_KW[1]:
+            return []
+        return [
+            f"a battery's target is limited to ±{WIDE_RANGE_KW[1]:g} kW, but the meter may see "
+            f"{most_kw:g} kW; set control.range_kw"
+        ]
 
     def formulate(self, request: PartRequest) -> Part:
         return formulate_battery(self, request)
 
     def baseline_action(self, state: State, forecast: Forecast, outlook: Outlook) -> float:
         """Self-consumption: take any surplus, and cover any demand."""
-        return self._action_for(-outlook.net_kw[0], state, outlook.step_s)
+        if self.holds_target:
+            return 0.0
+        return share_for(self, -outlook.net_kw[0], state, outlook.step_s)
 
     def rule_action(self, state: State, forecast: Forecast, outlook: Outlook) -> float:
-        """Self-consumption, but at the day's lowest prices it saves, or buys, for dearer hours."""
-        prices, net_kw, step_h = (
-            outlook.import_price_per_kwh,
-            outlook.net_kw,
-            outlook.step_s / HOUR_S,
-        )
-        round_trip = self.charge_efficiency * self.discharge_efficiency
-        dear = prices > prices[0] / round_trip + self.wear_cost_per_kwh + 1e-9
-        if (
-            net_kw[0] < 0
-            or not dear.any()
-            or prices[0] > prices[: dear.argmax()].min(initial=np.inf)
-        ):
-            return self.baseline_action(state, forecast, outlook)
-        # The most that it will be short of, if it covers dear hours and takes all surplus.
-        flows_kw = np.where(
-            net_kw < 0,
-            np.maximum(net_kw, -self.charge_kw) * round_trip,
-            np.minimum(net_kw, self.discharge_kw) * dear,
-        )
-        needed_kwh = (
-            self.min_kwh + max(flows_kw.cumsum().max(), 0) * step_h / self.discharge_efficiency
-        )
-        short_kw = (needed_kwh - state["charge_kwh"]) / step_h
-        wanted_kw = (
-            short_kw / self.charge_efficiency
-            if short_kw > 0
-            else short_kw * self.discharge_efficiency
-        )
-        return self._action_for(
-            min(max(wanted_kw, -net_kw[0]), max(outlook.limit_kw - net_kw[0], -net_kw[0])),
-            state,
-            outlook.step_s,
-        )
-
-    def _action_for(self, power_kw: float, state: State, step_s: int) -> float:
-        room_kw = (
-            (self.capacity_kwh - state["charge_kwh"]) / self.charge_efficiency * HOUR_S / step_s
-        )
-        spare_kw = (
-            max(state["charge_kwh"] - self.min_kwh, 0) * self.discharge_efficiency * HOUR_S / step_s
-        )
-        possible_kw = min(max(power_kw, -spare_kw, -self.discharge_kw), room_kw, self.charge_kw)
-        return possible_kw / (self.charge_kw if possible_kw > 0 else self.discharge_kw)
+        """It buys or keeps energy for the dearest steps ahead, and covers any overload."""
+        power_kw = planned_kw(self, state, outlook)[0]
+        if not self.holds_target:
+            return share_for(self, power_kw, state, outlook.step_s)
+        clipped_kw = np.maximum(-outlook.inverter_room_kw, 0)  # a target counts PV before that
+        return float((outlook.net_kw - clipped_kw)[0] + power_kw)
 
     def mean_kw(self, action: float, state: State, step_s: int) -> float:
-        return action * (self.charge_kw if action > 0 else self.discharge_kw)
+        """That of a target depends on the rest of the home, and is given as 0."""
+        return action * (self.charge_kw if action > 0 else self.discharge_kw) * (not self.control)
+
+    @property
+    def least_running_kw(self) -> float:
+        return 0.0
+
+    def demand(self, action: float, state: State, forecast: Forecast, outlook: Outlook) -> Demand:
+        power_kw = planned_kw(self, state, outlook)
+        if not self.holds_target:
+            power_kw[0] = self.mean_kw(action, state, outlook.step_s)
+        return Demand(power_kw, power_kw)

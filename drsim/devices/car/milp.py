@@ -6,8 +6,8 @@ from drsim.core.arrays import Floats, Mask
 from drsim.core.errors import InfeasibleError
 from drsim.devices.car.description import CarDescription
 from drsim.devices.car.plant import ROUNDING_KWH
-from drsim.devices.windows import Window, first_open
-from drsim.milp.builder import ABSENT, Columns, values_of
+from drsim.devices.car.stays import Stay
+from drsim.milp.builder import ABSENT, Columns, Terms, values_of
 from drsim.milp.part import Part, PartRequest
 
 # Of the mean price. It only breaks ties.
@@ -16,19 +16,18 @@ _WAITING_SHARE_PER_H = 2e-4
 
 def formulate_car(car: CarDescription, request: PartRequest) -> Part:
     builder, steps, step_h = request.draft, request.horizon.steps, request.horizon.timeline.step_h
-    stays, present = _stays_ahead(car, request), np.zeros(steps, dtype=bool)
-    for first, last in stays:
-        present[first : last + 1] = True
+    stays = stays_ahead(car, request)
+    present = presence(stays, steps)
     power = builder.variables(request.named("charge_kw"), 0, car.charge_kw, where=present)
     on, ends = _off_or_at_least(car, request, power, stays)
     if request.softness.cost_per_k_h is not None:
-        _prefer_early(request, power, stays)
-    for number, (stay, owed_kwh) in enumerate(stays.items()):
-        _energy_due(car, request, power, ends, stay, owed_kwh, number)
+        prefer_early(request, power, stays)
+    for number, stay in enumerate(stays):
+        _energy_due(car, request, power, ends, stay, number)
 
     def rounded(solution: Floats) -> tuple[Columns, Mask]:
         power_kw, finishes = values_of(power, solution), np.zeros(steps, dtype=bool)
-        for (first, last), owed_kwh in stays.items():
+        for first, last, owed_kwh in stays:
             full = power_kw[first : last + 1].cumsum() * step_h >= owed_kwh - ROUNDING_KWH
             finishes[first : last + 1] = np.diff(full, prepend=False)
         finishes &= power_kw < car.min_charge_kw
@@ -44,19 +43,20 @@ def formulate_car(car: CarDescription, request: PartRequest) -> Part:
     )
 
 
-def _stays_ahead(car: CarDescription, request: PartRequest) -> dict[Window, float]:
-    """Those that begin within the horizon, counted from its first step, and what each is owed."""
-    now, stays, ahead = request.horizon.first, car.stays(request.horizon.timeline), {}
-    for first, last in stays[first_open(stays, now) :]:
-        if first >= now + request.horizon.steps:
-            break
-        owed_kwh = request.state["owed_kwh"] if first <= now else car.energy_due_kwh
-        ahead[Window(max(first - now, 0), last - now)] = owed_kwh
-    return ahead
+def stays_ahead(car: CarDescription, request: PartRequest) -> list[Stay]:
+    horizon = request.horizon
+    return car.stays_ahead(horizon.timeline, horizon.first, horizon.steps, request.state)
+
+
+def presence(stays: list[Stay], steps: int) -> Mask:
+    present = np.zeros(steps, dtype=bool)
+    for stay in stays:
+        present[stay.first : stay.last + 1] = True
+    return present
 
 
 def _off_or_at_least(
-    car: CarDescription, request: PartRequest, power: Columns, stays: dict[Window, float]
+    car: CarDescription, request: PartRequest, power: Columns, stays: list[Stay]
 ) -> tuple[Columns, Columns]:
     """least·on ≤ power ≤ most·on + least·ends, and on + Σ ends so far in the stay ≤ 1.
 
@@ -76,11 +76,11 @@ def _off_or_at_least(
     return on, ends
 
 
-def _prefer_early(request: PartRequest, power: Columns, stays: dict[Window, float]) -> None:
+def prefer_early(request: PartRequest, power: Columns, stays: list[Stay]) -> None:
     """At equal prices the MPC charges first, which leaves room under the level for a surprise."""
     step_h = request.horizon.timeline.step_h
     price = np.abs(request.horizon.forecast["import_price_per_kwh"]).mean()
-    for first, last in stays:
+    for first, last, _ in stays:
         waited_h = step_h * np.arange(len(own := power[first : last + 1]))
         request.draft.cost(_WAITING_SHARE_PER_H * price * waited_h * step_h, own)
 
@@ -90,16 +90,32 @@ def _energy_due(
     request: PartRequest,
     power: Columns,
     ends: Columns,
-    stay: Window,
-    owed_kwh: float,
+    stay: Stay,
     number: int,
 ) -> None:
-    """Σ power·step + what is put off + what is missed = what is owed. A charge `ends` only full.
+    """Σ power·step + what is put off + what is missed = what is owed. A charge `ends` only full."""
+    builder, step_h = request.draft, request.horizon.timeline.step_h
+    steps, (left, owed_kwh) = (
+        slice(stay.first, stay.last + 1),
+        left_over(car, request, stay, number),
+    )
+    builder.row(
+        request.named(f"energy_due_{number}"), [(step_h, power[steps]), *left], "=", owed_kwh
+    )
+    if left and car.min_charge_kw:
+        terms = [(owed_kwh, ends[steps]), *left]
+        builder.row(request.named(f"ends_full_{number}"), terms, "<=", owed_kwh)
 
-    Energy put off beyond the horizon is charged at the horizon's mean price.
+
+def left_over(
+    car: CarDescription, request: PartRequest, stay: Stay, number: int
+) -> tuple[Terms, float]:
+    """The energy put off beyond the horizon or missed, and how much of the due is within reach.
+
+    Energy put off is charged at the horizon's mean price.
     """
     builder, horizon, step_h = request.draft, request.horizon, request.horizon.timeline.step_h
-    steps, left = slice(stay.first, stay.last + 1), []
+    left = []
     if (later := stay.last + 1 - horizon.steps) > 0:
         most_kwh = later * step_h * car.charge_kw
         put_off = builder.scalar(request.named(f"put_off_kwh_{number}"), 0, most_kwh)
@@ -109,15 +125,11 @@ def _energy_due(
     if (price := request.softness.cost_per_k_h) is not None:
         at_end = np.arange(horizon.steps) == min(stay.last, horizon.steps - 1)
         left.append((1, builder.slack(request.named(f"missed_kwh_{number}"), price, at_end)))
-        owed_kwh = min(owed_kwh, possible_kwh)
-    elif owed_kwh > possible_kwh + 1e-9:
+    elif stay.due_kwh > possible_kwh + 1e-9:
         timeline = horizon.timeline
         leaves = timeline.describe((horizon.first + stay.last + 1) * timeline.step_s)
-        problem = f"only {possible_kwh:g} kWh is possible by {leaves}; lower it, or raise charge_kw"
-        raise InfeasibleError(problem, ("energy_due_kwh",), car.energy_due_kwh)
-    builder.row(
-        request.named(f"energy_due_{number}"), [(step_h, power[steps]), *left], "=", owed_kwh
-    )
-    if left and car.min_charge_kw:
-        terms = [(owed_kwh, ends[steps]), *left]
-        builder.row(request.named(f"ends_full_{number}"), terms, "<=", owed_kwh)
+        mend = "lower it" if car.stays is None else f"lower the {stay.due_kwh:g} kWh due"
+        problem = f"only {possible_kwh:g} kWh is possible by {leaves}; {mend}, or raise charge_kw"
+        key = "energy_due_kwh" if car.stays is None else "stays"
+        raise InfeasibleError(problem, (key,), car.energy_due_kwh)
+    return left, min(stay.due_kwh, possible_kwh)

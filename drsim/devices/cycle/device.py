@@ -8,10 +8,13 @@ import numpy as np
 from drsim.core.arrays import Floats
 from drsim.core.timeline import Timeline
 from drsim.devices.base import Outlook, State
+from drsim.devices.booking import Task
 from drsim.devices.cycle.batch import CycleBatch
 from drsim.devices.cycle.description import CycleDescription
 from drsim.devices.cycle.milp import formulate_cycle
 from drsim.devices.cycle.plant import CycleSimulator
+from drsim.devices.cycle.rules import programmes, starts_now, step_peaks_kw
+from drsim.devices.outlook import Demand
 from drsim.devices.simulator import Simulator
 from drsim.grid.site import Site
 from drsim.milp.part import Part, PartRequest
@@ -50,22 +53,16 @@ class Cycle(CycleDescription):
         return float(state["can_start"])
 
     def rule_action(self, state: State, forecast: Forecast, outlook: Outlook) -> float:
-        """Start now if no later start that fits is cheaper."""
-        if not state["can_start"] or not state["steps_to_deadline"]:
-            return float(state["can_start"])
-        profile_kw = self.step_means_kw(outlook.step_s)
-        starts = min(round(state["steps_to_deadline"]), len(outlook.net_kw) - len(profile_kw)) + 1
-        costs = np.zeros(max(starts, 1))
-        for position, power_kw in enumerate(profile_kw[: len(outlook.net_kw)]):
-            fitting = np.where(outlook.net_kw + power_kw <= outlook.limit_kw, 0, np.inf)
-            costs += (power_kw * outlook.prices(power_kw) + fitting)[
-                position : position + len(costs)
-            ]
-        return float(
-            outlook.fits(profile_kw.max())
-            and np.isfinite(costs[0])
-            and costs[0] <= costs.min() + 1e-9
-        )
+        return float(starts_now(self, state, outlook))
+
+    def demand(self, action: float, state: State, forecast: Forecast, outlook: Outlook) -> Demand:
+        done, means_kw = round(state["steps_done"]), self.step_means_kw(outlook.step_s)
+        ahead = slice(done, None if done or (action and state["can_start"]) else 0)
+        peaks_kw = step_peaks_kw(self, outlook)
+        return Demand(outlook.padded(means_kw[ahead]), outlook.padded(peaks_kw[ahead]))
+
+    def tasks(self, state: State, timeline: Timeline, step: int, outlook: Outlook) -> list[Task]:
+        return [*programmes(self, state, timeline, step, outlook)]
 
     def mean_kw(self, action: float, state: State, step_s: int) -> float:
         running = state["steps_done"] or (action and state["can_start"])

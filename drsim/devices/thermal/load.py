@@ -5,12 +5,14 @@ from typing import Any, ClassVar
 from drsim.core.timeline import Timeline
 from drsim.devices.base import Device, Outlook, State
 from drsim.devices.batch import Batch
+from drsim.devices.outlook import Demand
 from drsim.devices.simulator import Simulator
 from drsim.devices.thermal.controls import Setpoint
 from drsim.devices.thermal.description import LoadDescription
 from drsim.devices.thermal.plan.milp import formulate_load
 from drsim.devices.thermal.plant.bodies import Body
 from drsim.devices.thermal.plant.simulator import LoadSimulator
+from drsim.devices.thermal.rules import limits
 from drsim.devices.thermal.rules.price import rule_action
 from drsim.devices.thermal.rules.thermostat import thermostat_action
 from drsim.grid.site import Site
@@ -71,3 +73,14 @@ class ThermalLoad(LoadDescription):
 
     def rule_action(self, state: State, forecast: Forecast, outlook: Outlook) -> float:
         return rule_action(self, state, forecast, outlook)
+
+    def demand(self, action: float, state: State, forecast: Forecast, outlook: Outlook) -> Demand:
+        return limits.demand(self, action, state, forecast, outlook)
+
+    def urgency(self, action: float, state: State) -> float:
+        return limits.urgency(self, action, state)
+
+    def reduced_action(
+        self, action: float, state: State, most_kw: float, outlook: Outlook
+    ) -> float:
+        return limits.reduced_action(self, action, state, most_kw, outlook)

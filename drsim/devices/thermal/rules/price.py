@@ -4,9 +4,11 @@ import numpy as np
 
 from drsim.core.timeline import HOUR_S
 from drsim.devices.base import Outlook, State
+from drsim.devices.merit import OVERLOAD_PER_KWH
 from drsim.devices.thermal.controls import Setpoint
 from drsim.devices.thermal.description import LoadDescription
 from drsim.devices.thermal.plan.hold import zero_order_hold
+from drsim.devices.thermal.rules.limits import peak_kw
 from drsim.signals.channel import Forecast
 
 _LONGEST_LOOK_S = 12 * HOUR_S
@@ -38,13 +40,15 @@ def rule_action(load: LoadDescription, state: State, forecast: Forecast, outlook
             choices = [load.action_sign(direction) * each for each in within if each > abs(needed)]
         for signed in choices:
             power_kw = load.mean_kw(signed, state, step_s)
-            prices = outlook.prices(power_kw)
+            # Where the connection has no room for it, energy cannot be had at any price.
+            barred = outlook.net_kw + power_kw > outlook.import_limit_kw
+            prices = outlook.prices(power_kw) + OVERLOAD_PER_KWH * barred
             later = prices[due[0] : ahead].mean()
             cheap = (
                 prices[0] < later - (1 - _WORTHWHILE) * abs(later)
                 and prices[0] <= prices[: due[0] + 1].min()
             )
-            if cheap and outlook.fits(power_kw):
+            if cheap and outlook.fits(peak_kw(load, signed, state, outlook)):
                 return signed
     return needed
 

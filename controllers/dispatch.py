@@ -1,0 +1,205 @@
+"""One step of the controller "rule": the devices take turns at the room under a power limit."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from math import inf
+from typing import NamedTuple
+
+import numpy as np
+
+from drsim.controllers.device_rules import followers_in_turn
+from drsim.core.arrays import Floats
+from drsim.core.timeline import HOUR_S, Timeline
+from drsim.devices.base import Device, State
+from drsim.devices.battery.description import BatteryDescription
+from drsim.devices.booking import TOLERANCE_KW, Booking, Charging, book
+from drsim.devices.outlook import Demand, Outlook
+from drsim.signals.channel import Forecast, of_device
+
+# Shares of the batteries' power on which tasks may count, if they do not fit without it.
+_BATTERY_SHARES = (0.05, 0.1, 0.2, 0.35, 0.5, 0.75, 1.0)
+
+
+class Schedule(NamedTuple):
+    """This step's actions, and the home's net load and the stores' wear that they lead to."""
+
+    actions: dict[str, float]
+    net: Demand
+    wear_cost: float
+
+
+class Dispatch:
+    """Needs come first. Tasks with deadlines are then booked, and wishes get what is left.
+
+    `home` is the outlook without any device. A ceiling is a limit that the rule sets itself, to
+    save on a power level or a peak charge. Only the connection's own limit puts off a need.
+    """
+
+    def __init__(
+        self,
+        devices: Mapping[str, Device],
+        states: Mapping[str, State],
+        forecast: Forecast,
+        home: Outlook,
+        timeline: Timeline,
+        step: int,
+    ) -> None:
+        self._devices, self._states, self._home = devices, states, home
+        self._forecasts = {name: of_device(forecast, name) for name in devices}
+        self._batteries = {n: d for n, d in devices.items() if isinstance(d, BatteryDescription)}
+        self._loads = [n for n, d in devices.items() if not (d.modulates or d.follows_load)]
+        self._followers = followers_in_turn(devices)
+        self._nothing = np.zeros(len(home.net_kw))
+        self._needs: dict[str, float] = {}
+        self._needed = dict.fromkeys(devices, Demand(self._nothing, self._nothing))
+        for name in self._loads:
+            outlook = replace(home, net_kw=self._net_kw(name, self._needed), limit_kw=-inf)
+            self._needs[name], self._needed[name] = self._ask(name, outlook)
+        self._needs_kw = sum((each.peak_kw for each in self._needed.values()), home.net_kw)
+        tasks = [
+            (name, task)
+            for name, device in devices.items()
+            for task in device.tasks(states[name], timeline, step, home)
+        ]
+        self._owners, self._tasks = [name for name, _ in tasks], [task for _, task in tasks]
+        laxity = {n: t.laxity for n, t in tasks if isinstance(t, Charging) and not t.first}
+        cars = (n for n, d in devices.items() if d.modulates and not d.follows_load)
+        self._cars = sorted(cars, key=lambda name: laxity.get(name, inf))
+        # Of equal steps a booking takes the latest, and this one only if it must.
+        largest_kw = max((devices[name].rated_kw for name in self._owners), default=0.0)
+        self._prices = home.prices(largest_kw) - 1e-10 * np.arange(len(home.net_kw))
+        self._prices[0] = 1e3 * (1 + np.abs(self._prices).max())
+        self._bookings: dict[float, Booking] = {}
+
+    def keeps(self, ceiling_kw: float) -> bool:
+        """Whether the tasks fit under it, and the batteries can cover the needs above it."""
+        booking = self._booking(ceiling_kw)
+        drawn_kw = self._needs_kw + booking.power_kw.sum(axis=0)
+        over_kw = np.minimum(drawn_kw, self._home.import_limit_kw) - ceiling_kw
+        return booking.fits and self._can_cover(over_kw)
+
+    def schedule(self, ceiling_kw: float, paid_kw: float, export_kw: float) -> Schedule:
+        """Optional demand of thermal loads and cycles also stays under `paid_kw`."""
+        limit_kw = np.minimum(self._home.import_limit_kw, ceiling_kw)
+        export_limit_kw = np.minimum(self._home.export_limit_kw, export_kw)
+        home = replace(self._home, limit_kw=paid_kw, export_limit_kw=export_limit_kw)
+        booking = self._booking(ceiling_kw)
+        is_tight = not booking.fits
+        booked_kw = self._tight_booking(limit_kw) if is_tight else booking.power_kw
+        actions, demands, outlooks = dict(self._needs), dict(self._needed), {}
+
+        def take_turn(name: str) -> None:
+            own = [
+                n == name and not t.first for n, t in zip(self._owners, self._tasks, strict=True)
+            ]
+            own_kw = booked_kw[own].sum(axis=0)
+            others_kw = booked_kw.sum(axis=0) - own_kw
+            room_kw = limit_kw - self._home.net_kw - others_kw
+            room_kw -= sum(each.peak_kw for other, each in demands.items() if other != name)
+            if any(own):
+                if is_tight:  # it may not count on more room later
+                    room_kw[1:] = np.minimum(room_kw[1:], own_kw[1:])
+                room_kw = np.where(own_kw > 0, np.maximum(room_kw, own_kw), room_kw)
+            net_kw = self._net_kw(name, demands)
+            if self._devices[name].modulates:
+                net_kw += others_kw
+            outlooks[name] = replace(home, net_kw=net_kw, room_kw=room_kw)
+            actions[name], demands[name] = self._ask(name, outlooks[name])
+            if demands[name].peak_kw.any():
+                booked_kw[own] = 0
+
+        booked_kw = booked_kw.copy()
+        for name in (*self._loads, *self._cars):
+            take_turn(name)
+        booked_kw[:, 0] = 0  # what has not begun does not draw in this step
+        for name in self._followers:
+            take_turn(name)
+        if self._shed(actions, demands, outlooks):
+            demands |= dict.fromkeys(self._followers, Demand(self._nothing, self._nothing))
+            for name in self._followers:
+                take_turn(name)
+        rest_kw = self._home.net_kw + booked_kw.sum(axis=0)
+        net = Demand(*(rest_kw + sum(each[n] for each in demands.values()) for n in (0, 1)))
+        wear_per_h = sum(
+            (getattr(self._devices[name], "wear_cost_per_kwh", 0) or 0) * -kw.clip(max=0).sum()
+            for name, (kw, _) in demands.items()
+        )
+        return Schedule(actions, net, wear_per_h * self._home.step_s / HOUR_S)
+
+    def _ask(self, name: str, outlook: Outlook) -> tuple[float, Demand]:
+        device, known = self._devices[name], (self._states[name], self._forecasts[name], outlook)
+        action = device.rule_action(*known)
+        return action, device.demand(action, *known)
+
+    def _net_kw(self, name: str, demands: Mapping[str, Demand]) -> Floats:
+        """Only a store plans around the others' later power, which for most is a rough guess."""
+        others_kw = sum((d.mean_kw for other, d in demands.items() if other != name), self._nothing)
+        if not self._devices[name].modulates:
+            others_kw = self._home.padded(others_kw[:1])
+        return self._home.net_kw + others_kw
+
+    def _booking(self, ceiling_kw: float) -> Booking:
+        if ceiling_kw not in self._bookings:
+            room_kw = np.minimum(self._home.import_limit_kw, ceiling_kw) - self._needs_kw
+            self._bookings[ceiling_kw] = book(self._tasks, room_kw, self._prices)
+        return self._bookings[ceiling_kw]
+
+    def _tight_booking(self, limit_kw: Floats) -> Floats:
+        """As early as possible, in the first of several ever wider rooms that holds all tasks."""
+        for room_kw in self._wider_rooms(limit_kw):
+            booking = book(self._tasks, room_kw, np.arange(float(len(room_kw))))
+            if booking.fits:
+                break
+        return booking.power_kw
+
+    def _wider_rooms(self, limit_kw: Floats) -> Iterator[Floats]:
+        """With the batteries' help, and then also without the loads that can wait."""
+        can_wait = (n for n in self._loads if self._urgency(n, self._needs[n]) < inf)
+        waiting_kw = sum((self._needed[name].peak_kw for name in can_wait), self._nothing)
+        discharge_kw = sum(each.discharge_kw for each in self._batteries.values())
+        room_kw = limit_kw - self._needs_kw
+        for freed_kw in (self._nothing, self._home.padded(waiting_kw[:1]), waiting_kw):
+            yield room_kw + freed_kw
+            for share in _BATTERY_SHARES if discharge_kw else ():
+                yield room_kw + freed_kw + share * discharge_kw
+            if not waiting_kw.any():
+                return
+
+    def _can_cover(self, over_kw: Floats) -> bool:
+        """Whether the batteries, taken as one, can give this power, and refill where it is < 0."""
+        if (most_kw := over_kw.max()) <= TOLERANCE_KW:
+            return True
+        batteries = self._batteries.values()
+        if most_kw > sum(each.discharge_kw for each in batteries):
+            return False
+        spare_kwh = capacity_kwh = 0.0
+        for name, each in self._batteries.items():
+            level_kwh = max(self._states[name]["charge_kwh"] - each.min_kwh, 0)
+            spare_kwh += level_kwh * each.discharge_efficiency
+            capacity_kwh += (each.capacity_kwh - each.min_kwh) * each.discharge_efficiency
+        round_trip = min(each.charge_efficiency * each.discharge_efficiency for each in batteries)
+        refill_kw = np.maximum(over_kw, -sum(each.charge_kw for each in batteries)) * round_trip
+        given_kwh = np.where(over_kw > 0, over_kw, refill_kw).cumsum() * self._home.step_s / HOUR_S
+        deepest_kwh = (given_kwh - np.minimum.accumulate(given_kwh)).max()
+        return bool(given_kwh.max() <= spare_kwh + 1e-9 and deepest_kwh <= capacity_kwh + 1e-9)
+
+    def _urgency(self, name: str, action: float) -> float:
+        return self._devices[name].urgency(action, self._states[name])
+
+    def _shed(
+        self, actions: dict[str, float], demands: dict[str, Demand], outlooks: dict[str, Outlook]
+    ) -> bool:
+        """If this step would overload the connection, the most urgent devices get what there is."""
+        room_kw = (self._home.import_limit_kw - self._home.net_kw)[0]
+        drawn_kw = {name: each.peak_kw[0] for name, each in demands.items()}
+        if sum(drawn_kw.values()) <= room_kw + TOLERANCE_KW:
+            return False
+        drawing = [name for name in (*self._loads, *self._cars) if drawn_kw[name] > 0]
+        room_kw -= sum(kw for name, kw in drawn_kw.items() if name not in drawing)
+        for name in sorted(drawing, key=lambda name: -self._urgency(name, actions[name])):
+            device, state, outlook = self._devices[name], self._states[name], outlooks[name]
+            most_kw = max(room_kw, 0) + TOLERANCE_KW
+            actions[name] = device.reduced_action(actions[name], state, most_kw, outlook)
+            demands[name] = device.demand(actions[name], state, self._forecasts[name], outlook)
+            room_kw -= demands[name].peak_kw[0]
+        return True

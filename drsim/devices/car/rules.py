@@ -1,0 +1,51 @@
+"""What a car does under the controller "rule"."""
+
+import numpy as np
+
+from drsim.core.arrays import Floats
+from drsim.core.timeline import HOUR_S
+from drsim.devices.base import State
+from drsim.devices.booking import TOLERANCE_KW, Charging
+from drsim.devices.car.description import CarDescription
+from drsim.devices.car.stays import Stay
+from drsim.devices.merit import DUE_PER_KWH, Reservoir, schedule_kw
+from drsim.devices.outlook import Outlook
+
+
+def charging(car: CarDescription, stay: Stay, outlook: Outlook) -> Charging:
+    """A stay that outlasts the outlook books its share for the steps within it."""
+    last = min(stay.last, len(outlook.net_kw) - 1)
+    owed_kw_steps = stay.due_kwh * HOUR_S / outlook.step_s
+    each_kw = min(owed_kw_steps / (stay.last + 1 - stay.first), car.charge_kw)
+    kw_steps = each_kw * (last + 1 - stay.first)
+    return Charging(stay.first, last, kw_steps, car.min_charge_kw, car.charge_kw)
+
+
+def planned_kw(car: CarDescription, state: State, outlook: Outlook) -> Floats:
+    """By merit order, for the steps of this stay, in the room that it is left."""
+    steps = min(round(state["steps_to_departure"]), len(outlook.net_kw))
+    feeding, least_kw = car.feeding, car.min_charge_kw
+    if not steps or (state["owed_kwh"] <= 0 and not feeding.discharge_kw):
+        return np.zeros(1)
+    room_kw = outlook.room_by_step_kw[:steps]
+    most_kw = np.clip(room_kw, 0, car.charge_kw) * (room_kw >= least_kw - TOLERANCE_KW)
+    level_kwh = state.get("spare_kwh", 0.0) / feeding.round_trip
+    store = Reservoir(
+        level_kwh,
+        [(DUE_PER_KWH, max(level_kwh + state["owed_kwh"], 0)), (0.0, feeding.above_kwh)],
+        most_kw,
+        np.full(steps, feeding.discharge_kw),
+        1.0,
+        feeding.round_trip,
+        feeding.wear_cost_per_kwh,
+        is_eager=True,
+    )
+    power_kw = schedule_kw(store, outlook)
+    owed_kw = state["owed_kwh"] * HOUR_S / outlook.step_s
+    fills = power_kw[0] >= owed_kw + feeding.above_kwh * HOUR_S / outlook.step_s - TOLERANCE_KW
+    if 0 < power_kw[0] < least_kw and not fills:
+        # A little surplus is not worth the import that its minimum power would add.
+        is_surplus = power_kw[0] < min(least_kw / 2, TOLERANCE_KW - outlook.net_kw[0])
+        can_wait = owed_kw <= most_kw[1:].sum() + TOLERANCE_KW
+        power_kw[0] = 0.0 if can_wait and (is_surplus or power_kw[0] < TOLERANCE_KW) else least_kw
+    return power_kw

@@ -1,0 +1,51 @@
+"""What a cycle does under the controller "rule"."""
+
+import numpy as np
+
+from drsim.core.arrays import Floats
+from drsim.core.timeline import Timeline
+from drsim.devices.base import State
+from drsim.devices.booking import Programme, excess_kw
+from drsim.devices.cycle.description import CycleDescription
+from drsim.devices.outlook import Outlook
+from drsim.devices.windows import first_open
+
+
+def step_peaks_kw(cycle: CycleDescription, outlook: Outlook) -> Floats:
+    """The highest power that the meter sees in each step from the start."""
+    means_kw = cycle.step_means_kw(outlook.stretch_s or outlook.step_s)
+    parts = outlook.step_s // (outlook.stretch_s or outlook.step_s)
+    return np.maximum.reduceat(means_kw, np.arange(0, len(means_kw), parts))
+
+
+def programmes(
+    cycle: CycleDescription, state: State, timeline: Timeline, now: int, outlook: Outlook
+) -> list[Programme]:
+    """The starts that it still has a choice of, in windows that end within the outlook."""
+    windows, peaks_kw, found = cycle.windows(timeline), step_peaks_kw(cycle, outlook), []
+    for first, last in windows[first_open(windows, now + 1) :]:
+        if last - now + len(peaks_kw) > len(outlook.net_kw):
+            break
+        if first > now or state["can_start"]:
+            found.append(Programme(max(first - now, 0), last - now, peaks_kw))
+    return found
+
+
+def starts_now(cycle: CycleDescription, state: State, outlook: Outlook) -> bool:
+    """If no later start that fits is cheaper, or if only this one has room."""
+    if not state["can_start"] or not state["steps_to_deadline"]:
+        return bool(state["can_start"])
+    profile_kw, deadline = cycle.step_means_kw(outlook.step_s), round(state["steps_to_deadline"])
+    starts = min(deadline, len(outlook.net_kw) - len(profile_kw)) + 1
+    costs = np.zeros(max(starts, 1))
+    for position, power_kw in enumerate(profile_kw[: len(outlook.net_kw)]):
+        fitting = np.where(outlook.net_kw + power_kw <= outlook.limit_kw, 0, np.inf)
+        costs += (power_kw * outlook.prices(power_kw) + fitting)[position : position + len(costs)]
+    if outlook.room_kw is not None:
+        peaks_kw = step_peaks_kw(cycle, outlook)[: len(outlook.room_kw)]
+        blocked = excess_kw(peaks_kw, outlook.room_kw)[: len(costs)] > 0
+        if not blocked[0] and starts > deadline and blocked[1:].all():
+            return True
+        costs[blocked] = np.inf
+    is_free = outlook.net_kw[0] + profile_kw.max() <= outlook.limit_kw
+    return bool(is_free and np.isfinite(costs[0]) and costs[0] <= costs.min() + 1e-9)
