@@ -56,17 +56,22 @@ class PriceRule(OptionlessController):
             ceiling_kw = self._lowest_peak_kw(dispatch, max(free_kw, usual_kw), ceiling_kw, home)
             paid_kw = min(paid_kw, ceiling_kw)
 
-        export_kw = self._levels.export_limit_kw
-        best = dispatch.schedule(ceiling_kw, paid_kw, export_kw[level])
-        least_cost = self._cost(best, home, level, free_kw)
-        # A store that the ceiling holds back may save more within the outlook than a higher costs.
-        for higher in range(level, top + 1) if self._has_store else ():
-            if best.net.peak_kw.max() < ceiling_kw - LEVEL_TOLERANCE_KW:
-                break
-            if limits_kw[higher] > ceiling_kw:
-                other = dispatch.schedule(limits_kw[higher], paid_kw, export_kw[higher])
-                if (cost := self._cost(other, home, higher, free_kw)) < least_cost:
-                    best, least_cost, ceiling_kw = other, cost, limits_kw[higher]
+        best = dispatch.schedule(ceiling_kw, paid_kw, self._levels.export_limit_kw[level])
+        is_held = ceiling_kw - LEVEL_TOLERANCE_KW <= best.net.peak_kw.max()
+        if self._has_store and is_held and ceiling_kw < limits_kw[top]:
+            higher = range(level + (ceiling_kw == limits_kw[level]), top + 1)
+            least_cost = sum(self._costs(best, home, level, free_kw))
+            # A store that the ceiling holds back may save more in the outlook than a higher costs.
+            least_energy_cost = -inf
+            for other in (top, *higher[:-1]):
+                if least_energy_cost + self._level_cost(other) >= least_cost:
+                    break
+                export_kw = self._levels.export_limit_kw[other]
+                schedule = dispatch.schedule(limits_kw[other], paid_kw, export_kw)
+                costs = self._costs(schedule, home, other, free_kw)
+                least_energy_cost = costs[0] if other == top else least_energy_cost
+                if sum(costs) < least_cost:
+                    best, least_cost = schedule, sum(costs)
         return self._action(best.actions)
 
     def _outlook(self, forecast: Forecast, steps_left: int) -> Outlook:
@@ -119,15 +124,17 @@ class PriceRule(OptionlessController):
             low_kw, high_kw = (low_kw, middle_kw) if keeps else (middle_kw, high_kw)
         return high_kw
 
-    def _cost(self, schedule: Schedule, home: Outlook, level: int, free_kw: float) -> float:
-        """Energy over the outlook, and the level and any new peak for a whole billing period."""
+    def _level_cost(self, level: int) -> float:
+        return self._levels.cost_per_day[level] * self._period_days
+
+    def _costs(
+        self, schedule: Schedule, home: Outlook, level: int, free_kw: float
+    ) -> tuple[float, float]:
+        """Of energy over the outlook, and of the level and any new peak for a billing period."""
         net_kw: Floats = schedule.net.mean_kw
         limit_kw = np.minimum(home.export_limit_kw, self._levels.export_limit_kw[level])
         per_h = net_kw.clip(0) @ home.import_price_per_kwh
         per_h += net_kw.clip(-limit_kw, 0) @ home.export_price_per_kwh
-        return float(
-            per_h * self._timeline.step_h
-            + schedule.wear_cost
-            + self._levels.cost_per_day[level] * self._period_days
-            + self._peak_cost_per_kw * max(schedule.net.peak_kw.max() - free_kw, 0)
-        )
+        peak_cost = self._peak_cost_per_kw * max(schedule.net.peak_kw.max() - free_kw, 0)
+        energy_cost = per_h * self._timeline.step_h + schedule.wear_cost
+        return float(energy_cost), float(self._level_cost(level) + peak_cost)

@@ -47,6 +47,13 @@ class Offers(NamedTuple):
 
 def schedule_kw(store: Reservoir, outlook: Outlook) -> Floats:
     """Its power in each of its steps. It never charges above the room, nor feeds into spill."""
+    key = np.concatenate([np.ravel(each) for each in store]).tobytes()
+    if key not in outlook.schedules:
+        outlook.schedules[key] = _schedule_kw(store, outlook)
+    return outlook.schedules[key].copy()
+
+
+def _schedule_kw(store: Reservoir, outlook: Outlook) -> Floats:
     buying, selling = _offers(store, outlook)
     # Ties in the first step go to self-consumption, which a wrong forecast harms least.
     buying.prices[0] += _TIE * np.array([-1, -1, -1 if store.is_eager else 1])
@@ -82,18 +89,28 @@ def _offers(store: Reservoir, outlook: Outlook) -> tuple[Offers, Offers]:
     costs = np.column_stack([np.zeros(steps), exporting, importing]) / store.charge_efficiency
     earnings = np.column_stack([np.full(steps, OVERLOAD_PER_KWH), importing, exporting])
     earnings = (earnings - store.wear_cost_per_kwh) * store.discharge_efficiency
-    # An offer is no better than those before it, and no step pays for buying and selling at once.
-    costs = np.maximum.accumulate(np.where(bought_kw > 0, costs, -np.inf), axis=1)
-    earnings = np.minimum.accumulate(np.where(sold_kw > 0, earnings, np.inf), axis=1)
+    costs, earnings = _rising(costs, bought_kw), -_rising(-earnings, sold_kw)
+    # No step may pay for buying and selling at once. Paid import is kept, or else the sale.
     best = np.where(sold_kw > 0, earnings, -np.inf).max(axis=1, keepdims=True)
     cheapest = np.where(bought_kw > 0, costs, np.inf).min(axis=1, keepdims=True)
-    # Of two such ways, paid import is kept, and else the well-paid export.
-    costs = np.where(cheapest < 0, costs, np.maximum(costs, np.minimum(best, costs[:, -1:])))
+    costs = np.where(cheapest < 0, costs, np.maximum(costs, best))
     earnings = np.where(cheapest < 0, np.minimum(earnings, cheapest), earnings)
     return (
         Offers(costs, bought_kw * step_h * store.charge_efficiency),
         Offers(earnings, sold_kw * step_h / store.discharge_efficiency),
     )
+
+
+def _rising(prices: Floats, power_kw: Floats) -> Floats:
+    """An offer that is better than one that must be taken before it shares their mean price."""
+    offered = np.where(power_kw > 0, prices, -np.inf)
+    falls = (offered < np.maximum.accumulate(offered, axis=1)) & (power_kw > 0)
+    for step in np.flatnonzero(falls.any(axis=1)):
+        from scipy.optimize import isotonic_regression  # slow to import, and seldom needed
+
+        own = power_kw[step] > 0
+        prices[step, own] = isotonic_regression(prices[step, own], weights=power_kw[step, own]).x
+    return prices
 
 
 _Thresholds = list[tuple[float, float]]

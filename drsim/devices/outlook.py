@@ -1,6 +1,6 @@
 """What a device's rule is told about the rest of the home, and what it tells the others."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from math import inf
 from typing import NamedTuple
 
@@ -32,6 +32,8 @@ class Outlook:
     # The part of a step over which the meter takes a peak, if that is less than the step.
     stretch_s: int | None = None
     ends_run: bool = True
+    # Schedules worked out for it, since a store is asked for its action and then for its demand.
+    schedules: dict[bytes, Floats] = field(default_factory=dict, init=False, compare=False)
 
     @property
     def room_by_step_kw(self) -> Floats:

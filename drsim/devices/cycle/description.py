@@ -1,6 +1,7 @@
 """The keys of a cycle, and its windows on the run's steps."""
 
 from datetime import timedelta
+from functools import lru_cache
 from typing import Annotated, Literal, Self
 
 import numpy as np
@@ -49,11 +50,7 @@ class CycleDescription(Device):
 
     def step_means_kw(self, step_s: int) -> Floats:
         """Mean power in each step from the start, which keeps the cycle's energy."""
-        steps = -(-self.length_s // step_s)
-        knots_s = np.arange(len(self.stages_kw) + 2, dtype=float) * self.stage.total_seconds()
-        knots_s[-1] = (steps + 1) * step_s
-        power_kw = np.array([*self.stages_kw, 0.0])
-        return Curve(knots_s, power_kw, power_kw).means(np.arange(steps + 1.0) * step_s)
+        return _step_means_kw(self.stages_kw, self.stage // timedelta(seconds=1), step_s).copy()
 
     def check(self, site: Site, timeline: Timeline) -> None:
         for window in self.windows(timeline):
@@ -69,3 +66,12 @@ class CycleDescription(Device):
 
     def action_space(self) -> Discrete:
         return Discrete(2)
+
+
+@lru_cache(maxsize=256)
+def _step_means_kw(stages_kw: tuple[float, ...], stage_s: int, step_s: int) -> Floats:
+    steps = -(-len(stages_kw) * stage_s // step_s)
+    knots_s = np.arange(len(stages_kw) + 2, dtype=float) * stage_s
+    knots_s[-1] = (steps + 1) * step_s
+    power_kw = np.array([*stages_kw, 0.0])
+    return Curve(knots_s, power_kw, power_kw).means(np.arange(steps + 1.0) * step_s)
