@@ -137,7 +137,7 @@ class Scenario(Description):
         for name, owner in (owners | {f"devices.{name}": each for name, each in devices}).items():
             for place, _, signal in signals_in(owner, (name,)):
                 notes += self._signal_notes(".".join(map(str, place)), str(place[-1]), signal)
-        notes += self.tariff.notes(timeline) if hasattr(self.tariff, "notes") else []
+        notes += self.tariff.notes(timeline)
         for name, device in devices:
             notes += [f"devices.{name}: {note}" for note in device.notes(self.site, timeline)]
         return list(dict.fromkeys(notes))

@@ -2,11 +2,13 @@
 
 from collections.abc import Callable, Mapping
 from datetime import UTC, datetime, timedelta
+from math import ceil
 from typing import Any, NamedTuple
 
 from drsim.core.dotted import leaves, with_paths
 from drsim.core.errors import InputError, located
 from drsim.core.spec import FrozenDict, Spec
+from drsim.core.timeline import DAY_S, Timeline
 from drsim.scenario.description import AnyScenario, Description
 from drsim.signals.fields import OUTDOOR, Quantity
 from drsim.signals.kinds import Constant, Signal, Withheld
@@ -96,6 +98,16 @@ def all_starts(scenario: AnyScenario) -> AnyScenario:
     later_s = start_on(scenario, start_days(scenario) - 1).timestamp() - scenario.start.timestamp()
     duration = scenario.duration - timedelta(seconds=-later_s) // scenario.step * scenario.step
     return scenario.replace(duration=duration, latest_start=None)
+
+
+def data_timeline(scenario: Description) -> Timeline:
+    """All the time whose data can affect a result: every start date, and a forecast's yesterday."""
+    forecast, timeline = scenario.forecast, scenario.timeline
+    looks_back = forecast.kind != "perfect" or forecast.signals or forecast.prices_published_at
+    before = ceil(DAY_S / timeline.step_s) if looks_back else 0
+    later_s = start_on(scenario, start_days(scenario) - 1).timestamp() - scenario.start.timestamp()
+    steps = before + timeline.steps + max(ceil(later_s / timeline.step_s), 0)
+    return Timeline(timeline.local(-before * timeline.step_s), timeline.step_s, steps)
 
 
 def with_signals(

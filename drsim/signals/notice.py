@@ -56,6 +56,8 @@ class Events(Notice):
     """A channel reads zero in each event that is not yet announced. Events must not overlap."""
 
     def __init__(self, events: Iterable[Event]) -> None:
+        events = list(events)
+        self.spans_s = [(start, end) for start, end, _ in events]
         rows = [(start - notice, start, end) for start, end, notice in events if notice is not None]
         self._announced_s, self._start_s, self._end_s = np.reshape(rows, (-1, 3)).T
 

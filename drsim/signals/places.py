@@ -51,7 +51,7 @@ def signals_in(spec: object, place: Place = ()) -> Iterator[tuple[Place, Quantit
 
 def changed_signals(spec: AnySpec, change: Callable[[Place, Quantity, Signal], Any]) -> AnySpec:
     """A copy that is not validated again, or `spec` itself if no signal changes."""
-    changes = {}
+    changes: dict[str, Any] = {}
     for place, quantity, signal in signals_in(spec):
         if (new := change(place, quantity, signal)) is not signal:
             key = str(place[0])

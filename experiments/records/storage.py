@@ -12,6 +12,7 @@ from drsim.core.errors import InputError
 from drsim.experiments.records.contents import Contents
 from drsim.experiments.records.files import Folder, replacing, to_json
 from drsim.scenario.validated import Scenario
+from drsim.scenario.views import data_timeline
 from drsim.signals.sampled import Sampled
 
 FORMAT = 1
@@ -31,7 +32,7 @@ def pack_scenario(scenario: Scenario) -> tuple[dict[str, Any], dict[str, Floats]
             return [pack(item) for item in value]
         if not isinstance(value, Sampled):
             return value
-        name, needed = f"signal_{len(arrays) // 2}", value.during(scenario.timeline)
+        name, needed = f"signal_{len(arrays) // 2}", value.during(data_timeline(scenario))
         arrays.update({f"{name}_edges_s": needed.edges_s, f"{name}_values": needed.values})
         return {"stored": name, **{key: getattr(needed, key) for key in _SIGNAL_FACTS}}
 
