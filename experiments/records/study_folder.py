@@ -18,6 +18,7 @@ import xarray as xr
 from drsim.core.errors import InputError
 from drsim.core.timeline import DAY_S
 from drsim.experiments.records.files import replacing, to_json
+from drsim.experiments.records.imports import ImportProfile
 from drsim.experiments.records.record import Record
 from drsim.experiments.records.storage import read_record, write_record
 
@@ -81,12 +82,13 @@ class Result:
     final: bool = True
     record: Record | None = None
     series: Series | None = None
+    imports: ImportProfile | None = None
 
 
 class Store:
     def __init__(self, folder: Path) -> None:
         self.folder, self._manifest, self._cases = folder, folder / MANIFEST, folder / "cases"
-        self._series = folder / "series"
+        self._series, self._imports = folder / "series", folder / "imports"
         self._keeps_series: set[str] = set()
 
     def declare(self, heading: dict[str, Any], entries: Iterable[dict[str, Any]]) -> None:
@@ -115,6 +117,9 @@ class Store:
             self._series.mkdir(exist_ok=True)
             with replacing(self._series / f"{key}.json") as scratch:
                 scratch.write_text(to_json(asdict(result.series)), "ascii")
+        if result.imports is not None:
+            self._imports.mkdir(exist_ok=True)
+            result.imports.write(self._imports / f"{key}.npz")
         if result.record is not None:
             write_record(result.record, self._cases / f"{key}.nc")
         stored = {"figures": result.figures, "error": result.error, "final": result.final}
@@ -132,6 +137,9 @@ class Store:
     def is_done(self, key: str) -> bool:
         result = self.get(key)
         return result is not None and result.final
+
+    def imports(self, key: str) -> ImportProfile | None:
+        return ImportProfile.read(self._imports / f"{key}.npz")
 
     def keys_with_series(self) -> set[str]:
         return {file.stem for file in (*self._series.glob("*.json"), *self._cases.glob("*.nc"))}

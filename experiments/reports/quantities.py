@@ -16,6 +16,10 @@ _MONEY = {
     "objective": "Objective",
     "total_cost": "Objective with penalties",
     "bill": "Bill",
+    "fixed_cost": "Fixed charge",
+    "peak_cost": "Peak charge",
+    "event_revenue": "Payment for events",
+    "co2_cost": "Cost of CO₂",
     "bound": "Proven bound",
     "above_bound": "Above the bound",
     "least_objective": "Least objective",
@@ -29,7 +33,11 @@ _MONEY = {
     "above_planned": "Above the planned objective",
 }
 # Stored from 0 to 1, and shown in per cent.
-_SHARES = {"gap": "Gap", "self_consumption": "Self-consumption of PV"}
+_SHARES = {
+    "gap": "Gap",
+    "self_consumption": "Self-consumption of PV",
+    "self_consumption_gain": "Self-consumption gained, of all PV",
+}
 _TIMED = {"build": "Build time", "solve": "Solve time", "decision": "Decision time"}
 _QUANTILES = {"median": "median", "p95": "95th percentile", "worst": "worst"}
 _WORDS = {
@@ -43,10 +51,13 @@ _WORDS = {
     },
     "above_bound_percent": "Above the bound",
     "binaries": "Binary variables",
+    "co2_cut_kg": "CO₂ cut",
     "controller_seconds": "Total decision time",
     "cpu_seconds": "CPU time",
     "cutouts": "Safety cut-outs",
     "energy_kwh": "Energy used by devices",
+    "event_cut_kwh": "Import cut in events",
+    "event_kwh": "Energy paid for in events",
     "extend": "Extension",
     "forced_starts": "Cycles that started themselves",
     "iterations": "Simplex iterations",
@@ -56,6 +67,8 @@ _WORDS = {
     "nonzeros": "Non-zero coefficients",
     "overruled": "Actions overruled by a minimum time",
     "peak_kw": "Peak import",
+    "rebound_kwh": "Rebound after events",
+    "shifted_kwh": "Energy shifted",
     "solves_at_limit": "Solves stopped at a limit",
     "starts": "Device starts",
     "steps_proven_percent": "Steps proven",

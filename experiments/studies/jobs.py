@@ -95,7 +95,8 @@ def compare(
     -------
     Findings
         Its table "controllers" has the means over seeds. With several seeds, "differences" gives
-        Student's 95 % intervals for the differences from the first controller.
+        Student's 95 % intervals for the differences from the first controller. "flexibility" has
+        the energy shifted, the peak cut and the like, also against the first.
     """
     placement = Placement(workers=workers, scheduler=scheduler)
     sources: Sequence[Any] = scenario if isinstance(scenario, list | tuple) else [scenario]

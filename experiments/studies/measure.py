@@ -16,6 +16,7 @@ from drsim.core.errors import DataWarning, InputError
 from drsim.experiments.loop.closed_loop import ClosedLoop
 from drsim.experiments.loop.jobs import run_record
 from drsim.experiments.records.decisions import DecisionLog
+from drsim.experiments.records.imports import ImportProfile
 from drsim.experiments.records.study_folder import Result, Series
 from drsim.experiments.studies.task import Task, digest, processor, software
 from drsim.planning.formulations import FORMULATIONS
@@ -72,7 +73,8 @@ def _run(task: Task) -> Result:
     if pv_kwh := figures["pv_kwh"]:
         figures["self_consumption"] = 1 - (figures["export_kwh"] + figures["spilt_kwh"]) / pv_kwh
     kept = record if task.keep_record else None
-    return Result(figures, record=kept, series=Series.of(record.data))
+    imports = ImportProfile.of(record.data, dated(task.scenario, task.seed))
+    return Result(figures, record=kept, series=Series.of(record.data), imports=imports)
 
 
 def _same_states(task: Task) -> Result:

@@ -16,11 +16,12 @@ from drsim.experiments.reports.analyses.analysis import (
     with_share_proven,
 )
 from drsim.experiments.reports.analyses.controller_finding import comparison_clauses
+from drsim.experiments.reports.analyses.flexibility import Imports, flexibility_table
 from drsim.experiments.reports.analyses.series import MAX_LINES
 from drsim.experiments.reports.analyses.statistics import INTERVAL_WORDS, mean_interval
 from drsim.experiments.reports.canvas import panels, shortened, style
 from drsim.experiments.reports.findings import Chart
-from drsim.experiments.reports.quantities import ROUNDING, as_given, currency_of, heading
+from drsim.experiments.reports.quantities import ROUNDING, currency_of, heading
 from drsim.experiments.reports.table import Table
 
 if TYPE_CHECKING:
@@ -31,6 +32,8 @@ MEASURES = [
     "above_bound",
     "above_bound_percent",
     "bill",
+    "peak_cost",
+    "event_revenue",
     "discomfort_kh",
     "unmet_hot_water_kwh",
     "missed_kwh",
@@ -39,6 +42,7 @@ MEASURES = [
     "peak_kw",
     "overload_kwh",
     "self_consumption",
+    "co2_kg",
     "starts",
     "fallbacks",
     "decision_median_seconds",
@@ -71,7 +75,7 @@ def with_bounds(rows: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def analyse_controllers(rows: pd.DataFrame, factors: list[str]) -> Analysis:
+def analyse_controllers(rows: pd.DataFrame, factors: list[str], imports: Imports) -> Analysis:
     runs = _named(with_share_proven(with_bounds(rows)), factors)
     runs = runs.assign(**runs.reindex(columns=MEASURES).astype(float))
     scenarios = runs["scenario"].nunique()
@@ -82,7 +86,11 @@ def analyse_controllers(rows: pd.DataFrame, factors: list[str]) -> Analysis:
         * (scenarios > _MAX_DRAWN_SCENARIOS)
     )
     return Analysis(
-        {"controllers": _means_table(runs), "differences": _differences_table(runs)},
+        {
+            "controllers": _means_table(runs),
+            "differences": _differences_table(runs),
+            "flexibility": flexibility_table(runs, imports),
+        },
         {"controllers": Chart(caption, partial(_draw, runs))},
         comparison_clauses(runs),
         _drawn(runs),
@@ -152,7 +160,8 @@ def _drawn(runs: pd.DataFrame) -> pd.DataFrame:
 def _named(runs: pd.DataFrame, factors: list[str]) -> pd.DataFrame:
     """Factors that vary within one scenario name the controller, and the others the scenario.
 
-    So does a method or an extension, where runs of one name differ in it.
+    So does an extension, where runs of one name differ in it. The method that ran is a result,
+    not a setting, so it is "mixed" where their seeds differ in it.
     """
     others = [name for name in factors if name not in ("seed", "job")]
     varies = runs.groupby("scenario_id")[others].nunique().gt(1).any()
@@ -168,11 +177,14 @@ def _named(runs: pd.DataFrame, factors: list[str]) -> pd.DataFrame:
         return text
 
     names = joined("controller", inner)
-    for key in variants_in(runs):
-        values = text_in(runs, key)
-        differs = values.groupby(names).transform("nunique").gt(1) & values.ne("")
-        names = names.mask(differs, names + f", {key} " + values.map(partial(as_given, key)))
-    return runs.assign(controller=names, scenario=joined("scenario", outer))
+    extend = text_in(runs, "extend")
+    differs = extend.groupby(names).transform("nunique").gt(1) & extend.ne("")
+    names = names.mask(differs, names + ", extend " + extend)
+    runs = runs.assign(controller=names, scenario=joined("scenario", outer))
+    if (ran := "method_used" if "method" in factors else "method") in runs:
+        methods = runs.groupby(["scenario", "controller"])[ran].transform("nunique")
+        runs[ran] = runs[ran].mask(methods > 1, "mixed")
+    return runs
 
 
 def _differences(runs: pd.DataFrame) -> Iterator[dict[str, Any]]:

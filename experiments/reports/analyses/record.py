@@ -20,7 +20,8 @@ if TYPE_CHECKING:
 
 _SHOWN = {
     "run": (
-        *("objective", "bill", "total_cost", "import_kwh", "peak_kw", "power_level_kw"),
+        *("objective", "bill", "fixed_cost", "peak_cost", "event_revenue", "co2_cost"),
+        *("total_cost", "import_kwh", "event_kwh", "co2_kg", "peak_kw", "power_level_kw"),
         *("overload_kwh", "discomfort_kh", "unmet_hot_water_kwh", "cutouts"),
         *("cycles_due", "cycles_completed", "forced_starts"),
         *("targets_due", "targets_met", "missed_kwh", "overruled"),

@@ -31,8 +31,9 @@ def study_findings(manifest: Path) -> Findings:
     series = None
 
     if len(done):
-        tables, charts, clauses, drawn = _analyse(heading["analysis"], done, heading["factors"])
-        if series := series_chart(drawn, Store(manifest.parent)):
+        store = Store(manifest.parent)
+        tables, charts, clauses, drawn = _analyse(heading, rows, store)
+        if series := series_chart(drawn, store):
             charts = {"series": series, **charts}
         if "controllers" in tables:
             extra = _comparison(done, cases)
@@ -61,14 +62,20 @@ def study_findings(manifest: Path) -> Findings:
     )
 
 
-def _analyse(analysis: str, done: pd.DataFrame, factors: list[str]) -> Analysis:
+def _analyse(heading: dict[str, Any], rows: pd.DataFrame, store: Store) -> Analysis:
+    analysis, factors = heading["analysis"], heading["factors"]
+    done = rows[rows["outcome"] == "done"]
     if analysis == "formulations" and done["job"].eq("plan").any():
         return analyse_formulations(done, factors)
     loops = done[done["job"] != "plan"]
     if analysis == "closed-loop" and "formulation" in loops and loops["formulation"].notna().any():
         return analyse_closed_loop(loops, factors)
     if analysis == "controllers" and done["job"].eq("run").any():
-        return analyse_controllers(done, factors)
+        if len(done) < len(rows) and "controller" in factors:
+            # The first controller stays first, though its first seed may have no result.
+            first = rows["controller"].iloc[0]
+            done = done.sort_values("controller", key=lambda names: names != first, kind="stable")
+        return analyse_controllers(done, factors, store.imports)
     return analyse_cases(done, factors)
 
 

@@ -146,12 +146,24 @@ def test_comparison(compared, case):
 
 
 @pytest.mark.parametrize(
-    ("key", "values"), [("method", ["decomposition", "mixed"]), ("extend", ["", "mine.py:cap"])]
+    ("key", "values", "rows"),
+    [
+        ("method", ["decomposition", "mixed"], [(2, "mixed")]),
+        ("method", ["decomposition", "branch_and_bound"], [(2, "mixed")]),
+        ("extend", ["", "mine.py:cap"], [(1, ""), (3, "mine.py:cap")]),
+    ],
 )
-def test_a_comparison_pools_no_methods_or_extensions(compared, key, values):
+def test_a_comparison_pools_the_methods_that_ran_but_no_extensions(compared, key, values, rows):
     cases = [run | {key: value} for run, value in zip(runs("mpc", 1, 3), values, strict=True)]
     means = compared(cases).tables["controllers"]
-    assert (list(means["objective"]), list(means[key])) == ([1, 3], values)
+    assert list(zip(means["objective"], means[key], strict=True)) == rows
+
+
+def test_the_first_controller_stays_the_baseline_if_its_first_seed_fails(compared):
+    first, second = runs("a", 1, 2, 3), runs("b", 5, 6, 7)
+    first[0]["error"] = "it broke"
+    by_seed = [run for pair in zip(first, second, strict=True) for run in pair]
+    assert set(compared(by_seed).tables["differences"]["minus"]) == {"a"}
 
 
 def test_an_extended_plan_bounds_nothing(compared):
