@@ -51,6 +51,7 @@ nav:
       - Validating the model: tutorials/hold-error.md
   - The household:
       - scenario.md
+      - tariffs.md
       - data.md
       - uncertainty.md
       - model.md
