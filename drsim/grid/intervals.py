@@ -16,6 +16,8 @@ from drsim.signals.channel import Channel
 # A channel's value between successive edges.
 Reduction = Callable[[Channel, Floats], Floats]
 
+_UNDATED = Calendar(*np.zeros((len(Calendar._fields), 0)))
+
 
 class Rows(NamedTuple):
     """What is known of some meter intervals before they are lived. In padding, all is zero."""
@@ -25,8 +27,8 @@ class Rows(NamedTuple):
     base_load_kw: Floats
     pv_kw: Floats
     inputs: dict[str, Floats]
-    # None if no tariff has billing periods or added charges.
-    calendar: Calendar | None
+    # Its arrays are empty if no tariff has billing periods or added charges.
+    calendar: Calendar
 
 
 class Stretches(NamedTuple):
@@ -172,7 +174,7 @@ class IntervalTable:
     def _look_up(self, rows: Ints) -> Rows:
         found = _rows(self._table, rows)
         hours, per_h, base_kw, pv_kw, *rest = (found[..., n] for n in range(found.shape[2]))
-        calendar = Calendar(*rest[len(self._keys) :]) if self._dated else None
+        calendar = Calendar(*rest[len(self._keys) :]) if self._dated else _UNDATED
         inputs = dict(zip(self._keys, rest, strict=False))
         return Rows(hours, per_h, base_kw, pv_kw, inputs, calendar)
 

@@ -55,7 +55,6 @@ class Meter:
         self._table = IntervalTable(tariffs, timelines, slots, reduction, over_steps)
         self._ledger, self._slots = Ledger(tariffs, slots), slots
         self._step_s = np.array([float(each.step_s) for each in timelines])[slots]
-        self._monthly = any(each.billing_period != "run" for each in tariffs)
         self._devices, self._batteries = Carry(homes), Carry(homes)
         # Made when storage first gives power in a home that has levels to choose from.
         self._fed: Carry | None = None
@@ -129,8 +128,7 @@ class Meter:
 
         closes = np.arange(most)[:, None] < closing
         rows = self._table.closed(steps, closes)
-        ends_s = rows.calendar.period_end_s if self._monthly and rows.calendar else None
-        if ends_s is None or not np.count_nonzero(ends_s):
+        if not np.count_nonzero(ends_s := rows.calendar.period_end_s):
             self._enter(rows, energy_kwh, stored_kwh, fed_kw)
             return
         periods_before = (ends_s > 0).cumsum(axis=0) - (ends_s > 0)

@@ -81,12 +81,12 @@ class Calendar(NamedTuple):
 
 def calendar_of(periods: Periods, timeline: Timeline, edges_s: Floats) -> Calendar:
     """`edges_s` are those of all the run's intervals."""
-    period, day = periods.of(edges_s[:-1]), local_days(timeline, edges_s[:-1])
-    ends_day = np.diff(day, append=day[-1] + 1) > 0
+    period, day = periods.of(edges_s[:-1]), local_days(timeline, edges_s)
+    ends_day, starts_day = np.diff(day) > 0, np.diff(day[:-1], prepend=-1) > 0
     ends_period = np.diff(period, append=len(periods.shares) - 1) > 0
     return Calendar(
         ends_day.astype(float),
         periods.edges_s[period + 1] * ends_period,
         periods.shares[period],
-        np.bincount(period, ends_day).astype(float)[period],
+        np.bincount(period, starts_day).astype(float)[period],
     )

@@ -1,7 +1,7 @@
 """The tariff: one table that holds the keys of all its charges."""
 
 from functools import cache
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, get_args
 
 import numpy as np
 from pydantic import create_model, model_validator
@@ -39,6 +39,15 @@ class Tariff(CommonKeys, PowerLevelKeys, EnergyKeys):
         The export limit, as a share of the power level.
     contracted_kw : float, default None
         Fixes the power level. Without `power_levels_kw` it is a free level of this size. [kW]
+    meter_interval : duration, default "15min"
+        The meter nets load against PV over this interval. It must divide a day.
+    billing_period : {"run", "month"}, default "run"
+        Peaks and power levels start anew in each period. Months follow the local calendar.
+    currency : str, default "EUR"
+        A label for all money.
+
+    Other Parameters
+    ----------------
     fixed_cost_per_day : float, optional
         In the bill, pro rata. [currency/day]
     peak_cost_per_kw : float, optional
@@ -56,12 +65,6 @@ class Tariff(CommonKeys, PowerLevelKeys, EnergyKeys):
     events : sequence of dict, optional
         Demand-response events, each with `from`, `to`, `baseline_kw`, `payment_per_kwh` and
         optionally `notice`. docs/tariffs.md explains them.
-    meter_interval : duration, default "15min"
-        The meter nets load against PV over this interval. It must divide a day.
-    billing_period : {"run", "month"}, default "run"
-        Peaks and power levels start anew in each period. Months follow the local calendar.
-    currency : str, default "EUR"
-        A label for all money.
 
     Notes
     -----
@@ -162,8 +165,13 @@ class _ExtendedTariff(Tariff):
 def _given(values: dict[str, Any]) -> dict[str, Any]:
     """An added charge's key that is None is left out, so that `replace` can remove a charge."""
     added = (each for each in CHARGES.values() if each not in (EnergyCharge, PowerLevelCharge))
-    keys = {key for each in added for key in each.__pydantic_fields__}
-    keys -= CommonKeys.model_fields.keys()
+    keys = {
+        key
+        for each in added
+        for key, field in each.__pydantic_fields__.items()
+        # Where None is a value of its own, leaving it out would bring in another default.
+        if field.default is None or type(None) not in get_args(field.annotation)
+    } - CommonKeys.model_fields.keys()
     return {key: value for key, value in values.items() if value is not None or key not in keys}
 
 

@@ -177,9 +177,10 @@ def _at_meter(panel: Axes, data: xr.Dataset, edges: Floats) -> tuple[dict[str, A
     if "event_baseline_kw" in data:
         baseline_kw = data["event_baseline_kw"].values
         if (held := (baseline_kw > 0) | (data["event_payment_per_kwh"].values > 0)).any():
-            style = {"color": _EVENT_COLOUR, "alpha": 0.15, "linewidth": 0, "zorder": 0}
-            for ends in edges[np.diff(held, prepend=False, append=False)].reshape(-1, 2):
-                drawn["event"] = panel.axvspan(*ends, **style)
+            for start, end in edges[np.diff(held, prepend=False, append=False)].reshape(-1, 2):
+                drawn["event"] = panel.axvspan(
+                    start, end, color=_EVENT_COLOUR, alpha=0.15, linewidth=0, zorder=0
+                )
             baseline_kw = np.where(held, baseline_kw, np.nan)
             drawn["event baseline"] = _level(panel, edges, baseline_kw, _EVENT_COLOUR, "--")
     if drawn:
@@ -187,14 +188,15 @@ def _at_meter(panel: Axes, data: xr.Dataset, edges: Floats) -> tuple[dict[str, A
         net_kw = (data["import_kw"] - data["export_kw"] if metered else data["net_kw"]).values
         line = _steps(panel, edges, net_kw, color=_NET_COLOUR, linewidth=1.2)
         drawn = {"net at the meter" if metered else "net load": line, **drawn}
-        lowest_kw = np.nanmin(np.append(net_kw, lowest_kw))
+        # Clear of the axis, which would hide a line that runs along it.
+        lowest_kw = np.nanmin(np.append(net_kw, lowest_kw)) - 0.04 * panel.dataLim.height
     return drawn, lowest_kw
 
 
 def _level(panel: Axes, edges: Floats, values_kw: Floats, colour: str, dashes: str) -> Any:
     """A line by step that is absent where the values are NaN."""
-    corners, style = np.repeat(edges, 2)[1:-1], {"linestyle": dashes, "zorder": 3}
-    return panel.plot(corners, np.repeat(values_kw, 2), color=colour, linewidth=1.6, **style)[0]
+    corners, heights = np.repeat(edges, 2)[1:-1], np.repeat(values_kw, 2)
+    return panel.plot(corners, heights, dashes, color=colour, linewidth=1.6, zorder=3)[0]
 
 
 def _charge(panel: Axes, data: xr.Dataset, edges: Floats, names: list[str]) -> None:

@@ -11,6 +11,8 @@ from drsim.controllers.protocol import FunctionController
 from drsim.core.arrays import Floats
 from drsim.core.errors import InputError
 from drsim.core.timeline import format_duration, parse_duration
+from drsim.devices.battery.device import Battery
+from drsim.devices.car.device import Car
 from drsim.devices.simulator import Pulse
 from drsim.devices.thermal.controls import Pulsed, Setpoint
 from drsim.devices.thermal.load import ThermalLoad
@@ -126,11 +128,18 @@ def _rms(values: Floats) -> float:
 
 
 def netting_error(record: Record) -> dict[str, Any]:
-    """The same power billed as the plan bills it, netted over steps, beside the meter's bill."""
+    """The same power netted over control steps, as the paper does, beside the meter's bill."""
     truth = realise(record.scenario, record.settings["seed"])
     meter, step_s = HomeMeter(truth, over_steps=True), truth.timeline.step_s
-    for step, power_kw in enumerate(record.data["power_kw"].values.sum(axis=1)):
-        meter.advance([Pulse(step * step_s, (step + 1) * step_s, power_kw)])
+    power_kw, devices = record.data["power_kw"], truth.devices.items()
+    stores, batteries = (
+        power_kw.sel(device=[name for name, each in devices if isinstance(each, kinds)]).values
+        for kinds in ((Battery, Car), Battery)
+    )
+    totals = (power_kw.values, np.maximum(-stores, 0), batteries)
+    for step, row_kw in enumerate(np.transpose([each.sum(axis=1) for each in totals])):
+        all_devices, *storage = ([Pulse(step * step_s, (step + 1) * step_s, kw)] for kw in row_kw)
+        meter.advance(all_devices, *map(meter.by_stretch_kwh, storage))
     planned, metered = meter.reading()[0], record.summary
     return {
         "metered_bill": metered["bill"],

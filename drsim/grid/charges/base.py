@@ -32,7 +32,7 @@ class Intervals(NamedTuple):
     # Each of the charges' `channels`.
     inputs: Arrays
     # Where they lie among days and billing periods. Every added charge gets it.
-    calendar: Calendar = None  # type: ignore[assignment]
+    calendar: Calendar
 
     def integral(self, per_h: Floats) -> Floats:
         """The sum over the intervals, such as kWh from kW."""

@@ -80,7 +80,7 @@ class EventCharge(Charge):
         length_s = int(self.meter_interval.total_seconds())
         edges_s = meter_edges_s(timeline, length_s)
         for number in order:
-            for key, at_s in zip(_ENDS, windows[number], strict=False):
+            for key, at_s in zip(_ENDS, windows[number][:2], strict=True):
                 if 0 < at_s < timeline.end_s and edges_s[edges_s.searchsorted(at_s)] != at_s:
                     raise InputError(
                         f"{timeline.describe(at_s)} is within a meter interval of "

@@ -1,5 +1,6 @@
 """The peak charge: a price on the mean of each billing period's highest daily peaks."""
 
+from math import ceil
 from typing import Annotated
 
 import numpy as np
@@ -13,7 +14,7 @@ from drsim.core.timeline import DAY_S, Timeline
 from drsim.grid.charges.base import Account, Arrays, Charge, Intervals, Statement
 from drsim.grid.connection import Connection
 from drsim.grid.periods import billing_periods, local_days, meter_edges_s
-from drsim.milp.builder import ABSENT
+from drsim.milp.builder import ABSENT, Columns
 
 TODAY = "peak_today_kw"
 
@@ -73,6 +74,10 @@ class PeakCharge(Charge):
         return dict.fromkeys([TODAY, *_ranked(self.peak_days)], (0.0, most_kw))
 
     def formulate(self, connection: Connection) -> None:
+        """A higher peak also serves the days beyond the horizon, which are taken to be like it.
+
+        So the horizon bears its share of the price: its length over the rest of the period.
+        """
         if not self.peak_cost_per_kw:
             return
         horizon, edges_s = connection.horizon, connection.intervals.edges_s
@@ -88,14 +93,23 @@ class PeakCharge(Charge):
             first_day, last_day = local_days(timeline, run_edges_s[[first, stop - 1]])
             counted = min(self.peak_days, last_day - first_day + 1)
             start_s, end_s = edges_s[:-1][within][0], edges_s[1:][within][-1]
-            share = horizon_share(end_s - start_s, run_edges_s[stop] - start_s, counted)
+            seen_s, beyond_s = end_s - start_s, run_edges_s[stop] - end_s
+            share = seen_s / (seen_s + beyond_s)
             cost_per_kw = self.peak_cost_per_kw * periods.shares[number] * share / counted
             name = f"_{number}" if len(periods.shares) > 1 else ""
             if counted == 1:
                 _price_highest(connection, name, within, max(today_kw, past_kw[0]), cost_per_kw)
             else:
                 days = np.where(within, day - day[within][0], ABSENT)
-                _price_top_days(connection, name, days, today_kw, past_kw[:counted], cost_per_kw)
+                peaks = _price_top_days(
+                    connection, name, days, today_kw, past_kw[:counted], cost_per_kw
+                )
+                # The days beyond would fill the ranks that the horizon's own days cannot.
+                seen_days = max(seen_s / DAY_S, 1)
+                open_ranks = max(counted - int(seen_days), 0)
+                ranks = slice(max(open_ranks - ceil(beyond_s / DAY_S), 0), open_ranks)
+                cost_per_kw /= seen_days
+                _price_repeats(connection, name, peaks, today_kw, past_kw[ranks], cost_per_kw)
             today_kw, past_kw = 0.0, 0 * past_kw
 
 
@@ -103,16 +117,6 @@ def _cost(totals: Arrays) -> Floats:
     peaks_kw = totals["daily_peaks_kw"]
     sum_kw = peaks_kw[:-1].sum(axis=0) + np.maximum(peaks_kw[-1], totals["today_kw"])
     return totals["past_cost"] + totals["cost_per_kw"] * sum_kw
-
-
-def horizon_share(horizon_s: float, rest_s: float, counted_days: int) -> float:
-    """The part of a peak's price that a horizon bears, given how much of the period is left.
-
-    A higher peak also serves the days beyond the horizon. So a kW more on each of its days costs
-    it `horizon_s / rest_s` of the price, also if they are fewer than the days that are counted.
-    """
-    seen_days = min(max(horizon_s / DAY_S, 1), counted_days)
-    return min(horizon_s / rest_s * counted_days / seen_days, 1)
 
 
 def _price_highest(
@@ -133,10 +137,11 @@ def _price_top_days(
     today_kw: float,
     past_kw: Floats,
     cost_per_kw: float,
-) -> None:
+) -> Columns:
     """import ≤ its day's peak, and peak − threshold ≤ excess for each day, past ones included.
 
-    The sum of the n highest peaks is the least of n·threshold + Σ excess.
+    The sum of the n highest peaks is the least of n·threshold + Σ excess. It gives the peaks of
+    the horizon's days.
     """
     builder, counted, ahead = connection.builder, len(past_kw), days.max() + 1
     so_far_kw = np.concatenate([past_kw, [today_kw], np.zeros(ahead - 1)])
@@ -151,6 +156,27 @@ def _price_top_days(
     builder.cost(cost_per_kw * counted, threshold)
     builder.cost(cost_per_kw, excess)
     _excuse(connection, name, cost_per_kw * np.sort(so_far_kw)[-counted:].sum())
+    return peaks[counted:]
+
+
+def _price_repeats(
+    connection: Connection,
+    name: str,
+    peaks: Columns,
+    today_kw: float,
+    past_kw: Floats,
+    cost_per_kw: float,
+) -> None:
+    """peak − rise ≤ past peak, for each day and each past peak that its repeats would displace."""
+    if not len(past_kw):
+        return
+    so_far_kw = np.tile(past_kw, (len(peaks), 1))
+    so_far_kw[0] = np.maximum(past_kw, today_kw)
+    builder, index = connection.builder, pd.RangeIndex(so_far_kw.size, name=f"repeat{name}")
+    rise = builder.variables(f"peak_rise{name}_kw", 0, np.inf, index=index)
+    terms = [(1, peaks.repeat(len(past_kw))), (-1, rise)]
+    builder.rows(f"repeated_peak{name}", terms, "<=", so_far_kw.ravel(), index=index)
+    builder.cost(cost_per_kw, rise)
 
 
 def _excuse(connection: Connection, name: str, cost: float) -> None:

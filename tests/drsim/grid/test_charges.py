@@ -49,8 +49,8 @@ class Peak(Charge):
         builder, horizon = connection.builder, connection.horizon
         peak = builder.scalar("highest_kw", horizon.charges["highest_kw"], np.inf)
         builder.cost(self.cost_per_peak_kw, peak)
-        terms = [(1, connection.import_kw), (-1, np.broadcast_to(peak, horizon.steps))]
-        builder.rows("under_highest", terms, "<=", 0)
+        terms = [(1, connection.import_kw), (-1, np.broadcast_to(peak, connection.import_kw.shape))]
+        connection.rows("under_highest", terms, "<=", 0)
 
 
 class Soot(Charge):
@@ -90,8 +90,7 @@ class Fuse(Charge):
         return inputs["fuse_kw"], inputs["fuse_kw"]
 
     def formulate(self, connection):
-        either_way = [(1, connection.import_kw), (1, connection.export_kw)]
-        connection.builder.rows("fuse", either_way, "<=", connection.horizon.forecast["fuse_kw"])
+        """The connection keeps its limits."""
 
 
 class OneLevel(Charge):
