@@ -125,9 +125,9 @@ class MPC(ScenarioController):
 
         It is the same object throughout a run, refilled at each step. Use `extend` to change it.
         """
-        if self._scenario is None or not self._home.labelled.is_filled:
+        if self._scenario is None or self._home.instance is None:
             raise InputError("the MPC has no model before its first decision; run it first")
-        return self._home.labelled.model
+        return self._home.model
 
     def reset(self, scenario: Scenario, seed: int = 0) -> None:
         super().reset(scenario, seed)
@@ -212,7 +212,7 @@ class MPC(ScenarioController):
         if report.values is None:
             action, predicted_c = self._fallback.act(observation), {}
         else:
-            instance.assign(report)
+            self._home.assign(instance, report)
             plan = instance.read(report.values)
             action = self._action({name: actions[0] for name, actions in plan["action"].items()})
             predicted_c = {name: course[1:] for name, course in plan["temperature_c"].items()}

@@ -140,7 +140,7 @@ class ModelBuilder:
         """
         self._derived.append((name, definition, terms, constant))
 
-    def finish(self) -> None:
+    def finish(self, with_derived: bool = True) -> None:
         """Add the derived families. They come last, so leaving them out renumbers no column."""
         # A linopy variable has one type. So binaries equal the first steps of a relaxed one.
         for family, where in self._partly_integer:
@@ -149,7 +149,8 @@ class ModelBuilder:
             terms = [(1, copy.ravel()), (-1, family.columns.ravel())]
             self._add_rows(name, family.coords, terms, "=", 0, where.ravel())
             self.definitions[self.variable_families[-1].name] = self.row_families[-1].name
-        for name, definition, parts, constant in self._derived:
+        self._partly_integer.clear()
+        for name, definition, parts, constant in self._derived if with_derived else ():
             if ("variables", name) not in self._names:
                 columns = self.variables(name, -np.inf, np.inf)
                 self.rows(definition, [(1, columns), *scaled(parts, -1)], "=", constant)

@@ -38,7 +38,7 @@ class LabelledModel:
     """
 
     def __init__(self) -> None:
-        self._model, self._is_in_use, self.is_filled = linopy.Model(), False, False
+        self._model, self.is_in_use = linopy.Model(), False
         self._solution: tuple[Floats, float, str, Floats | None] | None = None
         self._variables: dict[str, linopy.Variable] = {}
         self._constraints: dict[str, linopy.Constraint] = {}
@@ -46,8 +46,8 @@ class LabelledModel:
 
     @property
     def model(self) -> linopy.Model:
-        if not self._is_in_use:
-            self._is_in_use = True
+        if not self.is_in_use:
+            self.is_in_use = True
             self._wrap()
             if self._solution:
                 self.assign(*self._solution)
@@ -57,8 +57,8 @@ class LabelledModel:
         """Make the model state `builder` and nothing else. Its objects stay the same ones."""
         self.labels = np.append(np.flatnonzero(builder.by_variable["column"] != ABSENT), ABSENT)
         self.filled = _flat(builder, self.labels.astype(_LABEL))
-        self._builder, self._solution, self.is_filled = builder, None, True
-        if self._is_in_use:
+        self._builder, self._solution = builder, None
+        if self.is_in_use:
             self._wrap()
 
     def _wrap(self) -> None:
@@ -109,10 +109,11 @@ class LabelledModel:
     ) -> None:
         """Give the model a solution, by label, as `linopy.Model.solve` would."""
         self._solution, model = (values, objective, condition, duals), self._model
-        if not self._is_in_use:
+        if not self.is_in_use:
             return
         _set_results(model.variables.data.values(), "solution", values)
         if duals is not None:
+            duals = np.pad(duals, (0, model._cCounter + 1 - len(duals)))  # for derived rows
             constraints = model.constraints.data.values()
             _set_results(
                 (c for c in constraints if isinstance(c, linopy.Constraint)), "dual", duals
@@ -122,12 +123,12 @@ class LabelledModel:
 
     def settle(self) -> None:
         """Take the model as it is, with any extensions, for what `was_added_to` compares with."""
-        if self._is_in_use:
+        if self.is_in_use:
             self._contents = self._listed()
 
     @property
     def was_added_to(self) -> bool:
-        return self._is_in_use and self._contents != self._listed()
+        return self.is_in_use and self._contents != self._listed()
 
     def _listed(self) -> object:
         model = self._model

@@ -17,6 +17,8 @@ from drsim.milp.stretches import Power, Stretches
 from drsim.signals.channel import Forecast, of_device
 
 Discretisation = Literal["mean", "exact", "safe"]
+# Whether load is netted against PV over the meter's intervals or, as in the paper, over steps.
+Netting = Literal["meter", "step"]
 _J_PER_KWH = 3.6e6
 
 
@@ -32,6 +34,7 @@ class Formulation:
     name: str = "tight"
     eliminate_temperatures: bool = False
     discretisation: Discretisation = "mean"
+    netting: Netting = "meter"
     # Binaries against wasting energy in every step, and not only where prices would reward it.
     one_way: bool = False
     levels: LevelBuilder | None = None
@@ -77,11 +80,15 @@ class Horizon:
     # Without it, inputs are taken to hold through each step, and an interval to open now.
     metering: Metering | None = None
 
+    @cached_property
+    def mean_import_price(self) -> float:
+        return float(self.forecast["import_price_per_kwh"].mean())
+
     def at_step_ends(self, channel: str, side: int) -> Floats:
         """The tighter limit of the two steps that meet at each boundary; `side` 1 is a minimum."""
         limit = self.forecast[channel]
-        following = np.append(limit[1:], self.next_step.get(channel, limit[-1]))
-        return side * np.maximum(side * limit, side * following)
+        following = np.concatenate([limit[1:], [self.next_step.get(channel, limit[-1])]])
+        return (np.maximum if side > 0 else np.minimum)(limit, following)
 
 
 @dataclass(frozen=True)
@@ -132,8 +139,8 @@ class PartRequest:
     @cached_property
     def later_cost_per_kwh(self) -> float:
         """What energy put off beyond the horizon is taken to cost: the horizon's mean."""
-        price = self.horizon.forecast["import_price_per_kwh"].mean()
-        return float(price) + self.horizon.added_cost_per_kwh.get(self.name, 0.0)
+        price = self.horizon.mean_import_price
+        return price + self.horizon.added_cost_per_kwh.get(self.name, 0.0)
 
     def guarded_steps(self, wear_cost_per_kwh: float, round_trip: float) -> Mask:
         """Where a store could gain by wasting energy, and so needs a direction binary.

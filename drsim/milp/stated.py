@@ -21,7 +21,8 @@ class Stated:
     def __init__(
         self, labelled: LabelledModel, builder: ModelBuilder, built: Matrices, extended: bool
     ) -> None:
-        self.labelled, self.built, self.extended, self._builder = labelled, built, extended, builder
+        self.labelled, self.built, self.extended = labelled, built, extended
+        self._definitions, self._labels = dict(builder.definitions), labelled.labels
         self.is_plain = not extended or _is_plain(labelled)
         self.whole = Matrices.of(labelled.read()) if extended and self.is_plain else built
         if extended:
@@ -60,7 +61,7 @@ class Stated:
 
     @cached_property
     def _unused(self) -> list[str]:
-        definitions, built, whole = self._builder.definitions, self.built, self.whole
+        definitions, built, whole = self._definitions, self.built, self.whole
         if whole is built or not self.only_adds:
             return list(definitions) if whole is built else []
         count = len(built.cost)
@@ -71,11 +72,13 @@ class Stated:
 
     @cached_property
     def _left_out(self) -> tuple[Mask, Mask]:
-        definitions = (self._builder.definitions[name] for name in self._unused)
+        definitions = (self._definitions[name] for name in self._unused)
         return self.whole.variables.mask(self._unused), self.whole.rows.mask(definitions)
 
     @cached_property
     def matrices(self) -> Matrices:
+        if not self._unused:
+            return self.whole
         whole, (columns, rows) = self.whole, self._left_out
         integer = np.append(whole.integer, False)
         for name in (name for name in self._unused if name.endswith(INTEGER_COPY)):
@@ -85,6 +88,8 @@ class Stated:
 
     def by_label(self, values: Floats) -> Floats:
         """A solution of `matrices` as one of the linopy model, derived variables included."""
+        if not self._unused:
+            return self.whole.variables.by_label(values)
         whole, (columns, rows) = self.whole, self._left_out
         filled = np.zeros(len(whole.cost))
         filled[~columns] = values[: len(self.matrices.cost)]
@@ -93,7 +98,7 @@ class Stated:
 
     def by_column(self, by_label: Floats) -> Floats:
         """A solution of the linopy model by the builder's columns, ending with a zero."""
-        return by_label[self.labelled.labels]
+        return by_label[self._labels]
 
 
 def _is_plain(labelled: LabelledModel) -> bool:

@@ -41,20 +41,22 @@ class Intervals(NamedTuple):
 class Stretches:
     """Of `steps` steps from step `first`, under a meter whose interval is `meter_s`.
 
-    If the past of the open interval `is_known`, that interval keeps its true start.
+    If the past of the open interval `is_known`, that interval keeps its true start. With no
+    `meter_s`, the intervals are the steps.
     """
 
     timeline: Timeline
     first: int
     steps: int
-    meter_s: int
+    meter_s: int | None
     is_known: bool = True
 
     @cached_property
     def are_steps(self) -> bool:
         """Whether every interval is a step, as in the paper."""
         clock_s = self.timeline.clock_spans[0].shift_s
-        return self.meter_s == self.timeline.step_s and clock_s % self.meter_s == 0
+        step_s = self.timeline.step_s
+        return self.meter_s is None or (self.meter_s == step_s and clock_s % step_s == 0)
 
     @cached_property
     def time(self) -> pd.DatetimeIndex:
@@ -67,7 +69,7 @@ class Stretches:
     @cached_property
     def interval_edges_s(self) -> Floats:
         """As the meter has them: on the local clock of the run's start."""
-        if self.are_steps:
+        if self.are_steps or self.meter_s is None:
             return self.step_edges_s
         start_s, end_s = self.step_edges_s[[0, -1]]
         opened_s = start_s - (start_s + self.timeline.clock_spans[0].shift_s) % self.meter_s

@@ -1,6 +1,6 @@
 """Eqs. 1-33 over one horizon: the devices' parts joined by the grid."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -101,12 +101,17 @@ def build_milp(
     formulation: Formulation,
     softness: Softness | None = None,
     integer_steps: int | None = None,
+    with_derived: bool = True,
 ) -> Milp:
     softness = softness or Softness()
     stretches = stretches_of(scenario, horizon.first, horizon.steps, horizon.metering is not None)
+    if formulation.netting == "step":
+        stretches = replace(stretches, meter_s=None)
     if (count := len(stretches.interval_edges_s) - 1) > MAX_INTERVALS:
         problem = f"gives {count:,} intervals, and one MILP may have {MAX_INTERVALS:,}; lengthen it"
-        raise InputError(problem, ("tariff", "meter_interval"), format_duration(stretches.meter_s))
+        raise InputError(
+            problem, ("tariff", "meter_interval"), format_duration(scenario.tariff.meter_interval)
+        )
     tariff, site = scenario.tariff, scenario.site
     is_limited = bool(
         site.curtail or np.isfinite(tariff.levels()[1][0]) or "export_limit_kw" in horizon.forecast
@@ -127,5 +132,5 @@ def build_milp(
     device_rows = [family.name for family in builder.row_families]
     device_costs = builder.objective()
     grid = Grid(Setting(builder, horizon, stretches, formulation, softness), tariff, site, parts)
-    builder.finish()
+    builder.finish(with_derived)
     return Milp(builder, parts, columns_of, device_rows, device_costs, grid)

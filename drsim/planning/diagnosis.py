@@ -7,7 +7,7 @@ from drsim.core.timeline import format_duration
 from drsim.milp.builder import evaluate
 from drsim.milp.labelled import LabelledModel
 from drsim.milp.matrices import Matrices
-from drsim.milp.part import Discretisation, Formulation, Horizon, Softness
+from drsim.milp.part import Formulation, Horizon, Softness
 from drsim.milp.stated import Stated
 from drsim.planning.build import Milp, build_milp
 from drsim.planning.extensions import InfeasibleExtensionError
@@ -32,14 +32,14 @@ def blame_extension(
     for count in range(len(model.extensions) + 1):
         partial = HomeModel(model.scenario, model.form, model.extensions[:count])
         stated = partial.fill(horizon, softness, integer_steps).stated
-        names = list(partial.labelled.model.constraints)
+        names = list(stated.whole.rows.families)
         is_last = count == len(model.extensions)
         if is_last or branch_and_bound(stated, _ANY_SOLUTION).status == "infeasible":
             break
         earlier = names
     if not count:
         return None
-    added = ", ".join(name for name in names if name not in earlier)
+    added = ", ".join(name for name in names if name not in {*earlier, *stated.built.rows.families})
     others = ", ".join(each.name for each in model.extensions[: count - 1])
     return InfeasibleExtensionError(
         f"the extension {model.extensions[count - 1].name} makes the model infeasible or unbounded "
@@ -48,11 +48,9 @@ def blame_extension(
     )
 
 
-def explain_infeasible(
-    scenario: Scenario, horizon: Horizon, discretisation: Discretisation
-) -> str | None:
+def explain_infeasible(scenario: Scenario, horizon: Horizon, chosen: Formulation) -> str | None:
     """Try each device alone, then all of them under the top power level. None if all is well."""
-    form = Formulation("std", discretisation=discretisation)
+    form = Formulation("std", discretisation=chosen.discretisation, netting=chosen.netting)
     soft = Softness(cost_per_k_h=1, overload_cost_per_kwh=1, excuses_unavoidable=False)
     for name, device in scenario.devices.items():
         # Copied, not validated again: a controller's scenario may have its data withheld.

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -16,6 +16,9 @@ from drsim.planning.build import Milp, build_milp
 from drsim.planning.extensions import Context, Extension
 from drsim.scenario.validated import Scenario
 from drsim.solvers.report import Report
+
+if TYPE_CHECKING:
+    import linopy
 
 # linopy's words for a solve that has a solution.
 _CONDITIONS = {"optimal": "optimal", "relaxed": "optimal", "time_limit": "time_limit"}
@@ -36,11 +39,6 @@ class Instance:
 
     def read(self, by_label: Floats) -> dict[str, dict[str, Floats]]:
         return self.milp.read(self.stated.by_column(by_label))
-
-    def assign(self, report: Report) -> None:
-        if report.values is not None:
-            condition = _CONDITIONS.get(report.status, "suboptimal")
-            self.stated.labelled.assign(report.values, report.objective, condition, report.duals)
 
     def is_fractional(self, by_label: Floats | None) -> bool:
         """Whether a binary that was relaxed is neither 0 nor 1."""
@@ -72,6 +70,34 @@ class HomeModel:
         self.scenario, self.form, self.extensions = scenario, form, extensions
         self.labelled = LabelledModel()
         self._warnings_said: set[Any] = set()
+        self._last: tuple[Instance, Report | None] | None = None
+
+    @property
+    def model(self) -> "linopy.Model":
+        """With its derived variables, which are left out for as long as nobody looks."""
+        if self._last and not self.labelled.is_in_use:
+            (instance, report), labelled = self._last, self.labelled
+            solved = None if report is None else report.values
+            solution = None if solved is None else instance.stated.by_column(solved)
+            instance.milp.builder.finish()
+            labelled.fill(instance.milp.builder)
+            stated = Stated(labelled, instance.milp.builder, Matrices.of(labelled.filled), False)
+            self._last = replace(instance, stated=stated), None
+            if report and solution is not None:
+                self.assign(self._last[0], replace(report, values=stated.by_label(solution)))
+        return self.labelled.model
+
+    @property
+    def instance(self) -> Instance | None:
+        """The last that was filled."""
+        return self._last[0] if self._last else None
+
+    def assign(self, instance: Instance, report: Report) -> None:
+        """Leave a solution in the model."""
+        self._last = instance, report
+        if report.values is not None:
+            condition = _CONDITIONS.get(report.status, "suboptimal")
+            self.labelled.assign(report.values, report.objective, condition, report.duals)
 
     def forbid_waste(self) -> bool:
         """Give every step its direction binaries from now on. False if it has them already."""
@@ -81,7 +107,8 @@ class HomeModel:
     def fill(
         self, horizon: Horizon, softness: Softness | None = None, integer_steps: int | None = None
     ) -> Instance:
-        milp = build_milp(self.scenario, horizon, self.form, softness, integer_steps)
+        is_read = bool(self.extensions) or self.labelled.is_in_use
+        milp = build_milp(self.scenario, horizon, self.form, softness, integer_steps, is_read)
         self.labelled.fill(milp.builder)
         built = Matrices.of(self.labelled.filled)
         instance = Instance(horizon, milp, Stated(self.labelled, milp.builder, built, False))
@@ -96,6 +123,7 @@ class HomeModel:
                 raise extension.failure(when(horizon), error) from error
             finally:
                 self.labelled.settle()
+        self._last = instance, None
         return instance
 
 

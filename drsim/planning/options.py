@@ -7,7 +7,7 @@ from pydantic import PlainValidator, model_validator
 
 from drsim.core.errors import InputError
 from drsim.core.spec import Positive
-from drsim.milp.part import Discretisation, Formulation
+from drsim.milp.part import Discretisation, Formulation, Netting
 from drsim.planning.extensions import Extension, parse_extensions, source_digest, sources
 from drsim.planning.formulations import BUILTIN, FORMULATIONS, registered_name
 from drsim.solvers.options import SolveOptions
@@ -21,6 +21,7 @@ class PlanOptions(SolveOptions):
     formulation: Annotated[str, PlainValidator(registered_name)] = "tight"
     eliminate_temperatures: bool = False
     discretisation: Discretisation = "mean"
+    netting: Netting = "meter"
     decompose: bool = True
     method: Method = "auto"
     extend: Annotated[tuple[Extension, ...], PlainValidator(parse_extensions)] = ()
@@ -72,6 +73,7 @@ class PlanOptions(SolveOptions):
             definition.base,
             self.eliminate_temperatures,
             self.discretisation,
+            self.netting,
             levels=definition.levels,
             label=self.formulation,
         )

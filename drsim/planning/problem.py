@@ -41,8 +41,9 @@ class HardProblem:
     @property
     def model(self) -> "linopy.Model":
         """The linopy model. `solve` takes it as it then is, and leaves its solution in it."""
-        self._handed_out = True
-        return self._home.labelled.model
+        model, self._handed_out = self._home.model, True
+        self._instance = self._home.instance or self._instance
+        return model
 
     def search(self) -> Report:
         """Solve. At a limit, the report may hold a bound and no plan."""
@@ -58,7 +59,7 @@ class HardProblem:
             raise self._infeasible()
         if report.status == "failed":
             raise self._no_plan(report)
-        self._instance.assign(report)
+        self._home.assign(self._instance, report)
         return report
 
     def _may_be_unbounded(self, report: Report) -> bool:
@@ -76,7 +77,7 @@ class HardProblem:
         return branch_and_bound(self._instance.stated, self.options)
 
     def _infeasible(self) -> InfeasibleError:
-        cause = explain_infeasible(self.scenario, self._horizon, self.options.discretisation)
+        cause = explain_infeasible(self.scenario, self._horizon, self.options.model_form)
         # What was done to the model by hand may be the cause, and cannot be taken away to see.
         error = None if cause or self._handed_out else blame_extension(self._home, self._horizon)
         return error or InfeasibleError(f"no plan is feasible: {cause or _UNEXPLAINED}")
@@ -153,7 +154,7 @@ class Problem(HardProblem):
         super().__init__(truth, whole_run(truth, checked.needs_detail), checked)
 
 
-_METHOD = ("formulation", "eliminate_temperatures", "discretisation", "solver")
+_METHOD = ("formulation", "eliminate_temperatures", "discretisation", "netting", "solver")
 _EFFORT = ("nodes", "iterations", "ticks", "solve_seconds", "cpu_seconds")
 _UNEXPLAINED = "no single device or power level explains it; check any constraints that you added"
 _MENDS = {"time_limit": "raise the time limit", "node_limit": "raise the node limit"}

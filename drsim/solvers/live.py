@@ -95,10 +95,13 @@ class LiveModel:
 
     def narrow(self, columns: Columns, lower: ArrayLike, upper: ArrayLike) -> None:
         """Bound these columns, within the bounds that the model gives them."""
-        began, low, high = perf_counter(), np.append(self.lower, 0), np.append(self.upper, 0)
+        low, high = np.concatenate([self.lower, [0]]), np.concatenate([self.upper, [0]])
         low[columns], high[columns] = lower, upper
-        low = np.maximum(low[:-1], self._matrices.lower)
-        high = np.minimum(high[:-1], self._matrices.upper)
+        self.narrow_all(low[:-1], high[:-1])
+
+    def narrow_all(self, lower: Floats, upper: Floats) -> None:
+        began, m = perf_counter(), self._matrices
+        low, high = np.maximum(lower, m.lower), np.minimum(upper, m.upper)
         changed = np.flatnonzero((low != self.lower) | (high != self.upper))
         if changed.size:
             self.lower, self.upper = low, high

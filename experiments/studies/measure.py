@@ -95,7 +95,9 @@ def _same_states(task: Task) -> Result:
 
 
 def _visited_states(task: Task) -> list[Any]:
-    options = {k: v for k, v in task.options.items() if k in ("horizon", "discretisation")}
+    options = {
+        k: v for k, v in task.options.items() if k in ("horizon", "discretisation", "netting")
+    }
     recipe = digest([task.scenario_digest, task.seed, task.sampled_states, options])
     if recipe not in _states:
         leader, settings = resolve_controller("mpc", options)

@@ -136,7 +136,9 @@ def _start_once(
 
 def _cost_of_rest(request: PartRequest, profile_kw: Floats) -> Floats:
     """By the number of steps done at the horizon's end."""
-    left_kwh = np.append(profile_kw[::-1].cumsum()[::-1], 0) * request.horizon.timeline.step_h
+    left_kwh = (
+        np.concatenate([profile_kw[::-1].cumsum()[::-1], [0]]) * request.horizon.timeline.step_h
+    )
     return request.later_cost_per_kwh * left_kwh
 
 
@@ -149,7 +151,9 @@ def _chain(
 ) -> Chain:
     """The state is the steps done. The modes are to wait, to run each step, and to be done."""
     steps, length = request.horizon.steps, len(profile_kw)
-    needs = np.tile(np.r_[0.0, np.arange(length + 1)], (steps, 1))
+    needs, push = np.empty((steps, length + 2)), np.ones((steps, length + 2))
+    needs[:] = np.arange(-1, length + 1)
+    needs[:, 0] = push[:, 0] = push[:, -1] = 0
     least_start, drift = needs.copy(), np.zeros(steps)
     least_start[start == ABSENT, 1] = np.inf
     for number, window in enumerate(windows):
@@ -162,8 +166,8 @@ def _chain(
         initial=0.0 if windows else length,
         decay=1.0,
         drift=drift,
-        push=np.tile(np.r_[0.0, np.ones(length), 0.0], (steps, 1)),
-        power_kw=np.r_[0.0, profile_kw, 0.0],
+        push=push,
+        power_kw=np.concatenate([[0.0], profile_kw, [0.0]]),
         columns=columns,
         least_start=least_start,
         most_start=needs,

@@ -23,14 +23,6 @@ from drsim.planning.decomposition.arrays import (
 
 
 @compiled
-def grid_costs(tariff: Floats, net_kw: Floats) -> float:
-    total = 0.0
-    for interval in range(len(net_kw)):
-        total += grid_cost(net_kw[interval], row_of(tariff, interval))
-    return total
-
-
-@compiled
 def marginal_costs(
     chains: Chains, chain: int, tariff: Floats, others_kw: Floats, weight: Floats
 ) -> Floats:
@@ -98,6 +90,19 @@ def own_cost(chains: Chains, chain: int, modes: Ints) -> float:
         state = traits[DECAY] * state + drift[step] + push[step, mode]
         cost += end_cost(state, low[step], high[step], below, above, reference, price)
     return cost + final_cost(chains.final[chain], state)
+
+
+@compiled
+def schedule_cost(
+    chains: Chains, chosen: Ints, modes: Ints, tariff: Floats, others_kw: Floats
+) -> float:
+    """Of the chosen chains and the grid, while the rest of the home keeps to `others_kw`."""
+    total, net_kw = 0.0, others_kw + metered_kw(chains, chosen, modes)
+    for interval in range(len(net_kw)):
+        total += grid_cost(net_kw[interval], row_of(tariff, interval))
+    for chain in chosen:
+        total += own_cost(chains, chain, modes[chain])
+    return total
 
 
 @compiled

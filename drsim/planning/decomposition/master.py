@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from drsim.core.arrays import Floats, Ints
-from drsim.milp.builder import Columns
+from drsim.milp.builder import ABSENT, Columns
 from drsim.planning.decomposition.prices import Prices, signed
 from drsim.planning.decomposition.rest import Rest
 from drsim.planning.decomposition.split import Split
@@ -49,6 +49,7 @@ class Master:
 
     def load(self, split: Split, earlier: tuple[Columns, Columns] | None = None) -> None:
         self.split, self._cost = split, np.append(split.matrices.cost, 0)
+        self._slacks = np.concatenate([[ABSENT], *split.milp.builder.slacks])
         for model in (self.relaxed, self._fixed):
             model.load(split.matrices, earlier)
 
@@ -104,16 +105,17 @@ class Master:
 
     def _fix(self, level: int, modes: Ints) -> None:
         split, size = self.split, len(self._cost)
-        lower, upper, on = np.full(size, -np.inf), np.full(size, np.inf), np.zeros(size)
-        on[np.take_along_axis(split.binaries, modes[:, :, None], axis=2)] = 1
-        lower[split.binaries] = upper[split.binaries] = on[split.binaries]
+        lower, upper, taken = np.full(size, -np.inf), np.full(size, np.inf), modes.ravel()
+        lower[split.binaries] = upper[split.binaries] = 0
+        on = split.binaries.reshape(-1, split.binaries.shape[2])[np.arange(len(taken)), taken]
+        lower[on] = upper[on] = 1
         for position, chain in enumerate(split.by_name.values()):
             for implied, by_mode in chain.implied:
                 taken = modes[position, split.stretches.step]
                 lower[implied] = upper[implied] = by_mode[np.arange(len(taken)), taken]
         columns, least, most = split.connection.level_bounds(level, level)
         lower[columns], upper[columns] = least, most
-        self._fixed.narrow(np.arange(size), lower, upper)
+        self._fixed.narrow_all(lower[:-1], upper[:-1])
 
     def branched(self, plan: Plan, steps: int) -> Plan | None:
         """The best plan once the loads may change their next `steps`."""
@@ -163,7 +165,7 @@ class Master:
 
     def penalty(self, values: Floats) -> float:
         """What a solution pays for breaking drsim's own soft limits."""
-        return float(sum(self._cost[s] @ values[s] for s in self.split.milp.builder.slacks))
+        return float(self._cost[self._slacks] @ values[self._slacks])
 
     def _undecided(self, values: Floats) -> Columns:
         """The binaries that no chain sets, if any of them is fractional."""

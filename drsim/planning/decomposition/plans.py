@@ -22,7 +22,7 @@ from drsim.planning.decomposition.arrays import (
 from drsim.planning.decomposition.beam import beam_search
 from drsim.planning.decomposition.bounds import Guide
 from drsim.planning.decomposition.cells import blank_values, solve_chain
-from drsim.planning.decomposition.costs import grid_costs, marginal_costs, metered_kw, own_cost
+from drsim.planning.decomposition.costs import marginal_costs, metered_kw, own_cost, schedule_cost
 from drsim.planning.decomposition.master import Master, Plan, Relaxation
 from drsim.planning.decomposition.rest import Rest
 from drsim.planning.decomposition.split import Split
@@ -37,6 +37,8 @@ _MOST_ROUNDS, _ENOUGH_ROUNDS = 7, 2
 _NEARBY_ROUNDS = 2
 # Of the mean price, for each kW by which a battery or a car is moved from the LP's plan.
 _STIFFNESS_PER_KW = 0.05
+# The gap at which the last step's plan is kept as it is.
+_CLOSE_ENOUGH = 0.01
 _LIMITS = [IMPORT_LIMIT, SOFT_LIMIT]
 
 
@@ -56,7 +58,9 @@ def find_plan(
     best = None
     for _ in range(1 + _NEARBY_ROUNDS * (thorough and bool(split.chainless))):
         planner = Planner(split, rest, guide, prices.chains, prices.tariff(level))
-        modes = planner.search(width, earlier, thorough)
+        level_cost = split.connection.level_cost(level, prices.cost)
+        enough = guide.bound + _CLOSE_ENOUGH * abs(guide.bound) - level_cost
+        modes = planner.search(width, earlier, thorough, enough)
         plan = None if modes is None else master.complete(level, modes, planner.net_kw(modes))
         if plan is None or (best and plan.cost >= best.cost):
             break
@@ -113,8 +117,15 @@ class Planner:
         largest = np.abs(chains.push[:, 0]).max(axis=1)
         self._alike = np.where(chains.traits[:, COUNTED] > 0, 1, np.maximum(_ALIKE * largest, 1e-9))
 
-    def search(self, width: int, earlier: Ints | None, thorough: bool) -> Ints | None:
+    def search(
+        self, width: int, earlier: Ints | None, thorough: bool, enough: float = -np.inf
+    ) -> Ints | None:
+        """`earlier` modes that cost no more than `enough` are kept without a search."""
         chains, joint, guide, rest = self._chains, self._joint, self._guide, self._rest
+        if earlier is not None and not thorough and not rest.shifts_kw.any():
+            every = np.arange(len(earlier))
+            if self._cost(earlier, every, self._fixed_net_kw) <= enough:
+                return earlier
         others_kw = self._fixed_net_kw + rest.chainless_kw + rest.minor_kw
         modes, tariffs = np.zeros(chains.drift.shape, np.int64), (self._tariff, self._open_tariff)
         if thorough:  # count on the small chains to make room under the limits
@@ -154,8 +165,7 @@ class Planner:
         return metered_kw(self._chains, chosen, modes)
 
     def _cost(self, modes: Ints, chosen: Ints, others_kw: Floats) -> float:
-        metered = grid_costs(self._tariff, others_kw + self._power_kw(modes, chosen))
-        return metered + sum(own_cost(self._chains, c, modes[c]) for c in chosen.tolist())
+        return schedule_cost(self._chains, chosen, modes, self._tariff, others_kw)
 
     def _improve(self, modes: Ints, chain: int) -> None:
         """One chain's best answer to what all the others do."""
