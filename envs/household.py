@@ -100,7 +100,8 @@ class HouseholdEnv(gymnasium.Env[Any, Any]):
 
     def keep_trace(self) -> Trace:
         """Record every step of the episode that `reset` has just begun."""
-        self._trace = Trace(self._plant.scenario, self._plant.states(), self._plant.summary())
+        plant = self._plant
+        self._trace = Trace(plant.scenario, plant.states(), plant.summary(), plant.meter)
         return self._trace
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:

@@ -5,7 +5,18 @@ from pytest import approx
 
 import drsim
 
-from homes import EVENING, cycle, daily, every_formulation, fridge, home, levels, room, tank
+from homes import (
+    EVENING,
+    EVENING_OPTIMUM,
+    cycle,
+    daily,
+    every_formulation,
+    fridge,
+    home,
+    levels,
+    room,
+    tank,
+)
 
 CHEAP_LATE = {"import_price_per_kwh": daily({"00:00": 0.3, "03:00": 0.1})}
 
@@ -37,7 +48,7 @@ def test_runs_repeat_exactly_with_one_controller():
 @every_formulation
 def test_all_integer_steps_is_the_papers_problem(form):
     decision = first_decision(EVENING, integer_steps="all", gap=0, **form)
-    assert decision.objective == approx(1.603455, abs=1e-6)
+    assert decision.objective == approx(EVENING_OPTIMUM, abs=1e-6)
 
 
 @pytest.mark.parametrize("controller", ["mpc", "thermostat"])

@@ -16,7 +16,7 @@ import drsim
 from drsim.envs.household import HouseholdEnv
 from drsim.planning.formulations import FORMULATIONS
 
-from homes import EVENING, battery, cycle, daily, home, random_home, room, tank
+from homes import EVENING, EVENING_OPTIMUM, battery, cycle, daily, home, random_home, room, tank
 
 MORNING = drsim.load_scenario(start="2026-07-15T03:00", duration="5h")
 TANK = home({"tank": tank(min_c=daily({"00:00": 50, "01:45": 62}))})
@@ -257,16 +257,16 @@ def registry():
 def test_a_registered_formulation_joins_plans_the_mpc_and_studies(registry):
     drsim.register_formulation("unary", levels=unary)
     problem = drsim.Problem(EVENING, formulation="unary", gap=0)
-    assert problem.solve().objective == approx(1.603455, abs=1e-6)
+    assert problem.solve().objective == approx(EVENING_OPTIMUM, abs=1e-6)
     assert any("at_least" in name for name in problem.model.variables)
     record = drsim.run(EVENING, formulation="unary", integer_steps="all", gap=0)
-    assert record.data["solve_objective"][0] == approx(1.603455, abs=1e-6)
+    assert record.data["solve_objective"][0] == approx(EVENING_OPTIMUM, abs=1e-6)
     assert record.settings["extensions"][0]["name"] == "unary"
     study = {"job": "plan", "analysis": "formulations", "scenario": EVENING, "options": {"gap": 0}}
     factors = {"options": {"formulation": ["std", "unary"]}}
     cases = drsim.study({**study, "factors": factors}, out="found", workers=1).rows
     assert list(cases["formulation"]) == ["std", "unary"]
-    assert list(cases["objective"]) == approx([1.603455] * 2, abs=1e-6)
+    assert list(cases["objective"]) == approx([EVENING_OPTIMUM] * 2, abs=1e-6)
 
 
 def test_a_formulation_from_a_file_keeps_the_decomposition_of_its_base(registry, files, cli):

@@ -9,6 +9,10 @@ import drsim
 
 ROOT = Path(__file__).parents[2]
 EVENING = Path(__file__).with_name("evening.toml")
+# The paper's optimum, netted by step, peaks at 3.43 kW. The meter sees 3.77 kW in one quarter of
+# an hour, and so bills the next power level for the four hours.
+PAPERS_EVENING_OPTIMUM = 1.603455
+EVENING_OPTIMUM = PAPERS_EVENING_OPTIMUM + (0.2499 - 0.1917) * 4 / 24
 FORMULATIONS = [
     *(
         {"formulation": name, "eliminate_temperatures": eliminate}

@@ -138,3 +138,14 @@ def test_only_those_who_ask_are_told_of_the_meter():
             assert not decision.fallback
             observation, _, ended, *_ = env.step(decision)
             assert observation in env.observation_space
+
+
+@pytest.mark.parametrize("seed", range(len(PAIRINGS)))
+def test_a_runs_metered_power_adds_up_to_its_summary(seed):
+    record = drsim.run(scenario := metered_home(seed), "random")
+    for key, total in (
+        ("import_kw", "import_kwh"),
+        ("export_kw", "export_kwh"),
+        ("spill_kw", "spilt_kwh"),
+    ):
+        assert record.data[key].sum() * scenario.timeline.step_h == approx(record.summary[total])

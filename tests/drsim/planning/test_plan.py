@@ -14,7 +14,9 @@ from drsim.devices.thermal.plan.reduced_levels import reduced_levels
 
 from homes import (
     EVENING,
+    EVENING_OPTIMUM,
     FORMULATIONS,
+    PAPERS_EVENING_OPTIMUM,
     cycle,
     daily,
     every_formulation,
@@ -26,14 +28,14 @@ from homes import (
     tank,
 )
 
-EVENING_OPTIMUM = 1.603455
-
 
 @every_formulation
 def test_evening_optimum(form):
     plan = drsim.plan(EVENING, gap=0, **form)
     assert plan.status == "optimal"
     assert (plan.objective, plan.bound) == approx((EVENING_OPTIMUM,) * 2, abs=1e-6)
+    by_step = drsim.plan(EVENING, gap=0, netting="step", **form)
+    assert by_step.objective == approx(PAPERS_EVENING_OPTIMUM, abs=1e-6)
 
 
 @pytest.mark.parametrize(
@@ -46,7 +48,7 @@ def test_evening_optimum(form):
     ],
 )
 def test_reference_household_lies_between_known_bounds(step, bound, best):
-    plan = drsim.plan(drsim.load_scenario(step=step))
+    plan = drsim.plan(drsim.load_scenario(step=step), netting="step")
     assert plan.gap <= 0.01
     assert plan.objective >= bound - 1e-4
     assert plan.bound <= best + 1e-4

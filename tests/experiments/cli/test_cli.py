@@ -9,7 +9,7 @@ from pytest import approx
 
 import drsim
 
-from homes import EVENING
+from homes import EVENING, EVENING_OPTIMUM
 
 
 def test_run_prints_one_json_object(cli):
@@ -31,7 +31,9 @@ def test_run_shows_the_thermostat_beside_it_and_repeats_from_its_record(cli):
 def test_plan(cli):
     flags = ["--formulation", "spc2", "--eliminate-temperatures", "--gap", 0, "--time-limit", 60]
     result = json.loads(cli("plan", EVENING, *flags, "--json").out)
-    assert (result["objective"], result["bound"]) == approx((1.603455, 1.603455), abs=1e-6)
+    assert (result["objective"], result["bound"]) == approx(
+        (EVENING_OPTIMUM, EVENING_OPTIMUM), abs=1e-6
+    )
     # 8 steps of 3 room, 1 tank and 1 fridge binaries; 7 starts of the dryer; 6 levels.
     assert (result["status"], result["binaries"]) == ("optimal", 8 * 5 + 7 + 6)
     assert "1.6035" in cli("plan", EVENING, *flags).out

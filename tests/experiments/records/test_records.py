@@ -10,7 +10,7 @@ from pytest import approx
 import drsim
 from drsim.experiments.loop import jobs
 
-from homes import EVENING, home, room
+from homes import EVENING, EVENING_OPTIMUM, home, room
 
 TIMINGS = ["decision_seconds", "build_seconds", "solve_seconds"]
 
@@ -40,7 +40,7 @@ def test_record_opens_whole_and_runs_again_without_its_data_file(tmp_path):
 def test_plan_record(tmp_path):
     plan = drsim.plan(EVENING, gap=0, eliminate_temperatures=True, out=tmp_path)
     xr.testing.assert_identical(drsim.load_record(tmp_path).data, plan)
-    assert drsim.rerun(tmp_path).summary["objective"] == approx(1.603455, abs=1e-6)
+    assert drsim.rerun(tmp_path).summary["objective"] == approx(EVENING_OPTIMUM, abs=1e-6)
     assert sorted(path.name for path in tmp_path.iterdir()) == ["plan.csv", "plan.nc", "plan.png"]
 
 

@@ -13,7 +13,7 @@ from drsim.experiments.reports.analyses.solves import MODELS, solves_in
 from drsim.experiments.reports.analyses.statistics import mean_interval, shifted_geometric_mean
 from drsim.experiments.reports.wording import sentence
 
-from homes import EVENING, home, room
+from homes import EVENING, EVENING_OPTIMUM, home, room
 
 
 def solves(*cases):
@@ -219,7 +219,9 @@ def test_comparison_pairs_by_seed():
 def test_compare_command(cli):
     flags = ["--controller", "thermostat", "--controller", "mpc,horizon=1h"]
     result = json.loads(cli("compare", EVENING, *flags, "--json").out)
-    assert 1.603455 * 0.997 <= result["bound"] <= 1.603456  # proven to within 0.3 %
+    assert (
+        EVENING_OPTIMUM * 0.997 <= result["bound"] <= EVENING_OPTIMUM + 1e-6
+    )  # proven to within 0.3 %
     assert [row["controller"] for row in result["rows"]] == ["thermostat", "mpc,horizon=1h"]
     alone = json.loads(cli("run", EVENING, "--horizon", "1h", "--json").out)
     row = result["rows"][1]

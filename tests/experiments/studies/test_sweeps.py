@@ -16,7 +16,7 @@ import drsim
 from drsim.experiments.studies.description import Study, load_study
 from drsim.experiments.studies.task import Preparer
 
-from homes import EVENING, battery, home, room
+from homes import EVENING, EVENING_OPTIMUM, battery, home, room
 
 STUDY = f"""
 scenario = '{EVENING}'
@@ -157,7 +157,7 @@ def test_sweep_on_a_dask_cluster(tmp_path):
             "--json",
         ]
         result = json.loads(subprocess.check_output(command, cwd=tmp_path, timeout=120))
-    assert [row["objective"] for row in result["rows"]] == approx([1.603455] * 3, abs=1e-6)
+    assert [row["objective"] for row in result["rows"]] == approx([EVENING_OPTIMUM] * 3, abs=1e-6)
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,18 @@ from pytest import approx
 
 import drsim
 
-from homes import EVENING, cycle, daily, fridge, home, random_home, room, scripted, tank
+from homes import (
+    EVENING,
+    EVENING_OPTIMUM,
+    cycle,
+    daily,
+    fridge,
+    home,
+    random_home,
+    room,
+    scripted,
+    tank,
+)
 
 RAMP = {"outdoor_c": daily({"00:00": 10, "04:00": 22}, "linear")}
 
@@ -95,7 +106,7 @@ def test_command_reports_cost_in_closed_loop_and_keeps_earlier_results(cli):
     result = json.loads(cli(*arguments, "--json").out)
     assert {"step_seconds", "device", "max_error_k", "rms_error_k"} <= set(result["rows"][0])
     plan, mpc, *_ = result["tables"]["closed_loop"]
-    assert 1.603455 - 1e-6 <= plan["planned_objective"] <= 1.603455 / 0.99
+    assert EVENING_OPTIMUM - 1e-6 <= plan["planned_objective"] <= EVENING_OPTIMUM / 0.99
     assert (mpc["controller"], mpc["step"]) == ("mpc", "30min")
     assert json.loads(cli("report", "v", "--json").out) == result
     assert cli(*arguments).code == 2

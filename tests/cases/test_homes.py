@@ -1,0 +1,32 @@
+"""Situations that users of similar tools reported, each with its value worked out in closed form.
+
+A line `# expect COMMAND: KEY OP VALUE` in a scenario gives a value to within 0.003.
+"""
+
+import json
+import re
+from pathlib import Path
+
+import pytest
+
+TOLERANCE = 0.003
+EXPECTED = [
+    pytest.param(file, *found, id=f"{file.stem}-{found[0].split()[-1]}-{found[1]}")
+    for file in sorted(Path(__file__).with_name("homes").glob("*.toml"))
+    for found in re.findall(r"# expect (.+): (\w+) ([<>]?=) (\S+)", file.read_text("utf-8"))
+]
+
+
+@pytest.mark.filterwarnings("ignore::drsim.DataWarning")
+@pytest.mark.parametrize(("file", "command", "key", "relation", "value"), EXPECTED)
+def test_expected_value(cli, file, command, key, relation, value):
+    job, *flags = command.split()
+    flags += ["--gap", "0"] if job == "plan" else ["--no-baseline"]
+    ended = cli(job, file, *flags, "--json")
+    assert ended.code == 0, ended.err
+    found = json.loads(ended.out)[key]
+    found = (
+        sum(found.values()) if isinstance(found, dict) else len(found) if key == "notes" else found
+    )
+    assert relation == "<=" or found >= float(value) - TOLERANCE
+    assert relation == ">=" or found <= float(value) + TOLERANCE
