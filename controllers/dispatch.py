@@ -31,8 +31,9 @@ class Schedule(NamedTuple):
 class Dispatch:
     """Needs come first. Tasks with deadlines are then booked, and wishes get what is left.
 
-    `home` is the outlook without any device. A ceiling is a limit that the rule sets itself, to
-    save on a power level or a peak charge. Only the connection's own limit puts off a need.
+    `home` is the outlook without any device, and `fixed_peak_kw` its highest net load in a meter
+    interval of each step. A ceiling is a limit that the rule sets itself, to save on a power level
+    or a peak charge. Only the connection's own limit puts off a need.
     """
 
     def __init__(
@@ -41,10 +42,12 @@ class Dispatch:
         states: Mapping[str, State],
         forecast: Forecast,
         home: Outlook,
+        fixed_peak_kw: Floats,
         timeline: Timeline,
         step: int,
     ) -> None:
         self._devices, self._states, self._home = devices, states, home
+        self._fixed = Demand(home.net_kw, fixed_peak_kw)
         self._forecasts = {name: of_device(forecast, name) for name in devices}
         self._batteries = {n: d for n, d in devices.items() if isinstance(d, BatteryDescription)}
         self._loads = [n for n, d in devices.items() if not (d.modulates or d.follows_load)]
@@ -55,7 +58,7 @@ class Dispatch:
         for name in self._loads:
             outlook = replace(home, net_kw=self._net_kw(name, self._needed), limit_kw=-inf)
             self._needs[name], self._needed[name] = self._ask(name, outlook)
-        self._needs_kw = sum((each.peak_kw for each in self._needed.values()), home.net_kw)
+        self._needs_kw = sum((each.peak_kw for each in self._needed.values()), fixed_peak_kw)
         tasks = [
             (name, task)
             for name, device in devices.items()
@@ -94,7 +97,7 @@ class Dispatch:
             ]
             own_kw = booked_kw[own].sum(axis=0)
             others_kw = booked_kw.sum(axis=0) - own_kw
-            room_kw = limit_kw - self._home.net_kw - others_kw
+            room_kw = limit_kw - self._fixed.peak_kw - others_kw
             room_kw -= sum(each.peak_kw for other, each in demands.items() if other != name)
             if any(own):
                 if is_tight:  # it may not count on more room later
@@ -118,8 +121,7 @@ class Dispatch:
             demands |= dict.fromkeys(self._followers, Demand(self._nothing, self._nothing))
             for name in self._followers:
                 take_turn(name)
-        rest_kw = self._home.net_kw + booked_kw.sum(axis=0)
-        net = Demand(*(rest_kw + sum(each[n] for each in demands.values()) for n in (0, 1)))
+        net = Demand(*(np.sum([self._fixed, *demands.values()], axis=0) + booked_kw.sum(axis=0)))
         wear_per_h = sum(
             (getattr(self._devices[name], "wear_cost_per_kwh", 0) or 0) * -kw.clip(max=0).sum()
             for name, (kw, _) in demands.items()
@@ -190,7 +192,7 @@ class Dispatch:
         self, actions: dict[str, float], demands: dict[str, Demand], outlooks: dict[str, Outlook]
     ) -> bool:
         """If this step would overload the connection, the most urgent devices get what there is."""
-        room_kw = (self._home.import_limit_kw - self._home.net_kw)[0]
+        room_kw = (self._home.import_limit_kw - self._fixed.peak_kw)[0]
         drawn_kw = {name: each.peak_kw[0] for name, each in demands.items()}
         if sum(drawn_kw.values()) <= room_kw + TOLERANCE_KW:
             return False

@@ -14,6 +14,7 @@ from drsim.devices.outlook import Outlook
 from drsim.grid.charges.events import PAYMENT
 from drsim.grid.charges.peak import TODAY
 from drsim.grid.levels import LEVEL_TOLERANCE_KW, lowest_level
+from drsim.milp.stretches import Stretches
 from drsim.scenario.validated import Scenario
 from drsim.signals.channel import Forecast
 
@@ -27,6 +28,8 @@ class PriceRule(OptionlessController):
     Thermal loads and batteries store energy when it is cheap, and cycles and cars take their
     cheapest steps. Together they keep the connection's limit, and make no needless peak.
     """
+
+    metering = True
 
     def reset(self, scenario: Scenario, seed: int = 0) -> None:
         super().reset(scenario, seed)
@@ -43,7 +46,8 @@ class PriceRule(OptionlessController):
         left, step = int(observation["steps_left"]), int(observation["step"])
         forecast = {key: values[:left] for key, values in observation["forecast"].items()}
         home, states = self._outlook(forecast, left), states_in(observation)
-        dispatch = Dispatch(self.scenario.devices, states, forecast, home, self._timeline, step)
+        devices, fixed_kw = self.scenario.devices, self._fixed_peak_kw(observation, home)
+        dispatch = Dispatch(devices, states, forecast, home, fixed_kw, self._timeline, step)
         # What the largest device needs on a usual load will be paid for in any case.
         usual_kw = self._largest_kw + float(np.median(home.net_kw.clip(0)))
         limits_kw = self._levels.import_limit_kw
@@ -53,7 +57,9 @@ class PriceRule(OptionlessController):
         ceiling_kw, paid_kw, free_kw = limits_kw[level], limits_kw[paid], inf
         if self._peak_cost_per_kw:
             free_kw = self._free_peak_kw(observation)
-            ceiling_kw = self._lowest_peak_kw(dispatch, max(free_kw, usual_kw), ceiling_kw, home)
+            most_kw = max(fixed_kw.max(), 0) + sum(each.rated_kw for each in devices.values())
+            low_kw = min(max(free_kw, usual_kw), ceiling_kw)
+            ceiling_kw = _lowest_ceiling_kw(dispatch, low_kw, min(most_kw, ceiling_kw))
             paid_kw = min(paid_kw, ceiling_kw)
 
         best = dispatch.schedule(ceiling_kw, paid_kw, self._levels.export_limit_kw[level])
@@ -80,7 +86,7 @@ class PriceRule(OptionlessController):
         importing, exporting = np.zeros((2, len(pv_kw)))
         import_limit_kw, export_limit_kw = np.full((2, len(pv_kw)), inf)
         for charge in self._charges:
-            prices = charge.prices_per_kwh(forecast)
+            prices = [np.asarray(each, float) for each in charge.prices_per_kwh(forecast)]
             importing, exporting = importing + prices[0], exporting + prices[1]
             if limits_kw := charge.limits_kw(charge.rates(), forecast):
                 import_limit_kw = np.minimum(import_limit_kw, limits_kw[0])
@@ -108,21 +114,15 @@ class PriceRule(OptionlessController):
         peaks_kw, days = observation["charges"], getattr(self.scenario.tariff, "peak_days", 1)
         return max(float(peaks_kw[TODAY]), float(peaks_kw[f"daily_peak_{days}_kw"]))
 
-    def _lowest_peak_kw(
-        self, dispatch: Dispatch, low_kw: float, level_kw: float, home: Outlook
-    ) -> float:
-        """By bisection, the lowest ceiling from `low_kw` to `level_kw` that can be kept."""
-        rated_kw = sum(each.rated_kw for each in self.scenario.devices.values())
-        high_kw = min(level_kw, max(home.net_kw.max(), 0) + rated_kw)
-        if low_kw >= high_kw or dispatch.keeps(low_kw):
-            return min(low_kw, level_kw)
-        if not dispatch.keeps(high_kw):
-            return high_kw
-        while high_kw - low_kw > _PEAK_RESOLUTION_KW:
-            middle_kw = (low_kw + high_kw) / 2
-            keeps = dispatch.keeps(middle_kw)
-            low_kw, high_kw = (low_kw, middle_kw) if keeps else (middle_kw, high_kw)
-        return high_kw
+    def _fixed_peak_kw(self, observation: Observation, home: Outlook) -> Floats:
+        """By step, the highest base load less PV in a meter interval, where that is told."""
+        if not home.stretch_s or "metering" not in observation:
+            return home.net_kw
+        meter_s = int(self.scenario.tariff.meter_interval.total_seconds())
+        stretches = Stretches(self._timeline, int(observation["step"]), len(home.net_kw), meter_s)
+        told, first = observation["metering"]["by_stretch"], stretches.first_of_step
+        pv_kw = np.minimum(told["pv_kw"], self.scenario.site.inverter_kw or inf)
+        return np.maximum.reduceat((told["base_load_kw"] - pv_kw)[: first[-1]], first[:-1])
 
     def _level_cost(self, level: int) -> float:
         return self._levels.cost_per_day[level] * self._period_days
@@ -138,3 +138,15 @@ class PriceRule(OptionlessController):
         peak_cost = self._peak_cost_per_kw * max(schedule.net.peak_kw.max() - free_kw, 0)
         energy_cost = per_h * self._timeline.step_h + schedule.wear_cost
         return float(energy_cost), float(self._level_cost(level) + peak_cost)
+
+
+def _lowest_ceiling_kw(dispatch: Dispatch, low_kw: float, high_kw: float) -> float:
+    """By bisection, the lowest from `low_kw` to `high_kw` that can be kept."""
+    if low_kw >= high_kw or dispatch.keeps(low_kw):
+        return low_kw
+    if not dispatch.keeps(high_kw):
+        return high_kw
+    while high_kw - low_kw > _PEAK_RESOLUTION_KW:
+        middle_kw = (low_kw + high_kw) / 2
+        low_kw, high_kw = (low_kw, middle_kw) if dispatch.keeps(middle_kw) else (middle_kw, high_kw)
+    return high_kw

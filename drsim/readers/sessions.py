@@ -47,10 +47,7 @@ def _times(path: Path, keys: FileKeys, column: str | None) -> tuple[list[datetim
 
 def _reading(path: Path, keys: FileKeys, column: str | None) -> Reading:
     with opened(path, keys) as source:
-        try:
-            reading = source.column(column)
-        except InputError as error:
-            raise InputError(error.problem.replace("set column", "set energy_column")) from None
+        reading = source.column(column)
         # Only the stays are kept, so a doubt could not be shown whenever they are used.
         for note in reading.notes:
             if note.doubt:

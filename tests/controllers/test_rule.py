@@ -39,6 +39,28 @@ def test_car_charges_ahead_of_a_limit_only_what_that_turns_away():
     assert (summary["bill"], summary["overload_kwh"]) == approx((2.5 * 0.1 + 0.5 * 0.3, 0))
 
 
+def test_limit_is_kept_in_each_meter_interval_of_a_longer_step():
+    """The cheap hour has room for 2 kW beside its load's peak, though for 3.5 beside its mean."""
+    site = {"base_load_kw": daily({"00:00": 0, "01:45": 2})}
+    devices = {"car": parked(), "washer": cycle(stages_kw=[2.5])}
+    summary = rule(devices, tariff={**CHEAP_LAST, "import_limit_kw": 4}, site=site, step="1h")
+    assert (summary["overload_kwh"], summary["missed_kwh"]["car"]) == (0, 0)
+
+
+def test_peak_stays_under_the_lowest_of_the_billed_days():
+    """The first day's spike of 6 kW is no reason to charge at that power on the next."""
+    spike = {"from": "2026-01-05T01:00", "to": "2026-01-05T02:00", "value": 6}
+    stay = {"arrival": "2026-01-06T00:00", "departure": "2026-01-06T04:00", "energy_due_kwh": 8}
+    summary = rule(
+        {"car": {"kind": "car", "charge_kw": 11, "stays": [stay]}},
+        tariff={"peak_cost_per_kw": 1, "peak_days": 2},
+        site={"base_load_kw": {"calendar": [spike, {"value": 0}]}},
+        step="1h",
+        duration="28h",
+    )
+    assert summary["peak_cost"] == approx((6 + 2) / 2, abs=0.01)
+
+
 def test_car_yields_where_both_limit_and_target_cannot_be_kept():
     summary = rule({"car": parked(energy_due_kwh=5)}, tariff={"import_limit_kw": 2})
     assert (summary["missed_kwh"]["car"], summary["overload_kwh"]) == approx((1, 0), abs=1e-5)

@@ -71,7 +71,7 @@ class Battery(BatteryDescription):
         if (most_kw := max(inward_kw, outward_kw)) <= WIDE_RANGE_KW[1]:
             return []
         return [
-            f"a battery's target is limited to ±{WIDE_RANGE_KW[1]:g} kW, but the meter may see "
+            f"its target is limited to ±{WIDE_RANGE_KW[1]:g} kW, but the meter may see "
             f"{most_kw:g} kW; set control.range_kw"
         ]
 

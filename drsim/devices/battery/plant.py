@@ -58,7 +58,7 @@ class TargetPhysics(BatteryPhysics):
     ) -> Flow:
         """Take `wanted_kw`, or give out up to `cap_kw`. The last axis of these is the stretch."""
         inward, outward = given["charge_efficiency"], given["discharge_efficiency"]
-        energy_kwh, capped_kwh = np.zeros_like(hours), 0.0
+        energy_kwh, capped_kwh = np.zeros_like(hours), np.zeros(hours.shape[:-1])
         for stretch in range(hours.shape[-1]):
             if not (span_h := hours[..., stretch]).any():
                 continue

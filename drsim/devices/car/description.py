@@ -125,24 +125,24 @@ class CarDescription(Device):
         counted = {s: s.on_steps(timeline, self.charge_kw) for s in spans if s not in skipped}
         if skipped and self.partial_stays is None:
             notes.append(
-                "a car's stays that cross an end of the run are left out: "
+                "stays that cross an end of the run are left out: "
                 f"{' and '.join(map(named, skipped))}; "
                 'set partial_stays = "include" to count them, or "skip" to confirm this'
             )
         if brief := [span for span, stay in counted.items() if stay.first > stay.last]:
             notes.append(
-                f"a car's stays with no whole step in the run are left out: {len(brief)} with "
+                f"stays with no whole step in the run are left out: {len(brief)} with "
                 f"{sum(span.energy_due_kwh for span in brief):g} kWh, first {named(brief[0])}; "
                 "shorten the step to count them"
             )
         notes += [
-            f"a car's stay from {named(span)} ends after the run, so {stay.due_kwh:g} of its "
+            f"the stay from {named(span)} ends after the run, so {stay.due_kwh:g} of its "
             f"{span.energy_due_kwh:g} kWh are due in the run; full power gives the rest afterwards"
             for span, stay in counted.items()
             if span.departure_s > timeline.end_s and span not in brief
         ]
         if self.stays is not None and not spans:
-            notes.append("none of a car's stays falls in the run; check their dates")
+            notes.append("none of its stays falls in the run; check their dates")
         return notes
 
     def action_space(self) -> Box:

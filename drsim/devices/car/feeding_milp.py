@@ -19,7 +19,8 @@ def formulate_feeding_car(car: CarDescription, request: PartRequest) -> Part:
     discharge = builder.variables(request.named("discharge_kw"), 0, feeding.discharge_kw, present)
     builder.cost(feeding.wear_cost_per_kwh * step_h, discharge)
     owed, most_kwh = _balance(car, request, charge, discharge, stays)
-    on, ends = _one_way(car, request, charge, discharge)
+    guarded = present & request.guarded_steps(feeding.wear_cost_per_kwh, feeding.round_trip)
+    on, ends = _one_way(car, request, charge, discharge, guarded)
     _ends_full(car, request, owed, most_kwh, ends)
     if request.softness.cost_per_k_h is not None:
         prefer_early(request, charge, stays)
@@ -50,8 +51,9 @@ def formulate_feeding_car(car: CarDescription, request: PartRequest) -> Part:
     return Part(
         power_kw=[(1, charge), (-1, discharge)],
         output_kw=[(1, discharge)],
+        guarded=guarded,
         least_kw=-feeding.discharge_kw,
-        most_kw=car.charge_kw * present,
+        most_kw=np.where(present, car.charge_kw, 0.0),
         read=read,
         rounded=rounded,
     )
@@ -79,13 +81,12 @@ def _balance(
 
 
 def _one_way(
-    car: CarDescription, request: PartRequest, charge: Columns, discharge: Columns
+    car: CarDescription, request: PartRequest, charge: Columns, discharge: Columns, guarded: Mask
 ) -> tuple[Columns, Columns]:
     """least·on ≤ charge ≤ most·on + least·ends, and discharge ≤ most·(1 − on − ends)."""
     builder, feeding, least_kw = request.draft, car.feeding, car.min_charge_kw
     has_least = (charge != ABSENT) & (least_kw > 0)
-    guarded = request.guarded_steps(feeding.wear_cost_per_kwh, feeding.round_trip)
-    where = has_least | ((charge != ABSENT) & guarded)
+    where = has_least | guarded
     on = builder.binaries(request.named("charging"), where=where)
     ends = builder.binaries(request.named("ends"), where=has_least)
     builder.rows(request.named("at_least"), [(1, charge), (-least_kw, on)], ">=", 0, has_least)

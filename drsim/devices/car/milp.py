@@ -36,7 +36,7 @@ def formulate_car(car: CarDescription, request: PartRequest) -> Part:
 
     return Part(
         power_kw=[(1, power)],
-        most_kw=car.charge_kw * present,
+        most_kw=np.where(present, car.charge_kw, 0.0),
         exclusive_kw=[(np.full((steps, 1), car.min_charge_kw), on[:, None])],
         read=lambda solution: {"action": values_of(power, solution) / car.charge_kw},
         rounded=rounded,

@@ -18,6 +18,16 @@ from drsim.devices.windows import clock_span_s
 from drsim.readers.sessions import read_sessions
 from drsim.readers.source import ColumnName, FileKeys
 
+# The general reader's advice, where a file of stays needs another.
+_OWN_ADVICE = {
+    "time_column": "arrival_column or departure_column",
+    "set column": "set energy_column",
+    ", or empty the cell": "",
+    "for a file without timestamps, set start, interval and timezone": (
+        "give each stay a row with its arrival, its departure and its energy"
+    ),
+}
+
 
 def _moment(value: object) -> datetime:
     """Without an offset it stays a clock reading, since only the scenario knows the zone."""
@@ -48,8 +58,10 @@ class StayFile(FileKeys):
         try:
             rows = read_sessions(self.file, self, times, self.energy_column)
         except InputError as error:
-            keys = "arrival_column or departure_column"
-            raise InputError(error.problem.replace("time_column", keys)) from None
+            problem = error.problem
+            for general, own in _OWN_ADVICE.items():
+                problem = problem.replace(general, own)
+            raise InputError(problem) from None
         return [dict(zip(DatedStay.model_fields, row, strict=True)) for row in rows]
 
 

@@ -62,7 +62,7 @@ def test_daily_stays_that_cross_an_end_are_named_skipped_or_included():
 
 def test_stays_that_the_run_cannot_hold_are_noted():
     assert "no whole step" in home({"car": dated(stay("00:05", "00:20"))}).notes[0]
-    assert "none of a car's stays" in home({"car": dated(stay("05:00", "06:00"))}).notes[0]
+    assert "none of its stays" in home({"car": dated(stay("05:00", "06:00"))}).notes[0]
 
 
 @pytest.mark.parametrize(
