@@ -140,14 +140,17 @@ class Connection:
         prefix = "" if stretches.are_steps else "metered_"
         self.flow_names = [f"{prefix}{way}_kw" for way in ("import", "export", "spill")]
         limit_kw = np.minimum(conditions.levels.export_limit_kw[0], conditions.export_cap_kw)
+        # Where there are levels to choose from, eq. 11 keeps theirs.
+        is_fixed = len(conditions.levels.export_limit_kw) == 1
+        most_export_kw = np.minimum(
+            most_export_kw, limit_kw if is_fixed else conditions.export_cap_kw
+        )
         self.most_spill_kw = np.minimum(self.surplus_kw, spillable_kw) * np.isfinite(limit_kw)
         names = iter(self.flow_names)
         self.import_kw = self.variables(
             next(names), 0, np.where(paid_to_import, self.most_import_kw, np.inf)
         )
-        self.export_kw = self.variables(
-            next(names), 0, np.minimum(most_export_kw, conditions.export_cap_kw)
-        )
+        self.export_kw = self.variables(next(names), 0, most_export_kw)
         self.spill_kw = self.variables(next(names), 0, self.most_spill_kw, self.most_spill_kw > 0)
         for way, columns in (
             (("import", self.import_kw), ("export", self.export_kw)) if prefix else ()

@@ -61,8 +61,9 @@ class Grid(Connection):
             charge.formulate(self)
         self.export_limit = spill_rows.add_export_limit(self, curtails)
         if self.cuts:
+            # With energy prices alone, a plan cuts as the meter does of its own accord.
             is_forced = len(charges) > 2 or bool(self.level_choices)
-            spill_rows.keep_within_pv(self, self.cuts.values(), curtails, is_forced)
+            spill_rows.keep_within_pv(self, self.cuts.values(), curtails & is_forced)
         if batteries and site.inverter_kw is not None:
             spill_rows.cap_at_inverter(self, batteries.values(), site.inverter_kw - pv_kw)
         self._output_cap = None

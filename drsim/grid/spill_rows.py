@@ -107,26 +107,44 @@ def curtailment(setting: Setting, pv_kw: Floats, curtails: Mask) -> Power:
     return Power([(1, cut)], 0.0, 0.0, pv_kw * curtails)
 
 
-def keep_within_pv(
-    connection: Connection, cuts: Collection[Power], curtails: Mask, is_forced: bool
-) -> None:
-    """Spill + what is clipped and cut ≤ PV.
-
-    The meter cuts by the interval's energy bill alone. Where other charges might talk a plan out
-    of it, that bill is at most the one with all PV cut:
-    buy·import − sell·export ≤ buy·(net + PV left).
-    """
+def keep_within_pv(connection: Connection, cuts: Collection[Power], forced: Mask) -> None:
+    """Spill + what is clipped and cut ≤ PV."""
     lost = [(1, connection.spill_kw), *(term for power in cuts for term in power.terms)]
     left_kw = connection.conditions.pv_kw - sum(power.fixed_kw for power in cuts)
-    clips = sum(power.most_kw for power in cuts) + connection.most_spill_kw > left_kw
-    connection.rows("only_pv_is_spilt", lost, "<=", left_kw, clips)
-    buy, sell = (connection.inputs[f"{way}_price_per_kwh"] for way in ("import", "export"))
-    limit_kw = np.minimum(
-        connection.conditions.import_cap_kw, connection.conditions.levels.import_limit_kw[-1]
+    binds = sum(power.most_kw for power in cuts) + connection.most_spill_kw > left_kw
+    connection.rows("only_pv_is_spilt", lost, "<=", left_kw, binds)
+    _cut_as_the_meter_does(connection, lost, left_kw, forced)
+
+
+def _cut_as_the_meter_does(
+    connection: Connection, lost: Terms, left_kw: Floats, forced: Mask
+) -> None:
+    """The meter cuts by the interval's energy bill alone, whatever other charges say.
+
+    So at a negative import price, that bill is at most the one with all PV cut or, if a binary
+    says so, the one with import at its limit.
+    """
+    conditions, export_kw, surplus_kw = (
+        connection.conditions,
+        connection.export_kw,
+        connection.surplus_kw,
     )
-    where = is_forced & curtails & (buy < 0) & (connection.most_import_kw <= limit_kw)
-    terms = [(buy - sell, connection.export_kw), *((buy, columns) for _, columns in lost)]
-    connection.rows("cuts_as_the_meter_does", terms, "<=", buy * left_kw, where)
+    buy, sell = (connection.inputs[f"{way}_price_per_kwh"] for way in ("import", "export"))
+    limit_kw = np.minimum(conditions.import_cap_kw, conditions.levels.import_limit_kw[-1])
+    where = forced & (buy < 0)
+    stops = where & (connection.most_import_kw > limit_kw)
+    at_limit, limit_kw = connection.binaries("cut_to_limit", stops), np.where(stops, limit_kw, 0)
+    # Less buy·net on both sides, which the balance makes these terms.
+    all_cut = [(buy - sell, export_kw), *((buy, columns) for _, columns in lost)]
+    relief = -buy * left_kw + np.maximum(buy - sell, 0) * surplus_kw
+    connection.rows("cuts_all_pv", [*all_cut, (-relief, at_limit)], "<=", buy * left_kw, where)
+    bill, relief = (
+        [(buy, connection.import_kw), (-sell, export_kw)],
+        -buy * limit_kw + np.maximum(-sell, 0) * surplus_kw,
+    )
+    connection.rows(
+        "cuts_to_limit", [*bill, (relief, at_limit)], "<=", buy * limit_kw + relief, stops
+    )
 
 
 class OutputCap:

@@ -14,7 +14,7 @@ SEEDS = [pytest.param(seed, marks=[pytest.mark.slow] * (seed >= 12)) for seed in
 
 
 def random_home(seed):
-    """Four hours across the end of a month. The loads' inputs are constant, so the hold is exact."""
+    """Four hours across a month's end. The loads' inputs are constant, so the hold is exact."""
     rng = np.random.default_rng(seed)
 
     def pick(*choices):
