@@ -61,6 +61,15 @@ def test_peak_stays_under_the_lowest_of_the_billed_days():
     assert summary["peak_cost"] == approx((6 + 2) / 2, abs=0.01)
 
 
+def test_car_leaves_the_surplus_that_a_cycle_waits_for():
+    """The washer takes the last half-hour's PV, so the car takes the first, dearer to forgo."""
+    site = {"pv_kw": daily({"00:00": 2, "00:30": 0, "01:30": 2})}
+    tariff = {"export_price_per_kwh": daily({"00:00": 0.1, "01:00": 0.05})}
+    tariff["import_price_per_kwh"] = daily({"00:00": 0.3, "00:30": 0.12, "01:30": 0.3})
+    devices = {"car": parked(energy_due_kwh=1), "washer": cycle(stages_kw=[2, 2])}
+    assert rule(devices, tariff=tariff, site=site)["import_kwh"] == approx(0)
+
+
 def test_car_yields_where_both_limit_and_target_cannot_be_kept():
     summary = rule({"car": parked(energy_due_kwh=5)}, tariff={"import_limit_kw": 2})
     assert (summary["missed_kwh"]["car"], summary["overload_kwh"]) == approx((1, 0), abs=1e-5)

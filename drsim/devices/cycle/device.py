@@ -9,11 +9,11 @@ from drsim.core.arrays import Floats
 from drsim.core.timeline import Timeline
 from drsim.devices.base import Outlook, State
 from drsim.devices.booking import Task
+from drsim.devices.cycle import rules
 from drsim.devices.cycle.batch import CycleBatch
 from drsim.devices.cycle.description import CycleDescription
 from drsim.devices.cycle.milp import formulate_cycle
 from drsim.devices.cycle.plant import CycleSimulator
-from drsim.devices.cycle.rules import programmes, starts_now, step_peaks_kw
 from drsim.devices.outlook import Demand
 from drsim.devices.simulator import Simulator
 from drsim.grid.site import Site
@@ -53,16 +53,13 @@ class Cycle(CycleDescription):
         return float(state["can_start"])
 
     def rule_action(self, state: State, forecast: Forecast, outlook: Outlook) -> float:
-        return float(starts_now(self, state, outlook))
+        return float(rules.best_start(self, state, outlook) == 0)
 
     def demand(self, action: float, state: State, forecast: Forecast, outlook: Outlook) -> Demand:
-        done, means_kw = round(state["steps_done"]), self.step_means_kw(outlook.step_s)
-        ahead = slice(done, None if done or (action and state["can_start"]) else 0)
-        peaks_kw = step_peaks_kw(self, outlook)
-        return Demand(outlook.padded(means_kw[ahead]), outlook.padded(peaks_kw[ahead]))
+        return rules.demand(self, action, state, outlook)
 
     def tasks(self, state: State, timeline: Timeline, step: int, outlook: Outlook) -> list[Task]:
-        return [*programmes(self, state, timeline, step, outlook)]
+        return [*rules.programmes(self, state, timeline, step, outlook)]
 
     def mean_kw(self, action: float, state: State, step_s: int) -> float:
         running = state["steps_done"] or (action and state["can_start"])

@@ -7,7 +7,7 @@ from drsim.core.timeline import Timeline
 from drsim.devices.base import State
 from drsim.devices.booking import Programme, excess_kw
 from drsim.devices.cycle.description import CycleDescription
-from drsim.devices.outlook import Outlook
+from drsim.devices.outlook import Demand, Outlook
 from drsim.devices.windows import first_open
 
 
@@ -31,10 +31,10 @@ def programmes(
     return found
 
 
-def starts_now(cycle: CycleDescription, state: State, outlook: Outlook) -> bool:
-    """If no later start that fits is cheaper, or if only this one has room."""
+def best_start(cycle: CycleDescription, state: State, outlook: Outlook) -> int | None:
+    """The steps until the first of its cheapest starts that fit, or None if it sees none."""
     if not state["can_start"] or not state["steps_to_deadline"]:
-        return bool(state["can_start"])
+        return 0 if state["can_start"] else None
     profile_kw, deadline = cycle.step_means_kw(outlook.step_s), round(state["steps_to_deadline"])
     starts = min(deadline, len(outlook.net_kw) - len(profile_kw)) + 1
     costs = np.zeros(max(starts, 1))
@@ -45,7 +45,17 @@ def starts_now(cycle: CycleDescription, state: State, outlook: Outlook) -> bool:
         peaks_kw = step_peaks_kw(cycle, outlook)[: len(outlook.room_kw)]
         blocked = excess_kw(peaks_kw, outlook.room_kw)[: len(costs)] > 0
         if not blocked[0] and starts > deadline and blocked[1:].all():
-            return True
+            return 0  # the last chance to keep the limit, whatever it costs
         costs[blocked] = np.inf
-    is_free = outlook.net_kw[0] + profile_kw.max() <= outlook.limit_kw
-    return bool(is_free and np.isfinite(costs[0]) and costs[0] <= costs.min() + 1e-9)
+    if outlook.net_kw[0] + profile_kw.max() > outlook.limit_kw:
+        costs[0] = np.inf
+    return int((costs <= costs.min() + 1e-9).argmax()) if np.isfinite(costs.min()) else None
+
+
+def demand(cycle: CycleDescription, action: float, state: State, outlook: Outlook) -> Demand:
+    """The rest of a running cycle, or the start that a waiting one has chosen."""
+    done, wait = round(state["steps_done"]), 0
+    if not done and not (action and state["can_start"]):
+        wait = best_start(cycle, state, outlook) or len(outlook.net_kw)
+    profiles_kw = cycle.step_means_kw(outlook.step_s), step_peaks_kw(cycle, outlook)
+    return Demand(*(outlook.padded(np.append(np.zeros(wait), kw[done:])) for kw in profiles_kw))
