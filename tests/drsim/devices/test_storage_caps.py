@@ -154,6 +154,7 @@ def test_vector_environment_agrees_with_single_homes(seed):
             "washer": cycle(),
         }
         tariff = {"export_limit_kw": by_quarter(1), "meter_interval": ("15min", "1h")[seed % 2]}
+        tariff |= levels([12, 30], [1, 2], feed_in_fraction=0.03) if seed > 1 else {}
         site = {"pv_kw": by_quarter(3), "base_load_kw": by_quarter(2), "inverter_kw": 2.5}
         return home(devices, tariff=tariff, site=site, step="30min", duration=duration)
 
@@ -186,3 +187,18 @@ def test_vector_environment_agrees_with_single_homes(seed):
                 assert info["summary"]["spilt_kwh"][n] == approx(summary["spilt_kwh"])
                 capped_kwh += sum(summary["capped_kwh"].values())
     assert capped_kwh > 0
+
+
+def test_subclass_with_its_own_simulator_steps_as_it_did():
+    class Own(drsim.Battery):
+        def simulator(self, site, timeline):
+            return super().simulator(site, timeline)
+
+    own, plain = (
+        home({"b": kind(**ideal())}, tariff={"export_limit_kw": 0}) for kind in (Own, drsim.Battery)
+    )
+    assert scripted(own, b=-1).summary["discharged_kwh"] == approx({"b": 4})
+    with pytest.raises(drsim.InputError, match="'b' must all have the same simulator"):
+        gymnasium.make_vec("drsim/Household-v0", 2, scenario=[own, plain])
+    with pytest.raises(drsim.InputError, match=r"b\.control: needs the built-in simulator"):
+        home({"b": Own(**ideal(control=TARGET))})
