@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from drsim.core.version import __version__
-from drsim.experiments.cli import data, household, research
+from drsim.experiments.cli import data, fitting, household, research
 from drsim.experiments.cli.exits import with_plain_errors
 
 app = typer.Typer(
@@ -25,7 +25,7 @@ for command in (
     research.study,
     research.report,
     data.read,
-    data.fit,
+    fitting.fit,
     household.check,
     household.rerun,
     household.init,
