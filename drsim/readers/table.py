@@ -2,13 +2,14 @@
 
 import re
 from array import array
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import UTC
 from itertools import islice
 
 import numpy as np
 
+from drsim.core.arrays import Floats
 from drsim.core.errors import InputError, located
 from drsim.core.zones import clock_named, in_zone
 from drsim.readers.grid import Grid, Row
@@ -214,10 +215,14 @@ class _Unstamped(Table):
         for key in ("start", "interval"):
             if getattr(self._keys, key) is None:
                 raise InputError(f"a file without timestamps needs start and interval; set {key}")
-        return set()
+        # A `time_column` holds elapsed time, which counts intervals since `start`.
+        headings, name = dict(enumerate(self._layout.headings)), self._keys.time_column
+        return set() if name is None else {choose(headings, [], name, "time_column")}
 
     def read(self, position: int) -> Reading:
-        keys, lines, cells = self._keys, array("i"), []
+        if self._timing:
+            return self._placed(position, *self._elapsed_rows(position, *self._timing))
+        lines, cells = array("i"), []
         for line, row in self._body():
             # A blank line would move every later value by one interval.
             if (
@@ -232,14 +237,35 @@ class _Unstamped(Table):
                 break
             lines.append(line)
             cells.append(row[position])
+        return self._placed(position, lines, cells, np.arange(len(cells), dtype=float))
+
+    def _elapsed_rows(self, position: int, time: int) -> tuple[Sequence[int], list[str], Floats]:
+        lines, cells, times = array("i"), [], []
+        for line, row in self._body():
+            if is_number(row[time]):
+                lines.append(line)
+                cells.append(row[position])
+                times.append(row[time])
+            elif is_number(row[position]) and not self._notes:
+                text = f"rows without an elapsed time are skipped, first at line {line}"
+                self._notes.append(Note(text, doubt=True))
+        if not lines:
+            raise InputError("with start and interval, time_column must hold numbers; check it")
         separator = self._layout.grid.separator
+        counts = parse_numbers(times, self._keys.decimal, separator, lines.__getitem__)[0]
+        return lines, cells, counts
+
+    def _placed(
+        self, position: int, lines: Sequence[int], cells: list[str], counts: Floats
+    ) -> Reading:
+        keys, separator = self._keys, self._layout.grid.separator
         values, unit, notes = parse_numbers(cells, keys.decimal, separator, lines.__getitem__)
         with located("start"):
             start = in_zone(keys.start, clock_named(keys.timezone) if keys.timezone else UTC)
             if not keys.timezone and not re.search(r"(Z|[+-]\d\d:?\d\d)$", str(keys.start)):
                 raise InputError("does not say its time zone; set timezone", value=str(keys.start))
         interval_s = keys.interval.total_seconds() if keys.interval else np.nan
-        stamps_s = start.timestamp() + interval_s * np.arange(len(values))
+        stamps_s = start.timestamp() + interval_s * counts
         reading = Reading(self.headings[position], stamps_s, values, keys.stamps or "start")
-        reading.notes, reading.unit_text = notes, unit
+        reading.notes, reading.unit_text = [*self._notes, *notes], unit
         return reading
