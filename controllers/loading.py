@@ -14,6 +14,7 @@ BUILTIN = {
     "mpc": "mpc:MPC",
     "plan": "replay:OpenLoopPlan",
     "thermostat": "thermostat:Thermostat",
+    "setpoint": "setpoint:FixedSetpoint",
     "rule": "rule:PriceRule",
     "random": "random:RandomActions",
     "sb3": "sb3:SB3Policy",

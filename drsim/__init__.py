@@ -34,6 +34,7 @@ if TYPE_CHECKING:
     from drsim.controllers.replay import OpenLoopPlan
     from drsim.controllers.rule import PriceRule
     from drsim.controllers.sb3 import SB3Policy
+    from drsim.controllers.setpoint import FixedSetpoint
     from drsim.controllers.thermostat import Thermostat
     from drsim.core.errors import (
         ControllerError,
@@ -57,6 +58,7 @@ if TYPE_CHECKING:
     from drsim.experiments.reports.findings import Findings
     from drsim.experiments.reports.folder import report
     from drsim.experiments.studies.jobs import compare, study
+    from drsim.experiments.studies.tuning import best_setpoints
     from drsim.experiments.validation.job import validate
     from drsim.grid.charges import register_charge
     from drsim.grid.charges.base import Charge, Statement
@@ -77,6 +79,7 @@ _HOMES = {
     "controllers.replay": ["OpenLoopPlan"],
     "controllers.rule": ["PriceRule"],
     "controllers.sb3": ["SB3Policy"],
+    "controllers.setpoint": ["FixedSetpoint"],
     "controllers.thermostat": ["Thermostat"],
     "core.errors": [
         "ControllerError",
@@ -100,6 +103,7 @@ _HOMES = {
     "experiments.reports.findings": ["Findings"],
     "experiments.reports.folder": ["report"],
     "experiments.studies.jobs": ["compare", "study"],
+    "experiments.studies.tuning": ["best_setpoints"],
     "experiments.validation.job": ["validate"],
     "grid.charges": ["register_charge"],
     "grid.charges.base": ["Charge", "Statement"],
@@ -128,6 +132,7 @@ __all__ = [
     "Device",
     "Findings",
     "Fit",
+    "FixedSetpoint",
     "Fridge",
     "InfeasibleError",
     "InputError",
@@ -151,6 +156,7 @@ __all__ = [
     "Tariff",
     "Thermostat",
     "WaterHeater",
+    "best_setpoints",
     "check_controller",
     "compare",
     "fit",

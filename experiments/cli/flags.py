@@ -16,7 +16,7 @@ def text(help: str, metavar: str, *names: str) -> Any:
 
 
 CONTROLLER_HELP = (
-    "mpc, plan, thermostat, rule, random, sb3, file.py:name or module:name; "
+    "mpc, plan, thermostat, setpoint, rule, random, sb3, file.py:name or module:name; "
     "options may follow, as in mpc,horizon=6h."
 )
 
