@@ -61,11 +61,12 @@ class Controller(Protocol):
     """Sees the scenario's description and the observations, never the plant.
 
     `reset` is optional. So is an attribute `horizon`, a duration or "all", which asks for a
-    forecast that long; and `forecast_detail = True`, for the loads' inputs within each step.
+    forecast that long; `forecast_detail = True`, for the loads' inputs within each step; and
+    `forecast_samples = N`, for N joint futures of the uncertain inputs.
     """
 
     def reset(self, scenario: Scenario, seed: int) -> None:
-        """Begin a run."""
+        """Begin a run. `seed` is the controller's own, and does not draw the plant's day."""
 
     def act(self, observation: Observation) -> Action:
         """The action for the current step: a dict by device, or a Decision."""

@@ -6,7 +6,6 @@ from gymnasium import spaces
 
 from drsim.controllers.base import OptionlessController
 from drsim.controllers.protocol import Observation
-from drsim.scenario.draws import stream
 from drsim.scenario.validated import Scenario
 
 
@@ -14,7 +13,7 @@ class RandomActions(OptionlessController):
     def reset(self, scenario: Scenario, seed: int = 0) -> None:
         super().reset(scenario, seed)
         self._space = spaces.Dict(list(self._spaces.items()))
-        self._space.seed(int(stream(seed, "controller").integers(2**31)))
+        self._space.seed(seed)
 
     def act(self, observation: Observation) -> dict[str, Any]:
         return self._space.sample()

@@ -60,6 +60,8 @@ if TYPE_CHECKING:
     from drsim.experiments.studies.jobs import compare, study
     from drsim.experiments.studies.tuning import best_setpoints
     from drsim.experiments.validation.job import validate
+    from drsim.forecasts import register_forecast
+    from drsim.forecasts.base import Forecaster
     from drsim.grid.charges import register_charge
     from drsim.grid.charges.base import Charge, Statement
     from drsim.grid.site import Penalties, Site, Tariff
@@ -105,6 +107,8 @@ _HOMES = {
     "experiments.studies.jobs": ["compare", "study"],
     "experiments.studies.tuning": ["best_setpoints"],
     "experiments.validation.job": ["validate"],
+    "forecasts": ["register_forecast"],
+    "forecasts.base": ["Forecaster"],
     "grid.charges": ["register_charge"],
     "grid.charges.base": ["Charge", "Statement"],
     "grid.site": ["Penalties", "Site", "Tariff"],
@@ -133,6 +137,7 @@ __all__ = [
     "Findings",
     "Fit",
     "FixedSetpoint",
+    "Forecaster",
     "Fridge",
     "InfeasibleError",
     "InputError",
@@ -167,6 +172,7 @@ __all__ = [
     "read",
     "register_charge",
     "register_device",
+    "register_forecast",
     "register_formulation",
     "report",
     "rerun",

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from drsim.core.errors import InputError
 from drsim.envs.flattening import flat_spaces, flatten, unflatten
 from drsim.envs.household import HouseholdEnv
 
@@ -18,6 +19,9 @@ class FlatHouseholdEnv(HouseholdEnv):
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
+        if self._samples:
+            problem = "samples have no bounds to scale them by; use drsim/Household-v0"
+            raise InputError(problem, ("forecast_samples",), self._samples)
         plant = self._plant
         flat = flat_spaces(self.observation_space, plant.action_spaces, plant.timeline.step_s)
         self.observation_space, self.action_space = flat

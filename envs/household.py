@@ -10,9 +10,10 @@ from numpy.typing import NDArray
 
 from drsim.core.errors import InputError, located, suggest
 from drsim.core.timeline import HOUR_S, format_duration, parse_duration
-from drsim.envs.spaces import observation_space
+from drsim.envs.spaces import observation_space, with_samples
 from drsim.forecasts.metering import MeterOutlook
-from drsim.forecasts.provider import Forecaster, Forecasts
+from drsim.forecasts.own import ForecasterSource, with_forecaster
+from drsim.forecasts.provider import Forecasts
 from drsim.plant.single import Plant, StepResult
 from drsim.plant.trace import Trace
 from drsim.scenario.draws import dated, realise, stream
@@ -22,6 +23,7 @@ from drsim.scenario.views import description, true_plant
 
 DEFAULT_FORECAST = timedelta(hours=24)
 MAX_FORECAST_STEPS = 200_000
+MAX_SAMPLE_VALUES = 5_000_000
 _STEPPERS = ("solve_ivp", "closed_form")
 _RENDERED_S = 36 * HOUR_S
 
@@ -36,6 +38,7 @@ class HouseholdEnv(gymnasium.Env[Any, Any]):
 
     Observation: `step`, `steps_left`, `hour`, `peak_kw`, the state of each of the `devices`, and
     a `forecast` of every input for each step of `forecast_horizon`, the current one first.
+    With `forecast_samples`, also that many joint futures of the inputs that are uncertain.
 
     Reward: minus the step's share of the objective, priced discomfort and priced overload.
 
@@ -52,9 +55,10 @@ class HouseholdEnv(gymnasium.Env[Any, Any]):
         forecast_horizon: str | timedelta = DEFAULT_FORECAST,
         render_mode: str | None = None,
         forecast_detail: bool = False,
-        forecaster: Forecaster | None = None,
+        forecaster: ForecasterSource | None = None,
         stepper: str = "solve_ivp",
         metering: bool = False,
+        forecast_samples: int = 0,
     ) -> None:
         if stepper not in _STEPPERS:
             raise InputError(f"unknown; {suggest(stepper, _STEPPERS)}", ("stepper",), stepper)
@@ -62,23 +66,28 @@ class HouseholdEnv(gymnasium.Env[Any, Any]):
         if render_mode not in (None, *self.metadata["render_modes"]):
             raise InputError('must be "rgb_array" or None', ("render_mode",), render_mode)
         self.render_mode = render_mode
-        self.scenario = load_scenario(scenario)
+        self.scenario, self._function = with_forecaster(load_scenario(scenario), forecaster)
         self.scenario.warn()
         self._leads, self._detail = forecast_steps(forecast_horizon, self.scenario), forecast_detail
-        self._forecaster, self._metering = forecaster, metering
+        self._metering, self._samples = metering, sample_count(forecast_samples, self._leads)
         self._lengths = MeterOutlook.lengths(self.scenario, self._leads)
         self._begin(0)
         self.action_space = spaces.Dict(list(self._plant.action_spaces.items()))
         self.observation_space = observation_space(
             self.scenario, self._leads, forecast_detail, self._meter_outlook is not None
         )
+        if self._samples:
+            shape = self._samples, self._leads
+            self.observation_space = with_samples(
+                self.observation_space, self._forecasts.uncertain, shape
+            )
 
     def _begin(self, seed: int) -> None:
         self._nominal, self._sensors = dated(self.scenario, seed), stream(seed, "sensors")
         truth = realise(self._nominal, seed)
         self._plant = Plant(true_plant(truth), self._closed_form)
         self._forecasts = Forecasts(
-            self._nominal, truth, self._leads, self._detail, seed, self._forecaster
+            self._nominal, truth, self._leads, self._detail, seed, self._function, self._samples
         )
         self._trace: Trace | None = None
         outlook = MeterOutlook(truth, self._forecasts, self._leads) if self._metering else None
@@ -170,6 +179,14 @@ def forecast_steps(horizon: str | timedelta, scenario: Scenario) -> int:
             problem = f"is {steps:,} steps; choose from 1 to {MAX_FORECAST_STEPS:,}"
             raise InputError(problem, value=format_duration(duration))
     return steps
+
+
+def sample_count(count: Any, leads: int) -> int:
+    most = min(MAX_SAMPLE_VALUES // leads, 10_000)
+    if isinstance(count, bool) or not isinstance(count, int | np.integer) or not 0 <= count <= most:
+        problem = f"must be a whole number from 0 to {most:,}, for a forecast of {leads:,} steps"
+        raise InputError(problem, ("forecast_samples",), count)
+    return int(count)
 
 
 def _info(result: StepResult, finished: bool) -> dict[str, Any]:

@@ -81,6 +81,12 @@ def observation_space(
     return spaces.Dict(parts)
 
 
+def with_samples(space: Any, channels: Sequence[str], shape: tuple[int, int]) -> spaces.Dict:
+    """A sample may lie beyond anything that happens, so it has no bounds."""
+    samples = [(key, spaces.Box(-np.inf, np.inf, shape, np.float64)) for key in channels]
+    return spaces.Dict([*space.items(), ("forecast_samples", spaces.Dict(samples))])
+
+
 def covering(alike: Sequence[Any]) -> Any:
     """The least space that holds each of several with the same layout."""
     first = alike[0]

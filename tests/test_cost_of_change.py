@@ -13,7 +13,7 @@ from pytest import approx
 
 import drsim
 from drsim.core.spec import NonNegative, Spec
-from drsim.forecasts import ForecastKind, register_forecast
+from drsim.forecasts import Forecaster, register_forecast
 from drsim.forecasts.perfect import Perfect
 from drsim.readers import DataFile, Format, RowFormat, register_format
 from drsim.readers.files import FORMATS, _load_installed_formats, open_source
@@ -70,20 +70,20 @@ def install(folder, monkeypatch, group, source):
     _load_installed_formats.cache_clear()
 
 
-class Optimist(ForecastKind):
+class Optimist(Forecaster):
     """The load stays as it last was, and the sun comes out at one step."""
 
-    name = "optimist"
+    name, sees_future = "optimist", True
     only_signals = ("base_load_kw", "pv_kw")
 
     class Keys(Spec):
         sunny_step: int
         sun_kw: NonNegative = 5
 
-    def mean(self, step):
-        ahead = step + np.arange(self.episode.leads)
+    def mean(self, now):
+        ahead = now.step + np.arange(len(now.times))
         return {
-            "base_load_kw": self.episode.past(step)["base_load_kw"][-1] if step else 0,
+            "base_load_kw": now.past["base_load_kw"].iloc[-1] if now.step else 0,
             "pv_kw": self.keys.sun_kw * (ahead == self.keys.sunny_step),
         }
 
@@ -136,8 +136,8 @@ def test_a_random_kind_gives_each_home_its_own_forecast():
     class Guess(Perfect):
         name, is_random = "guess", True
 
-        def mean(self, step):
-            return {key: self.episode.stream(key, step).uniform() for key in self.channels}
+        def mean(self, now):
+            return {key: self.episode.stream(key, now.step).uniform() for key in self.channels}
 
     scenario = home(forecast={"signals": {"pv_kw": "guess"}})
     found = gymnasium.make_vec("drsim/Household-v0", 2, scenario=scenario).reset(seed=0)[0]
@@ -147,14 +147,14 @@ def test_a_random_kind_gives_each_home_its_own_forecast():
     assert not Guess.is_truth
 
 
-class Fixed(ForecastKind):
+class Fixed(Forecaster):
     name = "fixed"
 
     class Keys(Spec):
         told: dict = {}  # noqa: RUF012
         sun_kw: float = 1
 
-    def mean(self, step):
+    def mean(self, now):
         return self.keys.told
 
     def bounds(self):
@@ -207,12 +207,12 @@ def test_what_is_built_in_cannot_be_replaced():
 
 def test_an_installed_kind_of_forecast_needs_no_import(tmp_path, monkeypatch):
     source = """
-from drsim.forecasts import ForecastKind, register_forecast
+from drsim.forecasts import Forecaster, register_forecast
 
 @register_forecast
-class Mine(ForecastKind):
+class Mine(Forecaster):
     name = "mine"
-    def mean(self, step): return dict.fromkeys(self.channels, 7)
+    def mean(self, now): return dict.fromkeys(self.channels, 7)
     def bounds(self): return dict.fromkeys(self.channels, (7, 7))
 """
     install(tmp_path, monkeypatch, "drsim.forecasts", source)

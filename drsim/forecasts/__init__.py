@@ -4,7 +4,8 @@ from typing import TypeVar
 
 from drsim.core.errors import InputError
 from drsim.forecasts.announced import Announced
-from drsim.forecasts.base import ForecastKind
+from drsim.forecasts.base import Forecaster
+from drsim.forecasts.learned.kind import Learned
 from drsim.forecasts.noisy import Noisy
 from drsim.forecasts.nominal import Nominal
 from drsim.forecasts.perfect import Perfect
@@ -12,16 +13,19 @@ from drsim.forecasts.persistence import Persistence
 from drsim.forecasts.published import Published
 from drsim.scenario.forecasting import KINDS, Forecasting
 
-__all__ = ["ForecastKind", "register_forecast"]
+__all__ = ["Forecaster", "register_forecast"]
 
-BUILTIN = {kind.name: kind for kind in (Perfect, Nominal, Persistence, Noisy, Published, Announced)}
+BUILTIN = {
+    kind.name: kind
+    for kind in (Perfect, Nominal, Persistence, Noisy, Learned, Published, Announced)
+}
 KINDS.update(BUILTIN)
 
-Kind = TypeVar("Kind", bound=type[ForecastKind])
+Kind = TypeVar("Kind", bound=type[Forecaster])
 
 
 def register_forecast(kind: Kind) -> Kind:
-    """Let scenarios and records name this class by its `name`, and give it its `Keys`."""
+    """Let scenarios and records name this `Forecaster` by its `name`. It works as a decorator."""
     name = getattr(kind, "name", None)
     if not isinstance(name, str) or name in BUILTIN:
         raise InputError(f'{kind.__name__} needs a name of its own, as name = "last_week"')

@@ -7,6 +7,7 @@ import numpy as np
 from drsim.core.arrays import Floats
 from drsim.forecasts.base import Bounds
 from drsim.forecasts.curves import CurveForecast
+from drsim.forecasts.origin import Origin
 from drsim.scenario.forecasting import ANNOUNCED
 from drsim.signals.channel import Channel, Forecast
 
@@ -14,14 +15,18 @@ from drsim.signals.channel import Channel, Forecast
 class Announced(CurveForecast):
     name = ANNOUNCED
     is_listed = False
+    history = "0s"
 
     def curves(self) -> dict[str, Channel]:
         return {key: self.episode.truth[key] for key in self.channels}
 
-    def mean(self, step: int) -> dict[str, Floats]:
-        edges_s, rows = self._horizon(step)
-        told = self._incomplete(step, edges_s)
-        return super().mean(step) | {k: each.per_step(edges_s)[rows] for k, each in told.items()}
+    def _uncertain(self) -> list[str]:
+        return []
+
+    def mean(self, now: Origin) -> dict[str, Floats]:
+        edges_s, rows = self._horizon(now.step)
+        told = self._incomplete(now.step, edges_s)
+        return super().mean(now) | {k: each.per_step(edges_s)[rows] for k, each in told.items()}
 
     def in_detail(self, step: int, told: Forecast) -> dict[str, Floats]:
         details = super().in_detail(step, told)

@@ -6,15 +6,18 @@ from dataclasses import replace
 from typing import Any
 
 from drsim.core.arrays import Floats
-from drsim.forecasts.base import Bounds, ForecastKind
+from drsim.forecasts.base import Bounds, Forecaster
 from drsim.forecasts.episode import Episode
+from drsim.forecasts.origin import Origin
 from drsim.forecasts.windows import Window
 from drsim.signals.channel import Channel, Forecast, detailed
 
 
-class CurveForecast(ForecastKind):
-    def __init__(self, keys: Any, episode: Episode, channels: Sequence[str]) -> None:
-        super().__init__(keys, episode, channels)
+class CurveForecast(Forecaster):
+    sees_future = True
+
+    def _begin(self, keys: Any, episode: Episode, channels: Sequence[str], history: int) -> None:
+        super()._begin(keys, episode, channels, history)
         self._curves, earlier = self.curves(), self.steps_before_run()
         timeline, steps = episode.timeline, earlier + episode.leads
         if earlier:
@@ -34,8 +37,11 @@ class CurveForecast(ForecastKind):
         """The window's row for each lead. They may be views, which must not be changed."""
         return window.at(step)
 
-    def mean(self, step: int) -> dict[str, Floats]:
-        return {key: values.copy() for key, values in self._ahead(self._means, step).items()}
+    def mean(self, now: Origin) -> dict[str, Floats]:
+        return {key: values.copy() for key, values in self._ahead(self._means, now.step).items()}
+
+    def _uncertain(self) -> list[str]:
+        return [] if self.is_truth else super()._uncertain()
 
     def bounds(self) -> Bounds:
         return {key: channel.bounds for key, channel in self._curves.items()}

@@ -7,8 +7,10 @@ import numpy as np
 
 from drsim.core.arrays import Floats
 from drsim.core.spec import Positive, Spec
+from drsim.core.timeline import HOUR_S
 from drsim.forecasts.base import Bounds
 from drsim.forecasts.curves import CurveForecast
+from drsim.forecasts.origin import Origin
 from drsim.scenario.forecasting import NoiseLevel
 from drsim.signals.channel import Channel
 
@@ -35,28 +37,50 @@ _PEAK_W_PER_M2 = 1000
 _MOST_ERROR_K = 10.0
 # A forecast of sunlight stays within these multiples of the truth, so that nights stay dark.
 _PV_FACTORS = (0.2, 2.0)
+# Each hourly issue draws one of this many parts of every shock anew. Chosen, not fitted.
+_PARTS = 24
+# The first error of an issue sums the shocks of this many hours before it.
+_EARLIER_HOURS = 48
 
 
 class Noisy(CurveForecast):
-    """The truth, with errors that are drawn anew at each step."""
+    """The truth with errors, issued every hour. Each issue keeps most of the last one's errors."""
 
     name = "noisy"
     only_signals = ("outdoor_c", "pv_kw")  # those whose errors are calibrated
     is_random = True
+    history = "0s"
 
     class Keys(Spec):
         level: NoiseLevel = "medium"
         pv_peak_kw: Positive | None = None
 
     def curves(self) -> dict[str, Channel]:
+        self._parts: dict[str, dict[int, Floats]] = {key: {} for key in self.channels}
+        self._issued: dict[str, tuple[int, Floats]] = {}
+        self._sampled: dict[tuple[str, int], Floats] = {}
         return {key: self.episode.truth[key] for key in self.channels}
 
-    def mean(self, step: int) -> dict[str, Floats]:
-        leads_h = np.arange(self.episode.leads, dtype=float) * self.episode.timeline.step_h
+    def mean(self, now: Origin) -> dict[str, Floats]:
+        issue, found = now.step * self.episode.timeline.step_s // HOUR_S, {}
+        for key, true in self._ahead(self._means, now.step).items():
+            if self._issued.get(key, (None,))[0] != issue:
+                self._issued[key] = issue, self._hourly_errors(key, self._shocks(key, issue))
+            told = true + self._by_lead(self._issued[key][1], key, now.step)
+            found[key] = told.clip(*np.outer(_PV_FACTORS, true)) if key == "pv_kw" else told
+        return found
+
+    def samples(self, now: Origin, count: int) -> dict[str, Floats]:
+        """The truths that would have given this forecast, under other errors of the same model."""
         found = {}
-        for key, true in self._ahead(self._means, step).items():
-            with_errors = self._pv_kw if key == "pv_kw" else self._temperature_c
-            found[key] = with_errors(true, leads_h, self.episode.stream(key, step))
+        for key, told in self.mean(now).items():
+            if (key, count) not in self._sampled:
+                shape = (count + 1) // 2, self._hours
+                half = self.episode.stream(key, 0, 1).standard_normal(shape)
+                self._sampled[key, count] = self._hourly_errors(key, np.r_[half, -half][:count])
+            true = told - self._by_lead(self._sampled[key, count], key, now.step)
+            least, most = _PV_FACTORS
+            found[key] = true.clip(told / most, told / least) if key == "pv_kw" else true
         return found
 
     def bounds(self) -> Bounds:
@@ -67,16 +91,52 @@ class Noisy(CurveForecast):
             for key, (low, high) in super().bounds().items()
         }
 
-    def _temperature_c(self, true_c: Floats, leads_h: Floats, rng: np.random.Generator) -> Floats:
-        shocks = rng.standard_normal(int(leads_h[-1]) + 2)
-        errors_k = _along_leads(_TEMPERATURE[self.keys.level], shocks, leads_h)
-        return true_c + errors_k.clip(-_MOST_ERROR_K, _MOST_ERROR_K)
+    def _uncertain(self) -> list[str]:
+        return [key for key in self.channels if key != "pv_kw" or self._pv_peak_kw]
 
-    def _pv_kw(self, true_kw: Floats, leads_h: Floats, rng: np.random.Generator) -> Floats:
-        shocks = rng.laplace(size=int(leads_h[-1]) + 2)
-        errors_w_per_m2 = _along_leads(_IRRADIANCE[self.keys.level], shocks, leads_h)
-        errors_kw = errors_w_per_m2 * self._pv_peak_kw / _PEAK_W_PER_M2
-        return np.clip(true_kw + errors_kw, *np.outer(_PV_FACTORS, true_kw))
+    def _process(self, key: str) -> _Process:
+        return (_IRRADIANCE if key == "pv_kw" else _TEMPERATURE)[self.keys.level]
+
+    def _shocks(self, key: str, issue: int) -> Floats:
+        """Independent and standard normal, by hour of lead.
+
+        The shock of an hour is the sum of parts from the latest issues, most of which the next
+        issue shares. So averaging issues removes little of the error.
+        """
+        hours, earlier = _EARLIER_HOURS + self._hours, self._parts[key]
+        parts = self._parts[key] = {
+            number: earlier[number]
+            if number in earlier
+            else self.episode.stream(key, number).standard_normal(_PARTS + hours)
+            for number in range(issue + _PARTS - 1, issue - 1, -1)
+        }
+        shocks = np.sum([part[age : age + hours] for age, part in enumerate(parts.values())], 0)
+        weights = self._process(key).carried ** np.arange(_EARLIER_HOURS, -1, -1)
+        first = shocks[: len(weights)] @ weights / np.linalg.norm(weights)
+        return np.append(first, shocks[len(weights) :]) / np.sqrt(_PARTS)
+
+    def _hourly_errors(self, key: str, shocks: Floats) -> Floats:
+        """In K or kW, along the last axis."""
+        process = self._process(key)
+        if key == "pv_kw":
+            shocks = _as_laplace(shocks) * self._pv_peak_kw / _PEAK_W_PER_M2
+        errors = process.hourly * shocks.T
+        errors[0] = process.initial * shocks.T[0]
+        for hour in range(1, len(errors)):
+            errors[hour] += process.carried * errors[hour - 1]
+        return errors.T
+
+    def _by_lead(self, hourly: Floats, key: str, step: int) -> Floats:
+        step_s = self.episode.timeline.step_s
+        hours, rest_s = np.divmod(
+            step * step_s % HOUR_S + np.arange(self.episode.leads) * step_s, HOUR_S
+        )
+        errors = hourly[..., hours] + np.diff(hourly)[..., hours] * (rest_s / HOUR_S)
+        return errors if key == "pv_kw" else errors.clip(-_MOST_ERROR_K, _MOST_ERROR_K)
+
+    @property
+    def _hours(self) -> int:
+        return self.episode.leads * self.episode.timeline.step_s // HOUR_S + 3
 
     @cached_property
     def _pv_peak_kw(self) -> float:
@@ -84,8 +144,8 @@ class Noisy(CurveForecast):
         return self.keys.pv_peak_kw or episode.nominal.site.pv_kw.curve(episode.timeline).highest
 
 
-def _along_leads(process: _Process, shocks: Floats, leads_h: Floats) -> Floats:
-    errors = [process.initial * shocks[0]]
-    for shock in shocks[1:].tolist():
-        errors.append(process.carried * errors[-1] + process.hourly * shock)
-    return np.interp(leads_h, np.arange(len(errors)), errors)
+def _as_laplace(normal: Floats) -> Floats:
+    """The same quantiles of the Laplace distribution with a scale of 1."""
+    from scipy.special import erfc
+
+    return -np.sign(normal) * np.log(erfc(np.abs(normal) / np.sqrt(2)))

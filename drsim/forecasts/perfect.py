@@ -7,6 +7,7 @@ from drsim.signals.channel import Channel
 class Perfect(CurveForecast):
     name = "perfect"
     is_truth = True
+    history = "0s"
 
     def curves(self) -> dict[str, Channel]:
         return {key: self.episode.truth[key] for key in self.channels}

@@ -48,26 +48,42 @@ def dated(scenario: AnyScenario, seed: int) -> AnyScenario:
     return scenario.model_copy(update=changes)
 
 
-def realise(scenario: AnyScenario, seed: int) -> AnyScenario:
-    """The scenario with its start and its variation drawn. The step does not affect the draw."""
+def controller_seed(seed: int) -> int:
+    """What a controller is handed. It could draw the plant's day from the run's own seed."""
+    own = int(stream(seed, "controller").integers(2**31))
+    return own if own != seed else (own + 1) % 2**31
+
+
+def realise(scenario: AnyScenario, seed: int, purpose: str = "") -> AnyScenario:
+    """The scenario with its start and its variation drawn. The step does not affect the draw.
+
+    Each `purpose` gives a draw that is independent of the run's, even of one with a fixed seed.
+    """
 
     def draw(place: str, variation: Variation, nominal: Curve) -> Curve:
         own_seed = seed if variation.seed is None else variation.seed
-        return variation.draw(nominal, lambda branch: stream(own_seed, place, branch=branch))
+        return variation.draw(
+            nominal, lambda branch: stream(own_seed, purpose + place, branch=branch)
+        )
 
     return _with_varied_signals(dated(scenario, seed), draw)
 
 
-def envelope(scenario: AnyScenario) -> AnyScenario:
+def widest(scenario: AnyScenario) -> AnyScenario:
     """A scenario whose varied signals run from the least to the most of any draw."""
 
     def sweep(place: str, variation: Variation, nominal: Curve) -> Curve:
         least, most = variation.extremes(nominal)
         return Curve(nominal.knots_s[[0, -1]], np.array([least]), np.array([most]))
 
-    widest = _with_varied_signals(scenario, sweep)
+    return _with_varied_signals(scenario, sweep)
+
+
+def envelope(scenario: AnyScenario) -> AnyScenario:
+    """The same as `widest`, and validated."""
+    swept = widest(scenario)
     try:  # if this one is valid, so is every draw
-        return widest.replace() if scenario.variation else widest
+        return swept.replace() if scenario.variation else swept
     except InputError as error:
         raise InputError(f"is too wide, because a draw could give {error}") from None
 

@@ -1,14 +1,16 @@
 """`[forecast]`: which kind of forecast each signal gets, and the keys of those kinds."""
 
 from collections.abc import Collection, Iterable, Mapping
+from datetime import timedelta
 from importlib import import_module
 from importlib.metadata import entry_points
-from typing import Annotated, Any, ClassVar, Literal, NamedTuple
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self
 
 from pydantic import AfterValidator, ConfigDict, PlainValidator
 
 from drsim.core.errors import InputError, located, suggest
 from drsim.core.spec import ClockText, FrozenDict, Positive, Spec
+from drsim.core.timeline import parse_duration
 from drsim.devices import KINDS as DEVICE_KINDS
 from drsim.grid.charges import CHARGES
 from drsim.grid.site import Site
@@ -23,11 +25,13 @@ _BUILTIN_KINDS = "drsim.forecasts"
 # For the channels that a charge gives a notice: their kind of forecast, and their signal's name.
 ANNOUNCED = "announced"
 
+MOST_HISTORY = timedelta(days=731)
+
 NoiseLevel = Literal["low", "medium", "high"]
 
 
 class KindDescription:
-    """All that a scenario knows of a kind of forecast. `ForecastKind` adds the forecasting."""
+    """All that a scenario knows of a kind of forecast. `Forecaster` adds the forecasting."""
 
     # What `kind` calls it in a scenario.
     name: ClassVar[str]
@@ -35,6 +39,8 @@ class KindDescription:
     Keys: ClassVar[type[Spec]] = Spec
     # The signals that it can forecast, if not all. The others get persistence.
     only_signals: ClassVar[Collection[str] | None] = None
+    # How far before the run it reads, unless its keys have a `history`.
+    history: ClassVar[str | timedelta] = "28d"
     # Whether it tells the truth, so that a controller may as well be given the data.
     is_truth: ClassVar[bool] = False
     # Whether it depends on the seed, so that homes in a vector environment cannot share it.
@@ -57,6 +63,25 @@ class Choice(NamedTuple):
 
     kind: type[KindDescription]
     keys: Spec
+    # Whether it came as `forecaster`, and the object if it came as one.
+    is_own: bool = False
+    instance: KindDescription | None = None
+
+    @property
+    def name(self) -> str:
+        return "your own" if self.is_own else self.kind.name
+
+    @property
+    def history(self) -> timedelta:
+        return parse_duration(getattr(self.keys, "history", self._described.history))
+
+    @property
+    def only_signals(self) -> Collection[str] | None:
+        return self._described.only_signals
+
+    @property
+    def _described(self) -> KindDescription | type[KindDescription]:
+        return self.kind if self.instance is None else self.instance
 
 
 # Filled by drsim.forecasts.register_forecast.
@@ -122,6 +147,7 @@ class Forecasting(Spec):
 
     # The classes themselves, so that a scenario works in a process that never registered them.
     _choices: dict[str, Choice]
+    _own: Choice | None = None
 
     def __init__(self, /, **values: Any) -> None:
         common = type(self).model_fields
@@ -148,8 +174,21 @@ class Forecasting(Spec):
 
     def choices(self, keys: Iterable[str]) -> list[Choice]:
         """For each of these signals, its kind of forecast and that kind's keys."""
-        by_name = self._choices
-        return [by_name[self._name_for(key, by_name[self.kind].kind)] for key in keys]
+        by_name, own = self._choices, self._own
+        return [
+            own
+            if own and _is_forecast_by(own, key)
+            else by_name[self._name_for(key, by_name[self.kind].kind)]
+            for key in keys
+        ]
+
+    def with_own(self, given: KindDescription | type[KindDescription] | None) -> Self:
+        """With a user's class or object in charge of its signals. Files and records omit it."""
+        if given is None and self._own is None:
+            return self
+        copy = self.model_copy()
+        copy._own = None if given is None else _own_choice(given)
+        return copy
 
     def _name_for(self, key: str, default: type[KindDescription]) -> str:
         if key in self.signals:
@@ -165,12 +204,32 @@ class Forecasting(Spec):
 
     def given_signal(self, key: str) -> Signal | None:
         """The user's own forecast of the signal called `key`."""
-        given = self.signals.get(key)
+        given = None if self._own and _is_forecast_by(self._own, key) else self.signals.get(key)
         return None if isinstance(given, str) else given
 
     @property
     def is_random(self) -> bool:
         return any(choice.kind.is_random for choice in self._choices.values())
+
+
+def _own_choice(given: KindDescription | type[KindDescription]) -> Choice:
+    kind, instance = (given, None) if isinstance(given, type) else (type(given), given)
+    choice, known = Choice(kind, kind.Keys(), True, instance), _forecastable()
+    with located("history"):
+        if choice.history > MOST_HISTORY:
+            raise InputError(f"may be {MOST_HISTORY.days}d at most")
+    if isinstance(signals := choice.only_signals, str):
+        raise InputError(f"must be a list, as [{signals!r}]", ("only_signals",))
+    for key in signals or ():
+        if key not in known or key in LIMITS:
+            raise InputError(f"no such signal; {suggest(key, known)}", ("only_signals",), key)
+    return choice
+
+
+def _is_forecast_by(own: Choice, key: str) -> bool:
+    if own.only_signals is None:
+        return key not in (*PRICES, *LIMITS, *GRID_LIMITS, ANNOUNCED)
+    return key in own.only_signals
 
 
 def _choose(kind: type[KindDescription], table: Mapping[str, Any]) -> Choice:

@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 from drsim.core.dotted import leaves, with_paths
 from drsim.core.errors import InputError, located
 from drsim.core.spec import FrozenDict, Spec
-from drsim.core.timeline import DAY_S, Timeline
+from drsim.core.timeline import Timeline
 from drsim.scenario.description import AnyScenario, Description
+from drsim.scenario.history import steps_in
 from drsim.signals.fields import OUTDOOR, Quantity
 from drsim.signals.kinds import Constant, Signal, Withheld
 from drsim.signals.notice import Notice
@@ -39,13 +40,14 @@ def true_plant(scenario: AnyScenario) -> AnyScenario:
 
 
 def description(scenario: AnyScenario) -> AnyScenario:
-    """What a controller may know: no `[plant]`, no data of which it only gets forecasts, and
-    nothing that has yet to be announced."""
+    """What a controller may know: no `[plant]`, no data of which it only gets forecasts, no seed
+    of the variation, and nothing that has yet to be announced."""
 
     def withhold(at: Place, signal: Signal) -> Signal:
         return signal if scenario.forecast.of(at.key).is_truth or not signal.is_data else Withheld()
 
-    told = with_signals(scenario, withhold, plant=FrozenDict())
+    unseeded = {k: v.model_copy(update={"seed": None}) for k, v in scenario.variation.items()}
+    told = with_signals(scenario, withhold, plant=FrozenDict(), variation=FrozenDict(unseeded))
     keys = {k: v for charge in told.tariff.charges for k, v in charge.unannounced().items()}
     return told.model_copy(update={"tariff": told.tariff.model_copy(update=keys)}) if keys else told
 
@@ -101,13 +103,24 @@ def all_starts(scenario: AnyScenario) -> AnyScenario:
 
 
 def data_timeline(scenario: Description) -> Timeline:
-    """All the time whose data can affect a result: every start date, and a forecast's yesterday."""
+    """All the time whose data can affect a result: every start date, and the forecasts' history."""
     forecast, timeline = scenario.forecast, scenario.timeline
-    looks_back = forecast.kind != "perfect" or forecast.signals or forecast.prices_published_at
-    before = ceil(DAY_S / timeline.step_s) if looks_back else 0
+    choices = forecast.choices(at.key for at, _ in all_signals(scenario))
+    before = steps_in(max(choice.history for choice in choices), timeline)
     later_s = start_on(scenario, start_days(scenario) - 1).timestamp() - scenario.start.timestamp()
     steps = before + timeline.steps + max(ceil(later_s / timeline.step_s), 0)
     return Timeline(timeline.local(-before * timeline.step_s), timeline.step_s, steps)
+
+
+def all_signals(scenario: Description) -> list[tuple[Place, Signal]]:
+    found = []
+
+    def listed(at: Place, signal: Signal) -> Signal:
+        found.append((at, signal))
+        return signal
+
+    with_signals(scenario, listed)
+    return found
 
 
 def with_signals(

@@ -12,9 +12,9 @@ from drsim.core.timeline import parse_duration
 from drsim.envs.household import DEFAULT_FORECAST, HouseholdEnv
 from drsim.experiments.records.decisions import DecisionLog
 from drsim.experiments.records.record import Record
-from drsim.forecasts.provider import Forecaster
+from drsim.forecasts.own import ForecasterSource, with_forecaster
 from drsim.plant.datasets import labelled
-from drsim.scenario.draws import dated
+from drsim.scenario.draws import controller_seed, dated
 from drsim.scenario.validated import Scenario
 from drsim.scenario.views import description
 
@@ -27,11 +27,12 @@ class ClosedLoop:
         scenario: Scenario,
         controller: Controller,
         settings: dict[str, Any],
-        forecaster: Forecaster | None = None,
+        forecaster: ForecasterSource | None = None,
     ) -> None:
-        scenario = self._scenario = dated(scenario, settings["seed"])
+        scenario, _ = with_forecaster(dated(scenario, settings["seed"]), forecaster)
+        self._scenario = scenario
         self._controller, self._settings = Guarded(controller, settings["controller"]), settings
-        self._controller.reset(description(scenario), settings["seed"])
+        self._controller.reset(description(scenario), controller_seed(settings["seed"]))
         horizon, detail = (
             _forecast_horizon(controller, scenario),
             getattr(controller, "forecast_detail", False),
@@ -42,6 +43,7 @@ class ClosedLoop:
             forecast_detail=detail,
             forecaster=forecaster,
             metering=getattr(controller, "metering", False) is True,
+            forecast_samples=getattr(controller, "forecast_samples", None) or 0,
         )
         self.observation, _ = self._env.reset(seed=settings["seed"])
         self._trace = self._env.keep_trace()

@@ -15,7 +15,7 @@ from drsim.experiments.loop.closed_loop import ClosedLoop
 from drsim.experiments.records.destination import Destination
 from drsim.experiments.records.files import Folder, plain
 from drsim.experiments.records.record import Record, load_record
-from drsim.forecasts.provider import Forecaster
+from drsim.forecasts.own import ForecasterSource, forecaster_name
 from drsim.planning.extensions import parse_extensions
 from drsim.scenario.draws import check_seed, dated
 from drsim.scenario.file import ScenarioSource, load_scenario
@@ -35,7 +35,7 @@ def run(
     out: Folder | None = None,
     overwrite: bool = False,
     progress: Progress | None = None,
-    forecaster: Forecaster | None = None,
+    forecaster: ForecasterSource | None = None,
     **options: Any,
 ) -> Record:
     """Run a controller in closed loop against the plant.
@@ -55,8 +55,8 @@ def run(
         Whether to replace earlier results in `out`.
     progress : callable, default None
         Called after each step with the steps done and the steps in all.
-    forecaster : callable, default None
-        A forecast of your own, in place of the scenario's.
+    forecaster : Forecaster, function or str, default None
+        A forecast of your own, in place of the scenario's. Text is `"mine.py:Mine"`.
     **options
         The controller's options, such as `horizon="12h"` or `extend=carbon` for the MPC.
 
@@ -81,12 +81,11 @@ def run_record(
     out: Folder | None = None,
     overwrite: bool = False,
     progress: Progress | None = None,
-    forecaster: Forecaster | None = None,
+    forecaster: ForecasterSource | None = None,
 ) -> Record:
     seed, loaded = check_seed(seed), load_scenario(scenario)
     acting, settings = resolve_controller(controller, options)
-    name = None if forecaster is None else getattr(forecaster, "__name__", "a forecaster")
-    settings |= {"seed": seed, "forecaster": name}
+    settings |= {"seed": seed, "forecaster": forecaster_name(forecaster)}
     loop = ClosedLoop(loaded, acting, settings, forecaster)
     destination = None if out is None else Destination(out, "run", overwrite)
     total, saved_s = loaded.timeline.steps, monotonic()
@@ -179,7 +178,7 @@ def rerun(
     out: Folder | None = None,
     overwrite: bool = False,
     progress: Progress | None = None,
-    forecaster: Forecaster | None = None,
+    forecaster: ForecasterSource | None = None,
     extend: Any = None,
 ) -> Record:
     """Repeat a run or a plan from its record.

@@ -1,0 +1,138 @@
+"""A forecast that is fitted to the last weeks, and fitted again every day."""
+
+from datetime import timedelta
+from functools import cached_property
+from typing import Annotated
+
+import numpy as np
+from pydantic import AfterValidator
+
+from drsim.core.arrays import Floats, Ints
+from drsim.core.errors import InputError
+from drsim.core.spec import Duration, Spec
+from drsim.core.timeline import DAY_S, format_duration
+from drsim.forecasts.base import Bounds, Forecaster
+from drsim.forecasts.curves import CurveForecast
+from drsim.forecasts.earlier_days import same_times, steps_a_day
+from drsim.forecasts.learned.bursts import Bursts
+from drsim.forecasts.learned.days import Days
+from drsim.forecasts.learned.profile import Profile
+from drsim.forecasts.origin import Origin
+from drsim.scenario.forecasting import MOST_HISTORY
+from drsim.scenario.uncertainty import PRICES
+from drsim.signals.channel import Channel, Forecast
+
+LEAST_DAYS = 3
+# These follow the sun, and so neither summer time nor the week.
+_WEATHER = ("outdoor_c", "pv_kw")
+# How far PV may exceed the most that was seen at its time of day.
+_PV_HEADROOM = 1.1
+
+
+def _usable(history: timedelta) -> timedelta:
+    if not timedelta(days=LEAST_DAYS) <= history <= MOST_HISTORY:
+        problem = f"must be from {LEAST_DAYS}d to {MOST_HISTORY.days}d"
+        raise InputError(problem, value=format_duration(history))
+    return history
+
+
+class Learned(CurveForecast):
+    """A signal that is the same every day is read off its curve. The others get a model each."""
+
+    name = "learned"
+
+    class Keys(Spec):
+        history: Annotated[Duration, AfterValidator(_usable)] = timedelta(days=28)
+
+    def curves(self) -> dict[str, Channel]:
+        self._learnt = self._uncertain()
+        self._day = steps_a_day(self.episode.timeline.step_s)
+        self._fitted_at, self._most_days = -1, 0
+        self._models: dict[str, tuple[Days, Bursts | Profile]] = {}
+        return {key: self.episode.truth[key] for key in self.channels if key not in self._learnt}
+
+    def mean(self, now: Origin) -> dict[str, Floats]:
+        self._fit(now)
+        found = super().mean(now)
+        for key in self._learnt:
+            if key not in self._models:
+                found[key] = self._persistence(key, now)
+                continue
+            model = self._models[key][1]
+            since, positions = self._since_fit(key, now)
+            seen = np.append(since, self._ranges[key])
+            mean = self._possible(key, model.mean(since, positions), positions)
+            found[key] = mean.clip(seen.min(), seen.max())
+        return found
+
+    def samples(self, now: Origin, count: int) -> dict[str, Floats]:
+        self._fit(now)
+        found = {}
+        for key in self._learnt:
+            if key in self._models:
+                since, positions = self._since_fit(key, now)
+                samples = self._models[key][1].samples(since, positions, count, self._most_days)
+                found[key] = self._possible(key, samples, positions)
+            elif (days := same_times(now.values(key), self._day, 2, count, now.leads)) is not None:
+                found[key] = days
+            else:
+                found[key] = np.tile(self._persistence(key, now), (count, 1))
+        return found
+
+    def bounds(self) -> Bounds:
+        return Forecaster.bounds(self)
+
+    def in_detail(self, step: int, told: Forecast) -> dict[str, Floats]:
+        return Forecaster.in_detail(self, step, told) | super().in_detail(step, told)
+
+    def _fit(self, now: Origin) -> None:
+        """To the history as it was a whole number of days into the run."""
+        if (step := now.step - now.step % self._day) == self._fitted_at:
+            return
+        self._fitted_at, self._models, self._ranges = step, {}, {}
+        step_s = self.episode.timeline.step_s
+        for key in self._learnt:
+            values, signal = now.values(key), self.episode.signal_of(key)
+            values = values[: len(values) - (now.step - step)][-self._history_steps :]
+            if (count := len(values) * step_s // DAY_S) < LEAST_DAYS:
+                continue
+            clock_s = self._clock_s(key, step - len(values), step + 1)
+            days = Days.of(values, clock_s, count, self._day)
+            is_draw, is_weather = signal == "draw_l_per_min", signal in _WEATHER
+            model = Bursts(days) if is_draw else Profile(days, now.leads, not is_weather)
+            self._models[key], self._ranges[key] = (days, model), (values.min(), values.max())
+        self._most_days = max((len(days.values) for days, _ in self._models.values()), default=0)
+
+    def _since_fit(self, key: str, now: Origin) -> tuple[Floats, Ints]:
+        values, clock_s = now.values(key), self._clock_s(key, self._fitted_at, now.step + now.leads)
+        since = values[len(values) - (now.step - self._fitted_at) :]
+        return since, self._models[key][0].positions(clock_s)
+
+    def _possible(self, key: str, values: Floats, positions: Ints) -> Floats:
+        """A power stays above the least that was seen, and PV near or below a clear day's."""
+        signal, days = self.episode.signal_of(key), self._models[key][0]
+        if signal == "pv_kw":
+            clear_kw = days.values.max(axis=0)[positions[-values.shape[-1] :] % days.slots]
+            return values.clip(0, _PV_HEADROOM * clear_kw)
+        if signal.endswith("_c") or signal in PRICES:
+            return values
+        return np.maximum(values, self._ranges[key][0])
+
+    def _persistence(self, key: str, now: Origin) -> Floats:
+        """Without a whole day, the mean so far. With nothing, the value at the run's start."""
+        values = now.values(key)
+        if len(values) >= self._day:
+            return values[-self._day :].take(np.arange(now.leads), mode="wrap")
+        return np.full(now.leads, values.mean() if len(values) else self.episode.first_value(key))
+
+    def _clock_s(self, key: str, first: int, stop: int) -> Floats:
+        """What the channel's clock reads at the starts of these steps, in seconds since 1970."""
+        clock_s = self._clocks_s[self.episode.signal_of(key) in _WEATHER]
+        return clock_s[self._history_steps + first : self._history_steps + stop]
+
+    @cached_property
+    def _clocks_s(self) -> list[Floats]:
+        """The local clock, and UTC."""
+        timeline, before = self.episode.timeline, self._history_steps
+        times = timeline.stamps(-before, before + timeline.steps + self.episode.leads + 1)
+        return [each.asi8 / 1e6 for each in (times.tz_localize(None), times)]
