@@ -46,7 +46,10 @@ class Milp:
             net_kw = (
                 forecast["base_load_kw"] - forecast["pv_kw"] + sum(quantities["power_kw"].values())
             )
-            quantities["action"] |= dict.fromkeys(holders, net_kw)
+            # They act in turn, each on the net power that those before it leave.
+            for name in reversed(holders):
+                quantities["action"][name] = net_kw
+                net_kw = net_kw - quantities["power_kw"][name]
         return quantities
 
 

@@ -36,7 +36,7 @@ class HardProblem:
         began = perf_counter()
         self._home = HomeModel(scenario, options.model_form, options.extensions)
         self._instance, self._handed_out = self._home.fill(horizon), False
-        self._build_seconds = perf_counter() - began
+        self._build_seconds, self._searched = perf_counter() - began, self._instance
 
     @property
     def model(self) -> "linopy.Model":
@@ -60,6 +60,7 @@ class HardProblem:
         if report.status == "failed":
             raise self._no_plan(report)
         self._home.assign(self._instance, report)
+        self._searched = self._instance  # reading `model` may renumber its variables
         return report
 
     def _may_be_unbounded(self, report: Report) -> bool:
@@ -104,7 +105,7 @@ class HardProblem:
     def dataset(self, report: Report) -> xr.Dataset:
         if report.values is None:
             raise self._no_plan(report)
-        return self._dataset(report, self._instance.stated.by_column(report.values))
+        return self._dataset(report, self._searched.stated.by_column(report.values))
 
     def _dataset(self, report: Report, solution: Floats) -> xr.Dataset:
         quantities = self._instance.milp.read(solution)

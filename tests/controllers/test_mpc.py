@@ -7,7 +7,7 @@ import drsim
 
 from homes import (
     EVENING,
-    EVENING_OPTIMUM,
+    PAPERS_EVENING_OPTIMUM,
     cycle,
     daily,
     every_formulation,
@@ -47,8 +47,8 @@ def test_runs_repeat_exactly_with_one_controller():
 
 @every_formulation
 def test_all_integer_steps_is_the_papers_problem(form):
-    decision = first_decision(EVENING, integer_steps="all", gap=0, **form)
-    assert decision.objective == approx(EVENING_OPTIMUM, abs=1e-6)
+    decision = first_decision(EVENING, integer_steps="all", gap=0, netting="step", **form)
+    assert decision.objective == approx(PAPERS_EVENING_OPTIMUM, abs=1e-6)
 
 
 @pytest.mark.parametrize("controller", ["mpc", "thermostat"])

@@ -55,6 +55,7 @@ def test_every_flag_is_still_known(command, cli):
     assert cli(command, "--never-a-flag", "1", "--help").code == 2
 
 
+@pytest.mark.filterwarnings("ignore:.*stays that cross an end of the run")
 @pytest.mark.parametrize("command", INTERFACE["json_keys"])
 def test_every_json_key_is_still_printed(command, cli, tmp_path):
     shutil.copytree(RELEASE, tmp_path, dirs_exist_ok=True)

@@ -140,12 +140,14 @@ def test_a_folder_is_reported_with_the_same_figures(name, reported):
     assert_kept(FIGURES[name], found, 1e-9, ignored=("title", "notes"))
 
 
+@pytest.mark.filterwarnings("ignore:.*stays that cross an end of the run")
 def test_the_study_file_runs_in_its_old_folder(cli, tmp_path):
     shutil.copytree(RELEASE / "study", tmp_path / "old")
     ended = cli("study", RELEASE / "study.toml", "--out", "old", "--workers", 0, "--json")
     assert ended.code == 0, ended.err
     rows = json.loads(ended.out)["rows"]
-    assert_kept(FIGURES["study"]["rows"], rows, 1e-5, TIMINGS + CODE_HASHES)
+    # The release left out, without a word, a stay that these short runs cut.
+    assert_kept(FIGURES["study"]["rows"], rows, 1e-5, (*TIMINGS, *CODE_HASHES, "notes"))
 
 
 def test_the_spaces_of_a_policy_unpickle_and_match_the_environment():

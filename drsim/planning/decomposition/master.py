@@ -117,25 +117,26 @@ class Master:
         lower[columns], upper[columns] = least, most
         self._fixed.narrow_all(lower[:-1], upper[:-1])
 
-    def branched(self, plan: Plan, steps: int) -> Plan | None:
-        """The best plan once the loads may change their next `steps`."""
-        split = self.split
-        loads = [chain for chain in split.members if split.states[chain, 0] >= 0]
-        binaries = split.binaries[loads, :steps]
+    def branched(self, plan: Plan, steps: int, with_cycles: bool) -> Plan | None:
+        """The best plan once the loads may change their next `steps`, and cycles their starts."""
+        split, modes = self.split, plan.modes.copy()
+        chains, counted = list(split.by_name.values()), split.states[:, 0] == ABSENT
+        freed = {c: None if counted[c] else steps for c in split.members.tolist()}
+        freed = {chain: stop for chain, stop in freed.items() if with_cycles or not counted[chain]}
         self._fix(plan.level, plan.modes)
-        self._fixed.narrow(binaries, 0, 1)
-        chains = list(split.by_name.values())
-        for implied, _ in (each for chain in loads for each in chains[chain].implied):
-            self._fixed.narrow(implied, 0, 1)
         near = np.append(self._free(), False)
         for family in split.milp.builder.variable_families:
             if family.coords and family.coords[0] is split.milp.builder.time:
                 near[split.matrices.variables[family.name][steps:]] = False
-        found = self._fixed.solve_integer(np.flatnonzero(near), plan.values, **_BRANCHING).values
-        if found is None:
+        for chain, stop in freed.items():
+            for columns in (split.binaries[chain, :stop], *(c for c, _ in chains[chain].implied)):
+                self._fixed.narrow(columns, 0, 1)
+                near[columns] = True
+        integer = np.flatnonzero(near[:-1] & self._free())
+        if (found := self._fixed.solve_integer(integer, plan.values, **_BRANCHING).values) is None:
             return None
-        modes = plan.modes.copy()
-        modes[loads, :steps] = (found[binaries] > 0.5).argmax(axis=2)
+        for chain, stop in freed.items():
+            modes[chain, :stop] = (found[split.binaries[chain, :stop]] > 0.5).argmax(axis=1)
         if split.matrices.allows(found):
             return Plan(float(self._cost @ found), plan.level, modes, found)
         return None if np.array_equal(modes, plan.modes) else self.complete(plan.level, modes)

@@ -59,7 +59,7 @@ def find_plan(
     for _ in range(1 + _NEARBY_ROUNDS * (thorough and bool(split.chainless))):
         planner = Planner(split, rest, guide, prices.chains, prices.tariff(level))
         level_cost = split.connection.level_cost(level, prices.cost)
-        enough = guide.bound + _CLOSE_ENOUGH * abs(guide.bound) - level_cost
+        enough = guide.bound * (1 + _CLOSE_ENOUGH * np.sign(guide.bound)) - level_cost
         modes = planner.search(width, earlier, thorough, enough)
         plan = None if modes is None else master.complete(level, modes, planner.net_kw(modes))
         if plan is None or (best and plan.cost >= best.cost):

@@ -129,7 +129,11 @@ class RecedingSearch:
         master = self._master
         if not master.split.chainless or not self._is_far_from(bound, plan):
             return plan
-        found = master.branched(plan, _BRANCHING_STEPS)
+        split = master.split
+        # A cycle's start cannot be taken back, and a short horizon is quick to branch on.
+        starts = plan.modes[split.states[:, 0] == ABSENT, 0].any()
+        is_short = split.steps <= 2 * _BRANCHING_STEPS
+        found = master.branched(plan, _BRANCHING_STEPS * (1 + is_short), starts or is_short)
         return found if found and found.cost < plan.cost else plan
 
     def _with_fewer_breaches(self, plan: Plan) -> Plan:

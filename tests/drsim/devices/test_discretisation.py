@@ -11,6 +11,8 @@ import drsim
 
 from homes import EVENING, FORMULATIONS, daily, fridge, home, random_home, room, scripted, tank
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*changes within a meter interval")
+
 
 def restless_home(seed):
     """A random household whose inputs ramp and jump within its steps."""

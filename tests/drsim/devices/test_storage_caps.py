@@ -120,6 +120,13 @@ def test_second_target_battery_takes_what_the_first_leaves():
     assert power_kw(run, "b") == approx([-1, -1, -2])
 
 
+def test_two_target_batteries_do_as_their_plan_says():
+    """The first has the dearer wear, so it gives only what the second cannot."""
+    devices = {"a": ideal(control=TARGET, wear_cost_per_kwh=0.01), "b": ideal(control=TARGET)}
+    run = drsim.run(home(devices, site={"base_load_kw": 3}, duration="30min"), "plan")
+    assert (power_kw(run, "a"), power_kw(run, "b")) == (approx([-1, -1]), approx([-2, -2]))
+
+
 def test_target_follows_the_true_load_whatever_the_forecast():
     site = {"base_load_kw": 1}
     keys = {"forecast": "nominal", "variation": "typical"}

@@ -34,9 +34,9 @@ def test_plan(cli):
     assert (result["objective"], result["bound"]) == approx(
         (EVENING_OPTIMUM, EVENING_OPTIMUM), abs=1e-6
     )
-    # 8 steps of 3 room, 1 tank and 1 fridge binaries; 7 starts of the dryer; 6 levels.
-    assert (result["status"], result["binaries"]) == ("optimal", 8 * 5 + 7 + 6)
-    assert "1.6035" in cli("plan", EVENING, *flags).out
+    # 8 steps of 3 room, 1 tank, 1 fridge and 1 pulse binaries; 7 starts of the dryer; 6 levels.
+    assert (result["status"], result["binaries"]) == ("optimal", 8 * 6 + 7 + 6)
+    assert f"{EVENING_OPTIMUM:.4f}" in cli("plan", EVENING, *flags).out
 
 
 def test_init_writes_the_builtin_household_once(cli):
