@@ -17,7 +17,7 @@ class Offsets:
     def __init__(self, scenario: Scenario, gain: float) -> None:
         step_s, self._gain = scenario.timeline.step_s, gain
         self._w_per_k = {
-            name: load.capacity_j_per_k / step_s / exprel(-load.decay_per_s * step_s)
+            name: load.planned_capacity_j_per_k / step_s / exprel(-load.decay_per_s * step_s)
             for name, load in scenario.devices.items()
             if isinstance(load, ThermalLoad)
         }

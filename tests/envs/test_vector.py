@@ -75,7 +75,9 @@ SCENARIOS = {
     "richer": home(
         {
             "own": room(control={"kind": "setpoint", "deadband_k": 1, "range_c": [18, 22]}),
-            "mass": room(mass={"capacity_kj_per_k": 3000, "coupling_w_per_k": 300}),
+            "mass": room(
+                mass={"capacity_kj_per_k": 3000, "coupling_w_per_k": 300, "loss_w_per_k": 90}
+            ),
             "layers": tank(nodes=3, draw_l_per_min=0.5),
         }
     ),

@@ -69,6 +69,16 @@ class LoadDescription(Device):
     @abstractmethod
     def capacity_j_per_k(self) -> float: ...
 
+    @property
+    def planned_capacity_j_per_k(self) -> float:
+        """That of the plan's single node, which may stand for several in the plant."""
+        return self.capacity_j_per_k
+
+    @property
+    def total_loss_w_per_k(self) -> float:
+        """The steady loss by all paths, which the plan's single node has."""
+        return self.loss_w_per_k
+
     @abstractmethod
     def signals(self, site: Site) -> dict[str, Signal]:
         """The inputs of eq. 12: `ambient_c`, and whatever `disturbance_w` reads."""
@@ -160,9 +170,9 @@ class LoadDescription(Device):
         which are the paper's a, −b, c and d. The plant has its own, in `plant/balance.py`.
         """
         return (
-            self.capacity_j_per_k,
-            self.loss_w_per_k,
-            self.loss_w_per_k * inputs["ambient_c"]
+            self.planned_capacity_j_per_k,
+            self.total_loss_w_per_k,
+            self.total_loss_w_per_k * inputs["ambient_c"]
             + self.planned_disturbance_w(inputs)
             + inputs.get("offset_w", 0.0),
             {
@@ -173,7 +183,7 @@ class LoadDescription(Device):
 
     @property
     def decay_per_s(self) -> float:
-        return self.loss_w_per_k / self.capacity_j_per_k
+        return self.total_loss_w_per_k / self.planned_capacity_j_per_k
 
     def channels(self, site: Site, timeline: Timeline) -> dict[str, Channel]:
         curves = self.curves(site, timeline)

@@ -42,7 +42,9 @@ class Room(ThermalLoad):
     heat_gain_w : signal, default 0
         Heat from the sun, people and appliances. [W]
     mass : dict, default None
-        A second node, in the plant only: `capacity_kj_per_k`, `coupling_w_per_k` and `initial_c`.
+        A second node, in the plant only: `capacity_kj_per_k`, `coupling_w_per_k` to the air, and
+        optionally `loss_w_per_k` to outdoors and `initial_c`. The plan's single node has the loss
+        by both paths, and the air's capacity plus `planned_share` (default 0) of the mass's.
     loss_w_per_k : float
         Heat loss coefficient UA. [W/K]
     initial_c : float
@@ -83,6 +85,15 @@ class Room(ThermalLoad):
     @property
     def capacity_j_per_k(self) -> float:
         return 1000 * self.capacity_kj_per_k
+
+    @property
+    def planned_capacity_j_per_k(self) -> float:
+        joined_kj_per_k = self.mass.planned_share * self.mass.capacity_kj_per_k if self.mass else 0
+        return self.capacity_j_per_k + 1000 * joined_kj_per_k
+
+    @property
+    def total_loss_w_per_k(self) -> float:
+        return self.loss_w_per_k + (self.mass.series_w_per_k if self.mass else 0.0)
 
     def signals(self, site: Site) -> dict[str, Signal]:
         if site.outdoor_c is None:

@@ -33,6 +33,25 @@ def test_air_and_mass_follow_the_matrix_exponential():
     assert course_c(room(mass={**MASS, "initial_c": 16}), 1) == approx(expected)
 
 
+def test_a_mass_loses_heat_to_outdoors():
+    """2 kW and 10 °C outdoors: 100 W/K from the air, and 300 and 150 W/K in series, give 20 °C."""
+    rates = np.array([[-400 / 720e3, 300 / 720e3], [300 / 3e6, -450 / 3e6]])
+    expected = [20 + (expm(rates * 900 * step) @ [5, 25 - 50 / 3])[0] for step in range(9)]
+    assert course_c(room(initial_c=25, mass={**MASS, "loss_w_per_k": 150}), 1) == approx(expected)
+
+
+@pytest.mark.parametrize("share", [0, 0.5])
+def test_the_plan_of_a_room_with_mass_has_the_loss_by_both_paths(share):
+    leaky = room(initial_c=25, mass={**MASS, "loss_w_per_k": 150, "planned_share": share})
+    lumped = room(initial_c=25, loss_w_per_k=200, capacity_kj_per_k=720 + share * 3000)
+    planned_c = [
+        drsim.plan(home({"x": each | {"min_c": 0}}))["temperature_c"].values.ravel()
+        for each in (leaky, lumped)
+    ]
+    idle_c = 10 + 15 * np.exp(-np.arange(9) * 900 * 200 / (720e3 + share * 3e6))
+    assert planned_c == [approx(idle_c)] * 2
+
+
 @pytest.mark.parametrize("nodes", [2, 12])
 def test_layers_keep_the_energy_balance(nodes):
     """The end debt is on the mean temperature, so it shows the heat that is left."""

@@ -59,7 +59,7 @@ def add_limit(
 ) -> Limit:
     """Eq. 14 for `side` 1, eq. 15 for −1: by the tighter of the steps that meet there."""
     key, equation = ("min_c", "eq14") if side > 0 else ("max_c", "eq15")
-    builder, price = request.draft, request.softness.limit_cost(load.capacity_j_per_k)
+    builder, price = request.draft, request.softness.limit_cost(load.planned_capacity_j_per_k)
     floor_c = side * request.horizon.at_step_ends(request.named(key), side) + swing_k(load)
     terms, cost_per_k, slack_k, best_c = scaled(temperature.terms, side), np.inf, None, None
     if price is not None:

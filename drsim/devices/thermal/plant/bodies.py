@@ -1,8 +1,9 @@
 """What holds a load's heat in the plant: one node as in eq. 12, or several."""
 
-from typing import Any, ClassVar
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
+from pydantic import Field
 
 from drsim.core.arrays import Floats
 from drsim.core.spec import Celsius, NonNegative, Positive, Spec
@@ -45,11 +46,20 @@ class Body:
 
 
 class Mass(Spec):
-    """Walls and furniture, which exchange heat with the room's air only."""
+    """Walls and furniture, which exchange heat with the room's air and perhaps with outdoors."""
 
     capacity_kj_per_k: Positive
     coupling_w_per_k: NonNegative
+    loss_w_per_k: NonNegative = 0.0
     initial_c: Celsius | None = None
+    # How much of its capacity the plan's single node has, beside the air's.
+    planned_share: Annotated[NonNegative, Field(le=1)] = 0.0
+
+    @property
+    def series_w_per_k(self) -> float:
+        """The steady loss from the air through the mass."""
+        both_w_per_k = self.coupling_w_per_k + self.loss_w_per_k
+        return self.coupling_w_per_k * self.loss_w_per_k / both_w_per_k if both_w_per_k else 0.0
 
 
 class AirAndMass(Body):
@@ -64,9 +74,11 @@ class AirAndMass(Body):
 
     def rates_k_per_s(self, nodes_c: Floats, inputs: Inputs, actuator_w: float) -> Any:
         air_c, mass_c = nodes_c.tolist()
-        into_mass_w = self._mass.coupling_w_per_k * (air_c - mass_c)
+        mass = self._mass
+        into_mass_w = mass.coupling_w_per_k * (air_c - mass_c)
         air_w = self._gain_w(air_c, inputs, actuator_w) - into_mass_w
-        return [air_w / self._capacity_j_per_k, into_mass_w / (1000 * self._mass.capacity_kj_per_k)]
+        mass_w = net_heat_w(mass_c, inputs["ambient_c"], mass.loss_w_per_k, into_mass_w)
+        return [air_w / self._capacity_j_per_k, mass_w / (1000 * mass.capacity_kj_per_k)]
 
 
 class Layers(Body):

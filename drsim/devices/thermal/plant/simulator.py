@@ -200,7 +200,7 @@ class LoadSimulator(Simulator):
                 actuator.heat_w(source.lowest), actuator.heat_w(source.highest)
             )
         # Past its anchors, steady heat moves a load until its losses balance it or the run ends.
-        w_per_k = max(load.loss_w_per_k, load.capacity_j_per_k / self._timeline.end_s)
+        w_per_k = max(load.total_loss_w_per_k, load.capacity_j_per_k / self._timeline.end_s)
         lowest_c, highest_c = (
             min(anchors_c) - push_w[-1] / w_per_k,
             max(anchors_c) + push_w[1] / w_per_k,
