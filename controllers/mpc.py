@@ -19,6 +19,7 @@ from drsim.core.spec import NonNegative, Positive
 from drsim.core.timeline import DAY_S, parse_duration
 from drsim.milp.part import Horizon, Softness
 from drsim.planning.build import check_size
+from drsim.planning.decomposition.linear import RecedingLp, is_linear
 from drsim.planning.decomposition.proof import compile_search, split_of
 from drsim.planning.decomposition.receding import RecedingSearch
 from drsim.planning.diagnosis import blame_extension
@@ -138,6 +139,7 @@ class MPC(ScenarioController):
         check_size(self._steps, self._timeline.step_s)
         self._home = HomeModel(scenario, options.model_form, options.extensions)
         self._search = RecedingSearch(options.method == "auto") if options.decomposes else None
+        self._lp = RecedingLp()
         self._offsets = Offsets(scenario, options.offset_gain) if options.offset_gain else None
         self._added_cost_per_kwh: Mapping[str, float] = {}
         if self._search:
@@ -181,6 +183,8 @@ class MPC(ScenarioController):
     def _solve_once(self, horizon: Horizon) -> tuple[Instance, Report]:
         if self._search and self._search.takes_on(horizon.first):
             instance = self._fill(horizon, None)
+            if is_linear(instance) and (report := self._lp.solve(instance)):
+                return instance, report
             split = split_of(instance, self.options)
             if report := split and self._search.solve(split, horizon.first, _GAP):
                 return instance, report

@@ -1,6 +1,6 @@
 """The grid's side of the MILP, eqs. 1-11: the connection, with each charge written on it."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from drsim.grid.meter import split_net_power
 from drsim.grid.periods import billing_periods
 from drsim.grid.site import Site
 from drsim.grid.tariff import Tariff
-from drsim.milp.builder import evaluate, values_of
+from drsim.milp.builder import evaluate, scaled, values_of
 from drsim.milp.part import Metering, Part
 from drsim.milp.stretches import Power
 from drsim.signals.fields import NO_LIMIT_KW
@@ -21,6 +21,8 @@ from drsim.signals.fields import NO_LIMIT_KW
 SITE_CHANNELS = ("base_load_kw", "pv_kw")
 # The keys in `powers` of PV that is lost before the meter. No device can have such a name.
 CLIPPED, CURTAILED = ("clipped",), ("curtailed",)
+# Of the dearest price: too little to outweigh a real difference, and enough for an LP to see.
+_TIE_SHARE = 1e-4
 
 
 class Grid(Connection):
@@ -74,6 +76,20 @@ class Grid(Connection):
             )
         if setting.formulation.tight:
             self._surplus_inequality()
+        if batteries and setting.softness.cost_per_k_h is not None:
+            self._break_ties(batteries.values())
+
+    def _break_ties(self, batteries: Iterable[Part]) -> None:
+        """Of equally cheap plans, the MPC takes one that stores a surplus or covers demand at once.
+
+        One that spills now and stores later has less in hand for what lies beyond its horizon.
+        """
+        per_kwh = _TIE_SHARE * float(np.abs(self.conditions.import_price_per_kwh).max())
+        self.builder.cost(3 * per_kwh * self.intervals.hours[0], self.import_kw[:1])
+        per_kw = per_kwh * self.horizon.timeline.step_h
+        for part in batteries:
+            for sign, columns in (*scaled(part.power_kw, -1), *scaled(part.output_kw, 0.5)):
+                self.builder.cost(per_kw * np.ravel(sign)[0], columns[:1])
 
     def level_kw(self, solution: Floats) -> float:
         """The highest power level that a solution buys."""

@@ -7,9 +7,6 @@ from drsim.devices.battery.description import BatteryDescription
 from drsim.milp.builder import ABSENT, Columns
 from drsim.milp.part import Part, PartRequest
 
-# Of the dearest price: too little to outweigh a real difference, and enough for an LP to see.
-_TIE_SHARE = 1e-4
-
 
 def formulate_battery(battery: BatteryDescription, request: PartRequest) -> Part:
     builder, steps, step_h = request.draft, request.horizon.steps, request.horizon.timeline.step_h
@@ -22,7 +19,6 @@ def formulate_battery(battery: BatteryDescription, request: PartRequest) -> Part
     charges = _one_way(battery, request, charge, discharge, guarded)
     recovered = _regain_reserve(battery, request, discharge, stored)
     _end_debt(battery, request, stored)
-    _break_ties(request, charge, discharge)
 
     def power_kw(solution: Floats) -> Floats:
         """The one-way power that changes the charge as planned. It differs only in a tie."""
@@ -127,16 +123,3 @@ def _end_debt(battery: BatteryDescription, request: PartRequest, stored: Columns
         request.draft.row(
             request.named("end_debt"), [(1, stored[-1:]), (1, debt_kwh)], ">=", battery.initial_kwh
         )
-
-
-def _break_ties(request: PartRequest, charge: Columns, discharge: Columns) -> None:
-    """Of equally cheap plans, the MPC takes one that stores a surplus or covers demand at once.
-
-    One that spills now to store later leaves no room for what lies beyond its horizon.
-    """
-    if request.softness.cost_per_k_h is None:
-        return
-    forecast, step_h = request.horizon.forecast, request.horizon.timeline.step_h
-    sign = -1 if forecast["pv_kw"][0] > forecast["base_load_kw"][0] else 1
-    cost = sign * _TIE_SHARE * step_h * float(np.abs(forecast["import_price_per_kwh"]).max())
-    request.draft.cost(np.array([cost, -cost]), np.array([charge[0], discharge[0]]))

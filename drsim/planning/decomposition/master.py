@@ -12,6 +12,9 @@ from drsim.planning.decomposition.rest import Rest
 from drsim.planning.decomposition.split import Split
 from drsim.solvers.live import Effort, LiveModel, Outcome
 
+# Devex pricing, since the default's weights are computed anew after every change.
+# No scaling, which would be too. `LiveModel` turns it on if a solve fails without.
+WARM_SIMPLEX = {"simplex_dual_edge_weight_strategy": 1, "simplex_scale_strategy": 0}
 _ROUNDING_SHARE = 0.005
 _BRANCHING: dict[str, Any] = {"mip_max_nodes": 200, "mip_rel_gap": 1e-3}
 
@@ -42,10 +45,7 @@ class Master:
     """Its two HiGHS instances stay alive from one model to the next."""
 
     def __init__(self, effort: Effort) -> None:
-        # Devex pricing, since the default's weights are computed anew after every change.
-        # No scaling, which would be too. `LiveModel` turns it on if a solve fails without.
-        options = {"simplex_dual_edge_weight_strategy": 1, "simplex_scale_strategy": 0}
-        self.relaxed, self._fixed = (LiveModel(effort, **options) for _ in range(2))
+        self.relaxed, self._fixed = (LiveModel(effort, **WARM_SIMPLEX) for _ in range(2))
 
     def load(self, split: Split, earlier: tuple[Columns, Columns] | None = None) -> None:
         self.split, self._cost = split, np.append(split.matrices.cost, 0)

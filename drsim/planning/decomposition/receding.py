@@ -7,11 +7,11 @@ import numpy as np
 
 from drsim.core.arrays import Ints
 from drsim.grid.site import LEVEL_TOLERANCE_KW
-from drsim.milp.builder import ABSENT, Columns
-from drsim.milp.matrices import Numbering
+from drsim.milp.builder import ABSENT
 from drsim.planning.decomposition.costs import choose_last_modes
 from drsim.planning.decomposition.levels import LevelSearch, Stage
 from drsim.planning.decomposition.master import Master, Plan
+from drsim.planning.decomposition.shifting import places
 from drsim.planning.decomposition.split import Split
 from drsim.planning.decomposition.steering import Steering
 from drsim.solvers.live import Effort
@@ -63,7 +63,7 @@ class RecedingSearch:
         earlier, self._earlier = self._earlier, None
         if earlier and (earlier.step + 1, [*earlier.split.by_name]) != (step, [*split.by_name]):
             earlier = None
-        master.load(split, _places(earlier.split, split) if earlier else None)
+        master.load(split, places(earlier.split, split) if earlier else None)
 
         breaches = earlier.split.breaches(earlier.plan.values) if earlier else 0
         search = LevelSearch(master, _TRUST, breaches)
@@ -165,34 +165,3 @@ def _shifted(modes: Ints, split: Split) -> Ints:
         )
         choose_last_modes(split.chains, moved, buy / hours * split.stretches.timeline.step_h)
     return moved
-
-
-def _places(before: Split, now: Split) -> tuple[Columns, Columns]:
-    """Where each column and row was one step ago. A wrong guess only costs time."""
-    # A family is taken to be by interval, stretch or step, as its length suggests. What the
-    # horizon has gained is taken to be like its last entry before.
-    earlier = {}
-    for key in (
-        ("step_edges_s",)
-        if now.stretches.are_steps
-        else ("interval_edges_s", "edges_s", "step_edges_s")
-    ):
-        old, new = (getattr(split.stretches, key)[:-1] for split in (before, now))
-        earlier[len(old), len(new)] = old.searchsorted(new, "right") - 1
-    return (
-        _moved(before.matrices.variables, now.matrices.variables, earlier),
-        _moved(before.matrices.rows, now.matrices.rows, earlier),
-    )
-
-
-def _moved(before: Numbering, now: Numbering, earlier: dict[tuple[int, int], Ints]) -> Columns:
-    labels = np.full(now.count + 1, ABSENT)
-    for name, new in now.families.items():
-        old = before.families.get(name)
-        if old is None or old.shape[1:] != new.shape[1:] or old.ndim != new.ndim:
-            continue
-        if old.ndim and (entries := earlier.get((len(old), len(new)))) is not None:
-            labels.put(new, old.take(entries, axis=0))
-        elif old.shape == new.shape:
-            labels.put(new, old)
-    return before.positions.take(labels.take(now.labels))
