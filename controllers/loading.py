@@ -12,6 +12,7 @@ ENTRY_POINTS = "drsim.controllers"
 # By name, so that the thermostat does not pay for loading linopy.
 BUILTIN = {
     "mpc": "mpc:MPC",
+    "stochastic": "stochastic:StochasticMPC",
     "plan": "replay:OpenLoopPlan",
     "thermostat": "thermostat:Thermostat",
     "setpoint": "setpoint:FixedSetpoint",

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from datetime import timedelta
 from time import perf_counter
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field, PlainValidator
@@ -14,6 +14,7 @@ from drsim.controllers.base import ScenarioController, horizon_in
 from drsim.controllers.offsets import Offsets
 from drsim.controllers.protocol import Decision, Observation
 from drsim.controllers.thermostat import Thermostat
+from drsim.core.arrays import Floats
 from drsim.core.errors import InputError, SolverError
 from drsim.core.spec import NonNegative, Positive
 from drsim.core.timeline import DAY_S, parse_duration
@@ -109,9 +110,10 @@ class MPC(ScenarioController):
     """
 
     metering = True
+    _Options: ClassVar[type[MpcOptions]] = MpcOptions
 
     def __init__(self, **options: Any) -> None:
-        self.options = MpcOptions(**options)
+        self.options = self._Options(**options)
         self.horizon, self.forecast_detail = self.options.horizon, self.options.needs_detail
         check_solver(self.options)
         solving = {key: getattr(self.options, key) for key in SolveOptions.model_fields}
@@ -149,9 +151,7 @@ class MPC(ScenarioController):
         began = perf_counter()
         if self._home.labelled.was_added_to:
             warnings.warn(_CLEARED, stacklevel=2)
-        horizon = horizon_in(observation, self._timeline, self._steps)
-        if self._offsets:
-            horizon = self._offsets.corrected(horizon)
+        horizon = self._horizon_in(observation)
         try:
             decision = self._decision(*self._solve(horizon), observation, began)
         except SolverError as error:
@@ -162,6 +162,10 @@ class MPC(ScenarioController):
         if self._offsets:
             self._offsets.expect(horizon.first, decision)
         return decision
+
+    def _horizon_in(self, observation: Observation) -> Horizon:
+        horizon = horizon_in(observation, self._timeline, self._steps)
+        return self._offsets.corrected(horizon) if self._offsets else horizon
 
     def _solve(self, horizon: Horizon) -> tuple[Instance, Report]:
         instance, report = self._solve_once(horizon)
@@ -218,7 +222,7 @@ class MPC(ScenarioController):
         else:
             self._home.assign(instance, report)
             plan = instance.read(report.values)
-            action = self._action({name: actions[0] for name, actions in plan["action"].items()})
+            action = self._action(self._first_actions(instance, report.values, plan))
             predicted_c = {name: course[1:] for name, course in plan["temperature_c"].items()}
             account |= {"objective": report.objective, "gap": report.gap}
         return Decision(
@@ -228,6 +232,11 @@ class MPC(ScenarioController):
             predicted_c=predicted_c,
             **account,
         )
+
+    def _first_actions(
+        self, instance: Instance, by_label: Floats, plan: dict[str, dict[str, Floats]]
+    ) -> dict[str, float]:
+        return {name: actions[0] for name, actions in plan["action"].items()}
 
     def _softness(self, horizon: Horizon) -> Softness:
         """Prices that follow the tariff, so that they outweigh any saving in any currency."""

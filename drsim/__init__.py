@@ -35,6 +35,7 @@ if TYPE_CHECKING:
     from drsim.controllers.rule import PriceRule
     from drsim.controllers.sb3 import SB3Policy
     from drsim.controllers.setpoint import FixedSetpoint
+    from drsim.controllers.stochastic import StochasticMPC
     from drsim.controllers.thermostat import Thermostat
     from drsim.core.errors import (
         ControllerError,
@@ -77,6 +78,7 @@ if TYPE_CHECKING:
 
 _HOMES = {
     "controllers.mpc": ["MPC"],
+    "controllers.stochastic": ["StochasticMPC"],
     "controllers.protocol": ["Controller", "Decision"],
     "controllers.replay": ["OpenLoopPlan"],
     "controllers.rule": ["PriceRule"],
@@ -158,6 +160,7 @@ __all__ = [
     "Site",
     "SolverError",
     "Statement",
+    "StochasticMPC",
     "Tariff",
     "Thermostat",
     "WaterHeater",

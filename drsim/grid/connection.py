@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from drsim.core.arrays import Floats, Mask
 from drsim.grid.levels import LEVEL_TOLERANCE_KW, Levels
+from drsim.grid.margins import margins_kw
 from drsim.milp.builder import Columns, ModelBuilder, Terms, scaled
 from drsim.milp.part import Formulation, Horizon, Softness
 from drsim.milp.stretches import Power, Stretches
@@ -68,7 +69,9 @@ class Connection:
         conditions: Conditions,
         powers: Mapping[Any, Power],
         spillable_kw: Floats,
+        holds_target: bool = False,
     ) -> None:
+        self._holds_target = holds_target  # such a battery takes up the load's errors
         self.builder, self.horizon, self.stretches, self.formulation, self.softness = setting
         self.conditions, self.inputs, self.powers = conditions, conditions.inputs, powers
         self.intervals, every = self.stretches.intervals, powers.values()
@@ -103,17 +106,29 @@ class Connection:
     ) -> None:
         self.builder.rows(name, terms, sense, rhs, where, self.intervals.index)
 
-    def overload(self, name: str, limit_kw: Any, where: Mask | bool = True) -> tuple[Terms, Floats]:
+    def margin_kw(self, cost_per_kw: float, cost_of_crossing: float = 0.0) -> Floats:
+        """By interval: how far to stay under a limit that has these costs, if load is uncertain."""
+        if not self.horizon.uncertainty or self._holds_target:
+            return np.zeros(len(self.surplus_kw))
+        steps = self.stretches.step[self.stretches.first_of_interval[:-1]]
+        return margins_kw(self.horizon, cost_per_kw, cost_of_crossing)[steps]
+
+    def overload(
+        self, name: str, limit_kw: Any, where: Mask | bool = True, cost_of_crossing: float = 0.0
+    ) -> tuple[Terms, Floats]:
         """In the MPC: the slack by which import may pass a limit, and what it passes it by anyway.
 
         That part is left unpriced, or it would swamp the relative gap. A plan has neither.
+        Under uncertainty, a margin is taken off it.
         """
         if (cost_per_kwh := self.softness.overload_cost_per_kwh) is None:
             return [], np.zeros(len(self.surplus_kw))
-        possible = where & (self.most_import_kw > limit_kw + LEVEL_TOLERANCE_KW / 2)
         cost = cost_per_kwh * self.intervals.hours
+        margin_kw = np.minimum(self.margin_kw(cost[-1], cost_of_crossing), limit_kw)
+        limit_kw = limit_kw - margin_kw
+        possible = where & (self.most_import_kw > limit_kw + LEVEL_TOLERANCE_KW / 2)
         slack = self.builder.slack(name, cost, possible, self.intervals.index)
-        return [(-1, slack)], np.maximum(self.least_net_kw - limit_kw, 0)
+        return [(-1, slack)], np.maximum(self.least_net_kw - limit_kw, 0) - margin_kw
 
     def price_energy(self, import_per_kwh: Any, export_per_kwh: Any) -> None:
         """Add a charge's `prices_per_kwh` to the objective."""
@@ -177,7 +192,8 @@ class Connection:
     def _import_limit(self) -> None:
         """import ≤ the least of the charges' limits."""
         cap_kw = self.conditions.import_cap_kw
-        if (binds := self.most_import_kw > cap_kw).any():
+        binds = np.isfinite(cap_kw) if self.horizon.uncertainty else self.most_import_kw > cap_kw
+        if binds.any():
             slack, unavoidable_kw = self.overload("over_limit_kw", cap_kw)
             self.rows(
                 "import_limit", [(1, self.import_kw), *slack], "<=", cap_kw + unavoidable_kw, binds

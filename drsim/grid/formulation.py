@@ -56,7 +56,8 @@ class Grid(Connection):
             )
         if curtails.any():
             self.cuts[CURTAILED] = spill_rows.curtailment(setting, conditions.pv_kw, curtails)
-        super().__init__(setting, conditions, powers | self.cuts, spillable_kw)
+        holds_target = any(part.target_action for part in parts.values())
+        super().__init__(setting, conditions, powers | self.cuts, spillable_kw, holds_target)
         self.roundings += [rounding] if rounding else []
 
         for charge in charges:

@@ -20,7 +20,12 @@ def add_power_levels(connection: Connection) -> None:
         days = (edges_s[period + 1] - edges_s[period]) / DAY_S
         peak_so_far_kw = 0.0 if number else connection.horizon.peak_kw
         exceeds = _choose_level(connection, index, days, peak_so_far_kw, suffix)
-        _cover(connection, _peak(connection, inside, suffix), exceeds, index, suffix)
+        # Level 0 is passed by any import, so its step says nothing of what a margin is worth.
+        rises = np.diff(levels.cost_per_day)[
+            max(lowest_level(levels.import_limit_kw, peak_so_far_kw), 1) :
+        ]
+        peak = _peak(connection, inside, suffix, days * rises[0] if len(rises) else 0.0)
+        _cover(connection, peak, exceeds, index, suffix)
         connection.level_choices.append((inside, exceeds))
     connection.add_constant("lowest_level", levels.cost_per_day[0] * edges_s[-1] / DAY_S)
 
@@ -42,11 +47,13 @@ def _choose_level(
     return exceeds
 
 
-def _peak(connection: Connection, inside: Mask, suffix: str) -> Columns:
+def _peak(connection: Connection, inside: Mask, suffix: str, next_level_cost: float) -> Columns:
     """Eq. 8: import − export ≤ peak. Eq. 9: peak ≤ the top level."""
     top_kw = connection.conditions.levels.import_limit_kw[-1]
     peak = connection.builder.scalar(f"peak_kw{suffix}", 0, top_kw)
-    slack, unavoidable_kw = connection.overload(f"overload_kw{suffix}", top_kw, inside)
+    slack, unavoidable_kw = connection.overload(
+        f"overload_kw{suffix}", top_kw, inside, next_level_cost
+    )
     # The decomposition steers by a later period's peak only if import stands alone in the row.
     exported = [] if suffix else [(-1, connection.export_kw)]
     terms = [(1, connection.import_kw), *exported, (-1, np.full(len(inside), peak)), *slack]

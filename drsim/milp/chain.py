@@ -49,6 +49,8 @@ class Chain:
     # The state's columns, and the rows whose duals price it. Without them, it is a count.
     state: Columns | None = None
     dynamics: str | None = None
+    # By step: points like `final`, for a further convex cost of the state at its end.
+    risk: Floats | None = None
     # By stretch and mode, where power changes within a step.
     stretch_kw: Floats | None = None
     # Binaries by stretch, each with the value that every mode gives it there.

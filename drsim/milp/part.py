@@ -59,6 +59,18 @@ class Metering(NamedTuple):
     open_pv_kwh: float = 0.0
 
 
+class Uncertainty(NamedTuple):
+    """Equally likely futures, by sample and step: the uncertain `inputs`, and what they imply.
+
+    `net_kw` is base load less PV. The prices are by step, with every charge on energy.
+    """
+
+    inputs: Forecast
+    net_kw: Floats
+    import_price_per_kwh: Floats
+    export_price_per_kwh: Floats
+
+
 @dataclass(frozen=True)
 class Horizon:
     """The steps that one MILP covers, and all that is known as they begin."""
@@ -79,6 +91,8 @@ class Horizon:
     charges: Mapping[str, float] = field(default_factory=dict)
     # Without it, inputs are taken to hold through each step, and an interval to open now.
     metering: Metering | None = None
+    # With it, builders price the risk that the forecast's mean hides.
+    uncertainty: Uncertainty | None = None
 
     @cached_property
     def mean_import_price(self) -> float:
@@ -101,11 +115,15 @@ class Softness:
     cost_per_k_h: float | None = None
     overload_cost_per_kwh: float | None = None
     excuses_unavoidable: bool = True
+    # For a car that leaves short. By default a kWh costs what a K·h does.
+    missed_cost_per_kwh: float | None = None
+    # Whether the prices are true costs, to be weighed. If not, they stand in for hard limits.
+    is_true_cost: bool = False
 
     def limit_cost(self, capacity_j_per_k: float) -> float | None:
         """The cost of one K·h. It grows with a store so large that a kelvin is many kWh."""
-        if self.cost_per_k_h is None:
-            return None
+        if self.cost_per_k_h is None or self.is_true_cost:
+            return self.cost_per_k_h
         return self.cost_per_k_h * max(1.0, capacity_j_per_k / _J_PER_KWH)
 
 

@@ -48,16 +48,21 @@ class Instance:
         values = self.stated.by_column(by_label)[relaxed]
         return bool((np.abs(values - values.round()) > FEASIBILITY_TOLERANCE).any())
 
+    def added_prices(self, name: str) -> Floats:
+        """By step: what extensions charge for a kWh of the power called `name`."""
+        built, whole = self.stated.built, self.stated.whole
+        if whole is built or not self.stated.only_adds:
+            return np.zeros(self.horizon.steps)
+        columns = built.variables[name]
+        added = (whole.cost[columns] - built.cost[columns]) * (columns != ABSENT)
+        return added / self.horizon.timeline.step_h
+
     def added_cost_per_kwh(self) -> dict[str, float]:
         """By device: the mean of what extensions charge for its power, or for import."""
-        built, whole, step_h = self.stated.built, self.stated.whole, self.horizon.timeline.step_h
-        if whole is built or not self.stated.only_adds:
+        if not self.stated.extended:
             return {}
-        added = np.append(whole.cost[: len(built.cost)] - built.cost, 0) / step_h
-        on_import = added[built.variables["import_kw"]].mean()
-        costs = {
-            n: on_import + added[built.variables[f"{n}.power_kw"]].mean() for n in self.milp.parts
-        }
+        on_import = self.added_prices("import_kw").mean()
+        costs = {n: on_import + self.added_prices(f"{n}.power_kw").mean() for n in self.milp.parts}
         return costs if any(costs.values()) else {}
 
 

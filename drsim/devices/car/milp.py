@@ -123,6 +123,7 @@ def left_over(
         left.append((1, put_off))
     possible_kwh = (stay.last + 1 - stay.first) * step_h * car.charge_kw
     if (price := request.softness.cost_per_k_h) is not None:
+        price = price if (missed := request.softness.missed_cost_per_kwh) is None else missed
         at_end = np.arange(horizon.steps) == min(stay.last, horizon.steps - 1)
         left.append((1, builder.slack(request.named(f"missed_kwh_{number}"), price, at_end)))
     elif stay.due_kwh > possible_kwh + 1e-9:

@@ -125,7 +125,7 @@ def _price_highest(
     """import ≤ peak, which is at least the peak so far."""
     peak = connection.builder.scalar(f"billed_peak{name}_kw", so_far_kw, np.inf)
     terms = [(1, connection.import_kw), (-1, np.broadcast_to(peak, len(within)))]
-    connection.rows(f"billed_peak{name}", terms, "<=", 0, within)
+    connection.rows(f"billed_peak{name}", terms, "<=", -connection.margin_kw(cost_per_kw), within)
     connection.builder.cost(cost_per_kw, peak)
     _excuse(connection, name, cost_per_kw * so_far_kw)
 
@@ -148,7 +148,9 @@ def _price_top_days(
     index = pd.RangeIndex(-counted, ahead, name=f"day{name}")
     peaks = builder.variables(f"daily_peak{name}_kw", so_far_kw, np.inf, index=index)
     terms = [(1, connection.import_kw), (-1, peaks[counted + days])]
-    connection.rows(f"daily_peak{name}", terms, "<=", 0, days != ABSENT)
+    connection.rows(
+        f"daily_peak{name}", terms, "<=", -connection.margin_kw(cost_per_kw), days != ABSENT
+    )
     threshold = builder.scalar(f"peak_threshold{name}_kw", 0, np.inf)
     excess = builder.variables(f"peak_excess{name}_kw", 0, np.inf, index=index)
     terms = [(1, peaks), (-1, np.broadcast_to(threshold, len(index))), (-1, excess)]

@@ -44,6 +44,7 @@ class Chains(NamedTuple):
     modes: Ints
     power_kw: Floats
     final: Floats
+    risk: Floats
     phases: Ints
     following: Ints
     switch_costs: Floats
@@ -74,6 +75,11 @@ class Chains(NamedTuple):
         final = np.full((len(chains), 2, max((len(c.final[0]) for c in chains), default=2)), np.inf)
         for row, chain in zip(final, chains, strict=True):
             row[:, : len(chain.final[0])] = chain.final
+        points = max((c.risk.shape[2] for c in chains if c.risk is not None), default=0)
+        risk = np.zeros((len(chains), steps, 2, points))
+        for row, chain in zip(risk, chains, strict=True):
+            if chain.risk is not None:
+                row[:] = chain.risk
         phases = np.array([len(c.phases.costs) if c.phases else 1 for c in chains], np.int64)
         switch_costs = np.zeros((len(chains), phases.max(initial=1), most_modes))
         following = np.zeros(switch_costs.shape, np.int64)
@@ -109,6 +115,7 @@ class Chains(NamedTuple):
             modes,
             power_kw,
             final,
+            risk,
             phases,
             following,
             switch_costs,
@@ -149,6 +156,12 @@ def final_cost(final: Floats, state: float) -> float:
         right += 1
     slope = (final[1, right] - final[1, right - 1]) / (final[0, right] - final[0, right - 1])
     return final[1, right - 1] + slope * (state - final[0, right - 1])
+
+
+@compiled
+def has_risk(risk: Floats, chain: int) -> bool:
+    """Without one, a chain has no points, or all of them at zero."""
+    return risk.shape[3] > 0 and risk[chain, 0, 0, 0] < risk[chain, 0, 0, 1]
 
 
 @compiled

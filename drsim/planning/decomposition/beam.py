@@ -17,6 +17,7 @@ from drsim.planning.decomposition.arrays import (
     end_cost,
     final_cost,
     grid_cost,
+    has_risk,
     row_of,
 )
 from drsim.planning.decomposition.cells import Cells
@@ -188,6 +189,7 @@ def _list_options(
             traits[chain, ABOVE_COST],
         )
         reference, price = traits[chain, REFERENCE], traits[chain, REFERENCE_COST]
+        risk, is_risky = chains.risk[chain, step], has_risk(chains.risk, chain)
         first, stop = cells.first[chain, step + 1], cells.first[chain, step + 2]
         origin, per_width = cells.origin[chain, step + 1], 1 / cells.width[chain, step + 1]
         slope = 0.0 if is_last else decay * cells.potential[chain, step + 2]
@@ -207,6 +209,8 @@ def _list_options(
                     continue
                 cost = end_cost(reached, low, high, below, above, reference, price)
                 cost += switch_costs[chain, phase, mode] + mode_costs[chain, step, mode]
+                if is_risky:
+                    cost += final_cost(risk, reached)
                 ahead = (
                     final_cost(final, reached)
                     if is_last

@@ -25,6 +25,7 @@ from drsim.planning.decomposition.arrays import (
     Chains,
     end_cost,
     final_cost,
+    has_risk,
 )
 
 # A cell's freedom adds its width to each push. If that is a large share, the cost-to-go thinks
@@ -137,6 +138,7 @@ def _price_cells(chains: Chains, cells: Cells, chain: int, least: Floats, most: 
         traits[REFERENCE_COST],
     )
     steps, counted = len(least) - 1, traits[COUNTED] > 0
+    is_risky = has_risk(chains.risk, chain)
     for boundary in range(1, steps + 1):
         low, high, is_last = (
             chains.low[chain, boundary - 1],
@@ -146,11 +148,16 @@ def _price_cells(chains: Chains, cells: Cells, chain: int, least: Floats, most: 
         slope = -potential[boundary] + (0.0 if is_last else traits[DECAY] * potential[boundary + 1])
         # The cost is convex, so a cell is cheapest at its point nearest to the cheapest of all.
         kinks, cheapest, best = (-np.inf, np.inf, low, high, reference), least[boundary], np.inf
-        for kink in range(len(kinks) + is_last * final.shape[1]):
-            state = kinks[kink] if kink < len(kinks) else final[0, kink - len(kinks)]
+        risk, ends = chains.risk[chain, boundary - 1], len(kinks) + is_last * final.shape[1]
+        for kink in range(ends + is_risky * risk.shape[1]):
+            if kink < ends:
+                state = kinks[kink] if kink < len(kinks) else final[0, kink - len(kinks)]
+            else:
+                state = risk[0, kink - ends]
             state = min(max(state, least[boundary]), most[boundary])
             cost = slope * state + end_cost(state, low, high, below, above, reference, price)
             cost += final_cost(final, state) if is_last else 0.0
+            cost += final_cost(risk, state) if is_risky else 0.0
             if cost < best:
                 cheapest, best = state, cost
         first, origin, width = (
@@ -163,6 +170,9 @@ def _price_cells(chains: Chains, cells: Cells, chain: int, least: Floats, most: 
             state = edge + 0.5 if counted else min(max(cheapest, edge), edge + width)
             cost = slope * state + end_cost(state, low, high, below, above, reference, price)
             stage[first + cell] = cost + final_cost(final, state) if is_last else cost
+        for cell in range(is_risky * (cells.first[chain, boundary + 1] - first)):
+            edge = origin + cell * width
+            stage[first + cell] += final_cost(risk, min(max(cheapest, edge), edge + width))
 
 
 def blank_values(chains: Chains, cells: Cells) -> Floats:

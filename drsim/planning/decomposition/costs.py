@@ -18,6 +18,7 @@ from drsim.planning.decomposition.arrays import (
     end_cost,
     final_cost,
     grid_cost,
+    has_risk,
     row_of,
 )
 
@@ -79,6 +80,7 @@ def own_cost(chains: Chains, chain: int, modes: Ints) -> float:
         traits[REFERENCE_COST],
     )
     state, phase, cost = traits[INITIAL], int(traits[PHASE]), 0.0
+    is_risky = has_risk(chains.risk, chain)
     for step in range(len(modes)):
         mode = modes[step]
         if not least_start[step, mode] - TOLERANCE <= state <= most_start[step, mode] + TOLERANCE:
@@ -89,6 +91,8 @@ def own_cost(chains: Chains, chain: int, modes: Ints) -> float:
             return np.inf
         state = traits[DECAY] * state + drift[step] + push[step, mode]
         cost += end_cost(state, low[step], high[step], below, above, reference, price)
+        if is_risky:
+            cost += final_cost(chains.risk[chain, step], state)
     return cost + final_cost(chains.final[chain], state)
 
 

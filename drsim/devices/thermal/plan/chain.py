@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from drsim.core.arrays import Floats
 from drsim.devices.thermal.controls import Proportional
 from drsim.devices.thermal.description import LoadDescription
 from drsim.devices.thermal.plan.hold import StepModel
@@ -27,6 +28,7 @@ def load_chain(
     limits: list[Limit],
     needs: list[Need],
     pulses: dict[int, Pulse],
+    risk: Floats | None,
 ) -> Chain:
     steps = request.horizon.steps
     push_k, power_kw, columns = [np.zeros((steps, 1))], [np.zeros(1)], [np.full((steps, 1), ABSENT)]
@@ -92,6 +94,7 @@ def load_chain(
         reference_cost=load.above_reference_cost_per_k_h * request.horizon.timeline.step_h,
         state=temperature.terms[0][1],
         dynamics=request.named("eq13_dynamics"),
+        risk=risk,
         stretch_kw=stretch_kw,
         implied=implied,
     )

@@ -39,6 +39,11 @@ def formulate_load(load: LoadDescription, request: PartRequest) -> Part:
             needs += keep_within_steps(load, request, course, modes, temperature, limit)
     _end_debt(load, request, temperature)
     _above_reference(load, request, temperature)
+    risk = None
+    if request.horizon.uncertainty:
+        from drsim.devices.thermal.plan.risk import add_risk_cost  # numba is slow to import
+
+        risk = add_risk_cost(load, request, model, temperature, limits)
 
     pulses, by_stretch = {}, None
     if isinstance(load.control, Proportional) and request.stretches.split_steps:
@@ -72,7 +77,9 @@ def formulate_load(load: LoadDescription, request: PartRequest) -> Part:
         most_kw=_most_kw(load, modes),
         exclusive_kw=power_kw([block for block in modes if block.exclusive]),
         read=read,
-        chain=lambda: load_chain(load, request, model, modes, temperature, limits, needs, pulses),
+        chain=lambda: load_chain(
+            load, request, model, modes, temperature, limits, needs, pulses, risk
+        ),
         by_stretch=by_stretch,
     )
 

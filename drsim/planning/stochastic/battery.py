@@ -1,0 +1,162 @@
+"""The first action of the battery that meets errors in load and PV, given the rest of a plan."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from drsim.core.arrays import Floats
+from drsim.devices.battery.description import BatteryDescription
+from drsim.grid.charges.carbon import CarbonCharge
+from drsim.grid.charges.energy import EnergyCharge
+from drsim.grid.charges.fixed import FixedCharge
+from drsim.grid.charges.limits import LimitCharge
+from drsim.grid.charges.power_levels import PowerLevelCharge
+from drsim.planning.model import Instance
+from drsim.planning.stochastic.battery_policy import Store, Surroundings, expected_costs
+from drsim.scenario.validated import Scenario
+from drsim.solvers.live import Effort, LiveModel
+
+# The charges that the dynamic programme has. The model itself answers for any other.
+_SEEN = (EnergyCharge, CarbonCharge, FixedCharge, LimitCharge, PowerLevelCharge)
+_MOST_SAMPLES, _FIRST_ACTIONS, _LATER_ACTIONS = 32, 65, 9
+_QUANTILES = (0.15, 0.5, 0.85)
+_WORTH_CHANGING = 1e-7
+
+
+class BatteryChoice:
+    """It acts for the last battery that holds a target, or else for the largest."""
+
+    def __init__(self, scenario: Scenario, name: str, battery: BatteryDescription) -> None:
+        self.name, self._battery, self._scenario = name, battery, scenario
+        self._sees_tariff = all(type(charge) in _SEEN for charge in scenario.tariff.charges)
+
+    @classmethod
+    def of(cls, scenario: Scenario) -> "BatteryChoice | None":
+        found = {n: d for n, d in scenario.devices.items() if isinstance(d, BatteryDescription)}
+        found = {name: each for name, each in found.items() if each.capacity_kwh > each.min_kwh}
+        if not found:
+            return None
+        holders = [name for name, each in found.items() if each.holds_target]
+        name = holders[-1] if holders else max(found, key=lambda n: found[n].capacity_kwh)
+        return cls(scenario, name, found[name])
+
+    def action(
+        self, instance: Instance, by_label: Floats, plan: dict[str, dict[str, Floats]]
+    ) -> float:
+        """The one of least expected cost. The plan's own wins a tie."""
+        horizon, battery, planned = instance.horizon, self._battery, plan["action"][self.name][0]
+        stored_kwh = horizon.states[self.name]["charge_kwh"]
+        if not horizon.uncertainty or len(horizon.uncertainty.net_kw) == 1:
+            return planned
+        store, home = self._store(instance), self._surroundings(instance, by_label, plan)
+        planned_kw = planned if store.holds_target else plan["power_kw"][self.name][0]
+        # Following the meter comes before the plan, which is right only for the mean.
+        preferred = [0.0, planned_kw] if store.holds_target else [planned_kw]
+        first = np.append(preferred, _actions_kw(store, home, _FIRST_ACTIONS)[0])
+        later = _actions_kw(store, home, _LATER_ACTIONS)
+        costs = expected_costs(store, home, stored_kwh, first, later)
+        best = int(np.argmax(costs <= costs.min() + _WORTH_CHANGING))
+        if first[best] == planned_kw:
+            return planned
+        if instance.stated.extended or not self._sees_tariff:
+            # On the mean forecast, that is the plan's power with as much more as the action has.
+            power_kw = plan["power_kw"][self.name][0] + first[best] - planned_kw
+            power_kw = _possible_kw(store, stored_kwh, power_kw)
+            gain = costs[len(preferred) - 1] - costs[best]
+            if _unseen_loss(instance, by_label, self.name, power_kw) > gain + _WORTH_CHANGING:
+                return planned
+        if store.holds_target:
+            return float(first[best])
+        return float(first[best] / (battery.charge_kw if first[best] > 0 else battery.discharge_kw))
+
+    def _store(self, instance: Instance) -> Store:
+        battery, horizon = self._battery, instance.horizon
+        numbers = (float(getattr(battery, key)) for key in Store._fields[2:-2])
+        ends_kwh = float(battery.min_kwh), float(battery.capacity_kwh)
+        return Store(*ends_kwh, *numbers, battery.holds_target, horizon.timeline.step_h)  # type: ignore[call-arg,arg-type]
+
+    def _surroundings(
+        self, instance: Instance, by_label: Floats, plan: dict[str, dict[str, Floats]]
+    ) -> Surroundings:
+        horizon, grid, uncertainty = (
+            instance.horizon,
+            instance.milp.grid,
+            instance.horizon.uncertainty,
+        )
+        assert uncertainty
+        stretches, solution = grid.stretches, instance.stated.by_column(by_label)
+        count = len(uncertainty.net_kw)
+        kept = np.arange(min(count, _MOST_SAMPLES)) * count // min(count, _MOST_SAMPLES)
+        others_kw = sum(each for name, each in plan["power_kw"].items() if name != self.name)
+        pv_kw = uncertainty.inputs.get("pv_kw", horizon.forecast["pv_kw"])
+        room_kw = (self._scenario.site.inverter_kw or np.inf) - pv_kw
+
+        def least_in_step(by_interval: Floats | float) -> Floats:
+            by_stretch = np.broadcast_to(by_interval, len(grid.surplus_kw))[stretches.interval]
+            return np.minimum.reduceat(by_stretch, stretches.first_of_step[:-1])
+
+        import_limit_kw = least_in_step(
+            np.minimum(grid.level_kw(solution), grid.conditions.import_cap_kw)
+        )
+        if not stretches.are_steps:  # a step's mean says little, so go by the plan's own room
+            planned_kw = others_kw + plan["power_kw"][self.name] + uncertainty.net_kw.mean(axis=0)
+            import_limit_kw += planned_kw + least_in_step((-1, 1, 1) @ grid.flows_kw(solution))
+        sell = uncertainty.export_price_per_kwh - instance.added_prices("export_kw")
+        export_limit_kw = least_in_step(grid.export_limit.at(solution))
+        return Surroundings(
+            np.ascontiguousarray((uncertainty.net_kw[kept] + others_kw).T),
+            np.ascontiguousarray(np.broadcast_to(room_kw, uncertainty.net_kw.shape)[kept].T),
+            uncertainty.import_price_per_kwh + instance.added_prices("import_kw"),
+            sell,
+            import_limit_kw,
+            np.where(self._scenario.site.curtail & (sell < 0), 0.0, export_limit_kw),
+            float(grid.softness.overload_cost_per_kwh or 0),
+        )
+
+
+def _actions_kw(store: Store, home: Surroundings, count: int) -> Floats:
+    """By step: `count` powers, closest near idle, and those that leave the meter at a kink."""
+    usable_kw = (store.most_kwh - store.least_kwh) / store.step_h
+    shares = np.linspace(-1, 1, count)
+    rated_kw = np.where(shares > 0, store.charge_kw, store.discharge_kw).clip(max=usable_kw)
+    powers_kw, limit_kw = shares * np.abs(shares) * rated_kw, home.import_limit_kw[:, None]
+    if store.holds_target:
+        targets_kw = home.net_kw.mean(axis=1, keepdims=True) + powers_kw
+        targets_kw = np.hstack([targets_kw, np.zeros_like(limit_kw)])
+        return targets_kw.clip(-home.export_limit_kw[:, None], limit_kw)
+    following_kw = -np.quantile(home.net_kw, _QUANTILES, axis=1).T
+    room_kw = limit_kw - home.net_kw.max(axis=1, keepdims=True)
+    actions_kw = np.hstack([np.tile(powers_kw, (len(limit_kw), 1)), following_kw])
+    # Charging never risks the limit: crossing a power level costs more than its overload.
+    return np.minimum(actions_kw, room_kw.clip(0)).clip(-store.discharge_kw, store.charge_kw)
+
+
+def _possible_kw(store: Store, stored_kwh: float, power_kw: float) -> float:
+    room_kw = (store.most_kwh - stored_kwh) / store.charge_efficiency / store.step_h
+    spare_kw = max(stored_kwh - store.least_kwh, 0) * store.discharge_efficiency / store.step_h
+    return min(max(power_kw, -spare_kw, -store.discharge_kw), room_kw, store.charge_kw)
+
+
+def _unseen_loss(instance: Instance, by_label: Floats, name: str, power_kw: float) -> float:
+    """How much this first power adds to the costs that the dynamic programme does not have.
+
+    The model is solved again with its integers kept. The loss is infinite if a row forbids it.
+    """
+    stated, milp, m = instance.stated, instance.milp, instance.stated.matrices
+    if not stated.only_adds:
+        return np.inf
+    values, model = by_label[m.variables.labels], LiveModel(Effort())
+    model.load(
+        replace(
+            m,
+            lower=np.where(m.integer, values, m.lower),
+            upper=np.where(m.integer, values, m.upper),
+        )
+    )
+    for sign, columns in milp.parts[name].power_kw:
+        model.narrow(columns[:1], max(sign * power_kw, 0), max(sign * power_kw, 0))
+    if (changed := model.solve().values) is None:
+        return np.inf
+    unseen = m.cost * ~m.variables.mask(["import_kw", "export_kw", *milp.grid.flow_names])
+    unseen[milp.columns_of[name]] -= stated.built.cost[milp.columns_of[name]]
+    return float(unseen @ (changed[:-1] - values))
