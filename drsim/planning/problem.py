@@ -68,6 +68,17 @@ class HardProblem:
         return refillable and report.status in ("infeasible", "failed")
 
     def _solved(self) -> Report:
+        try:
+            return self._by_method()
+        except KeyboardInterrupt as interrupt:
+            report = vars(interrupt).pop("report", None)
+            tidy = report and without_waste(self._instance, report)
+            if tidy and tidy.values is not None:
+                self._home.assign(self._instance, tidy)
+                vars(interrupt)["plan"] = self.dataset(tidy)
+            raise
+
+    def _by_method(self) -> Report:
         if self._handed_out:
             self._instance = self._instance.reread()
         if self.options.decomposes:
@@ -99,7 +110,10 @@ class HardProblem:
         }
 
     def solve(self) -> xr.Dataset:
-        """The plan on timestamps, with its status, bound, gap, size and timings as attributes."""
+        """The plan on timestamps, with its status, bound, gap, size and timings as attributes.
+
+        After Ctrl-C, the KeyboardInterrupt carries the best `plan` so far, if one was found.
+        """
         return self.dataset(self.search())
 
     def dataset(self, report: Report) -> xr.Dataset:

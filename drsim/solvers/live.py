@@ -1,6 +1,6 @@
 """A HiGHS instance that stays alive, so that each solve starts from the last one's basis."""
 
-import threading
+from collections.abc import Callable
 from dataclasses import dataclass
 from time import perf_counter
 from typing import Any
@@ -11,8 +11,10 @@ from numpy.typing import ArrayLike
 
 from drsim.core.arrays import Floats
 from drsim.core.errors import SolverError
+from drsim.core.interrupts import interruptibly
 from drsim.milp.builder import ABSENT, Columns
 from drsim.milp.matrices import Matrices
+from drsim.solvers.incumbent import Incumbent, following_highs
 
 _STATUS = highspy.HighsModelStatus
 _ENDS = {
@@ -24,6 +26,8 @@ _ENDS = {
     _STATUS.kSolutionLimit: "node_limit",
 }
 _ROWWISE, _MINIMISE, _FEASIBLE, _EQUILIBRATE = 2, 1, 2, 2
+# A smaller LP ends too soon to hold up Ctrl-C, and a thread would slow it.
+_LONG_LP_NONZEROS = 30_000
 _BASIS_STATUS = np.array(
     [highspy.HighsBasisStatus.kNonbasic, highspy.HighsBasisStatus.kBasic], object
 )
@@ -55,6 +59,7 @@ class LiveModel:
         self._highs: Any = highspy.Highs()
         # The basic variables of the last optimal LP, in HiGHS's numbering.
         self._basic: Columns | None = None
+        self._options: dict[str, Any] = {}
         self.configure(output_flag=False, threads=1, **options)
 
     def load(self, matrices: Matrices, earlier: tuple[Columns, Columns] | None = None) -> None:
@@ -90,6 +95,7 @@ class LiveModel:
         return basis
 
     def configure(self, **options: Any) -> None:
+        self._options |= options
         for key, value in options.items():
             self._highs.setOptionValue(key, value)
 
@@ -124,13 +130,13 @@ class LiveModel:
         if self._basis is not None:
             self._highs.setBasis(self._basis)
             self._basis = None
-        self._highs.run()
+        self._run_lp()
         if self._highs.getModelStatus() not in _ENDS:
             # An old basis can be too ill-conditioned. Or the caller has used HiGHS with another
             # number of threads, after which it accepts only that or 0.
             self.configure(threads=0, parallel="off", simplex_scale_strategy=_EQUILIBRATE)
             self._highs.clearSolver()
-            self._highs.run()
+            self._run_lp()
         status = _ENDS.get(self._highs.getModelStatus(), "failed")
         self._effort.iterations += max(self._highs.getInfoValue("simplex_iteration_count")[1], 0)
         if status != "optimal":
@@ -141,23 +147,45 @@ class LiveModel:
         duals = _with_absent(solution.row_dual) if with_duals else None
         return Outcome(status, objective, objective, _with_absent(solution.col_value), duals)
 
+    def _run_lp(self) -> None:
+        highs = self._highs
+        if self._matrices.matrix.nnz < _LONG_LP_NONZEROS:
+            highs.run()
+        else:
+            # The simplex method reads its limit as it goes, so no iteration has to call Python.
+            self._abandonable(highs.run, lambda: highs.setOptionValue("time_limit", 0.0))
+
+    def _abandonable(self, solve: Callable[[], object], stop: Callable[[], object]) -> None:
+        """An interrupted instance may still be running, so a new one takes its place."""
+        try:
+            interruptibly(solve, stop)
+        except KeyboardInterrupt:
+            self._highs, bounds = highspy.Highs(), (self.lower, self.upper)
+            self.configure(**self._options)
+            self.load(self._matrices)
+            self.narrow_all(*bounds)
+            raise
+
     def solve_integer(
         self, columns: Columns, start: Floats | None = None, **options: Any
     ) -> Outcome:
+        """A KeyboardInterrupt that ends it carries the `outcome` so far."""
         highs, chosen, count = self._highs, columns.astype(np.int32), len(self.lower)
         highs.changeColsIntegrality(len(chosen), chosen, np.ones(len(chosen), np.uint8))
         self.configure(threads=1, **options)
         if start is not None:
             highs.setSolution(count, np.arange(count, dtype=np.int32), start[:count])
-        highs.HandleUserInterrupt = True
-        # In a thread, so that Ctrl-C can end it.
-        worker = threading.Thread(target=highs.run, daemon=True)
-        worker.start()
+        incumbent = Incumbent()
+
+        def branch() -> None:
+            with following_highs(highs, incumbent):
+                highs.run()
+
         try:
-            worker.join()
-        except KeyboardInterrupt:
-            highs.cancelSolve()
-            worker.join()
+            self._abandonable(branch, incumbent.stop)
+        except KeyboardInterrupt as interrupt:
+            self._effort.nodes += int(np.nan_to_num(incumbent.nodes))
+            vars(interrupt)["outcome"] = _interrupted(incumbent)
             raise
         info, status = highs.getInfo(), _ENDS.get(highs.getModelStatus(), "failed")
         self._effort.iterations += max(info.simplex_iteration_count, 0)
@@ -169,6 +197,13 @@ class LiveModel:
             outcome = Outcome(status, info.objective_function_value, bound, values)
         highs.changeColsIntegrality(len(chosen), chosen, np.zeros(len(chosen), np.uint8))
         return outcome
+
+
+def _interrupted(incumbent: Incumbent) -> Outcome:
+    bound = -np.inf if np.isnan(incumbent.bound) else incumbent.bound
+    if (best := incumbent.best) is None:
+        return Outcome("interrupted", bound=bound)
+    return Outcome("interrupted", best.objective, bound, np.append(best.values, 0))
 
 
 def _with_absent(values: list[float]) -> Floats:

@@ -11,7 +11,8 @@ class Report:
     """`values` and `duals` are by linopy's labels. Without a feasible solution they are None.
 
     `status` is "optimal" (within the gap), "feasible" (no such gap was proven), "relaxed" (some
-    binaries are fractional), "time_limit", "node_limit", "infeasible" or "failed".
+    binaries are fractional), "time_limit", "node_limit", "interrupted", "infeasible" or "failed".
+    An interrupted solve raises its KeyboardInterrupt, which carries the `report`.
     """
 
     status: str

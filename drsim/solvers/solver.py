@@ -14,20 +14,23 @@ from typing import Any
 import highspy
 import linopy
 import numpy as np
-from linopy.constants import Result
+from linopy.constants import Result, Solution, Status
 from linopy.matrices import MatrixAccessor
 from linopy.solvers import Solver, SolverFeature, SolverName
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 from drsim.core.arrays import Floats
 from drsim.core.errors import InputError, SolverError, suggest
+from drsim.core.interrupts import interruptibly
 from drsim.milp.matrices import FEASIBILITY_TOLERANCE
 from drsim.milp.packed import packed_model
 from drsim.milp.stated import Stated
 from drsim.solvers.dialects import COMMON_OPTIONS, DIALECTS, Dialect
+from drsim.solvers.incumbent import Incumbent
 from drsim.solvers.options import SolveOptions
 from drsim.solvers.quiet import complaints_to, silenced
 from drsim.solvers.report import Report
+from drsim.solvers.running import run
 
 
 def check_solver(options: SolveOptions) -> None:
@@ -52,12 +55,20 @@ def branch_and_bound(stated: Stated, options: SolveOptions) -> Report:
     if not stated.is_plain:
         return solve_model(stated.labelled.model, options)
     matrices = stated.matrices
-    report = solve_model(packed_model(matrices), options)
-    return replace(
-        report,
-        values=None if report.values is None else stated.by_label(report.values),
-        duals=None if report.duals is None else matrices.rows.by_label(report.duals),
-    )
+
+    def relabelled(report: Report) -> Report:
+        return replace(
+            report,
+            values=None if report.values is None else stated.by_label(report.values),
+            duals=None if report.duals is None else matrices.rows.by_label(report.duals),
+        )
+
+    try:
+        return relabelled(solve_model(packed_model(matrices), options))
+    except KeyboardInterrupt as interrupt:
+        if report := vars(interrupt).get("report"):
+            vars(interrupt)["report"] = relabelled(report)
+        raise
 
 
 def solve_model(model: linopy.Model, options: SolveOptions) -> Report:
@@ -65,26 +76,62 @@ def solve_model(model: linopy.Model, options: SolveOptions) -> Report:
     settings = _settings(options, dialect)
     kind = getattr(linopy.solvers, SolverName(options.solver).name)
     direct = options.solver == "highs" or not kind.supports(SolverFeature.READ_MODEL_FROM_FILE)
-    complaints = io.StringIO()
+    complaints, incumbent, interrupt = io.StringIO(), Incumbent(), None
     with ExitStack() as stack:
         if not options.solver_log:
             stack.enter_context(_quiet())
             if not direct:
                 stack.enter_context(complaints_to(complaints))
-        build, run = stack.enter_context(_files(direct))
-        try:
+        build, files = stack.enter_context(_files(direct))
+        with _failing_as(options.solver):
             solver = Solver.from_name(
                 options.solver, model, "direct" if direct else "lp", settings, **build
             )
-            began, cpu_began = perf_counter(), process_time()
-            result = solver.solve(**run)
-        except Exception as error:  # each solver raises its own kinds
-            raise SolverError(f"{options.solver} failed: {error}") from error
+        began, cpu_began = perf_counter(), process_time()
+        try:
+            with _failing_as(options.solver):
+                result = run(solver, incumbent, **files)
+        except KeyboardInterrupt as error:
+            interrupt, result = error, _interrupted(model, incumbent)
         seconds, cpu_seconds = perf_counter() - began, process_time() - cpu_began
-        facts = dialect.facts(result.solver_model)
-        solver.close()
+        facts = {"bound": incumbent.bound, "nodes": incumbent.nodes}
+        if interrupt is None:
+            facts = dialect.facts(result.solver_model)
+            solver.close()
     result.solver_model = None
 
+    report = _checked(model, result, facts, seconds, cpu_seconds)
+    if report.status == "interrupted":
+        # A solver that takes Ctrl-C for itself tells of it only by its status.
+        interrupt = interrupt or KeyboardInterrupt()
+        vars(interrupt)["report"] = report
+        raise interrupt
+    if report.status == "failed":  # as when CPLEX's free edition meets its size limit
+        complaint = complaints.getvalue().strip().partition("\n")[0]
+        return replace(report, message=complaint or report.message)
+    return report
+
+
+@contextmanager
+def _failing_as(solver: str) -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:  # each solver raises its own kinds
+        raise SolverError(f"{solver} failed: {error}") from error
+
+
+def _interrupted(model: linopy.Model, incumbent: Incumbent) -> Result:
+    status = Status.from_termination_condition("user_interrupt")
+    status.legacy_status = "interrupted"
+    if (best := incumbent.best) is None:
+        return Result(status, Solution())
+    values = np.pad(best.values, (0, model._xCounter - len(best.values)), constant_values=np.nan)
+    return Result(status, Solution(values, np.array([]), best.objective))
+
+
+def _checked(
+    model: linopy.Model, result: Result, facts: dict[str, float], seconds: float, cpu_seconds: float
+) -> Report:
     matrices = model.matrices
     values = _feasible_values(result, matrices)
     status = _status(result, values is not None)
@@ -101,9 +148,6 @@ def solve_model(model: linopy.Model, options: SolveOptions) -> Report:
         "constraints": len(matrices.clabels),
         "nonzeros": 0 if matrices.A is None else int(matrices.A.nnz),
     }
-    message = str(result.status.legacy_status)
-    if status == "failed":  # as when CPLEX's free edition meets its size limit
-        message = complaints.getvalue().strip().partition("\n")[0] or message
     effort: dict[str, Any] = {
         key: facts.get(key, np.nan) for key in ("nodes", "iterations", "ticks")
     }
@@ -117,7 +161,7 @@ def solve_model(model: linopy.Model, options: SolveOptions) -> Report:
             duals[: result.solution.dual.size] = result.solution.dual
     return Report(
         status,
-        message,
+        str(result.status.legacy_status),
         values,
         objective,
         bound,
@@ -134,7 +178,8 @@ def relaxation_bound(model: linopy.Model) -> float:
     """The optimum with every binary relaxed, before any solver's presolve of integers or cuts."""
     m = model.matrices
     low, high = np.where(m.sense == "<", -np.inf, m.b), np.where(m.sense == ">", np.inf, m.b)
-    relaxed = milp(m.c, bounds=Bounds(m.lb, m.ub), constraints=LinearConstraint(m.A, low, high))
+    bounds, rows = Bounds(m.lb, m.ub), LinearConstraint(m.A, low, high)
+    relaxed = interruptibly(lambda: milp(m.c, bounds=bounds, constraints=rows))
     return float(relaxed.fun) if relaxed.success else np.nan
 
 
@@ -150,6 +195,8 @@ def _settings(options: SolveOptions, dialect: Dialect) -> dict[str, Any]:
     settings = {name: wanted[key] for key, name in dialect.names.items() if key in wanted}
     if options.solver == "highs":
         settings["output_flag"] = options.solver_log
+    if options.solver == "scip" and not options.solver_log:
+        settings["display/verblevel"] = 0  # an interrupted solve outlives the redirected output
     return {**dialect.defaults, **settings, **options.solver_options}
 
 
@@ -203,6 +250,8 @@ def _status(result: Result, solved: bool) -> str:
     condition = result.status.termination_condition.value
     # The solver's own words come first: linopy calls CPLEX's empty time limit "infeasible".
     words = f"{result.status.legacy_status} {condition}".lower()
+    if condition == "user_interrupt":
+        return "interrupted"
     if "time" in words:
         return "time_limit"
     if "node" in words or condition == "terminated_by_limit":

@@ -1,8 +1,11 @@
 """Run, plan and run again: the jobs that the command line and Python share."""
 
+import shlex
 import warnings
 from collections.abc import Callable
 from inspect import isfunction
+from math import isfinite
+from pathlib import Path
 from time import monotonic
 from typing import Any
 
@@ -12,8 +15,8 @@ from drsim.controllers.loading import BUILTIN
 from drsim.controllers.resolve import ControllerSource, extension_settings, resolve_controller
 from drsim.core.errors import InputError, located
 from drsim.experiments.loop.closed_loop import ClosedLoop
-from drsim.experiments.records.destination import Destination
-from drsim.experiments.records.files import Folder, plain
+from drsim.experiments.records.destination import Destination, step_table
+from drsim.experiments.records.files import Folder, csv_bytes, plain, replacing
 from drsim.experiments.records.record import Record, load_record
 from drsim.forecasts.own import ForecasterSource, forecaster_name
 from drsim.planning.extensions import parse_extensions
@@ -105,9 +108,27 @@ def run_record(
 
 def _keep(record: Record, destination: Destination | None, error: BaseException) -> None:
     vars(error)["record"] = record
-    if destination:
-        path = destination.save(record)[0]
-        error.add_note(f"The first {record.summary['steps']} steps are in {path}.")
+    if record.kind == "plan":
+        objective, gap = (record.data.attrs[key] for key in ("objective", "gap"))
+        proof = f"a gap of {gap:.2%}" if isfinite(gap) else "no bound yet"
+        error.add_note(f"The best plan so far has an objective of {objective:.4f}, and {proof}.")
+    if destination is None:
+        return
+    is_interrupt = isinstance(error, KeyboardInterrupt)
+    path = _save_quickly(record, destination) if is_interrupt else destination.save(record)[0]
+    kept = "It is" if record.kind == "plan" else f"The first {record.summary['steps']} steps are"
+    error.add_note(f"{kept} in {path}.")
+    if is_interrupt:
+        error.add_note(f"For its figure: drsim report {shlex.quote(str(path))}")
+
+
+def _save_quickly(record: Record, destination: Destination) -> Path:
+    """Without the figure, which takes seconds that a scheduler may not grant."""
+    destination.checkpoint(record)
+    netcdf, table, _ = destination.paths
+    with replacing(table) as scratch:
+        scratch.write_bytes(csv_bytes(step_table(record.data)))
+    return netcdf
 
 
 def _saved(record: Record, destination: Destination | None) -> Record:
@@ -148,6 +169,9 @@ def plan(
         If no plan keeps the limits. The message names the device, limit or extension.
     SolverError
         If the solver ends without a plan.
+    KeyboardInterrupt
+        After Ctrl-C. If a plan had been found, the exception carries the best as `plan` and as a
+        `record`, which is in `out`.
     """
     return plan_record(scenario, options, out, overwrite).data
 
@@ -160,15 +184,25 @@ def plan_record(
     loaded = dated(load_scenario(scenario), check_seed(options.get("seed", 0)))
     problem = Problem(loaded, **options)
     destination = None if out is None else Destination(out, "plan", overwrite)
-    data = problem.solve()
-    summary = plain({"scenario": data.attrs["name"], "steps": data.sizes["time"], **data.attrs})
-    del summary["name"]
-    summary["notes"] = loaded.notes
     settings = {
         "options": {**problem.options.to_dict(keep_none=True), "seed": options.get("seed", 0)},
         **extension_settings(problem),
     }
-    return _saved(Record("plan", loaded, settings, data, summary), destination)
+
+    def record(data: xr.Dataset) -> Record:
+        summary = plain({"scenario": data.attrs["name"], "steps": data.sizes["time"], **data.attrs})
+        del summary["name"]
+        return Record("plan", loaded, settings, data, {**summary, "notes": loaded.notes})
+
+    try:
+        data = problem.solve()
+    except KeyboardInterrupt as interrupt:
+        if (best := vars(interrupt).get("plan")) is None:
+            interrupt.add_note("No plan had been found yet.")
+        else:
+            _keep(record(best), destination, interrupt)
+        raise
+    return _saved(record(data), destination)
 
 
 def rerun(

@@ -6,7 +6,9 @@ from time import perf_counter, process_time
 
 import numpy as np
 
+from drsim.core.arrays import Floats
 from drsim.core.errors import InputError
+from drsim.core.interrupts import interruptibly
 from drsim.milp.part import Formulation
 from drsim.planning.build import whole_run
 from drsim.planning.decomposition.costs import choose_last_modes
@@ -16,7 +18,7 @@ from drsim.planning.decomposition.split import NotDecomposableError, Split, TooM
 from drsim.planning.model import HomeModel, Instance
 from drsim.planning.options import PlanOptions
 from drsim.scenario.file import load_scenario
-from drsim.solvers.live import Effort
+from drsim.solvers.live import Effort, Outcome
 from drsim.solvers.report import Report
 
 STAGES = (
@@ -51,7 +53,7 @@ def split_of(instance: Instance, options: PlanOptions) -> Split | None:
 
 
 def decompose(instance: Instance, options: PlanOptions) -> Report | None:
-    """None if the model is for branch and bound."""
+    """None if the model is for branch and bound. An interrupt carries the `report` so far."""
     split = split_of(instance, options)
     if split is None or (not split.by_name and options.method == "auto"):
         return None
@@ -62,41 +64,62 @@ def decompose(instance: Instance, options: PlanOptions) -> Report | None:
     master.load(split)
     search = LevelSearch(master)
     # A small problem is quicker to branch on than to search widely.
-    search.run(STAGES[: 2 if split.steps <= 16 else None], options.gap, deadline_s)
+    stages = STAGES[: 2 if split.steps <= 16 else None]
 
-    cost, values = (search.best.cost, search.best.values) if search.best else (np.inf, None)
-    bound, enough = search.bound, search.enough(options.gap)
-    status = "optimal" if search.best else "infeasible"
-    if open_levels := [level for level, each in search.bounds.items() if each < enough]:
-        least, most = min(open_levels), max(open_levels)
-        master.relaxed.narrow(*split.connection.level_bounds(least, most))
-        outcome = master.relaxed.solve_integer(
-            np.flatnonzero(split.matrices.integer),
-            values if search.best and least <= search.best.level <= most else None,
-            mip_rel_gap=options.gap,
-            mip_abs_gap=1e-9,
-            mip_max_nodes=options.node_limit or 2**31 - 1,
-            time_limit=max(deadline_s - perf_counter(), 1e-9),
-            random_seed=options.solver_seed or 0,
-            objective_target=bound / (1 - np.sign(bound) * options.gap),
-        )
-        closed = [each for level, each in search.bounds.items() if level not in open_levels]
-        if outcome.values is not None and outcome.objective < cost:
-            cost, values = outcome.objective, outcome.values
-        bound = max(bound, min([outcome.bound, cost, *closed]))
-        status = (
-            "optimal" if values is not None and outcome.status == "infeasible" else outcome.status
+    def report(status: str, cost: float, values: Floats | None, bound: float) -> Report:
+        return Report(
+            status=status,
+            message=status.replace("_", " "),
+            values=None if values is None else split.solution(values),
+            objective=np.nan if values is None else cost,
+            bound=bound if np.isfinite(bound) else np.nan,
+            nodes=effort.nodes,
+            solve_seconds=perf_counter() - began,
+            cpu_seconds=process_time() - cpu_began,
+            size=split.matrices.size,
+            method="decomposition",
         )
 
-    return Report(
-        status=status,
-        message=status.replace("_", " "),
-        values=None if values is None else split.solution(values),
-        objective=np.nan if values is None else cost,
-        bound=bound if np.isfinite(bound) else np.nan,
-        nodes=effort.nodes,
-        solve_seconds=perf_counter() - began,
-        cpu_seconds=process_time() - cpu_began,
-        size=split.matrices.size,
-        method="decomposition",
+    open_levels: list[int] = []
+    try:
+        interruptibly(lambda: search.run(stages, options.gap, deadline_s))
+        enough = search.enough(options.gap)
+        outcome = Outcome("optimal" if search.best else "infeasible")
+        if open_levels := [level for level, each in search.bounds.items() if each < enough]:
+            outcome = _branch(master, search, open_levels, options, deadline_s)
+    except KeyboardInterrupt as interrupt:
+        outcome = vars(interrupt).pop("outcome", Outcome("interrupted"))
+        vars(interrupt)["report"] = report(*_best_of(search, open_levels, outcome))
+        raise
+    return report(*_best_of(search, open_levels, outcome))
+
+
+def _branch(
+    master: Master, search: LevelSearch, levels: list[int], options: PlanOptions, deadline_s: float
+) -> Outcome:
+    split, best, least, most = master.split, search.best, min(levels), max(levels)
+    master.relaxed.narrow(*split.connection.level_bounds(least, most))
+    return master.relaxed.solve_integer(
+        np.flatnonzero(split.matrices.integer),
+        best.values if best and least <= best.level <= most else None,
+        mip_rel_gap=options.gap,
+        mip_abs_gap=1e-9,
+        mip_max_nodes=options.node_limit or 2**31 - 1,
+        time_limit=max(deadline_s - perf_counter(), 1e-9),
+        random_seed=options.solver_seed or 0,
+        objective_target=search.bound / (1 - np.sign(search.bound) * options.gap),
     )
+
+
+def _best_of(
+    search: LevelSearch, branched: list[int], outcome: Outcome
+) -> tuple[str, float, Floats | None, float]:
+    """The status, cost, solution and bound of the search and of branching on these levels."""
+    bound, best = search.bound, search.best
+    cost, values = (best.cost, best.values) if best else (np.inf, None)
+    if outcome.values is not None and outcome.objective < cost:
+        cost, values = outcome.objective, outcome.values
+    closed = [each for level, each in search.bounds.items() if level not in branched]
+    bound = max(bound, min([outcome.bound, cost, *closed]))
+    status = "optimal" if values is not None and outcome.status == "infeasible" else outcome.status
+    return status, cost, values, bound
