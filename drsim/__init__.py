@@ -29,6 +29,7 @@ for _id, _single, _vector in (
     )
 
 if TYPE_CHECKING:
+    from drsim.controllers.comfort import ComfortSetting
     from drsim.controllers.mpc import MPC
     from drsim.controllers.protocol import Controller, Decision
     from drsim.controllers.replay import OpenLoopPlan
@@ -77,6 +78,7 @@ if TYPE_CHECKING:
     from drsim.signals.reading import read
 
 _HOMES = {
+    "controllers.comfort": ["ComfortSetting"],
     "controllers.mpc": ["MPC"],
     "controllers.stochastic": ["StochasticMPC"],
     "controllers.protocol": ["Controller", "Decision"],
@@ -129,6 +131,7 @@ __all__ = [
     "Battery",
     "Car",
     "Charge",
+    "ComfortSetting",
     "Context",
     "Controller",
     "ControllerError",

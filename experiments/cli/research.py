@@ -3,7 +3,7 @@
 import re
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -81,6 +81,13 @@ def compare(
     seeds: Annotated[
         int | None, typer.Option(help="Seeds 0 to N-1.", metavar="N", min=1, max=10**6)
     ] = None,
+    frontier: Annotated[
+        bool, typer.Option("--frontier", help="Sweep comfort, and compare at equal discomfort.")
+    ] = False,
+    sweep: Annotated[
+        list[str] | None,
+        text("A frontier's values, as mpc=0,2,5; or every margin, as 0,2,5. May repeat.", "VALUES"),
+    ] = None,
     bound: Annotated[bool, typer.Option(help="Prove the perfect-foresight bound.")] = True,
     time_limit: Annotated[
         float | None, text("Seconds for each bound; 60 by default.", "SECONDS")
@@ -107,6 +114,7 @@ def compare(
         findings = studies.compare(
             loaded,
             seeds=seed or range(seeds or 1),
+            frontier=_sweeps(sweep) if sweep else frontier,
             bound=bound,
             out=out,
             progress=progress,
@@ -119,6 +127,26 @@ def compare(
         )
     _show(findings, json)
     _check_cases(findings)
+
+
+def _sweeps(texts: list[str]) -> dict[str, list[Any]]:
+    """Values are TOML. A label may hold "=" too, so it ends at the last one outside brackets."""
+    from drsim.experiments.studies.frontier import MARGIN
+
+    found: dict[str, list[Any]] = {}
+    for typed in texts:
+        outside = re.sub(r"\{[^{}]*\}", lambda table: " " * len(table[0]), typed)
+        cut = outside.rfind("=")
+        label, listing = typed[: max(cut, 0)].strip() or MARGIN, typed[cut + 1 :].strip()
+        values = assignments([f"values=[{listing}]"])["values"]
+        if isinstance(values, str):
+            problem = "write it as mpc=0,2,5 or as mpc={tank=0},{tank=5}, without units"
+            raise InputError(problem, ("--sweep",), typed)
+        if label in found:
+            raise InputError(f"gives values for {label} again; keep one", ("--sweep",), typed)
+        # One pair of brackets around them all is the list itself.
+        found[label] = values[0] if len(values) == 1 and isinstance(values[0], list) else values
+    return found
 
 
 def study(

@@ -15,6 +15,12 @@ import pandas as pd
 _MONEY = {
     "objective": "Objective",
     "total_cost": "Objective with penalties",
+    "cost": "Cost",
+    "mean_difference": "Difference in cost",
+    "difference_low": "95 % interval from",
+    "difference_high": "95 % interval to",
+    "least_difference": "Least difference in the overlap",
+    "greatest_difference": "Greatest difference in the overlap",
     "bill": "Bill",
     "fixed_cost": "Fixed charge",
     "peak_cost": "Peak charge",

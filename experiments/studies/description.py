@@ -91,6 +91,10 @@ class Study(Settings):
                 factors[".".join(path) if name in factors else name] = _levels(path, values)
         return factors
 
+    def heading(self) -> dict[str, Any]:
+        """What its folder says of the whole study."""
+        return {"name": self.name, "analysis": self.analysis, "factors": list(self.levels())}
+
     def cases(self) -> Iterator[Case]:
         """Every combination that is not excluded. The last factor varies fastest."""
         levels = self.levels()
@@ -143,13 +147,13 @@ def _merged(*layers: Mapping[str, Any]) -> Settings:
     for layer in layers:
         for key, value in layer.items():
             if key in _TABLES and isinstance(value, Mapping):
-                merged[key] |= {_dotted(path): item for path, item in leaves(value).items()}
+                merged[key] |= {dotted(path): item for path, item in leaves(value).items()}
             else:
                 merged[key] = value
     return Settings(**merged)
 
 
-def _dotted(path: tuple[str, ...]) -> str:
+def dotted(path: tuple[str, ...]) -> str:
     return ".".join(
         part if part.isidentifier() and part.isascii() else to_json(part) for part in path
     )

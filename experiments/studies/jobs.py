@@ -13,6 +13,7 @@ from drsim.experiments.reports.analyses.study import study_findings
 from drsim.experiments.reports.findings import Findings
 from drsim.experiments.reports.folder import report
 from drsim.experiments.studies.description import Study, StudySource, load_study
+from drsim.experiments.studies.frontier import Sweeps, chosen_values, frontier_study
 from drsim.experiments.studies.runner import Placement, sweep
 from drsim.scenario.file import ScenarioSource, load_scenario
 
@@ -63,6 +64,7 @@ def compare(
     ),
     *,
     seeds: Iterable[int] = (0,),
+    frontier: Sweeps = False,
     bound: bool = True,
     time_limit_s: float = 60,
     out: Folder | None = None,
@@ -80,6 +82,10 @@ def compare(
         Each as `run` takes it, such as "mpc,horizon=6h". In a dict, the keys are their labels.
     seeds
         Seeds of the runs. Differences are paired by seed.
+    frontier
+        If true, sweep each controller's comfort setting, add a tuned "setpoint", and compare
+        costs at equal discomfort. A list gives the margins to sweep [K], and a dict gives the
+        values by controller, as `{"mpc": [0, 2, 5]}`.
     bound
         Whether to prove a lower bound on the MILP's objective under perfect foresight.
     time_limit_s
@@ -96,7 +102,8 @@ def compare(
     Findings
         Its table "controllers" has the means over seeds. With several seeds, "differences" gives
         Student's 95 % intervals for the differences from the first controller. "flexibility" has
-        the energy shifted, the peak cut and the like, also against the first.
+        the energy shifted, the peak cut and the like, also against the first. A frontier has
+        the tables "equal_discomfort" and "frontier" instead.
     """
     placement = Placement(workers=workers, scheduler=scheduler)
     sources: Sequence[Any] = scenario if isinstance(scenario, list | tuple) else [scenario]
@@ -109,6 +116,9 @@ def compare(
         raise InputError("is empty; name at least one", ("controllers",))
     for each in controllers.values():
         resolve_controller(each, {})
+    values = None
+    if frontier is not False and frontier is not None:
+        controllers, values = chosen_values(controllers, frontier)
     levels: list[dict[str, Any]] = [{"name": n, "controller": c} for n, c in controllers.items()]
     if bound:
         options = {**_BOUND_OPTIONS, "time_limit_s": time_limit_s}
@@ -122,6 +132,10 @@ def compare(
     }
     name = f"Controllers on {', '.join(scenario_names)}"
     described = Study(name=name, analysis="controllers", factors=factors)
+    if values is not None:
+        if out is not None:
+            writable_folder(out)  # before tuning, which can take minutes
+        described = frontier_study(described, controllers, values)
     return _findings(described, out, placement, progress)
 
 

@@ -31,12 +31,7 @@ def sweep(
 ) -> Path:
     """Run what is missing, and return the manifest. It never holds all the cases in memory."""
     store, preparer = Store(folder), Preparer(study)
-    heading = {
-        "name": study.name,
-        "analysis": study.analysis,
-        "factors": list(study.levels()),
-        "versions": installed_versions(),
-    }
+    heading = {**study.heading(), "versions": installed_versions()}
     store.declare(heading, _entries(study, preparer))
 
     def keys() -> Iterator[str | None]:

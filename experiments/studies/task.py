@@ -106,7 +106,7 @@ class Task:
             "step_seconds": self.scenario.timeline.step_s,
             "seed": self.seed,
             "currency": self.scenario.tariff.currency,
-            "varies": bool(self.scenario.variation),
+            "varies": _depends_on_seed(self.scenario),
             "scenario_id": self.scenario_digest,
             "problem_id": digest([household, others]),
             **(method if self.solves else {}),
@@ -157,6 +157,11 @@ class Preparer:
             contents = [hashlib.sha256(array.tobytes()).hexdigest() for array in arrays.values()]
             self._scenarios[recipe] = scenario, digest([values, contents, *_own_code(scenario)], 24)
         return self._scenarios[recipe]
+
+
+def _depends_on_seed(scenario: Scenario) -> bool:
+    is_noisy = scenario.sensors.temperature_sd_k or scenario.forecast.is_random
+    return bool(scenario.variation or scenario.latest_start or is_noisy)
 
 
 def _as_text(value: Any) -> Any:

@@ -80,7 +80,8 @@ def tuned(scenario: Scenario, seeds: Sequence[int]) -> Setpoints:
                 grid_c = np.append(grid_c if is_dense else [], own[direction] + spacing_k * steps)
             # Nearest first, so that a setpoint which makes no difference stays where it is.
             in_turn = sorted([own[direction], *grid_c], key=lambda c: abs(c - own[direction]))
-            moved = (allowed_setpoints_c(load, {**own, direction: c}) for c in in_turn)
+            apart_c = (c for c in in_turn if direction * (own.get(-direction, c) - c) >= 0)
+            moved = (allowed_setpoints_c(load, {**own, direction: c}) for c in apart_c)
             tried = {repr(each): each for each in ({**best, name: one} for one in moved)}
             if new := [key for key in tried if key not in costs]:
                 totals = [run.total_costs([tried[key] for key in new]) for run in runs]

@@ -25,6 +25,7 @@ class Analysis(NamedTuple):
     charts: dict[str, Chart]
     clauses: list[str]
     drawn: pd.DataFrame
+    notes: Sequence[str] = ()
 
 
 def text_in(rows: pd.DataFrame, key: str) -> pd.Series:

@@ -56,7 +56,7 @@ def comparison_clauses(runs: pd.DataFrame) -> list[str]:
     runs["controller"] = "'" + runs["controller"] + "'"
     first, controllers = runs["controller"].iloc[0], runs["controller"].nunique()
     if controllers == 1:
-        return [_alone(runs), *_faults(runs, [first])]
+        return [_alone(runs), *fault_clauses(runs, [first])]
     by_scenario = [
         pairs for _, part in runs.groupby("scenario", sort=False) if (pairs := _pairs(part, first))
     ]
@@ -70,7 +70,7 @@ def comparison_clauses(runs: pd.DataFrame) -> list[str]:
         lead = _objectives(chosen[0], currency_of(runs))
         rest = _others(chosen[0], by_scenario[0], controllers - 2)
         clauses = [f"{lead}, {_shortfalls(chosen[0])}", rest]
-    return [*clauses, *_faults(runs, [name, first])]
+    return [*clauses, *fault_clauses(runs, [name, first])]
 
 
 def _pairs(runs: pd.DataFrame, first: str) -> list[_Pair]:
@@ -191,7 +191,7 @@ def _across_scenarios(pairs: list[_Pair]) -> str:
     )
 
 
-def _faults(runs: pd.DataFrame, names: list[str]) -> list[str]:
+def fault_clauses(runs: pd.DataFrame, names: list[str]) -> list[str]:
     totals = runs.groupby("controller")[list(_FAULTS)].sum()
     return [
         f"{name} {words} in {counted(totals.loc[name, key], 'decision')}"

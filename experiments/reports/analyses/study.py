@@ -12,6 +12,7 @@ from drsim.experiments.reports.analyses.cases import MAX_SHOWN_CASES, analyse_ca
 from drsim.experiments.reports.analyses.closed_loop import analyse_closed_loop
 from drsim.experiments.reports.analyses.controllers import analyse_controllers, with_bounds
 from drsim.experiments.reports.analyses.formulations import analyse_formulations
+from drsim.experiments.reports.analyses.frontier import analyse_frontiers
 from drsim.experiments.reports.analyses.series import NO_SERIES, series_chart
 from drsim.experiments.reports.findings import Findings
 from drsim.experiments.reports.quantities import currency_of
@@ -27,17 +28,19 @@ def study_findings(manifest: Path) -> Findings:
     done, failed = (rows[rows["outcome"] == outcome] for outcome in ("done", "failed"))
     counts = {"cases": len(rows), "done": len(done), "failed": len(failed)}
     notes, extra = [_coverage(counts, heading["versions"])], {}
-    tables, charts, clauses, drawn = Analysis({}, {}, ["No case has a result"], done)
+    tables, charts, clauses, drawn, _ = Analysis({}, {}, ["No case has a result"], done)
     series = None
 
     if len(done):
         store = Store(manifest.parent)
-        tables, charts, clauses, drawn = _analyse(heading, rows, store)
+        tables, charts, clauses, drawn, own_notes = _analyse(heading, rows, store)
         if series := series_chart(drawn, store):
-            charts = {"series": series, **charts}
+            # A frontier is its report's finding, so it stays on top.
+            leading = {name: chart for name, chart in charts.items() if name == "frontier"}
+            charts = {**leading, "series": series, **charts}
         if "controllers" in tables:
             extra = _comparison(done, cases)
-        notes.append(f"Money is in {currency_of(done)}.")
+        notes += [f"Money is in {currency_of(done)}.", *own_notes]
         if done["seed"].nunique() > 1 and not np.any(done.get("varies", True)):
             notes.append(
                 "No scenario has a [variation], so seeds differ only for random controllers."
@@ -65,6 +68,8 @@ def study_findings(manifest: Path) -> Findings:
 def _analyse(heading: dict[str, Any], rows: pd.DataFrame, store: Store) -> Analysis:
     analysis, factors = heading["analysis"], heading["factors"]
     done = rows[rows["outcome"] == "done"]
+    if analysis == "frontier":
+        return analyse_frontiers(rows, heading)
     if analysis == "formulations" and done["job"].eq("plan").any():
         return analyse_formulations(done, factors)
     loops = done[done["job"] != "plan"]

@@ -30,7 +30,7 @@ def setpoint_action(
     if isinstance(control, Setpoint):
         if load.reversible:
             return np.clip(temperature_c, setpoints_c[HEATING], setpoints_c[COOLING])
-        return actions + np.asarray(*setpoints_c.values())
+        return actions + np.asarray(setpoints_c[load.direction_of(0)])
     if isinstance(control, OnOff):
         for direction, setpoint_c in setpoints_c.items():
             is_short = direction * (np.asarray(setpoint_c) - temperature_c) > 0
