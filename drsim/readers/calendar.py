@@ -33,7 +33,8 @@ def midnights_s(
     fitting = [each for each in orders if not np.isnan(readings[each]).any()]
     if not fitting:
         nearest = min(readings.values(), key=lambda days: np.isnan(days).sum())
-        raise refusal(int(np.isnan(nearest).argmax()), "is not a date; mend it, or set date_order")
+        mend = "mend it, or leave out date_order" if order else "mend it"
+        raise refusal(int(np.isnan(nearest).argmax()), f"is not a date; {mend}")
     # Nobody writes the month first with points.
     if open_dates and "." in dates[open_dates[0]] and "dmy" in fitting:
         fitting = ["dmy"]

@@ -10,11 +10,12 @@ import pandas as pd
 
 from drsim.core.arrays import Floats
 from drsim.core.errors import InputError
-from drsim.core.timeline import HOUR_S
+from drsim.core.timeline import DAY_S, HOUR_S
 from drsim.core.zones import clock_named
 from drsim.readers.source import Note
 from drsim.readers.time_fields import has_word, words
 
+_ZONE_KEYS = "time ?zone|time standard|zeitzone|tz"
 _SEASONAL = {
     ("cet", "cest"): ("Europe/Brussels", 1),
     ("mez", "mesz"): ("Europe/Berlin", 1),
@@ -25,17 +26,18 @@ _SEASONAL = {
 
 def stated_zones(heading: str, metadata: Mapping[str, str]) -> list[tzinfo]:
     """What a file says of its clock. "CET" alone may or may not have summer time."""
-    if (offset := metadata.get("utc_offset_seconds", "")).lstrip("-").isdecimal():
-        return [timezone(timedelta(seconds=int(offset)))]
-    titled = [
-        v for key, v in metadata.items() if re.fullmatch("time ?zone|zeitzone|tz", words(key))
-    ]
+    by_words = {words(key): text for key, text in metadata.items()}
+    offset = re.fullmatch(r"(-?\d{1,5})([.,]0*)?", by_words.get("utc offset seconds", ""))
+    if offset and abs(int(offset[1])) < DAY_S:
+        return [timezone(timedelta(seconds=int(offset[1])))]
+    titled = [text for key, text in by_words.items() if re.fullmatch(_ZONE_KEYS, key)]
     for text in (heading, *titled):
         if has_word(text, "gmt") and has_word(text, "bst"):
             return [ZoneInfo("Europe/London")]
-        names = re.findall(r"[A-Z][a-z]+/[A-Z]\w+|(?:UTC|GMT) ?[-+]\d\d?(?::?\d\d)?", text)
-        if text is not heading and re.fullmatch(r"[-+]?\d\d?", text):
-            names = [f"UTC{int(text):+}"]
+        names = re.findall(r"[A-Z][a-z]+/[A-Z]\w+|(?i:UTC|GMT) ?[-+]\d\d?(?::?\d\d)?", text)
+        if text is not heading and re.fullmatch(r"[-+]?\d\d?([.,]\d+)?", text):
+            hours, minutes = divmod(round(60 * abs(float(text.replace(",", ".")))), 60)
+            names = [f"UTC{'-' if text[0] == '-' else '+'}{hours}:{minutes:02}"]
         for name in names:
             try:
                 return [clock_named(name)]
@@ -95,6 +97,14 @@ def _in_order(clock_s: Floats, zone: tzinfo) -> tuple[Floats, list[Note]]:
                 )
             )
     return stamps_s, notes
+
+
+def are_ends_at_clock_change(clock_s: Floats, zone: tzinfo, step_s: float) -> bool:
+    """Whether it has the reading at which summer time begins, and not the one that it jumps to."""
+    clock_s = np.unique(clock_s)
+    before_jump = clock_s[:-1][np.diff(clock_s) == HOUR_S + step_s]
+    skipped = before_jump[np.isnan(instants_s(before_jump, zone, True))]
+    return bool(skipped.size) and not np.isnan(instants_s(skipped - step_s, zone, True)).any()
 
 
 def irregularities(stamps_s: Floats) -> int:

@@ -1,6 +1,5 @@
 """Delimited text, which is what a text file of no other format is taken for."""
 
-from drsim.core.errors import InputError
 from drsim.readers.files import DataFile, Format
 from drsim.readers.grid import text_grids
 from drsim.readers.source import FileKeys, Source
@@ -15,15 +14,3 @@ class DelimitedText(Format):
 
     def open(self, file: DataFile, keys: FileKeys) -> Source:
         return open_table(text_grids(file.text), keys)
-
-
-class Markup(Format):
-    """Refused, so that stamps and numbers in it are not mistaken for a table."""
-
-    name = "unknown markup"
-
-    def recognises(self, file: DataFile) -> bool:
-        return file.text[:1000].lstrip().startswith(("{", "[{", "<"))
-
-    def open(self, file: DataFile, keys: FileKeys) -> Source:
-        raise InputError("holds JSON, XML or a web page; download the data as CSV or xlsx")

@@ -11,11 +11,12 @@ from typing import ClassVar
 
 from drsim.core.errors import InputError
 from drsim.core.user_code import account
-from drsim.readers.source import FileKeys, Source
-from drsim.readers.text import NOT_TEXT, as_text, read_bytes
+from drsim.readers.limits import MAX_FILE_MB
+from drsim.readers.source import FileKeys, Note, Source
+from drsim.readers.text import NOT_TEXT, as_text, read_bytes, without_padding
 
-MAX_FILE_MB = 256
 ENTRY_POINTS = "drsim.formats"
+_CHOOSE_DATA = ("member", "sheet", "table", "where", "start", "interval")
 
 
 @dataclass
@@ -24,6 +25,9 @@ class DataFile:
 
     name: str
     data: bytes = field(repr=False)
+    # The number of archives around it, and the path that its own members would have.
+    depth: int = 0
+    folder: str = ""
 
     @property
     def is_text(self) -> bool:
@@ -36,7 +40,7 @@ class DataFile:
 
     @cached_property
     def _decoded(self) -> str | None:
-        return as_text(self.data)
+        return as_text(without_padding(self.data))
 
 
 class Format(ABC):
@@ -73,9 +77,17 @@ def opened(path: Path, keys: FileKeys) -> Iterator[Source]:
     try:
         source = open_source(file, keys)
         del file  # or a large text would be held twice while it is read
+        source.remarks += tuple(_unused(source, keys))
         yield source
     except InputError as error:
         raise InputError(f"{path.name}: {error}") from None
+
+
+def _unused(source: Source, keys: FileKeys) -> Iterator[Note]:
+    for key in FileKeys.model_fields:
+        if getattr(keys, key) and key not in source.used_keys:
+            text = f"{key} is not used for this kind of file; leave it out"
+            yield Note(text, doubt=key in _CHOOSE_DATA)
 
 
 @cache

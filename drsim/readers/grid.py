@@ -3,7 +3,7 @@
 import csv
 import re
 import unicodedata
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from datetime import datetime, time, timedelta
 from functools import partial
@@ -18,6 +18,7 @@ CELLS = "cells"
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", SPACES: "spaces"}
 _CHUNK = 1 << 20
 _INVISIBLE = re.compile("[\u200b-\u200f\u2060\u00ad]")
+_AS_FORMULA = re.compile(r'(?m)(?:^|(?<=[,;\t]))=(?="[^"\n]*"(?:[,;\t]|$))')
 
 # A line's number and its cells, without the empty ones at its end. Blank lines are left out.
 Row = tuple[int, list[str]]
@@ -32,12 +33,16 @@ class Grid:
     # Where the rows come from, for a note, as "text split at commas".
     origin: str
     sheet: str | None = None
+    # What a message calls a row.
+    row_name: str = "line"
 
 
 def text_grids(text: str) -> list[Grid]:
     """One for each separator that the text might use, the least ambiguous first."""
     if not text.isascii():
-        text = _INVISIBLE.sub("", unicodedata.normalize("NFKC", text.replace("º", "°")))
+        text = _plain(text)
+    if '="' in text:  # how exporters keep a spreadsheet from changing a cell
+        text = _AS_FORMULA.sub("", text)
     used = [mark for mark in _SEPARATORS if mark in text[:_CHUNK] or mark == SPACES]
     return [
         Grid(partial(_text_rows, text, mark), mark, f"text split at {_SEPARATORS[mark]}")
@@ -72,6 +77,12 @@ def _text_rows(text: str, separator: str) -> Iterator[Row]:
         raise InputError(f"line {line}: a field does not end; close its quotes") from None
 
 
+def numbered(rows: Iterable[Iterable[object]]) -> Iterator[Row]:
+    for line, values in enumerate(rows, 1):
+        if cells := trimmed([cell_text(value) for value in values]):
+            yield line, cells
+
+
 def trimmed(cells: list[str]) -> list[str]:
     while cells and not cells[-1]:
         cells.pop()
@@ -79,6 +90,8 @@ def trimmed(cells: list[str]) -> list[str]:
 
 
 def cell_text(value: Any) -> str:
+    if type(value) is str and value.isascii():
+        return " ".join(value.split())
     if isinstance(value, datetime):
         # A spreadsheet keeps days as floats, so 13:00 may come back as 12:59:59.997.
         return (value + timedelta(seconds=0.5)).replace(microsecond=0).isoformat(" ")
@@ -88,4 +101,8 @@ def cell_text(value: Any) -> str:
         return format_clock(round(value.total_seconds()))
     if isinstance(value, float) and value.is_integer():
         value = int(value)
-    return "" if value is None else " ".join(unicodedata.normalize("NFKC", str(value)).split())
+    return "" if value is None else " ".join(_plain(str(value)).split())
+
+
+def _plain(text: str) -> str:
+    return _INVISIBLE.sub("", unicodedata.normalize("NFKC", text.replace("º", "°")))

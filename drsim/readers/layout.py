@@ -1,7 +1,8 @@
 """Finding the table in a file: its first row, its headings, and what stands above it."""
 
+import dataclasses
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby, islice, pairwise, zip_longest
 
@@ -14,6 +15,8 @@ from drsim.readers.time_fields import TimeFields, is_clock, time_candidates
 
 SAMPLE_ROWS = 1000
 _SURE_RUN = 5
+# As "01/31 13:00" or "2024-01": its rows are data, though `start` must place them.
+_PART_OF_A_TIME = r"\d[\d/ -]*[/-][\d :]*\d"
 _MIN_WIDE_PERIODS = 23
 
 
@@ -27,18 +30,39 @@ class Layout:
     above: list[list[str]]
     sample: list[list[str]]
     times: list[TimeFields]
+    # What the file says elsewhere than above this table, by folded key.
+    stated: Mapping[str, str] = dataclasses.field(default_factory=dict)
+    # The fields that the format itself knows to hold no measurements.
+    labels: Sequence[int] = ()
 
     @property
     def metadata(self) -> dict[str, str]:
         """From "key: value", from "key,value", and from a row of keys over a row of values."""
         found: dict[str, str] = {}
         for keys, values in pairwise(self.above):
-            if len(keys) == len(values) > 2:
-                found |= dict(zip(keys, values, strict=True))
+            # The last values may be empty, but a key is not a number.
+            if len(keys) >= len(values) > 2 and (len(keys) == len(values) or _are_words(keys)):
+                found |= dict(zip(keys, values, strict=False))
         for cells in self.above:
             key, *rest = cells if len(cells) == 2 else re.split("[:=]", " ".join(cells), maxsplit=1)
             found |= {key: rest[0]} if rest else {}
-        return {fold(key.strip("#: ")): value.strip() for key, value in found.items()}
+        own = {fold(key.strip("#: ")): value.strip() for key, value in found.items()}
+        return {**self.stated, **own}
+
+
+def known_layout(
+    grid: Grid, headings: list[str], stated: Mapping[str, str], labels: Sequence[int] = ()
+) -> Layout:
+    """For a format that keeps its headings apart from its rows."""
+    rows = islice(grid.rows(), SAMPLE_ROWS)
+    sample = [cells + [""] * (len(headings) - len(cells)) for _, cells in rows]
+    if not sample:
+        raise InputError("found no rows of numbers; check the file")
+    return Layout(grid, 0, headings, [], sample, time_candidates(headings, sample), stated, labels)
+
+
+def _are_words(cells: list[str]) -> bool:
+    return not any(is_number(cell) or parse_stamp(cell) for cell in cells)
 
 
 def find_layout(grid: Grid, stamped: bool = True) -> Layout | None:
@@ -64,19 +88,21 @@ def find_layout(grid: Grid, stamped: bool = True) -> Layout | None:
 def _runs(rows: list[Row]) -> Iterator[tuple[int, int]]:
     """Stretches of rows that hold data rather than words."""
     position = 0
-    for is_data, run in groupby(_holds_data(cells) for _, cells in rows):
+    for is_data, run in groupby(holds_data(cells) for _, cells in rows):
         length = len(list(run))
         if is_data:
             yield position, position + length
         position += length
 
 
-def _holds_data(cells: list[str]) -> bool:
+def holds_data(cells: list[str]) -> bool:
     stamps = sum(bool(parse_stamp(cell)) for cell in cells)
     if cells[0].startswith("#") or (not stamps and _periods(cells)):
         return False
     numbers = sum(is_number(cell) or is_clock(cell) for cell in cells)
     filled = sum(not is_missing(cell) for cell in cells)
+    if len(cells) > 1 and not stamps and re.fullmatch(_PART_OF_A_TIME, cells[0]):
+        filled -= 1
     return bool(
         (stamps and (numbers or parse_stamp(cells[0]) or len(cells) > 2)) or 2 * numbers > filled
     )
@@ -108,11 +134,11 @@ def _headings(before: list[Row], width: int, separator: str) -> tuple[list[str],
         enough = max(width, 2) if rows else min(width, 2)
         if (
             len(cells) < enough
-            or _holds_data(cells)
+            or holds_data(cells)
             or (rows and (line < rows[0][0] - 1 or len(rows) == 3))
         ):
             break
-        if rows and any(is_number(cell) or parse_stamp(cell) for cell in cells):
+        if rows and not _are_words(cells):
             break
         rows.insert(0, (line, cells))
         used += 1
@@ -163,4 +189,5 @@ def one_value_a_row(layout: Layout) -> Layout:
     if not (sample := [cells for _, cells in islice(rows(), SAMPLE_ROWS)]):
         raise InputError("its periods hold no values; check the file")
     grid = replace(layout.grid, rows=rows)
-    return Layout(grid, 0, headings, layout.above, sample, time_candidates(headings, sample))
+    times = time_candidates(headings, sample)
+    return Layout(grid, 0, headings, layout.above, sample, times, layout.stated)

@@ -32,6 +32,8 @@ class OmieFormat(Format):
 class Omie(Source):
     """A report has one series a row. A marginalpdbc file has year;month;day;period;PT;ES."""
 
+    used_keys = frozenset({"overlap", "decimal"})
+
     def __init__(self, grid: Grid, keys: FileKeys) -> None:
         self._keys, self.metadata = keys, {}
         # By heading: each value's line, date, period and text.

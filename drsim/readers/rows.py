@@ -1,10 +1,10 @@
 """Formats that only split a file into cells, and leave the rest to the general reader."""
 
 from abc import abstractmethod
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 
 from drsim.readers.files import DataFile, Format
-from drsim.readers.grid import CELLS, Grid, Row, cell_text, trimmed
+from drsim.readers.grid import CELLS, Grid, numbered
 from drsim.readers.source import FileKeys, Source
 from drsim.readers.table import open_table
 
@@ -20,9 +20,4 @@ class RowFormat(Format):
         """
 
     def open(self, file: DataFile, keys: FileKeys) -> Source:
-        def numbered() -> Iterator[Row]:
-            for line, values in enumerate(self.rows(file), 1):
-                if cells := trimmed([cell_text(value) for value in values]):
-                    yield line, cells
-
-        return open_table([Grid(numbered, CELLS, self.name)], keys)
+        return open_table([Grid(lambda: numbered(self.rows(file)), CELLS, self.name)], keys)

@@ -26,7 +26,7 @@ def read_sessions(
     if (blank := np.isnan(first.values)).any():
         when = arrivals[int(blank.argmax())]
         raise InputError(f"{path.name}: the stay from {when:%Y-%m-%d %H:%M} has no energy; add it")
-    written = f"{first.heading} {first.unit_text}".strip()
+    written = first.written
     unit = unit_of(written, "kW")
     if unit and not unit.per_interval:
         raise InputError(f"{path.name}: {written!r} is a power; set energy_column to one in kWh")

@@ -1,30 +1,52 @@
-"""What every reader is told about a file, and what it gives back."""
+"""What every reader is told about a file, and how a column of it is chosen."""
 
 import re
 import unicodedata
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, field
+from collections import Counter
+from collections.abc import Sequence
 from datetime import date, datetime
-from typing import Annotated, Literal, NamedTuple
+from functools import lru_cache
+from typing import Annotated, Literal
 
-from pydantic import BeforeValidator
+from pydantic import BeforeValidator, Field, PlainValidator
 
-from drsim.core.arrays import Floats
 from drsim.core.errors import InputError
-from drsim.core.spec import Duration, FrozenDict, Spec
+from drsim.core.spec import Count, Duration, FrozenDict, Spec
 from drsim.core.zones import ClockName
+from drsim.readers.column import Note as Note
+from drsim.readers.column import Reading as Reading
+from drsim.readers.column import Stamps as Stamps
+from drsim.readers.joining import join
+
+_LISTED = 30
+
+
+def _one_or_more(value: object) -> str | tuple[str, ...]:
+    names = value if isinstance(value, list | tuple) else [value]
+    if not names or any(type(name) is not int and not isinstance(name, str) for name in names):
+        raise InputError("must be a text or a whole number, or a list of them", value=value)
+    return str(names[0]) if len(names) == 1 else tuple(map(str, names))
+
 
 # A heading, or its position counted from 1.
 ColumnName = Annotated[str, BeforeValidator(lambda name: str(name) if type(name) is int else name)]
-Stamps = Literal["start", "end", "changes"]
+Names = Annotated[str | tuple[str, ...], PlainValidator(_one_or_more)]
+
+
+def as_tuple(names: str | Sequence[str]) -> tuple[str, ...]:
+    return (names,) if isinstance(names, str) else tuple(names)
 
 
 class FileKeys(Spec):
     """What a user may say about a file where it does not speak for itself."""
 
+    member: str | None = None
     sheet: str | None = None
+    table: Annotated[Count, Field(ge=1)] | None = None
     time_column: ColumnName | None = None
-    where: dict[str, ColumnName] = FrozenDict()
+    where: dict[str, Names] = FrozenDict()
+    overlap: Literal["refuse", "add"] | None = None
     timezone: ClockName | None = None
     stamps: Stamps | None = None
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
@@ -32,26 +54,8 @@ class FileKeys(Spec):
     start: datetime | date | str | None = None
     interval: Duration | None = None
 
-
-class Note(NamedTuple):
-    """How something was understood. A `doubt` is shown whenever the file is used."""
-
-    text: str
-    doubt: bool = False
-
-
-@dataclass
-class Reading:
-    """One column. Stamps are Unix seconds, and a missing value is NaN."""
-
-    heading: str
-    stamps_s: Floats
-    values: Floats
-    stamps: Stamps = "start"
-    ends_s: Floats | None = None
-    notes: list[Note] = field(default_factory=list)
-    # The unit where the file gives it apart from the heading.
-    unit_text: str = ""
+    def joined(self, parts: Sequence[tuple[str, Reading]]) -> Reading:
+        return join(parts, self.overlap == "add", getattr(self, "cumulative", None))
 
 
 class Source(ABC):
@@ -62,6 +66,10 @@ class Source(ABC):
     metadata: dict[str, str]
     # For a typical year, whose months may come from different years: its clock's UTC offset.
     typical_offset_s: float | None = None
+    # The keys that it has acted on. The user is told of any other that was given.
+    used_keys: frozenset[str] = frozenset(FileKeys.model_fields) - {"member", "sheet"}
+    # Notes on the whole file.
+    remarks: tuple[Note, ...] = ()
 
     @abstractmethod
     def read(self, position: int) -> Reading: ...
@@ -70,10 +78,19 @@ class Source(ABC):
         """The columns that look like measurements."""
         return list(self.headings)
 
-    def column(self, name: str | None) -> Reading:
-        return self.read(choose(self.headings, self.likely(), name, "column"))
+    def column(self, names: str | Sequence[str] | None, keys: FileKeys | None = None) -> Reading:
+        """Several names make one series."""
+        wanted = (None,) if names is None else as_tuple(names)
+        positions = [choose(self.headings, self.likely(), name, "column") for name in wanted]
+        if twice := [position for position, count in Counter(positions).items() if count > 1]:
+            raise InputError(f"column names {self.headings[twice[0]]!r} twice; name it once")
+        parts = [(self.headings[p] or f"column {p + 1}", self.read(p)) for p in positions]
+        reading = (keys or FileKeys()).joined(parts)
+        reading.notes = [*self.remarks, *reading.notes]
+        return reading
 
 
+@lru_cache(maxsize=10_000)
 def fold(text: str) -> str:
     """Without case, accents or spare spaces."""
     letters = unicodedata.normalize("NFKD", text.casefold())
@@ -93,6 +110,12 @@ def matching(headings: dict[int, str], name: str) -> list[int]:
     )
 
 
+def unique_name(headings: dict[int, str], position: int) -> str:
+    """A name that chooses this column: its heading, or else its number."""
+    text = headings[position]
+    return text if text and matching(headings, text) == [position] else str(position + 1)
+
+
 def choose(headings: dict[int, str], likely: list[int], name: str | None, key: str) -> int:
     matches = likely if name is None else matching(headings, name)
     if len(matches) > 1:
@@ -100,10 +123,17 @@ def choose(headings: dict[int, str], likely: list[int], name: str | None, key: s
     if len(matches) == 1:
         return matches[0]
     offered = matches or likely or list(headings)
-    listed = ", ".join(repr(headings[p]) if headings[p] else str(p + 1) for p in offered[:30])
+    listed = ", ".join(_offer(headings, position) for position in offered[:_LISTED])
+    if len(offered) > _LISTED:
+        listed += f" and {len(offered) - _LISTED:,} more"
     if name is not None:
         count = "several headings" if matches else "no heading"
         raise InputError(f"{key} = {name!r} matches {count}; choose from {listed}")
     if not matches:
-        raise InputError("no column holds numbers; check the file, or set column")
+        raise InputError("no column holds numbers; check the file")
     raise InputError(f"it has several columns; set {key} to one of {listed}")
+
+
+def _offer(headings: dict[int, str], position: int) -> str:
+    text, name = headings[position], unique_name(headings, position)
+    return repr(text) if name == text else f"{name} (headed {text!r})" if text else name

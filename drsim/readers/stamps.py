@@ -49,6 +49,7 @@ _ZONE = rf" ?\(?({'|'.join(sorted(_OFFSETS_H, key=len, reverse=True))})?"
 _ZONE += r" ?(?:([+-])(\d\d?)(?::?(\d\d))?)?\)?(?: ?\[[\w/+-]+\])?"
 _WEEKDAY = r"(?:[^\W\d_]{2,10}(?:-feira)?\.?,? ?)?"
 _MOMENT = re.compile(rf"{_WEEKDAY}(?:@[t ,:_]*(?:- |at |um )?)?(?:{_CLOCK})?(?:[ ,]*@)?{_ZONE}")
+_BRACKETED_RANGE = re.compile(r"[\[\](] ?(\d[\d:.h]* ?[-–] ?\d[\d:.h]*) ?[\[\])]")
 _RANGE_MARK = re.compile(r" ?(?:[-–—~/]|\bto\b|\bbis\b|\ba\b) ?")
 
 
@@ -81,6 +82,7 @@ def parse_stamp(text: str) -> Stamp | None:
 def parse_clocks(text: str) -> tuple[Moment, Moment | None] | None:
     """A time or a range of times, in which "@" stands for a date."""
     text = " ".join(text.lower().replace("−", "-").split())
+    text = _BRACKETED_RANGE.sub(r"\1", text)
     if whole := _moment(text):
         # "13:00-14:00" is a range, unless its like is the offset of an ISO stamp.
         is_offset = re.search(r"@t|:\d\d:\d\d([.,]\d+)? ?-|[a-z]|-\d{4}$", text)

@@ -1,13 +1,14 @@
 """The one place where a user's file becomes text."""
 
 import codecs
+import re
 import unicodedata
 from pathlib import Path
 
 from drsim.core.errors import InputError
 
 ZIP_MARK = b"PK\x03\x04"
-NOT_TEXT = "is not a text file; unpack it, or save it as text or xlsx"
+NOT_TEXT = "is not a text file; save it as CSV or xlsx"
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -36,16 +37,32 @@ def decode(data: bytes, path: Path) -> str:
 
 def as_text(data: bytes) -> str | None:
     """Unicode in any usual form, or else Windows-1252, with `\\n` for line ends. None if binary."""
-    if data.startswith(ZIP_MARK):
+    encoding = _encoding(data)
+    if data.startswith(ZIP_MARK) or (encoding == "utf-8" and b"\0" in data):
         return None
     try:
-        text = data.decode(_encoding(data))
+        text = data.decode(encoding)
     except UnicodeDecodeError:
         text = data.decode("cp1252", errors="replace")
     if "\0" in text:
         return None
     text = text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n")
     return unicodedata.normalize("NFC", text.rstrip("\x1a"))
+
+
+def without_padding(data: bytes) -> bytes:
+    """Loggers and fixed-width exports leave a few NULs in what is otherwise text."""
+    head = data[:4096].rstrip(b"\0")
+    is_text = head.count(0) < len(head) / 20 and not re.search(rb"[\x01-\x08\x0e-\x19]", head)
+    return data.replace(b"\0", b"") if is_text and _encoding(data) == "utf-8" else data
+
+
+def unfenced(text: str) -> str:
+    """Without the code fence or opening comments of a text that was copied from a page."""
+    text = text.strip()
+    if opening := re.match(r"(?:(?:```|//).*\s*)+", text):
+        text = text[opening.end() :].removesuffix("```").strip()
+    return text
 
 
 def _encoding(data: bytes) -> str:

@@ -3,15 +3,28 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Literal
 
+from drsim.core.timeline import DAY_S
 from drsim.readers.source import choose, fold
 from drsim.readers.stamps import parse_clocks, parse_stamp
 
-_ENDS = r"end|ends|ending|ended|to|until|bis|ende|fin|fim|fine|final|hasta|ate|tot|eind|he"
-_STARTS = r"start|starts|starting|begin|beginning|from|von|anfang|debut|inicio|desde|van"
-_TIMES = r"time|timestamp|date|datetime|datum|zeit|zeitstempel|data|fecha|epoch|unix|ts|dt|start"
+_WHEN = r"(?:time|date|datetime|zeit|zeitpunkt|datum|tijd|tid)"
+_ENDS = (
+    r"ends|ending|ended|to|until|till?|bis|fin|fim|fine|final|hasta|ate|tot|he|koniec|konec|validto"
+    rf"|(?:interval|intervall|period)?(?:ende?|einde?|stop|slutt?){_WHEN}?"
+)
+_STARTS = (
+    r"starts|starting|beginning|from|von|anfang|debut|inicio|inizio|desde|van|fra|validfrom"
+    rf"|(?:interval|intervall|period)?(?:start|beginn?){_WHEN}?"
+)
+_TIMES = r"time|timestamps?|date|datetime|datum|zeit|zeitstempel|data|fecha|epoch|unix|ts|dt|start"
+# Words that go with Unix time, but not with the small numbers of a spreadsheet's dates.
+_UNIX_TIMES = rf"{_TIMES}|{_STARTS}|{_ENDS}|t|x|at|index|millis|unixtime|utc|changed|updated"
+_BOOKKEEPING = r"created|updated|modified|published|publish|issued|received|inserted|reported"
 _COUNTS = r"hour|hours|hr|hh|h|he|hora|ora|heure|stunde|uur|period|periodo|periode|interval|hod"
+_COUNTS += r"|godzina|hodina|timme|tunti"
 _PARTS = {
     "year": r"year|yr|yyyy|jahr|ano|anno|annee|jaar",
     "month": r"month|mo|mm|monat|mes|mese|mois|maand",
@@ -32,26 +45,47 @@ class TimeFields:
     minute: int | None = None
     end: "TimeFields | None" = None
     heading: str = ""
+    # Where hours are counted from 1 and then their parts: that field, and the parts in an hour.
+    part: tuple[int, int] | None = None
+    # Which end of the ranges in another column these times are.
+    marks: Literal["start", "end"] | None = None
 
     @property
     def fields(self) -> set[int]:
         own = {*self.date, self.clock, self.minute, *(self.end.fields if self.end else ())}
+        own |= {self.part[0]} if self.part else set()
         return {field for field in own if field is not None}
 
     @property
     def says_end(self) -> bool:
         return has_word(self.heading, _ENDS) and not has_word(self.heading, _STARTS)
 
+    @property
+    def says_start(self) -> bool:
+        return has_word(self.heading, _STARTS) and not has_word(self.heading, _ENDS)
+
+    def period(self, cells: list[str]) -> int:
+        """The number of a "counted" row within its day."""
+        number = int(cells[self.clock or 0])
+        return (number - 1) * self.part[1] + int(cells[self.part[0]]) if self.part else number
+
     def text(self, cells: list[str]) -> str:
         """A row's stamp as one text. `cells` must reach every field."""
+        if self.clock is None and self.end is None and len(self.date) == 1:
+            return cells[self.date[0]]
         text = cells[self.date[0]] if self.date else ""
         if len(self.date) == 3:
             text = "-".join(cells[field] for field in self.date)
         if self.clock is not None and self.kind == "text":
             minute = "" if self.minute is None else f":{cells[self.minute]:0>2}"
-            text = f"{re.sub('[ T]00:00(:00)?$', '', text)} {cells[self.clock] or '?'}{minute}"
+            text = f"{_without_midnight(text)} {cells[self.clock] or '?'}{minute}"
         end = self.end.text(cells).strip() if self.end else ""
         return f"{text} - {end}" if end.strip("? ") else text
+
+
+@lru_cache(maxsize=1000)
+def _without_midnight(date: str) -> str:
+    return re.sub("[ T]00:00(:00)?$", "", date)
 
 
 def words(heading: str) -> str:
@@ -101,6 +135,8 @@ def time_candidates(headings: list[str], sample: Sample) -> list[TimeFields]:
         own = [
             clock for clock in clocks if clock < following and (position == 0 or clock > date[0])
         ]
+        if len(clocks) == len(dates):
+            own = [clocks[position]]
         if any(stamp.start.clock_s > 0 for stamp in stamps) or not (own or counts):
             candidates.append(whole)
             continue
@@ -110,8 +146,33 @@ def time_candidates(headings: list[str], sample: Sample) -> list[TimeFields]:
                 each = (
                     replace(each, minute=minutes[0]) if minutes else replace(each, kind="counted")
                 )
+                if each.kind == "counted" and len(counts) == 2:
+                    each = _with_parts(each, counts, columns)
             candidates.append(each)
-    return candidates
+    return [replace(each, marks=_marks(each, clocks, sample)) for each in candidates]
+
+
+def _with_parts(time: TimeFields, counts: list[int], columns: list[tuple[str, ...]]) -> TimeFields:
+    numbers = {f: {int(cell) for cell in columns[f] if cell.isdecimal()} for f in counts}
+    part, hour = sorted(counts, key=lambda field: len(numbers[field]))
+    parts = len(numbers[part])
+    if parts in (2, 4, 12) and numbers[part] == set(range(1, parts + 1)):
+        is_whole_day = min(numbers[hour]) == 1 and max(numbers[hour]) in (24, 25)
+        return replace(time, clock=hour, part=(part, parts)) if is_whole_day else time
+    return time
+
+
+def _marks(time: TimeFields, clocks: list[int], sample: Sample) -> Literal["start", "end"] | None:
+    for field in clocks if time.kind == "text" else ():
+        starts = ends = 0
+        for cells in (rows := sample[:50]):
+            stamp, moments = parse_stamp(time.text(cells)), parse_clocks(cells[field])
+            if stamp and not stamp.end and moments and moments[1]:
+                starts += stamp.start.clock_s == moments[0].clock_s
+                ends += stamp.start.clock_s % DAY_S == moments[1].clock_s % DAY_S
+        if 2 * max(starts, ends) >= len(rows):
+            return "end" if ends > starts else "start"
+    return None
 
 
 def is_clock(cell: str) -> bool:
@@ -130,7 +191,10 @@ def _numeric_times(headings: list[str], columns: list[tuple[str, ...]]) -> list[
         for kind, form in forms.items()
         if 2 * sum(bool(re.fullmatch(form, cell)) for cell in cells) > len(cells)
         and len(set(cells)) > 1
-        and (has_word(headings[field], _TIMES) or (kind == "unix" and field == 0))
+        and (
+            has_word(headings[field], _UNIX_TIMES if kind == "unix" else _TIMES)
+            or (kind == "unix" and field == 0)
+        )
     ]
 
 
@@ -150,7 +214,16 @@ def choose_time(candidates: list[TimeFields], sample: Sample, name: str | None) 
 
     most = max(map(variety, candidates))
     varied = [each for each in candidates if variety(each) >= 0.9 * most]
-    chosen = min(varied, key=lambda each: (each.says_end, not knows_zone(each)))
+    chosen = min(
+        varied,
+        key=lambda each: (
+            has_word(each.heading, _BOOKKEEPING),
+            each.says_end,
+            not knows_zone(each),
+            not each.marks,
+            not each.says_start,
+        ),
+    )
     ends = [
         e for e in varied if e.says_end and e.kind == "text" and knows_zone(e) == knows_zone(chosen)
     ]

@@ -1,10 +1,8 @@
-"""Weather files: EPW and TMY3 through pvlib, and PVGIS under pvlib's names."""
+"""Weather files: EPW through pvlib, and TMY3 and PVGIS under pvlib's names."""
 
 import io
 import re
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
-from typing import Any
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
@@ -12,9 +10,13 @@ import pandas as pd
 from drsim.core.errors import InputError
 from drsim.core.timeline import HOUR_S
 from drsim.readers.files import DataFile, Format
-from drsim.readers.grid import text_grids
-from drsim.readers.source import FileKeys, Note, Reading, Source
+from drsim.readers.grid import cell_text, text_grids
+from drsim.readers.json_tables import open_json
+from drsim.readers.numbers import parse_numbers
+from drsim.readers.publishers import IRRADIANCE_OFFSET
+from drsim.readers.source import FileKeys, Note, Reading, Source, fold
 from drsim.readers.table import open_table
+from drsim.readers.text import unfenced
 
 _UNITS = {
     **dict.fromkeys(("temp_air", "temp_dew"), "°C"),
@@ -24,112 +26,146 @@ _UNITS = {
 }
 # The least value with which EPW marks a missing one.
 _EPW_MISSING = {"°C": 99.9, "W/m2": 9999, "m/s": 999, "%": 999}
+_EPW_FIRST_LINE = 9
 _TMY3_MISSING = -9900
+_TMY3_HEADINGS = re.compile(r"(?i)date\W*mm/dd/yyyy\W*time\W*hh:mm|time\W*hh:mm\W*date\W*mm/dd/")
+# After the station's number, name and state: its UTC offset, latitude and longitude.
+_TMY3_STATION = re.compile(r'[A-Za-z][ "]*([,;\t])' + r'[ "]*(-?\d+(?:[.,]\d+)??)[ "]*\1' * 3)
 
 
 def _with_unit(name: str) -> str:
     return f"{name} ({_UNITS[name]})" if name in _UNITS else name
 
 
-def _first_lines(file: DataFile) -> list[str]:
-    return [*file.text[:5000].lstrip().split("\n"), ""][:2]
+def _typical_year(form: str, offset_s: float) -> Note:
+    return Note(f"a typical year in {form}, on UTC{offset_s / HOUR_S:+g} all year")
 
 
 class Epw(Format):
     name = "EPW"
 
     def recognises(self, file: DataFile) -> bool:
-        first, second = (line.upper() for line in _first_lines(file))
-        return first.startswith("LOCATION,") and second.startswith("DESIGN CONDITIONS")
+        return bool(re.match(r"(?i)LOCATION,.*\nDESIGN CONDITIONS", unfenced(file.text[:5000])))
 
     def open(self, file: DataFile, keys: FileKeys) -> Source:
+        return _EpwYear(unfenced(file.text))
+
+
+class _EpwYear(Source):
+    """Hours 1 to 24 are interval ends, on standard time all year."""
+
+    used_keys = frozenset({"overlap"})
+
+    def __init__(self, text: str) -> None:
         from pvlib.iotools import read_epw
 
-        with _whole(self.name):
-            data, meta = read_epw(io.StringIO(file.text.lstrip()))
+        try:
+            data, meta = read_epw(io.StringIO(text))
             ends = data.index.tz_localize(None) + pd.Timedelta(hours=1)
-        return TypicalYear(self.name, data.iloc[:, 6:], ends, meta, _EPW_MISSING)
-
-
-class Tmy3(Format):
-    name = "TMY3"
-
-    def recognises(self, file: DataFile) -> bool:
-        return _first_lines(file)[1].startswith("Date (MM/DD/YYYY),Time (HH:MM)")
-
-    def open(self, file: DataFile, keys: FileKeys) -> Source:
-        from pvlib.iotools import read_tmy3
-
-        with _whole(self.name):
-            data, meta = read_tmy3(io.StringIO(file.text.lstrip()))
-            # pvlib's own index moves the last hour of a leap year's February by a day.
-            days = pd.to_datetime(data.iloc[:, 0], format="%m/%d/%Y")
-            ends = pd.DatetimeIndex(days + pd.to_timedelta(data.iloc[:, 1] + ":00"))
-        return TypicalYear(self.name, data, ends, meta, {})
-
-
-@contextmanager
-def _whole(form: str) -> Iterator[None]:
-    try:
-        yield
-    except (ValueError, KeyError, TypeError, IndexError, AttributeError) as error:
-        cause = str(error).partition("\n")[0][:120]
-        raise InputError(f"is not a whole {form} file ({cause}); download it again") from None
-
-
-class TypicalYear(Source):
-    """Hours 1 to 24 are interval ends, on standard time all year.
-
-    `missing_from` gives, by unit, the least value that marks a missing one.
-    """
-
-    def __init__(
-        self,
-        form: str,
-        data: pd.DataFrame,
-        ends: pd.DatetimeIndex,
-        meta: Mapping[str, Any],
-        missing_from: Mapping[str, float],
-    ) -> None:
-        if data.empty:
-            raise InputError(f"is not a whole {form} file (it has no rows); download it again")
-        self._form, self._data, self._missing_from = form, data, missing_from
-        self.typical_offset_s = meta["TZ"] * HOUR_S
-        self._ends_s = ends.as_unit("s").asi8 - self.typical_offset_s
+            if data.empty:
+                raise ValueError("it has no rows")
+        except (ValueError, KeyError, TypeError, IndexError, AttributeError) as error:
+            cause = str(error).partition("\n")[0][:120]
+            raise InputError(f"is not a whole EPW file ({cause}); download it again") from None
+        self._data = data.iloc[:, 6:]
         self.metadata = {key: str(meta[key]) for key in ("latitude", "longitude")}
         self.headings = {position: _with_unit(name) for position, name in enumerate(self._data)}
+
+        offset = re.search(r"(?i)Irradiance Time Offset \(h\):? *([-+]?[\d.]*\d)", text[:20_000])
+        is_pvgis = offset or (meta["city"], meta["data_type"]) == ("unknown", "ECMWF/ERA")
+        # PVGIS writes its rows in UTC, whatever time zone the header names.
+        self.typical_offset_s = 0 if is_pvgis else meta["TZ"] * HOUR_S
+        self._ends_s = (ends.as_unit("s").asi8 - self.typical_offset_s).astype(float)
+        self.remarks = (_typical_year("EPW", self.typical_offset_s),)
+        if offset:
+            self.metadata[IRRADIANCE_OFFSET] = offset[1]
+        elif is_pvgis:
+            doubt = "it is from PVGIS, in UTC, but lacks the offset of its irradiance in the hour"
+            self.remarks += (Note(f"{doubt}; download it again, or as CSV", doubt=True),)
 
     def likely(self) -> list[int]:
         return [position for position, name in enumerate(self._data) if name in _UNITS]
 
     def read(self, position: int) -> Reading:
         column = self._data.iloc[:, position]
-        values = pd.to_numeric(column, errors="coerce").to_numpy(dtype=float, copy=True)
-        if self._missing_from:
-            values[values >= self._missing_from.get(_UNITS.get(column.name, ""), np.inf)] = np.nan
-        values[values == _TMY3_MISSING] = np.nan
-        hours = (self.typical_offset_s or 0) / HOUR_S
-        note = Note(f"a typical year in {self._form}, on UTC{hours:+g} all year")
-        return Reading(
-            self.headings[position], self._ends_s.astype(float), values, "end", notes=[note]
-        )
+        cells = list(map(cell_text, column))
+        values, _, notes = parse_numbers(cells, ".", ",", lambda row: row + _EPW_FIRST_LINE)
+        values[values >= _EPW_MISSING.get(_UNITS.get(column.name, ""), np.inf)] = np.nan
+        return Reading(self.headings[position], self._ends_s, values, "end", notes=notes)
+
+
+class Tmy3(Format):
+    name = "TMY3"
+
+    def recognises(self, file: DataFile) -> bool:
+        head = cell_text(file.text[:5000])
+        return bool(_TMY3_HEADINGS.search(head) and _TMY3_STATION.search(file.text[:500]))
+
+    def open(self, file: DataFile, keys: FileKeys) -> Source:
+        from pvlib.iotools.tmy import VARIABLE_MAP
+
+        station = next(_TMY3_STATION.finditer(file.text[:500])).groups()[1:]
+        hours, latitude, longitude = (text.replace(",", ".") for text in station)
+        fixed = {"timezone": f"UTC{round(float(hours)):+}", "stamps": "end"}
+        table = open_table(text_grids(file.text), keys.replace(**fixed))
+        year = _Renamed(table, VARIABLE_MAP, only_usual=True)
+        year.metadata = {"latitude": latitude, "longitude": longitude}
+        year.typical_offset_s = round(float(hours)) * HOUR_S
+        year.remarks = (_typical_year(self.name, year.typical_offset_s),)
+        year.used_keys -= fixed.keys()
+        return year
 
 
 class Pvgis(Format):
-    """pvlib's reader wants all 8,760 rows, so the general one reads and pvlib names the columns."""
-
     name = "PVGIS"
 
     def recognises(self, file: DataFile) -> bool:
-        return bool(re.match(r'\s*"?Latitude \(decimal degrees\)', file.text[:100]))
+        is_csv = re.search(r'(?im)^[ "]*Latitude \(decimal degrees\):', file.text[:500])
+        return bool(is_csv) or self._is_json(file)
+
+    def _is_json(self, file: DataFile) -> bool:
+        return bool(re.match(r'(?s)\{\s*"inputs".*"meteo_data"', unfenced(file.text[:2000])))
 
     def open(self, file: DataFile, keys: FileKeys) -> Source:
         from pvlib.iotools.pvgis import VARIABLE_MAP
 
-        table = open_table(text_grids(file.text), keys.replace(timezone="UTC"))
-        for position, name in table.headings.items():
-            usual = _with_unit(VARIABLE_MAP.get(name, name))
-            table.headings[position] = usual if usual.startswith(name) else f"{name} = {usual}"
-        if re.search(r"(?m)^month\W+year", file.text[:1000]):
-            table.typical_offset_s = 0
-        return table
+        keys = keys.replace(timezone="UTC", stamps=keys.stamps or "start")
+        is_json = self._is_json(file)
+        table = open_json(file, keys) if is_json else open_table(text_grids(file.text), keys)
+        source = _Renamed(table, VARIABLE_MAP, only_usual=False)
+        # A series of real years has the offset of its irradiance in its stamps.
+        offset = source.metadata.get("irradiance_time_offset", "0")
+        source.metadata.setdefault(IRRADIANCE_OFFSET, offset)
+        if re.search(r'(?im)^\W*month\W+year|"months_selected"', file.text[:3000]):
+            source.typical_offset_s = 0
+        return source
+
+
+class _Renamed(Source):
+    """A table whose columns also go by pvlib's names, as "T2m = temp_air (°C)"."""
+
+    def __init__(self, table: Source, names: Mapping[str, str], only_usual: bool) -> None:
+        self._table, self.metadata, self.used_keys = table, table.metadata, table.used_keys
+        self.headings, self._likely = dict(table.headings), table.likely()
+        usual = {_bare(theirs): name for theirs, name in {"P": "P", **names}.items()}
+        found = {p: usual.get(_bare(heading), "") for p, heading in table.headings.items()}
+        for position, name in found.items():
+            if name:
+                own = self.headings[position]
+                self.headings[position] = f"{own} = " * (own != name) + _with_unit(name)
+        if only_usual:
+            self._likely = [position for position in self._likely if found[position] in _UNITS]
+
+    def likely(self) -> list[int]:
+        return self._likely
+
+    def read(self, position: int) -> Reading:
+        reading = self._table.read(position)
+        reading.heading = self.headings[position]
+        reading.values[reading.values == _TMY3_MISSING] = np.nan
+        return reading
+
+
+def _bare(heading: str) -> str:
+    """Without case, punctuation, or a unit that a space sets apart."""
+    return re.sub(r"[\W_]", "", re.sub(r" [(\[].*", "", fold(heading)))

@@ -1,69 +1,103 @@
-"""Excel workbooks, through openpyxl."""
+"""Excel workbooks: xlsx through openpyxl, and the older xls through xlrd."""
 
 import io
 import warnings
-import zipfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import partial
+from typing import Any
 
-from drsim.core.errors import InputError, suggest
-from drsim.readers.files import MAX_FILE_MB, DataFile, Format
-from drsim.readers.grid import CELLS, Grid, Row, cell_text, trimmed
+from drsim.core.errors import InputError
+from drsim.readers.archives import zip_members
+from drsim.readers.files import DataFile, Format
+from drsim.readers.grid import CELLS, Grid, numbered
+from drsim.readers.layout import find_layout
+from drsim.readers.limits import check_unpacked
 from drsim.readers.source import FileKeys, Source, fold
 from drsim.readers.table import open_table
 from drsim.readers.text import ZIP_MARK
+
+Cells = Iterable[Iterable[object]]
+
+
+def open_sheets(names: Sequence[str], cells: Callable[[str], Cells], keys: FileKeys) -> Source:
+    grids = [
+        Grid(partial(lambda name: numbered(cells(name)), name), CELLS, f"sheet {name!r}", name)
+        for name in names
+    ]
+    chosen = [g for g in grids if keys.sheet is None or fold(g.sheet or "") == fold(keys.sheet)]
+    if keys.sheet is not None and not chosen:
+        offered = [grid for grid in grids if find_layout(grid, stamped=False)] or grids
+        listed = ", ".join(repr(grid.sheet) for grid in offered)
+        raise InputError(f"has no sheet {keys.sheet!r}; set sheet to one of {listed}")
+    return open_table(chosen, keys)
 
 
 class Workbook(Format):
     name = "xlsx"
 
     def recognises(self, file: DataFile) -> bool:
-        return file.data.startswith(ZIP_MARK)
+        try:
+            parts = zip_members(file.data) if file.data.startswith(ZIP_MARK) else []
+        except InputError:
+            return False
+        return any(part.filename.startswith("xl/") for part in parts)
 
     def open(self, file: DataFile, keys: FileKeys) -> Source:
-        return open_table(_grids(file.data, keys.sheet), keys)
+        import openpyxl
+
+        check_unpacked(sum(part.file_size for part in zip_members(file.data)))
+        with _intact(), warnings.catch_warnings(action="ignore"):  # about styles
+            book = openpyxl.load_workbook(
+                io.BytesIO(file.data), read_only=True, data_only=True, keep_links=False
+            )
+
+        def cells(name: str) -> Cells:
+            with _intact():
+                book[name].reset_dimensions()  # exporters often state them wrongly
+                yield from book[name].iter_rows(values_only=True)
+
+        return open_sheets([each.title for each in book.worksheets], cells, keys)
 
 
-def _grids(data: bytes, sheet: str | None) -> list[Grid]:
+class OldWorkbook(Format):
+    name = "xls"
+
+    def recognises(self, file: DataFile) -> bool:
+        """A compound document, or a bare stream of records as some loggers write."""
+        return file.data.startswith((b"\xd0\xcf\x11\xe0", b"\x09\x08\x10\0", b"\x09\0\x04\0"))
+
+    def open(self, file: DataFile, keys: FileKeys) -> Source:
+        import xlrd
+
+        with _intact():
+            book = xlrd.open_workbook(
+                file_contents=file.data, logfile=io.StringIO(), on_demand=True, ragged_rows=True
+            )
+
+        def value(cell: Any) -> object:
+            if cell.ctype == xlrd.XL_CELL_ERROR:
+                return xlrd.error_text_from_code.get(cell.value)
+            if cell.ctype != xlrd.XL_CELL_DATE:
+                return cell.value
+            moment = xlrd.xldate_as_datetime(cell.value, book.datemode)
+            # A time of day is a date of no days, and 24:00 one of a single day.
+            return moment if cell.value > 1 else moment - xlrd.xldate_as_datetime(0, book.datemode)
+
+        def cells(name: str) -> Cells:
+            with _intact():
+                for row in book.sheet_by_name(name).get_rows():
+                    yield [value(cell) for cell in row]
+
+        return open_sheets(book.sheet_names(), cells, keys)
+
+
+@contextmanager
+def _intact() -> Iterator[None]:
     try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            parts = archive.infolist()
-    except (zipfile.BadZipFile, OSError, ValueError):
-        raise InputError("is damaged; download or save it again") from None
-    if (unpacked_mb := sum(part.file_size for part in parts) / 10**6) > MAX_FILE_MB:
+        yield
+    except Exception as error:  # a damaged workbook fails in many ways
+        cause = str(error).partition("\n")[0][:120]
         raise InputError(
-            f"unpacks to {unpacked_mb:,.0f} MB, and the limit is {MAX_FILE_MB} MB; "
-            "cut it down, or save it as CSV"
-        )
-    if not any(part.filename.startswith("xl/") for part in parts):
-        raise InputError("is an archive but not an xlsx workbook; unpack it, or save it as CSV")
-    names = [cells[0] for _, cells in _sheet_rows(data, None)]
-    chosen = [name for name in names if sheet is None or fold(name) == fold(sheet)]
-    if not chosen:
-        raise InputError(f"has no sheet {sheet!r}; {suggest(sheet, names)}")
-    return [
-        Grid(partial(_sheet_rows, data, name), CELLS, f"sheet {name!r}", name) for name in chosen
-    ]
-
-
-def _sheet_rows(data: bytes, sheet: str | None) -> Iterator[Row]:
-    """A sheet's rows, or without one the names of the sheets."""
-    import openpyxl
-
-    with io.BytesIO(data) as file:
-        try:
-            with warnings.catch_warnings(action="ignore"):  # about styles
-                book = openpyxl.load_workbook(
-                    file, read_only=True, data_only=True, keep_links=False
-                )
-            if sheet is None:
-                yield from ((0, [each.title]) for each in book.worksheets)
-                return
-            book[sheet].reset_dimensions()  # exporters often state them wrongly
-            for line, values in enumerate(book[sheet].iter_rows(values_only=True), 1):
-                if cells := trimmed([cell_text(value) for value in values]):
-                    yield line, cells
-        except Exception as error:  # a damaged workbook fails in many ways
-            raise InputError(
-                f"is not a workbook that can be read ({error}); save it again"
-            ) from None
+            f"is not a workbook that can be read ({cause}); save it again, without a password"
+        ) from None

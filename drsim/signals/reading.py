@@ -10,16 +10,17 @@ import pandas as pd
 from drsim.core.errors import InputError, located
 from drsim.core.spec import DurationOrZero
 from drsim.core.timeline import format_duration
+from drsim.readers.column import utc
 from drsim.readers.files import opened
-from drsim.readers.source import ColumnName, FileKeys, Reading
+from drsim.readers.source import FileKeys, Names, Reading
 from drsim.readers.units import key_units_of
-from drsim.signals.sampling import Intervals, in_one_year, to_intervals, utc
+from drsim.signals.sampling import Intervals, in_one_year, to_intervals
 
 _LISTED_GAPS = 5
 
 
 class _ReadKeys(FileKeys):
-    column: ColumnName | None = None
+    column: Names | None = None
     unit: str | None = None
     max_gap: DurationOrZero | None = None
 
@@ -33,7 +34,8 @@ def read(file: str | PathLike[str], **keys: Any) -> pd.Series:
     Parameters
     ----------
     file
-        Delimited text, an xlsx workbook, or a weather or market file.
+        Delimited text, a workbook, JSON, Parquet, or a weather, market or meter file. It may be
+        in a .gz or .zip.
     **keys
         What the file leaves open, such as `column`, `unit`, `timezone` or `stamps`. docs/data.md
         lists them.
@@ -56,7 +58,7 @@ def read(file: str | PathLike[str], **keys: Any) -> pd.Series:
                 "is not a known unit; write it as EUR/MWh, kW, kWh, C or L/h", value=given.unit
             )
     with opened(Path(file).expanduser(), given) as source:
-        reading = source.column(given.column)
+        reading = source.column(given.column, given)
         typical = source.typical_offset_s is not None
         intervals = to_intervals(reading)
         if np.isnan(intervals.values).all():
@@ -82,15 +84,18 @@ def read(file: str | PathLike[str], **keys: Any) -> pd.Series:
 def _notes(reading: Reading, intervals: Intervals, given: _ReadKeys) -> list[str]:
     known = ~np.isnan(intervals.values)
     starts_s, ends_s = intervals.edges_s[:-1][known], intervals.edges_s[1:][known]
-    written = f"{reading.heading} {reading.unit_text}"
-    unit = f"in {given.unit}" if given.unit else "in the unit that it names"
-    if not given.unit and not key_units_of(written):
-        unit = "in no unit that drsim converts"
+    unit = "in no unit that drsim converts"
+    if given.unit or key_units_of(reading.unit_text):
+        unit = f"in {given.unit or reading.unit_text}"
+        unit += " if the title speaks of it" * (reading.unit_is_guess and not given.unit)
+    elif key_units_of(reading.heading):
+        unit = "in the unit that it names"
     column = repr(reading.heading) if reading.heading else "a column with no heading"
     meaning = {"start": "starts of intervals", "end": "ends of intervals", "changes": "changes"}
+    stamps = "ranges" if reading.ends_s is not None else meaning[reading.stamps]
     return [
-        *(note.text for note in (*reading.notes, *intervals.notes)),
-        f"its stamps are {'ranges' if reading.ends_s is not None else meaning[reading.stamps]}",
+        *dict.fromkeys(note.text for note in (*reading.notes, *intervals.notes)),
+        f"its stamps are {stamps}" + (f", because {reading.evidence}" if reading.evidence else ""),
         f"values from {column}, {unit}",
         f"{known.sum():,} values, mostly {format_duration(np.median(ends_s - starts_s))} long, "
         f"from {utc(starts_s[0])} to {utc(ends_s[-1])}",

@@ -141,10 +141,11 @@ class Sampled(Signal):
             began = gap + 1 - np.append(~np.isnan(self.values[gap::-1]), True).argmax()
             resumes = gap + np.append(~np.isnan(self.values[gap:]), True).argmax()
             since, until = (timeline.describe(self.edges_s[i] - shift_s) for i in (began, resumes))
-            raise InputError(
-                f"has no value from {since} to {until}; add data, choose other dates, "
-                "or raise max_gap to have it filled"
-            )
+            mend = "add data, or choose other dates"
+            if began > 0 and resumes < len(self.values):
+                length = format_duration(np.ceil(self.edges_s[resumes] - self.edges_s[began]))
+                mend = f'add data, choose other dates, or have it filled with max_gap = "{length}"'
+            raise InputError(f"has no value from {since} to {until}; {mend}")
         if self.linear:
             following = np.append(self.values[first + 1 : stop + 1], np.nan)[: len(opening)]
             closing = np.where(np.isnan(following), opening, following)

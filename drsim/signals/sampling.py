@@ -8,8 +8,8 @@ import pandas as pd
 
 from drsim.core.arrays import Floats
 from drsim.core.errors import InputError
-from drsim.core.timeline import DAY_S, HOUR_S
-from drsim.readers.source import Note, Reading
+from drsim.core.timeline import DAY_S, HOUR_S, format_duration
+from drsim.readers.column import Note, Reading, in_order
 
 _NEIGHBOURS = 9
 _REGULAR_SHARE = 0.6
@@ -48,10 +48,6 @@ class Intervals:
         return gaps_s[short]
 
 
-def utc(stamp_s: float) -> str:
-    return f"{datetime.fromtimestamp(stamp_s, UTC):%Y-%m-%d %H:%M} UTC"
-
-
 def from_series(series: pd.Series) -> Reading:
     if not isinstance(series.index, pd.DatetimeIndex) or series.index.hasnans:
         raise InputError("the Series needs a timestamp for every value, in a DatetimeIndex")
@@ -66,30 +62,38 @@ def from_series(series: pd.Series) -> Reading:
     return Reading("", series.index.as_unit("us").asi8 / 1e6, values)
 
 
-def in_order(reading: Reading) -> tuple[Floats, Floats, Floats | None]:
-    """Stamps, values and any ends, sorted, with each stamp once."""
-    order = np.lexsort((np.isnan(reading.values), reading.stamps_s))
-    stamps_s, values = reading.stamps_s[order], reading.values[order]
-    repeated = np.append(False, np.diff(stamps_s) == 0)
-    if (conflict := repeated & ~np.isnan(values) & (values != np.roll(values, 1))).any():
-        raise InputError(
-            f"{utc(stamps_s[conflict][0])} appears twice with different values; "
-            "keep one, or check timezone if the clock changed then"
-        )
-    ends_s = None if reading.ends_s is None else reading.ends_s[order][~repeated]
-    return stamps_s[~repeated], values[~repeated], ends_s
-
-
-def to_intervals(reading: Reading) -> Intervals:
+def to_intervals(reading: Reading, is_flow: bool = False) -> Intervals:
+    """A flow meter may leave its cells blank between draws, however regular those are."""
     stamps_s, values, ends_s = in_order(reading)
     if ends_s is not None and not np.isnan(ends_s).any():
         return _with_gaps(stamps_s, values, ends_s - stamps_s)
     if len(stamps_s) < 2:
         raise InputError("needs at least two timestamped values; write a constant as a number")
+    notes = []
+    if unsettled := reading.unsettled:
+        if unsettled.refuse:
+            raise InputError(unsettled.text)
+        notes.append(Note(unsettled.text, doubt=True))
+    may_be_coarser = reading.stamps != "changes" and not is_flow
+    if may_be_coarser and (every_s := _coarser_than_rows(stamps_s, values)):
+        stamps_s, values = stamps_s[~np.isnan(values)], values[~np.isnan(values)]
+        text = f"the column has a value only every {format_duration(every_s)}, so each covers that"
+        notes.append(Note(text, doubt=True))
     if reading.stamps != "end":
-        return _hold_forward(stamps_s, values, reading.stamps == "changes")
+        held = _hold_forward(stamps_s, values, reading.stamps == "changes")
+        return Intervals(held.edges_s, held.values, notes + held.notes)
     mirrored = _hold_forward(-stamps_s[::-1], values[::-1], False)
-    return Intervals(-mirrored.edges_s[::-1], mirrored.values[::-1].copy(), mirrored.notes)
+    return Intervals(-mirrored.edges_s[::-1], mirrored.values[::-1].copy(), notes + mirrored.notes)
+
+
+def _coarser_than_rows(stamps_s: Floats, values: Floats) -> float | None:
+    """The interval of a column that is blank between its values, as hours among quarters are."""
+    spacing_s = np.diff(stamps_s[~np.isnan(values)])
+    if not 3 <= len(spacing_s) < len(values) - 1:
+        return None
+    usual_s = float(np.median(spacing_s))
+    is_regular = (spacing_s == usual_s).mean() >= 0.8
+    return usual_s if is_regular and usual_s >= 2 * np.median(np.diff(stamps_s)) else None
 
 
 def _hold_forward(stamps_s: Floats, values: Floats, are_changes: bool) -> Intervals:
@@ -129,12 +133,6 @@ def from_register(reading: Reading, max_gap: timedelta | None) -> Intervals:
     return Intervals(stamps_s, np.where((gains < 0) | (spacing_s > limit_s), np.nan, gains))
 
 
-def looks_like_register(reading: Reading) -> bool:
-    values = in_order(reading)[1]
-    gains = np.diff(values[~np.isnan(values)])
-    return len(gains) >= 11 and (gains < 0).mean() < 0.002 and (gains > 0).mean() > 1 / 3
-
-
 def in_one_year(reading: Reading, offset_s: float) -> Reading:
     """A typical year's months, each from its own year, moved into one without 29 February."""
     inside_s = offset_s - (reading.stamps == "end")
@@ -146,3 +144,12 @@ def in_one_year(reading: Reading, offset_s: float) -> Reading:
     )
     kept = ~((clock.month == 2) & (clock.day == 29))
     return replace(reading, stamps_s=np.asarray(stamps_s)[kept], values=reading.values[kept])
+
+
+def wrapped(year: Intervals) -> Intervals:
+    """A whole typical year with an interval more at each end, since its edges may be shifted."""
+    edges_s, values, year_s = year.edges_s, year.values, 365 * DAY_S
+    if not np.isclose(edges_s[-1] - edges_s[0], year_s, rtol=0, atol=1):
+        return year
+    edges_s = np.concatenate([edges_s[-2:-1] - year_s, edges_s, edges_s[1:2] + year_s])
+    return Intervals(edges_s, np.concatenate([values[-1:], values, values[:1]]), year.notes)

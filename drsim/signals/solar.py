@@ -13,10 +13,12 @@ from drsim.core.errors import InputError
 from drsim.core.spec import NonNegative, Number, Positive
 from drsim.core.timeline import HOUR_S
 from drsim.readers.files import opened
+from drsim.readers.meaning import usual_step_s
+from drsim.readers.publishers import irradiance_instant_s
 from drsim.readers.source import ColumnName, FileKeys, Note, Source, choose, fold
 from drsim.readers.units import Unit, unit_of
 from drsim.signals.kinds import Signal
-from drsim.signals.sampling import Intervals, to_intervals
+from drsim.signals.sampling import Intervals, to_intervals, wrapped
 from drsim.signals.tables import DataTable, FilePath, on_its_dates, placement
 
 Share = Annotated[NonNegative, Field(le=1)]
@@ -28,6 +30,7 @@ _HEADINGS = {
     "temperature": r"\btemp_air\b|temperature_2m|^t2m\b|^(air.|dry.bulb.)?temp(erature)?\b",
     "wind": r"^(ws10m = )?wind.speed \(m/s\)",
 }
+_DERIVED = r"clear.?sky|\btilted|_(tilted|max|min|mean|sum)\b"
 _MOST_W_PER_M2 = 1600
 
 
@@ -71,8 +74,10 @@ class WeatherTable(DataTable, FileKeys):
         with opened(self.weather, self) as source:
             sky = self._sky(source)
             sky.intervals.values = self._pv_kw(sky) if self.peak_kw else self._gain_w(sky)
+            is_typical = source.typical_offset_s is not None
+            intervals = wrapped(sky.intervals) if is_typical else sky.intervals
             return self._sampled(
-                sky.intervals, self.weather.name, **placement(source, self, self.align)
+                intervals, self.weather.name, **placement(source, self, self.align)
             )
 
     def _sky(self, source: Source) -> _Sky:
@@ -123,22 +128,29 @@ class WeatherTable(DataTable, FileKeys):
         elif found := [
             p for p in source.likely() if re.search(_HEADINGS[key], fold(source.headings[p]))
         ]:
+            # As "GHI" beside "Clearsky GHI", and an hour's temperature beside a day's highest.
+            found = [p for p in found if not re.search(_DERIVED, fold(source.headings[p]))] or found
             if len(found) > 1 and key in ("ghi", "temperature"):
                 choose(source.headings, found, None, f"{key}_column")
             position = found[0]
         else:
             return None
         reading = on_its_dates(source, source.read(position))
-        if key in ("ghi", "dni", "dhi") and self.stamps is None:
-            if "utc_offset_seconds" in source.metadata and "instant" not in reading.heading:
-                reading.stamps = "end"  # Open-Meteo gives the mean of the hour before
-            elif "latitude (decimal degrees)" in source.metadata:  # PVGIS gives instants
-                late_h = float(source.metadata.get("irradiance time offset (h)", 0))
-                reading.stamps_s = reading.stamps_s + round((late_h - 0.5) * HOUR_S)
+        is_light = key in ("ghi", "dni", "dhi")
+        late_s = irradiance_instant_s(source.metadata, reading.heading)
+        if is_light and late_s is not None and self.stamps is None:
+            # An instant's irradiance stands for the interval around it.
+            half_s = usual_step_s(reading.stamps_s) / 2
+            reading.stamps_s = reading.stamps_s + np.round(late_s - half_s)
+            reading.stamps, reading.unsettled = "start", None
         intervals = to_intervals(reading)
-        intervals.notes += reading.notes
-        if key == "temperature":
-            unit = unit_of(reading.heading, "°C") or Unit()
+        intervals.notes += [*source.remarks, *reading.notes]
+        if key != "wind":
+            key_unit = "W/m²" if is_light else "°C"
+            apart = "" if reading.unit_is_guess else reading.unit_text
+            unit = unit_of(reading.heading, key_unit) or unit_of(apart, key_unit) or Unit()
+            if unit.per_interval:
+                intervals.values /= np.diff(intervals.edges_s) / HOUR_S
             intervals.values = intervals.values * unit.factor + unit.offset
         return intervals
 

@@ -15,9 +15,18 @@ from drsim.core.errors import InputError, located
 from drsim.core.spec import DurationOrZero, Number, Spec
 from drsim.core.timeline import DAY_S, HOUR_S, parse_clock
 from drsim.core.zones import clock_named, in_zone
+from drsim.readers.column import in_order, is_running_total, restarts_from_zero
 from drsim.readers.files import opened
-from drsim.readers.source import ColumnName, FileKeys, Note, Reading, Source, Stamps
-from drsim.readers.units import Unit, names_any_unit, parse_unit, unit_of
+from drsim.readers.source import FileKeys, Names, Note, Reading, Source, Stamps
+from drsim.readers.units import (
+    Unit,
+    key_units_of,
+    names_any_unit,
+    names_energy,
+    parse_unit,
+    unit_in,
+    unit_of,
+)
 from drsim.signals.alignment import Alignment
 from drsim.signals.kinds import ENDLESS, Daily, Signal
 from drsim.signals.sampled import Sampled
@@ -26,7 +35,6 @@ from drsim.signals.sampling import (
     from_register,
     from_series,
     in_one_year,
-    looks_like_register,
     to_intervals,
 )
 
@@ -34,6 +42,8 @@ FilePath = Annotated[Path, BeforeValidator(lambda x: Path(x) if isinstance(x, Pa
 
 # By the key's unit: a typical value above this suggests that the file is in another.
 _PLAUSIBLE = {"per kWh": 3, "kW": 50, "L/min": 30, "°C": 45, "kg/kWh": 3}
+
+_POWERS = ("kW", "W")
 
 
 class SignalTable(Spec):
@@ -127,7 +137,9 @@ class _Samples(DataTable):
         with located("unit"):
             return None if self.unit is None else parse_unit(self.unit, key_unit)
 
-    def _converted(self, reading: Reading, unit: Unit, name: str, **facts: Any) -> Sampled:
+    def _converted(
+        self, reading: Reading, unit: Unit, key_unit: str, name: str, **facts: Any
+    ) -> Sampled:
         linear = self.between == "linear"
         if linear and unit.per_interval:
             problem = "would not keep the energy or volume of each interval; leave it out"
@@ -136,15 +148,15 @@ class _Samples(DataTable):
             raise InputError(
                 'needs a unit of energy or volume; set unit, as "kWh"', ("cumulative",)
             )
-        if self.cumulative is None and unit.per_interval and looks_like_register(reading):
-            raise InputError(
-                "its values only rise, as a meter's running total does; "
-                "set cumulative = true or false"
-            )
-        if linear and reading.stamps == "end":  # a line runs through the stamps themselves
-            reading.stamps = "start"
+        if self.cumulative is None and unit.per_interval:
+            _question_totals(reading)
+        if linear:  # a line runs through the stamps themselves
+            reading.stamps = "start" if reading.stamps == "end" else reading.stamps
+            reading.unsettled = None
         intervals = (
-            from_register(reading, self.max_gap) if self.cumulative else to_intervals(reading)
+            from_register(reading, self.max_gap)
+            if self.cumulative
+            else to_intervals(reading, key_unit == "L/min")
         )
         if unit.per_interval:
             intervals.values /= np.diff(intervals.edges_s) / HOUR_S
@@ -153,13 +165,24 @@ class _Samples(DataTable):
         return self._sampled(intervals, name, linear, currency=unit.currency, **facts)
 
 
+def _question_totals(reading: Reading) -> None:
+    values, mend = in_order(reading)[1], "set cumulative = true or false"
+    if is_running_total(values):
+        raise InputError(f"its values only rise, as a meter's running total does; {mend}")
+    if restarts_from_zero(values):
+        text = "its values rise and restart, as a daily total does, but are taken by interval"
+        reading.notes.append(Note(f"{text}; {mend}", doubt=True))
+
+
 class SeriesTable(_Samples):
     series: pd.Series
 
     def signal(self, key_unit: str) -> Signal:
         reading = from_series(self.series)
         reading.stamps = self.stamps or "start"
-        return self._converted(reading, self._stated_unit(key_unit) or Unit(), "the Series")
+        return self._converted(
+            reading, self._stated_unit(key_unit) or Unit(), key_unit, "the Series"
+        )
 
 
 class SeriesLimitTable(SeriesTable):
@@ -168,34 +191,50 @@ class SeriesLimitTable(SeriesTable):
 
 class FileTable(_Samples, FileKeys):
     file: FilePath
-    column: ColumnName | None = None
+    column: Names | None = None
 
     def signal(self, key_unit: str) -> Signal:
         stated = self._stated_unit(key_unit)
         with opened(self.file, self) as source:
-            reading = on_its_dates(source, source.column(self.column))
+            reading = on_its_dates(source, source.column(self.column, self))
             unit = self._unit(reading, stated, key_unit)
             return self._converted(
-                reading, unit, self.file.name, **placement(source, self, self.align)
+                reading, unit, key_unit, self.file.name, **placement(source, self, self.align)
             )
 
     def _unit(self, reading: Reading, stated: Unit | None, key_unit: str) -> Unit:
-        written = f"{reading.heading} {reading.unit_text}".strip()
+        if reading.unit_is_guess and (stated or key_unit not in key_units_of(reading.unit_text)):
+            reading.unit_text = ""
+        elif reading.unit_is_guess:
+            text = f"{reading.heading!r} is taken in {reading.unit_text}, from the title"
+            reading.notes.append(Note(f"{text}; set unit to confirm it", doubt=True))
+        written = reading.written
         if stated is not None:
             if names_any_unit(written) and not _agrees(written, stated, key_unit):
                 text = f"unit = {self.unit!r} is used, though the file says {written!r}"
                 reading.notes.append(Note(text, doubt=True))
             return stated
         if unit := unit_of(reading.heading, key_unit) or unit_of(reading.unit_text, key_unit):
+            named = {unit_in(reading.heading), unit_in(reading.unit_text)} - {None}
+            if key_unit in _POWERS and len(named) > 1:
+                raise InputError(f"{reading.heading!r} has rows in {reading.unit_text}; set unit")
             if unit.factor != 1 and np.isclose(self.scale, unit.factor, rtol=0.01):
                 raise InputError(
                     f"{written!r} already converts the unit, so scale = {self.scale:g} would "
                     "convert it twice; remove scale, or set unit if both are meant"
                 )
+            is_bare_price = key_unit == "per kWh" and unit == Unit() and self.scale == 1
+            if is_bare_price and (typical := _typical(reading)) > _PLAUSIBLE[key_unit]:
+                text = f"{written!r} names no currency, and {typical:g} may be in cents; set unit"
+                reading.notes.append(Note(text, doubt=True))
             return unit
-        if self.scale == 1:
-            sizes = np.abs(reading.values[~np.isnan(reading.values) & (reading.values != 0)])
-            typical = float(np.median(sizes)) if sizes.size else 0.0
+        if key_unit in _POWERS and names_energy(written) and _is_not_hourly(reading):
+            text = f"{written!r} names no unit, and may be energy by interval or power"
+            if self.scale == 1:
+                raise InputError(f'{text}; set unit = "kWh", or "kW", "Wh" or "W"')
+            reading.notes.append(Note(f"{text}; set unit, or it is taken in {key_unit}", True))
+        elif self.scale == 1:
+            typical = _typical(reading)
             unnamed = f"the heading {written!r} names no unit" if written else "it names no unit"
             if typical > _PLAUSIBLE.get(key_unit, np.inf):
                 raise InputError(
@@ -204,6 +243,17 @@ class FileTable(_Samples, FileKeys):
             text = f"{unnamed}, so its values are taken {_in(key_unit)}; set unit to confirm it"
             reading.notes.append(Note(text, doubt=True))
         return Unit()
+
+
+def _typical(reading: Reading) -> float:
+    sizes = np.abs(reading.values[~np.isnan(reading.values) & (reading.values != 0)])
+    return float(np.median(sizes)) if sizes.size else 0.0
+
+
+def _is_not_hourly(reading: Reading) -> bool:
+    """Over an hour, kWh and kW are the same number."""
+    spacing_s = np.diff(np.unique(reading.stamps_s))
+    return bool(spacing_s.size) and float(np.median(spacing_s)) != HOUR_S
 
 
 def _in(key_unit: str) -> str:

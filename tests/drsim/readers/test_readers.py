@@ -201,9 +201,16 @@ def test_large_files_are_refused_by_their_size_alone(tmp_path):
         drsim.read(tmp_path / "small.xlsx")
 
 
-def test_tmy3_hours_are_ends_on_standard_time(tmp_path):
+def test_nuls_that_a_logger_left(tmp_path):
+    text = "t,x ¶ 2024-01-15T13:00Z,1.5\0 ¶ 2024-01-15T14:00Z,2"
+    assert hourly(read(tmp_path, text), "2024-01-15 13:00") == [1.5, 2]
+
+
+@pytest.mark.parametrize("marks", [",.", ";,"])
+def test_tmy3_hours_are_ends_on_standard_time(tmp_path, marks):
     text = "1,X,NC,-5.0,36.1,-79.9,273 ¶ Date (MM/DD/YYYY),Time (HH:MM),Dry-bulb (C)"
-    series = read(tmp_path, f"{text} ¶ 02/28/1988,23:00,1.5 ¶ 02/28/1988,24:00,2")
+    text += " ¶ 02/28/1988,23:00,1.5 ¶ 02/28/1988,24:00,2"
+    series = read(tmp_path, text.translate(str.maketrans(",.", marks)), column="temp_air")
     assert hourly(series, "1988-02-29 03:00") == [1.5, 2]
 
 

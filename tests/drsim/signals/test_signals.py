@@ -103,6 +103,13 @@ def test_resampling_keeps_energy_on_irregular_stamps(step):
     assert by_step(LOAD, signal, step=step).mean() * 2 == approx(10)
 
 
+def test_a_column_is_coarser_than_its_rows_unless_it_is_a_flow(tmp_path):
+    values = [6, np.nan] * 4
+    assert by_step(LOAD, {"file": write(tmp_path, "kWh", values)}) == approx([6, 6])
+    with pytest.raises(drsim.InputError, match="has no value from 2026-01-05 00:30"):
+        by_step(DRAW, {"file": write(tmp_path, "L/min", values), "max_gap": "0s"})
+
+
 def test_meter_readings(tmp_path):
     signal = {"file": write(tmp_path, "kWh", 5000 + np.arange(13.0) ** 2)}
     with pytest.raises(drsim.InputError, match="set cumulative = true or false"):

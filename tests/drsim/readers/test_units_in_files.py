@@ -1,0 +1,110 @@
+"""Wherever a file names its unit, half-hours of 1 and 3 make the same energy."""
+
+import pytest
+from pytest import approx
+
+import drsim
+
+from data_files import UTC, load_kwh, rows, save, with_load
+
+ROWS = rows("2024-01-15", 6, "30min")
+HEADINGS = {
+    "KWH/hh (per half hour)": 4,
+    "Usage (Real energy in kilowatt-hours)": 4,
+    "Verbrauch in Kilowattstunden": 4,
+    "kW·h": 4,
+    "kW-hr": 4,
+    "Use (K Wh)": 4,
+    "usagekWh": 4,
+    "kWhImport": 4,
+    "Heat pump kWh (5 kW)": 4,
+    "Energy (Wh per period)": 0.004,
+    "watt_hours": 0.004,
+    "Energy [MJ]": 4 / 3.6,
+    "kWh/h": 2,
+    "kWh/day": 2 / 24,
+    "Watts": 0.002,
+    "mW": 2e-6,
+    "MW": 2000,
+}
+
+
+def first_hour(tmp_path, lines, **keys):
+    return load_kwh(save(tmp_path, lines), "2024-01-15", "1h", **UTC, **keys)[0]
+
+
+@pytest.mark.parametrize("heading", HEADINGS)
+def test_in_a_heading(tmp_path, heading):
+    assert first_hour(tmp_path, [f"t,{heading}", *ROWS]) == approx(HEADINGS[heading])
+
+
+@pytest.mark.parametrize(
+    "title",
+    [
+        ["Unit: kWh"],
+        ["Meter,Kind,Unité,Step", "7,load,kWh,"],
+        ["Site,Sun Units,Reading Units", "A,W/m2,kWh"],
+        ["All values in kWh"],
+        ["# Units: sun in W/m2, reading in kWh, wind in m/s"],
+        ["Contracted power (kW),6.9", "Array of 4 kW", "Import [kWh]"],
+        ["Sun   on the roof (W/m2)", "Reading   at the meter (kWh)"],
+    ],
+)
+def test_above_the_headings(tmp_path, title):
+    assert first_hour(tmp_path, [*title, "", "t,Reading", *ROWS]) == approx(4)
+
+
+def test_another_numbers_unit_is_not_taken(tmp_path):
+    file = save(tmp_path, ["Contracted power (W): 6900", "", "t,x", *ROWS])
+    assert "names no unit" in with_load(file, "2024-01-15", "1h", **UTC).notes[0]
+
+
+def test_a_title_over_several_columns_is_to_be_confirmed(tmp_path):
+    file = save(tmp_path, ["Report in Wh", "", "t,a,b", *(f"{row},5" for row in ROWS)])
+    keys = {"column": "a", **UTC}
+    assert load_kwh(file, "2024-01-15", "1h", **keys) == approx([0.004])
+    assert "from the title" in with_load(file, "2024-01-15", "1h", **keys).notes[0]
+    assert not with_load(file, "2024-01-15", "1h", unit="kW", **keys).notes
+
+
+def test_in_the_column_beside_it(tmp_path):
+    lines = ["t,a,Unit,b,Unit", *(f"{row},kW,500,Wh" for row in ROWS)]
+    assert first_hour(tmp_path, lines, column="a") == approx(2)
+    assert first_hour(tmp_path, lines, column="b") == approx(1)
+
+
+def test_in_a_column_of_labels(tmp_path):
+    lines = ["t,Read value,Read type", *(f"{row},Active import (kWh)" for row in ROWS)]
+    assert first_hour(tmp_path, lines) == approx(4)
+
+
+def test_tenths_are_not_taken_for_the_unit(tmp_path):
+    file = save(tmp_path, ["# x : power (in 0.1 kW)", "", "t,x", *ROWS])
+    assert "names no unit" in with_load(file, "2024-01-15", "1h", **UTC).notes[0]
+
+
+def test_of_the_rows_that_are_chosen(tmp_path):
+    lines = ["t,x,kind,unit", *(f"{row},{k}" for row in ROWS for k in ("peak,kW", "use,kWh"))]
+    assert first_hour(tmp_path, lines, where={"kind": "use"}) == approx(4)
+
+
+@pytest.mark.parametrize(
+    ("lines", "words"),
+    [
+        (["t,Consumption", *ROWS], "may be energy by interval or power"),
+        (["t,kW/h", *ROWS], "may be energy by interval or power"),
+        (["t,kVArh", *ROWS], "does not convert"),
+        (["t,x (kW),unit", *(f"{row},kWh" for row in ROWS)], "has rows in kWh"),
+        (["t,x,unit", f"{ROWS[0]},kWh", f"{ROWS[1]},Wh"], "rows are in kWh and in Wh"),
+        (["t,kWh", *(f"{r[:16]},{9000 + n // 5}" for n, r in enumerate(ROWS))], "running total"),
+    ],
+)
+def test_doubt_is_refused(tmp_path, lines, words):
+    with pytest.raises(drsim.InputError, match=words):
+        first_hour(tmp_path, lines)
+
+
+def test_a_daily_total_is_questioned(tmp_path):
+    totals = [f"{row[:16]},{n % 24}" for n, row in enumerate(rows("2024-01-15", 48, "h"))]
+    scenario = with_load(save(tmp_path, ["t,kWh", *totals]), "2024-01-15", "1h", **UTC)
+    assert "rise and restart" in scenario.notes[0]
