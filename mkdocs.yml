@@ -58,7 +58,8 @@ nav:
       - fitting.md
   - Control:
       - controllers.md
-      - mpc.md
+      - The MPC and plans: mpc.md
+      - stochastic.md
       - environment.md
   - Experiments:
       - results.md

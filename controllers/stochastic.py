@@ -9,9 +9,11 @@ from drsim.controllers.protocol import Observation
 from drsim.core.arrays import Floats
 from drsim.core.errors import InputError
 from drsim.core.spec import Count, NonNegative
+from drsim.devices.thermal.plan.risk import compile_risk
 from drsim.milp.part import Horizon, Softness
 from drsim.planning.model import Instance
 from drsim.planning.stochastic.battery import BatteryChoice
+from drsim.planning.stochastic.battery_policy import compile_policy
 from drsim.planning.stochastic.uncertainty import with_samples
 from drsim.scenario.validated import Scenario
 
@@ -52,6 +54,9 @@ class StochasticMPC(MPC):
     def reset(self, scenario: Scenario, seed: int = 0) -> None:
         super().reset(scenario, seed)
         self._charges, self._battery = scenario.tariff.charges, BatteryChoice.of(scenario)
+        compile_risk()
+        if self._battery:
+            compile_policy()
 
     def _horizon_in(self, observation: Observation) -> Horizon:
         if (samples := observation.get("forecast_samples")) is None:

@@ -8,6 +8,8 @@ import scipy.integrate
 
 import drsim
 
+from homes import battery, home
+
 BUILT_IN = ["reference", "winter", "prosumer"]
 
 
@@ -78,3 +80,9 @@ def test_the_vector_environment_steps_every_device_as_arrays(name, monkeypatch):
     forbid(monkeypatch, drsim.Outcome, "__init__")  # what one device of one home returns
     for _ in range(4):
         envs.step(envs.action_space.sample())
+
+
+def test_a_battery_alone_is_one_live_lp(monkeypatch):
+    monkeypatch.setattr("drsim.controllers.mpc.split_of", None)
+    scenario = home({"battery": battery()}, site={"base_load_kw": 0.1})
+    assert drsim.run(scenario).summary["steps_proven"] == scenario.timeline.steps

@@ -11,6 +11,7 @@ from drsim.grid.charges.energy import EnergyCharge
 from drsim.grid.charges.fixed import FixedCharge
 from drsim.grid.charges.limits import LimitCharge
 from drsim.grid.charges.power_levels import PowerLevelCharge
+from drsim.planning.decomposition.master import WARM_SIMPLEX
 from drsim.planning.model import Instance
 from drsim.planning.stochastic.battery_policy import Store, Surroundings, expected_costs
 from drsim.scenario.validated import Scenario
@@ -21,6 +22,7 @@ _SEEN = (EnergyCharge, CarbonCharge, FixedCharge, LimitCharge, PowerLevelCharge)
 _MOST_SAMPLES, _FIRST_ACTIONS, _LATER_ACTIONS = 32, 65, 9
 _QUANTILES = (0.15, 0.5, 0.85)
 _WORTH_CHANGING = 1e-7
+_TRIED_SHARES = (0.75, 0.5, 0.25)
 
 
 class BatteryChoice:
@@ -56,18 +58,37 @@ class BatteryChoice:
         later = _actions_kw(store, home, _LATER_ACTIONS)
         costs = expected_costs(store, home, stored_kwh, first, later)
         best = int(np.argmax(costs <= costs.min() + _WORTH_CHANGING))
+        if (instance.stated.extended or not self._sees_tariff) and first[best] != planned_kw:
+            check = _Check(instance, by_label, self.name)
+            best = self._accepted(check, store, stored_kwh, plan, first, costs, len(preferred) - 1)
         if first[best] == planned_kw:
             return planned
-        if instance.stated.extended or not self._sees_tariff:
-            # On the mean forecast, that is the plan's power with as much more as the action has.
-            power_kw = plan["power_kw"][self.name][0] + first[best] - planned_kw
-            power_kw = _possible_kw(store, stored_kwh, power_kw)
-            gain = costs[len(preferred) - 1] - costs[best]
-            if _unseen_loss(instance, by_label, self.name, power_kw) > gain + _WORTH_CHANGING:
-                return planned
         if store.holds_target:
             return float(first[best])
         return float(first[best] / (battery.charge_kw if first[best] > 0 else battery.discharge_kw))
+
+    def _accepted(
+        self,
+        check: "_Check",
+        store: Store,
+        stored_kwh: float,
+        plan: dict[str, dict[str, Floats]],
+        actions_kw: Floats,
+        costs: Floats,
+        planned: int,
+    ) -> int:
+        """Of some actions from the plan's to the best, the cheapest once the model has its say."""
+        changes_kw = actions_kw - actions_kw[planned]
+        best = int(np.argmax(costs <= costs.min() + _WORTH_CHANGING))
+        tried = [np.abs(changes_kw - share * changes_kw[best]).argmin() for share in _TRIED_SHARES]
+        totals = {planned: costs[planned]}
+        for each in dict.fromkeys([best, *map(int, tried)]):
+            if each == best or costs[each] < min(totals.values()):
+                # On the mean forecast, the plan's power changes by as much as the action does.
+                power_kw = plan["power_kw"][self.name][0] + changes_kw[each]
+                loss = check.unseen_loss(_possible_kw(store, stored_kwh, power_kw))
+                totals[each] = costs[each] + loss - _WORTH_CHANGING * (each == best)
+        return min(totals, key=totals.__getitem__)
 
     def _store(self, instance: Instance) -> Store:
         battery, horizon = self._battery, instance.horizon
@@ -137,26 +158,26 @@ def _possible_kw(store: Store, stored_kwh: float, power_kw: float) -> float:
     return min(max(power_kw, -spare_kw, -store.discharge_kw), room_kw, store.charge_kw)
 
 
-def _unseen_loss(instance: Instance, by_label: Floats, name: str, power_kw: float) -> float:
-    """How much this first power adds to the costs that the dynamic programme does not have.
+class _Check:
+    """The model with its integers kept, to be solved again for a battery's first power."""
 
-    The model is solved again with its integers kept. The loss is infinite if a row forbids it.
-    """
-    stated, milp, m = instance.stated, instance.milp, instance.stated.matrices
-    if not stated.only_adds:
-        return np.inf
-    values, model = by_label[m.variables.labels], LiveModel(Effort())
-    model.load(
-        replace(
-            m,
-            lower=np.where(m.integer, values, m.lower),
-            upper=np.where(m.integer, values, m.upper),
-        )
-    )
-    for sign, columns in milp.parts[name].power_kw:
-        model.narrow(columns[:1], max(sign * power_kw, 0), max(sign * power_kw, 0))
-    if (changed := model.solve().values) is None:
-        return np.inf
-    unseen = m.cost * ~m.variables.mask(["import_kw", "export_kw", *milp.grid.flow_names])
-    unseen[milp.columns_of[name]] -= stated.built.cost[milp.columns_of[name]]
-    return float(unseen @ (changed[:-1] - values))
+    def __init__(self, instance: Instance, by_label: Floats, name: str) -> None:
+        stated, milp, m = instance.stated, instance.milp, instance.stated.matrices
+        self._terms, self._model = milp.parts[name].power_kw, LiveModel(Effort(), **WARM_SIMPLEX)
+        self._unseen: Floats | None = None
+        if stated.only_adds:
+            values = self._values = by_label[m.variables.labels]
+            lower, upper = (np.where(m.integer, values, each) for each in (m.lower, m.upper))
+            self._model.load(replace(m, lower=lower, upper=upper))
+            flows = m.variables.mask(["import_kw", "export_kw", *milp.grid.flow_names])
+            self._unseen = m.cost * ~flows
+            self._unseen[milp.columns_of[name]] -= stated.built.cost[milp.columns_of[name]]
+
+    def unseen_loss(self, power_kw: float) -> float:
+        """The rise in costs that the dynamic programme lacks. Infinite if a row forbids it."""
+        if self._unseen is None:
+            return np.inf
+        for sign, columns in self._terms:
+            self._model.narrow(columns[:1], max(sign * power_kw, 0), max(sign * power_kw, 0))
+        changed = self._model.solve().values
+        return np.inf if changed is None else float(self._unseen @ (changed[:-1] - self._values))

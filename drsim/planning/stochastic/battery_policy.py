@@ -119,3 +119,10 @@ def _follow(
         costs[sample] = step_h * cost + below + (position - cell) * (above - below)
         total += costs[sample]
     return total / len(costs)
+
+
+def compile_policy() -> None:
+    """Compile, or load from the cache, so that no decision is timed with it."""
+    store = Store(0.0, 1.0, 1.0, 1.0, 1.0, 1.0, 0.0, 0.0, 0.0, False, 1.0)
+    row, table = np.zeros(1), np.zeros((1, 1))
+    expected_costs(store, Surroundings(table, table, row, row, row, row, 0.0), 0.0, row, table)

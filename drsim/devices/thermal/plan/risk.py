@@ -193,3 +193,9 @@ def convex_points(grid_c: Floats, risk: Floats, knots_c: Floats) -> Floats:
         points[step, 1, 0] = costs[0] - min(slopes[0], 0.0)
         points[step, 1, -1] = costs[-1] + max(slopes[-1], 0.0)
     return points
+
+
+def compile_risk() -> None:
+    """Compile, or load from the cache, so that no decision is timed with it."""
+    grid_c, table = np.arange(2.0), np.zeros((1, 2))
+    convex_points(grid_c, risk_on_grid(grid_c, 1.0, table, table, table, table), table + grid_c)
