@@ -49,7 +49,8 @@ class Parquet(Format):
 
         headings = ["" if name == _PANDAS_INDEX else cell_text(name) for name in flat]
         grid = Grid(rows, CELLS, self.name, row_name="row")
-        return open_layout(known_layout(grid, headings, {}), keys)
+        index = [field for field, name in enumerate(flat) if name == _PANDAS_INDEX]
+        return open_layout(known_layout(grid, headings, {}, index), keys)
 
 
 def _is_opaque(kind: "pl.DataType") -> bool:
@@ -80,5 +81,6 @@ def _intact() -> Iterator[None]:
     except (PolarsError, PanicException, OSError) as error:
         cause = str(error).partition("\n")[0][:120]
         raise InputError(
-            f"is not a Parquet file that can be read ({cause}); save it again"
+            f"is not a Parquet file that can be read ({cause}); "
+            "save it again, with its times in UTC"
         ) from None

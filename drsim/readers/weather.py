@@ -107,7 +107,8 @@ class Tmy3(Format):
         station = next(_TMY3_STATION.finditer(file.text[:500])).groups()[1:]
         hours, latitude, longitude = (text.replace(",", ".") for text in station)
         fixed = {"timezone": f"UTC{round(float(hours)):+}", "stamps": "end"}
-        table = open_table(text_grids(file.text), keys.replace(**fixed))
+        keys = keys.replace(**fixed, date_order=keys.date_order or "mdy")
+        table = open_table(text_grids(file.text), keys)
         year = _Renamed(table, VARIABLE_MAP, only_usual=True)
         year.metadata = {"latitude": latitude, "longitude": longitude}
         year.typical_offset_s = round(float(hours)) * HOUR_S

@@ -28,7 +28,7 @@ _HEADINGS = {
     "dni": r"\bdni\b(?!_)|direct.normal",
     "dhi": r"\bdhi\b(?!_)|diffuse(_radiation\b|.horiz)",
     "temperature": r"\btemp_air\b|temperature_2m|^t2m\b|^(air.|dry.bulb.)?temp(erature)?\b",
-    "wind": r"^(ws10m = )?wind.speed \(m/s\)",
+    "wind": r"(^| = )wind.speed \(m/s\)",
 }
 _DERIVED = r"clear.?sky|\btilted|_(tilted|max|min|mean|sum)\b"
 _MOST_W_PER_M2 = 1600

@@ -212,6 +212,7 @@ def test_tmy3_hours_are_ends_on_standard_time(tmp_path, marks):
     text += " ¶ 02/28/1988,23:00,1.5 ¶ 02/28/1988,24:00,2"
     series = read(tmp_path, text.translate(str.maketrans(",.", marks)), column="temp_air")
     assert hourly(series, "1988-02-29 03:00") == [1.5, 2]
+    assert read(tmp_path, text.replace("02/28", "02/01")).index[0].month == 2
 
 
 def test_published_files(cli):

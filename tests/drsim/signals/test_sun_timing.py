@@ -99,3 +99,16 @@ def test_nsrdb_gives_the_instant_in_the_middle_of_each_hour(tmp_path):
     lines += ["Year,Month,Day,Hour,Minute,Clearsky GHI,GHI,DNI,DHI"]
     lines += map("{},1000,{},{},0".format, times.strftime("%Y,%m,%d,%H,%M"), ghi, dni)
     assert gain_w(save(tmp_path, lines))[0][::60] == approx(expected[3:15], abs=1)
+
+
+def test_tmy3_gives_pv_its_temperature_and_wind(tmp_path):
+    lines = ["1,X,NC,0,45,8,0", "Date (MM/DD/YYYY),Time (HH:MM),GHI (W/m^2),GHI source"]
+    lines[1] += ",DNI (W/m^2),DHI (W/m^2),Dry-bulb (C),Wspd (m/s)"
+    lines += [f"06/01/1988,{hour}:00,400,1,0,400,5,9" for hour in (11, 12, 13)]
+    array = {"weather": save(tmp_path, lines), "tilt_deg": 0, "azimuth_deg": 180, "peak_kw": 1}
+    scenario = drsim.load_scenario(home({}, start="2026-06-01T11:00"), **{"site.pv_kw": array})
+    cell_c = 5 + 400 / (25 + 6.84 * 9)
+    expected_kw = 0.96 * 0.4 * (1 - 0.0037 * (cell_c - 25)) * 0.86
+    assert scenario.channels()["pv_kw"].per_step(np.array([0, 3600])) == approx(
+        expected_kw, rel=0.005
+    )
