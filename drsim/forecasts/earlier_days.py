@@ -27,5 +27,10 @@ def same_times(values: Floats, day: int, most_days: int, count: int, leads: int)
     """By sample and lead, `values` at that time on an earlier day. None without a whole day."""
     if not (days := min(len(values) // day, most_days)):
         return None
-    back = days_back(count, days, most_days) * day
-    return values[-days * day :].take(np.arange(leads) - back[:, None], mode="wrap")
+    return stretches(values[-days * day :], leads)[-days_back(count, days, most_days) * day]
+
+
+def stretches(values: Floats, length: int) -> Floats:
+    """A view whose row i holds `length` values from the i-th on, going round at the end."""
+    around = np.resize(values, len(values) + length - 1)
+    return np.ndarray((len(values), length), around.dtype, around, strides=around.strides * 2)

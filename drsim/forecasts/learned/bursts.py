@@ -35,8 +35,7 @@ class Bursts:
         ahead = positions[len(since) :]
         return self._means[self._days.is_weekend(ahead).astype(int), ahead % self._days.slots]
 
-    def samples(self, since: Floats, positions: Ints, count: int, most_days: int) -> Floats:
-        ahead = positions[len(since) :]
+    def samples(self, mean: Floats, ahead: Ints, count: int, most_days: int) -> Floats:
         rows, columns = self._shuffled.shape
         if rows != count or ahead.min() < self._first or ahead.max() >= self._first + columns:
             self._first = ahead.min()

@@ -1,6 +1,7 @@
 """A channel's history as a table of whole days on one clock."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -33,6 +34,14 @@ class Days:
     @property
     def slots(self) -> int:
         return self.values.shape[1]
+
+    @cached_property
+    def lowest(self) -> float:
+        return self.values.min()
+
+    @cached_property
+    def highest_by_slot(self) -> Floats:
+        return self.values.max(axis=0)
 
     def slots_in(self, seconds: float) -> int:
         return int(seconds * self.slots // DAY_S)

@@ -49,20 +49,14 @@ class Learned(CurveForecast):
         self._day = steps_a_day(self.episode.timeline.step_s)
         self._fitted_at, self._most_days = -1, 0
         self._models: dict[str, tuple[Days, Bursts | Profile]] = {}
+        self._latest: dict[str, tuple[int, Floats, Ints]] = {}
         return {key: self.episode.truth[key] for key in self.channels if key not in self._learnt}
 
     def mean(self, now: Origin) -> dict[str, Floats]:
         self._fit(now)
         found = super().mean(now)
         for key in self._learnt:
-            if key not in self._models:
-                found[key] = self._persistence(key, now)
-                continue
-            model = self._models[key][1]
-            since, positions = self._since_fit(key, now)
-            seen = np.append(since, self._ranges[key])
-            mean = self._possible(key, model.mean(since, positions), positions)
-            found[key] = mean.clip(seen.min(), seen.max())
+            found[key] = self._modelled(key, now) if key in self._models else self._repeated(key, now)
         return found
 
     def samples(self, now: Origin, count: int) -> dict[str, Floats]:
@@ -70,13 +64,15 @@ class Learned(CurveForecast):
         found = {}
         for key in self._learnt:
             if key in self._models:
-                since, positions = self._since_fit(key, now)
-                samples = self._models[key][1].samples(since, positions, count, self._most_days)
-                found[key] = self._possible(key, samples, positions)
-            elif (days := same_times(now.values(key), self._day, 2, count, now.leads)) is not None:
-                found[key] = days
+                if self._latest.get(key, (None,))[0] != now.step:
+                    self._modelled(key, now)
+                (days, model), (_, mean, ahead) = self._models[key], self._latest[key]
+                samples = model.samples(mean, ahead, count, self._most_days)
+                found[key] = self._possible(key, samples, days, ahead)
+            elif (seen := same_times(now.values(key), self._day, 2, count, now.leads)) is not None:
+                found[key] = seen
             else:
-                found[key] = np.tile(self._persistence(key, now), (count, 1))
+                found[key] = np.tile(self._repeated(key, now), (count, 1))
         return found
 
     def bounds(self) -> Bounds:
@@ -89,7 +85,7 @@ class Learned(CurveForecast):
         """To the history as it was a whole number of days into the run."""
         if (step := now.step - now.step % self._day) == self._fitted_at:
             return
-        self._fitted_at, self._models, self._ranges = step, {}, {}
+        self._fitted_at, self._models = step, {}
         step_s = self.episode.timeline.step_s
         for key in self._learnt:
             values, signal = now.values(key), self.episode.signal_of(key)
@@ -100,25 +96,30 @@ class Learned(CurveForecast):
             days = Days.of(values, clock_s, count, self._day)
             is_draw, is_weather = signal == "draw_l_per_min", signal in _WEATHER
             model = Bursts(days) if is_draw else Profile(days, now.leads, not is_weather)
-            self._models[key], self._ranges[key] = (days, model), (values.min(), values.max())
+            self._models[key] = days, model
         self._most_days = max((len(days.values) for days, _ in self._models.values()), default=0)
 
-    def _since_fit(self, key: str, now: Origin) -> tuple[Floats, Ints]:
-        values, clock_s = now.values(key), self._clock_s(key, self._fitted_at, now.step + now.leads)
+    def _modelled(self, key: str, now: Origin) -> Floats:
+        """The model's mean, within the values that have been seen, as the bounds promise."""
+        (days, model), values = self._models[key], now.values(key)
         since = values[len(values) - (now.step - self._fitted_at) :]
-        return since, self._models[key][0].positions(clock_s)
+        positions = days.positions(self._clock_s(key, self._fitted_at, now.step + now.leads))
+        ahead = positions[len(since) :]
+        mean = self._possible(key, model.mean(since, positions), days, ahead)
+        mean = mean.clip(since.min(initial=days.lowest), since.max(initial=days.highest_by_slot.max()))
+        self._latest[key] = now.step, mean.copy(), ahead
+        return mean
 
-    def _possible(self, key: str, values: Floats, positions: Ints) -> Floats:
+    def _possible(self, key: str, values: Floats, days: Days, ahead: Ints) -> Floats:
         """A power stays above the least that was seen, and PV near or below a clear day's."""
-        signal, days = self.episode.signal_of(key), self._models[key][0]
+        signal = self.episode.signal_of(key)
         if signal == "pv_kw":
-            clear_kw = days.values.max(axis=0)[positions[-values.shape[-1] :] % days.slots]
-            return values.clip(0, _PV_HEADROOM * clear_kw)
+            return values.clip(0, _PV_HEADROOM * days.highest_by_slot[ahead % days.slots])
         if signal.endswith("_c") or signal in PRICES:
             return values
-        return np.maximum(values, self._ranges[key][0])
+        return np.maximum(values, days.lowest)
 
-    def _persistence(self, key: str, now: Origin) -> Floats:
+    def _repeated(self, key: str, now: Origin) -> Floats:
         """Without a whole day, the mean so far. With nothing, the value at the run's start."""
         values = now.values(key)
         if len(values) >= self._day:

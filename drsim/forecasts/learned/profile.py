@@ -4,6 +4,7 @@ import numpy as np
 
 from drsim.core.arrays import Floats, Ints
 from drsim.core.timeline import DAY_S, HOUR_S
+from drsim.forecasts.earlier_days import stretches
 from drsim.forecasts.learned.days import Days
 
 # An earlier day counts half as much for the profile after this many days.
@@ -28,13 +29,14 @@ class Profile:
     def __init__(self, days: Days, leads: int, has_weekends: bool) -> None:
         from scipy.signal import lfilter  # slow to import
 
-        self._days, self._leads = days, np.arange(leads)
+        self._days, self._leads = days, leads
         self._profiles = _profiles(days, has_weekends)
         errors = days.values - np.where(days.weekends, self._profiles[1], self._profiles[0])
         variances = (errors**2).mean(axis=0)
         self._scale = np.sqrt(_smoothed(variances, days) * (variances > _TINY))
         scales = np.tile(self._scale, len(errors))
         self._errors = errors.ravel() / np.where(scales > 0, scales, np.inf)
+        self._errors_ahead = stretches(self._errors, leads)
 
         # Weighted by the variance, so that PV's nights do not dilute what its last day showed.
         self._kept = np.exp(-DAY_S / days.slots / _MEMORIES_S)
@@ -56,18 +58,16 @@ class Profile:
         regressors = sums[:, 0] / (sums[:, 1] + self._floor)
         return usual[seen:] + scales[seen:] * (regressors @ self._coefficients)
 
-    def samples(self, since: Floats, positions: Ints, count: int, most_days: int) -> Floats:
-        ahead = positions[len(since) :]
+    def samples(self, mean: Floats, ahead: Ints, count: int, most_days: int) -> Floats:
         origins = (ahead[0] - self._days.lags(count, most_days)) % len(self._errors)
-        errors = self._errors.take(origins[:, None] + self._leads, mode="wrap")
-        errors -= self._regressors[origins] @ self._coefficients
+        errors = self._errors_ahead[origins] - self._regressors[origins] @ self._coefficients
         errors -= errors.mean(axis=0)
         errors *= self._widening * self._scale[ahead % self._days.slots]
-        return errors + self.mean(since, positions)
+        return errors + mean
 
     def _regression(self, weights: Floats) -> Floats:
         """By regressor and lead: weighted ridge regression, with its sums over origins by FFT."""
-        regressors, leads = self._regressors.T, len(self._leads)
+        regressors, leads = self._regressors.T, self._leads
         size = 1 << (len(weights) + leads).bit_length()
 
         def by_lead(at_origin: Floats, at_target: Floats) -> Floats:
