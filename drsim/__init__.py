@@ -53,6 +53,7 @@ if TYPE_CHECKING:
     from drsim.devices.simulator import Outcome, Pulse, Simulator
     from drsim.devices.thermal.kinds import Fridge, Room, WaterHeater
     from drsim.experiments.fitting.job import fit
+    from drsim.experiments.forecasting.job import evaluate_forecast
     from drsim.experiments.loop.checking import check_controller
     from drsim.experiments.loop.jobs import plan, rerun, run
     from drsim.experiments.records.record import Record, load_record
@@ -102,6 +103,7 @@ _HOMES = {
     "devices.simulator": ["Outcome", "Pulse", "Simulator"],
     "devices.thermal.kinds": ["Fridge", "Room", "WaterHeater"],
     "experiments.fitting.job": ["fit"],
+    "experiments.forecasting.job": ["evaluate_forecast"],
     "experiments.loop.checking": ["check_controller"],
     "experiments.loop.jobs": ["plan", "rerun", "run"],
     "experiments.records.record": ["Record", "load_record"],
@@ -170,6 +172,7 @@ __all__ = [
     "best_setpoints",
     "check_controller",
     "compare",
+    "evaluate_forecast",
     "fit",
     "load_record",
     "load_scenario",

@@ -62,7 +62,7 @@ class Forecaster(KindDescription, ABC):
         """By channel, `count` equally likely futures, as an array of shape (count, times).
 
         Row i of all channels is one joint future. A channel that is left out gets its mean plus
-        the errors that the mean made at this time on the run's earlier days.
+        the errors that the mean made at this time on earlier days.
         """
         return {}
 

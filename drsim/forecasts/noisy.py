@@ -1,13 +1,16 @@
 """Weather with errors: an hourly AR(1) along the lead time, as BOPTEST calibrates it."""
 
+from datetime import timedelta
 from functools import cached_property
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
+from pydantic import AfterValidator
 
 from drsim.core.arrays import Floats
-from drsim.core.spec import Positive, Spec
-from drsim.core.timeline import HOUR_S
+from drsim.core.errors import InputError
+from drsim.core.spec import DurationOrZero, Positive, Spec
+from drsim.core.timeline import HOUR_S, format_duration
 from drsim.forecasts.base import Bounds
 from drsim.forecasts.curves import CurveForecast
 from drsim.forecasts.origin import Origin
@@ -37,10 +40,15 @@ _PEAK_W_PER_M2 = 1000
 _MOST_ERROR_K = 10.0
 # A forecast of sunlight stays within these multiples of the truth, so that nights stay dark.
 _PV_FACTORS = (0.2, 2.0)
-# Each hourly issue draws one of this many parts of every shock anew. Chosen, not fitted.
-_PARTS = 24
 # The first error of an issue sums the shocks of this many hours before it.
 _EARLIER_HOURS = 48
+_HOUR = timedelta(hours=1)
+
+
+def _whole_hours(memory: timedelta) -> timedelta:
+    if memory % _HOUR or memory > timedelta(days=7):
+        raise InputError("must be whole hours, up to 7d", value=format_duration(memory))
+    return memory
 
 
 class Noisy(CurveForecast):
@@ -54,6 +62,8 @@ class Noisy(CurveForecast):
     class Keys(Spec):
         level: NoiseLevel = "medium"
         pv_peak_kw: Positive | None = None
+        # Issues this far apart have independent errors. The default is chosen, not fitted.
+        error_memory: Annotated[DurationOrZero, AfterValidator(_whole_hours)] = 24 * _HOUR
 
     def curves(self) -> dict[str, Channel]:
         self._parts: dict[str, dict[int, Floats]] = {key: {} for key in self.channels}
@@ -62,7 +72,8 @@ class Noisy(CurveForecast):
         return {key: self.episode.truth[key] for key in self.channels}
 
     def mean(self, now: Origin) -> dict[str, Floats]:
-        issue, found = now.step * self.episode.timeline.step_s // HOUR_S, {}
+        hour, found = now.step * self.episode.timeline.step_s // HOUR_S, {}
+        issue = hour if self.keys.error_memory else now.step
         for key, true in self._ahead(self._means, now.step).items():
             if self._issued.get(key, (None,))[0] != issue:
                 self._issued[key] = issue, self._hourly_errors(key, self._shocks(key, issue))
@@ -77,7 +88,9 @@ class Noisy(CurveForecast):
             if (key, count) not in self._sampled:
                 shape = (count + 1) // 2, self._hours
                 half = self.episode.stream(key, 0, 1).standard_normal(shape)
-                self._sampled[key, count] = self._hourly_errors(key, np.r_[half, -half][:count])
+                self._sampled[key, count] = self._hourly_errors(
+                    key, _shaped(key, np.r_[half, -half][:count])
+                )
             true = told - self._by_lead(self._sampled[key, count], key, now.step)
             least, most = _PV_FACTORS
             found[key] = true.clip(told / most, told / least) if key == "pv_kw" else true
@@ -98,28 +111,31 @@ class Noisy(CurveForecast):
         return (_IRRADIANCE if key == "pv_kw" else _TEMPERATURE)[self.keys.level]
 
     def _shocks(self, key: str, issue: int) -> Floats:
-        """Independent and standard normal, by hour of lead.
+        """By hour of lead, independent and with a scale of 1.
 
         The shock of an hour is the sum of parts from the latest issues, most of which the next
         issue shares. So averaging issues removes little of the error.
         """
+        if not (count := self.keys.error_memory // _HOUR):
+            rng = self.episode.stream(key, issue)
+            return (rng.laplace if key == "pv_kw" else rng.standard_normal)(size=self._hours)
         hours, earlier = _EARLIER_HOURS + self._hours, self._parts[key]
         parts = self._parts[key] = {
             number: earlier[number]
             if number in earlier
-            else self.episode.stream(key, number).standard_normal(_PARTS + hours)
-            for number in range(issue + _PARTS - 1, issue - 1, -1)
+            else self.episode.stream(key, number).standard_normal(count + hours)
+            for number in range(issue + count - 1, issue - 1, -1)
         }
         shocks = np.sum([part[age : age + hours] for age, part in enumerate(parts.values())], 0)
         weights = self._process(key).carried ** np.arange(_EARLIER_HOURS, -1, -1)
         first = shocks[: len(weights)] @ weights / np.linalg.norm(weights)
-        return np.append(first, shocks[len(weights) :]) / np.sqrt(_PARTS)
+        return _shaped(key, np.append(first, shocks[len(weights) :]) / np.sqrt(count))
 
     def _hourly_errors(self, key: str, shocks: Floats) -> Floats:
         """In K or kW, along the last axis."""
         process = self._process(key)
         if key == "pv_kw":
-            shocks = _as_laplace(shocks) * self._pv_peak_kw / _PEAK_W_PER_M2
+            shocks = shocks * self._pv_peak_kw / _PEAK_W_PER_M2
         errors = process.hourly * shocks.T
         errors[0] = process.initial * shocks.T[0]
         for hour in range(1, len(errors)):
@@ -128,9 +144,8 @@ class Noisy(CurveForecast):
 
     def _by_lead(self, hourly: Floats, key: str, step: int) -> Floats:
         step_s = self.episode.timeline.step_s
-        hours, rest_s = np.divmod(
-            step * step_s % HOUR_S + np.arange(self.episode.leads) * step_s, HOUR_S
-        )
+        since_issue_s = step * step_s % HOUR_S if self.keys.error_memory else 0
+        hours, rest_s = np.divmod(since_issue_s + np.arange(self.episode.leads) * step_s, HOUR_S)
         errors = hourly[..., hours] + np.diff(hourly)[..., hours] * (rest_s / HOUR_S)
         return errors if key == "pv_kw" else errors.clip(-_MOST_ERROR_K, _MOST_ERROR_K)
 
@@ -144,8 +159,10 @@ class Noisy(CurveForecast):
         return self.keys.pv_peak_kw or episode.nominal.site.pv_kw.curve(episode.timeline).highest
 
 
-def _as_laplace(normal: Floats) -> Floats:
-    """The same quantiles of the Laplace distribution with a scale of 1."""
+def _shaped(key: str, normal: Floats) -> Floats:
+    """For PV, the same quantiles of the Laplace distribution."""
     from scipy.special import erfc
 
+    if key != "pv_kw":
+        return normal
     return -np.sign(normal) * np.log(erfc(np.abs(normal) / np.sqrt(2)))

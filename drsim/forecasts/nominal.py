@@ -3,6 +3,7 @@
 import numpy as np
 
 from drsim.core.arrays import Floats
+from drsim.core.timeline import Timeline
 from drsim.forecasts.curves import CurveForecast
 from drsim.forecasts.origin import Origin
 from drsim.forecasts.windows import Window
@@ -19,6 +20,10 @@ class Nominal(CurveForecast):
         if is_varied or not signal.is_data:
             return []
         return [f"{key} is data with no variation, so its nominal forecast is perfect"]
+
+    @classmethod
+    def is_exact(cls, signal: Signal, timeline: Timeline) -> bool:
+        return not signal.is_data  # data have a note of their own
 
     def curves(self) -> dict[str, Channel]:
         self._draws: list[Window] = []

@@ -6,6 +6,7 @@ from drsim.core.arrays import Floats
 from drsim.forecasts.earlier_days import days_back, steps_a_day
 
 _MOST_DAYS, _MOST_VALUES = 28, 4_000_000
+_ENOUGH_DAYS = 14
 
 
 class PastErrors:
@@ -22,11 +23,18 @@ class PastErrors:
         self._told.pop(step - self._most_days * self._day - 1, None)
 
     def samples(self, step: int, mean: Floats, past: Floats, count: int) -> Floats:
-        """On the first day no error is known, and every sample is the mean."""
+        """`past` ends before `step`. With no earlier day in it, every sample is the mean.
+
+        Until the run has enough days, those before it stand in, each with its departure from
+        their mean day. Those are the errors of a forecast that knows only the time of day.
+        """
         day, kept = self._day, self._kept_leads
-        if not (days := min(step // day, self._most_days)):
+        own = min(step // day, self._most_days)
+        if not (days := max(own, min(len(past) // day, _ENOUGH_DAYS))):
             return np.tile(mean, (count, 1))
-        origins = range(step - day, step - days * day - 1, -day)
-        errors = np.array([past[at : at + kept] - self._told[at] for at in origins])
+        true = past[-days * day :].reshape(days, day)[::-1, :kept]
+        errors = true - true.mean(axis=0)
+        for back in range(own):
+            errors[back] = true[back] - self._told[step - (back + 1) * day]
         rows = days_back(count, days, _MOST_DAYS) - 1
         return mean + errors[rows].take(np.arange(self._leads), axis=1, mode="wrap")

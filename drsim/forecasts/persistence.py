@@ -3,15 +3,23 @@
 import numpy as np
 
 from drsim.core.arrays import Floats
+from drsim.core.timeline import Timeline
 from drsim.forecasts.curves import CurveForecast
 from drsim.forecasts.earlier_days import same_times, steps_a_day
 from drsim.forecasts.origin import Origin
 from drsim.forecasts.windows import Window
+from drsim.scenario.history import is_the_same_every_day
 from drsim.signals.channel import Channel
+from drsim.signals.kinds import Signal
 
 
 class Persistence(CurveForecast):
     name = "persistence"
+    with_short_history = None  # its mean needs only a day
+
+    @classmethod
+    def is_exact(cls, signal: Signal, timeline: Timeline) -> bool:
+        return is_the_same_every_day(signal, timeline)
 
     def steps_before_run(self) -> int:
         return steps_a_day(self.episode.timeline.step_s)

@@ -37,6 +37,7 @@ class Forecasts:
         episode = self.episode = Episode(nominal, truth, leads, seed)
         self._function, self._detailed = function, detailed(episode.truth) if in_detail else {}
         self._count, self._errors = samples, dict[str, PastErrors]()
+        self.ever_replaced: set[str] = set()
         channels: dict[str, list[str]] = {}
         choices: dict[str, Choice] = {}
         by_channel = nominal.forecast.choices(map(episode.signal_of, episode.truth))
@@ -96,6 +97,7 @@ class Forecasts:
         with located("forecaster"):
             found = checked(given, forecast, step, (self.episode.leads,))
         changed = {k: each for k, each in found.items() if not np.array_equal(each, forecast[k])}
+        self.ever_replaced.update(changed)
         return self.episode.with_products(changed, step)
 
     def _details(
@@ -120,7 +122,7 @@ class Forecasts:
                 self._errors[key] = PastErrors(episode.timeline.step_s, episode.leads)
             self._errors[key].note(step, forecast[key])
             if key in replaced or key not in given:
-                past = episode.past(step)[key]
+                past = next(kind.past(key, step) for kind in self._kinds if key in kind.channels)
                 samples = self._errors[key].samples(step, forecast[key], past, self._count)
                 given[key] = samples.clip(episode.least(key))
         return {key: given[key] for key in self.uncertain}
@@ -142,11 +144,16 @@ class _Begun:
 
     @cached_property
     def uncertain(self) -> list[str]:
-        kind = type(self.forecaster)
+        own = self.forecaster
         # A user who names signals or writes samples means them, however regular the signal.
-        if not self._is_builtin and (kind.samples is not Forecaster.samples or kind.only_signals):
+        if not self._is_builtin and (
+            type(own).samples is not Forecaster.samples or own.only_signals
+        ):
             return list(self.channels)
-        return self.forecaster._uncertain()
+        return own._uncertain()
+
+    def past(self, channel: str, step: int) -> Floats:
+        return Origin(self._past, step).values(channel)
 
     def mean(self, step: int) -> dict[str, Floats]:
         if self._is_builtin:

@@ -1,16 +1,14 @@
 """Scores of a forecast against what happened: error, pinball loss and coverage."""
 
-from collections.abc import Callable, Iterable
-
 import numpy as np
 
 from drsim.core.arrays import Floats
-from drsim.forecasts.provider import Forecasts
+from drsim.signals.channel import Forecast
 
 LEVELS = np.arange(1, 20) / 20
 # The central interval whose coverage is counted.
 INTERVAL = 0.1, 0.9
-# What `totals` adds up for each channel and lead.
+_ROUNDING = 1e-9
 TERMS = "count", "error", "absolute", "squared", "pinball", "covered", "uncertain"
 
 
@@ -27,34 +25,35 @@ def coverage(samples: Floats, true: Floats) -> tuple[Floats, Floats]:
     A truth that ties with samples, as no draw does, takes each of their ranks equally. One that
     ties with them all, as PV does at night, was certain and does not count.
     """
-    slack, ranks = 1e-9 * (1 + np.abs(true)), len(samples) + 1
+    slack, ranks = _ROUNDING * (1 + np.abs(true)), len(samples) + 1
     below, up_to = (samples < true - slack).sum(axis=0), (samples <= true + slack).sum(axis=0)
     low, high = below / ranks, (up_to + 1) / ranks
     counts = up_to - below < len(samples)
     return counts * (high.clip(*INTERVAL) - low.clip(*INTERVAL)) / (high - low), counts * 1.0
 
 
-def totals(
-    forecasts: Forecasts, steps: Iterable[int], progress: Callable[[], None] = lambda: None
-) -> dict[str, Floats]:
-    """By channel, the sums of `TERMS` by lead, over the forecasts made at `steps`."""
-    episode = forecasts.episode
-    truth = episode.past(episode.timeline.steps)
-    sums = {key: np.zeros((len(TERMS), episode.leads)) for key in truth}
-    for step in steps:
-        told = forecasts.at(step)
-        for key, values in truth.items():
-            true = values[step : step + episode.leads]
-            mean = told["forecast"][key][: len(true)]
-            error = mean - true
-            if (samples := told.get("forecast_samples", {}).get(key)) is None:
-                spread = np.abs(error) / 2, np.zeros(len(true)), np.abs(error) > 1e-9
+class Scorer:
+    """`sums` holds, by channel, the sums of `TERMS` by lead over the forecasts so far."""
+
+    def __init__(self) -> None:
+        self.sums: dict[str, Floats] = {}
+
+    def add(self, means: Forecast, samples: Forecast, truth: Forecast) -> None:
+        """The truth may end before the forecast. A mean without samples is its own only sample."""
+        for key, true in truth.items():
+            leads, mean = len(true), means[key]
+            if key not in self.sums:
+                self.sums[key] = np.zeros((len(TERMS), len(mean)))
+            error = mean[:leads] - true
+            if key in samples:
+                own = samples[key][:, :leads]
+                spread = pinball_loss(own, true), *coverage(own, true)
             else:
-                samples = samples[:, : len(true)]
-                spread = pinball_loss(samples, true), *coverage(samples, true)
-            sums[key][:, : len(true)] += np.ones(len(true)), error, abs(error), error**2, *spread
-        progress()
-    return sums
+                spread = abs(error) / 2, np.zeros(leads), (abs(error) > _ROUNDING).astype(float)
+            self.sums[key][:, :leads] += np.ones(leads), error, abs(error), error**2, *spread
+
+    def has_erred(self, channel: str) -> bool:
+        return bool(scores(self.sums[channel].sum(axis=1))["mae"] > _ROUNDING)
 
 
 def scores(sums: Floats) -> dict[str, Floats]:

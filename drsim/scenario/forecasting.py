@@ -10,7 +10,7 @@ from pydantic import AfterValidator, ConfigDict, PlainValidator
 
 from drsim.core.errors import InputError, located, suggest
 from drsim.core.spec import ClockText, FrozenDict, Positive, Spec
-from drsim.core.timeline import parse_duration
+from drsim.core.timeline import Timeline, parse_duration
 from drsim.devices import KINDS as DEVICE_KINDS
 from drsim.grid.charges import CHARGES
 from drsim.grid.site import Site
@@ -41,6 +41,8 @@ class KindDescription:
     only_signals: ClassVar[Collection[str] | None] = None
     # How far before the run it reads, unless its keys have a `history`.
     history: ClassVar[str | timedelta] = "28d"
+    # What happens if the data do not reach that far back, or None if that deserves no note.
+    with_short_history: ClassVar[str | None] = "the rest of now.past is NaN"
     # Whether it tells the truth, so that a controller may as well be given the data.
     is_truth: ClassVar[bool] = False
     # Whether it depends on the seed, so that homes in a vector environment cannot share it.
@@ -51,6 +53,11 @@ class KindDescription:
     @classmethod
     def covers(cls, key: str) -> bool:
         return cls.only_signals is None or key in cls.only_signals
+
+    @classmethod
+    def is_exact(cls, signal: Signal, timeline: Timeline) -> bool:
+        """Whether its forecast of this signal is the truth, if the signal has no variation."""
+        return False
 
     @classmethod
     def notes(cls, key: str, signal: Signal, is_varied: bool) -> list[str]:

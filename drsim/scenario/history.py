@@ -19,6 +19,19 @@ def repeats_daily(signal: Signal) -> bool:
     return all(map(repeats_daily, signal.inner))
 
 
+def is_the_same_every_day(signal: Signal, run: Timeline) -> bool:
+    """Also true for data whose days are all alike, step by step, from the day before the run."""
+    if repeats_daily(signal):
+        return True
+    day = steps_in(timedelta(days=1), run)
+    before = steps_of_history(signal, run, day)
+    if before + run.steps < day + min(run.steps, day):
+        return False
+    whole = Timeline(run.local(-before * run.step_s), run.step_s, before + run.steps)
+    values = signal.curve(whole).means(whole.edges_s(0, whole.steps))
+    return bool(np.allclose(values[day:], values[:-day], rtol=1e-9, atol=1e-12))
+
+
 def steps_in(history: timedelta, timeline: Timeline) -> int:
     return -(-history // timedelta(seconds=timeline.step_s))
 

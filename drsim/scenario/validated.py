@@ -13,6 +13,7 @@ from drsim.core.spec import check_format
 from drsim.core.timeline import DAY_S, format_duration
 from drsim.scenario.description import FORMAT, Description
 from drsim.scenario.draws import envelope
+from drsim.scenario.forecast_notes import forecast_notes
 from drsim.scenario.views import all_starts, true_plant
 from drsim.signals.kinds import Constant, Signal
 from drsim.signals.places import check_signals, signals_in
@@ -140,7 +141,7 @@ class Scenario(Description):
         notes += self.tariff.notes(timeline)
         for name, device in devices:
             notes += [f"devices.{name}: {note}" for note in device.notes(self.site, timeline)]
-        return list(dict.fromkeys(notes))
+        return list(dict.fromkeys(notes + forecast_notes(self)))
 
     def _signal_notes(self, where: str, key: str, signal: Signal) -> list[str]:
         # A note on a file names the file, which several keys may share. Any other needs its key.

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from drsim.core.version import __version__
-from drsim.experiments.cli import data, fitting, household, research
+from drsim.experiments.cli import data, fitting, forecasting, household, research
 from drsim.experiments.cli.exits import with_plain_errors
 
 app = typer.Typer(
@@ -26,6 +26,7 @@ for command in (
     research.report,
     data.read,
     fitting.fit,
+    forecasting.forecast,
     household.check,
     household.rerun,
     household.init,

@@ -31,8 +31,9 @@ class ClosedLoop:
     ) -> None:
         scenario, _ = with_forecaster(dated(scenario, settings["seed"]), forecaster)
         self._scenario = scenario
-        self._controller, self._settings = Guarded(controller, settings["controller"]), settings
-        self._controller.reset(description(scenario), controller_seed(settings["seed"]))
+        self._settings = {**settings, "controller_seed": controller_seed(settings["seed"])}
+        self._controller = Guarded(controller, settings["controller"])
+        self._controller.reset(description(scenario), self._settings["controller_seed"])
         horizon, detail = (
             _forecast_horizon(controller, scenario),
             getattr(controller, "forecast_detail", False),

@@ -1,5 +1,6 @@
 """Run, plan and run again: the jobs that the command line and Python share."""
 
+import logging
 import shlex
 import warnings
 from collections.abc import Callable
@@ -15,6 +16,7 @@ from drsim.controllers.loading import BUILTIN
 from drsim.controllers.resolve import ControllerSource, extension_settings, resolve_controller
 from drsim.core.errors import InputError, located
 from drsim.experiments.loop.closed_loop import ClosedLoop
+from drsim.experiments.records.corrections import corrections_since
 from drsim.experiments.records.destination import Destination, step_table
 from drsim.experiments.records.files import Folder, csv_bytes, plain, replacing
 from drsim.experiments.records.record import Record, load_record
@@ -250,6 +252,8 @@ def rerun(
             f"the record was made with {settings[key]}, whose code it does not hold; "
             f"pass that {key} again"
         )
+    for correction in corrections_since(earlier, settings["controller"] in BUILTIN):
+        logging.getLogger("drsim").warning(correction)
     return run_record(
         scenario,
         controller or settings["controller"],

@@ -10,6 +10,7 @@ import xarray as xr
 from drsim.core.arrays import Floats
 from drsim.core.errors import InputError
 from drsim.experiments.records.contents import Contents
+from drsim.experiments.records.corrections import as_it_ran
 from drsim.experiments.records.files import Folder, replacing, to_json
 from drsim.scenario.validated import Scenario
 from drsim.scenario.views import data_timeline
@@ -88,7 +89,7 @@ def read_record(source: Folder) -> Contents:
             raise InputError(f"has format {stated}, and this drsim reads {FORMAT}; upgrade drsim")
         signals = xr.load_dataset(path, engine="h5netcdf", group="signals")
         arrays = {str(name): array.to_numpy() for name, array in signals.items()}
-        scenario = unpack_scenario(json.loads(data.attrs.pop("drsim_scenario")), arrays)
+        scenario = unpack_scenario(as_it_ran(json.loads(data.attrs.pop("drsim_scenario"))), arrays)
         parts = {part: json.loads(data.attrs.pop(f"drsim_{part}")) for part in _PARTS}
         kind = data.attrs.pop("drsim_kind")
     except InputError as error:

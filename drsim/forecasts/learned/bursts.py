@@ -8,7 +8,7 @@ from drsim.forecasts.learned.days import Days
 # Draws this near to a time of day count for it.
 _REACH_S = 1800
 # What a weekday counts for a weekend, and the reverse.
-_OTHER_KIND_WEIGHT = 0.5
+_OTHER_KIND_WEIGHT = 0.2
 
 
 class Bursts:

@@ -10,7 +10,7 @@ from pydantic import AfterValidator
 from drsim.core.arrays import Floats, Ints
 from drsim.core.errors import InputError
 from drsim.core.spec import Duration, Spec
-from drsim.core.timeline import DAY_S, format_duration
+from drsim.core.timeline import DAY_S, Timeline, format_duration
 from drsim.forecasts.base import Bounds, Forecaster
 from drsim.forecasts.curves import CurveForecast
 from drsim.forecasts.earlier_days import same_times, steps_a_day
@@ -19,8 +19,10 @@ from drsim.forecasts.learned.days import Days
 from drsim.forecasts.learned.profile import Profile
 from drsim.forecasts.origin import Origin
 from drsim.scenario.forecasting import MOST_HISTORY
+from drsim.scenario.history import is_the_same_every_day
 from drsim.scenario.uncertainty import PRICES
 from drsim.signals.channel import Channel, Forecast
+from drsim.signals.kinds import Signal
 
 LEAST_DAYS = 3
 # These follow the sun, and so neither summer time nor the week.
@@ -40,9 +42,16 @@ class Learned(CurveForecast):
     """A signal that is the same every day is read off its curve. The others get a model each."""
 
     name = "learned"
+    with_short_history = (
+        f"it learns from what there is, and uses persistence while that is under {LEAST_DAYS}d"
+    )
 
     class Keys(Spec):
         history: Annotated[Duration, AfterValidator(_usable)] = timedelta(days=28)
+
+    @classmethod
+    def is_exact(cls, signal: Signal, timeline: Timeline) -> bool:
+        return is_the_same_every_day(signal, timeline)
 
     def curves(self) -> dict[str, Channel]:
         self._learnt = self._uncertain()
@@ -56,7 +65,9 @@ class Learned(CurveForecast):
         self._fit(now)
         found = super().mean(now)
         for key in self._learnt:
-            found[key] = self._modelled(key, now) if key in self._models else self._repeated(key, now)
+            found[key] = (
+                self._modelled(key, now) if key in self._models else self._repeated(key, now)
+            )
         return found
 
     def samples(self, now: Origin, count: int) -> dict[str, Floats]:
@@ -106,7 +117,9 @@ class Learned(CurveForecast):
         positions = days.positions(self._clock_s(key, self._fitted_at, now.step + now.leads))
         ahead = positions[len(since) :]
         mean = self._possible(key, model.mean(since, positions), days, ahead)
-        mean = mean.clip(since.min(initial=days.lowest), since.max(initial=days.highest_by_slot.max()))
+        mean = mean.clip(
+            since.min(initial=days.lowest), since.max(initial=days.highest_by_slot.max())
+        )
         self._latest[key] = now.step, mean.copy(), ahead
         return mean
 

@@ -11,11 +11,11 @@ from drsim.forecasts.learned.days import Days
 _HALF_LIFE_DAYS = 14.0
 _SMOOTHING_S = HOUR_S
 # The regressors are running means of the errors, with these time constants.
-_MEMORIES_S = np.array([1.0, 3 * HOUR_S, DAY_S])
+_MEMORIES_S = np.array([1.0, 6 * HOUR_S, 3 * DAY_S])
 # The ridge penalty, as so many days of data in which the errors told nothing.
 _RIDGE_DAYS = 1.0
 # Errors in the days that a model was fitted to are smaller than those to come.
-_WIDENING = 1.0
+_WIDENING = 1.1
 _TINY = 1e-12
 
 

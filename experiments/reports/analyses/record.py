@@ -120,7 +120,8 @@ def _summary(record: Record) -> Table:
 
 
 def _settings(record: Record) -> Table:
-    options = {"seed": record.settings.get("seed"), **record.settings["options"]}
+    options = {key: record.settings.get(key) for key in ("seed", "forecaster")}
+    options |= record.settings["options"]
     options = {key: value for key, value in options.items() if value not in (None, {})}
     currency = record.summary["currency"]
     shown = [

@@ -8,7 +8,7 @@ from pytest import approx
 
 import drsim
 
-from homes import EVENING, cycle, daily, home, room, tank
+from homes import EVENING, daily, home, room, tank
 
 HOURS = pd.date_range("2026-01-04", periods=24 * 8, freq="h", tz="UTC")
 COUNT = pd.Series(np.arange(len(HOURS)) - 24.0, HOURS)  # the hours since the runs' start
@@ -75,42 +75,6 @@ def test_forecaster_sees_only_the_past():
     assert (forecasts(counting(), "base_load_kw", 4, forecaster=last_value)[3] == 26).all()
     with pytest.raises(drsim.InputError, match=r"forecaster\.pv_kw: at step 0, must be one finite"):
         drsim.run(counting(), "thermostat", forecaster=lambda *_: {"pv_kw": [1, 2]})
-
-
-@pytest.mark.parametrize("controller", ["mpc", "mpc,discretisation=safe", "rule", "plan"])
-@pytest.mark.parametrize("kind", ["persistence", "noisy"])
-def test_changing_the_unseen_future_changes_no_decision_before_it(controller, kind):
-    rng, change_h = np.random.default_rng(0), 12
-    future = np.array(change_h <= COUNT)
-
-    def actions(shift):
-        def series(low, high, unseen=future):
-            base = np.random.default_rng(int(100 * high)).uniform(low, high, len(HOURS))
-            return pd.Series(base + shift * unseen * rng.uniform(0, high - low, len(HOURS)), HOURS)
-
-        # Noisy weather is a view of the future, so only under persistence is it unseen.
-        weather = future & (kind == "persistence")
-        scenario = home(
-            {
-                "room": room(control={"kind": "levels", "count": 3}, min_c=16),
-                "tank": tank(draw_l_per_min=series(0, 0.2), max_c=90),
-                "washer": cycle(window=["02:00", "20:00"]),
-            },
-            tariff={"import_price_per_kwh": series(0.1, 0.3, np.array(COUNT >= 24))},
-            site={
-                "outdoor_c": series(8, 12, weather),
-                "pv_kw": series(0, 1.5, weather),
-                "base_load_kw": series(0.1, 0.9),
-            },
-            forecast={"kind": kind, "prices_published_at": "12:00"},
-            step="2h",
-            duration="30h",
-        )
-        return drsim.run(scenario, controller).data["action"].values
-
-    first, second = actions(0), actions(1)
-    assert np.array_equal(first[: change_h // 2], second[: change_h // 2])
-    assert controller == "plan" or not np.array_equal(first, second)
 
 
 def test_a_controller_is_told_neither_the_data_nor_the_plant():

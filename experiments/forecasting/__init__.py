@@ -1,0 +1,1 @@
+"""Scoring a forecast, and finding what it is worth."""
