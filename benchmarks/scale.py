@@ -1,4 +1,4 @@
-"""Time per step and memory from a day to a year, and the time to build a model by its horizon.
+"""Time per step and memory from 1 to 100 days, and the time to build a model by its horizon.
 
 python benchmarks/scale.py
 """
@@ -51,7 +51,7 @@ def build_seconds(days: int, formulation: str) -> float:
 
 def main() -> None:
     # These come first, as a child process starts with its parent's peak memory.
-    for days in (1, 30, 365):
+    for days in (1, 10, 100):
         with ProcessPoolExecutor(1, get_context("spawn")) as fresh:
             print(fresh.submit(closed_loop, days).result(), flush=True)
     for formulation in ("std", "spc1", "spc2", "tight"):

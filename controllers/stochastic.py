@@ -4,6 +4,7 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
+from drsim.controllers.comfort import ComfortSetting
 from drsim.controllers.mpc import MPC, MpcOptions
 from drsim.controllers.protocol import Observation
 from drsim.core.arrays import Floats
@@ -43,6 +44,11 @@ class StochasticMPC(MPC):
 
     options: StochasticOptions
     _Options = StochasticOptions
+    comfort_setting = ComfortSetting(
+        "discomfort_per_k_h",
+        factors=(0.1, 0.3, 1, 3, 10),
+        default=lambda scenario: scenario.penalties.discomfort_per_k_h,
+    )
 
     def __init__(self, **options: Any) -> None:
         super().__init__(**options)

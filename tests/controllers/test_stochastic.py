@@ -13,7 +13,7 @@ from drsim.devices.thermal.plan.risk import convex_points, risk_on_grid
 from homes import battery, car, cycle, daily, home, levels, room, tank
 
 pytestmark = pytest.mark.filterwarnings("ignore::drsim.DataWarning")
-KWH_PER_K = 100 * 4186 / 3.6e6
+KWH_PER_K, DRAW_W = 100 * 4186 / 3.6e6, 4186 * (45 - 15) / 60
 IDEAL = {"charge_efficiency": 1, "discharge_efficiency": 1, "initial_kwh": 0, "capacity_kwh": 6}
 IDEAL |= {"charge_kw": 6, "discharge_kw": 6}
 
@@ -29,7 +29,8 @@ def evenly(signal, most):
 
         def samples(self, now, count):
             ahead = np.take(most, now.step + np.arange(len(now.times)), mode="clip")
-            return dict.fromkeys(self.channels, np.outer((np.arange(count) + 0.5) / count, ahead))
+            rows = np.outer((np.arange(count) + 0.5) / count, ahead)
+            return {key: rows * (DRAW_W if key.endswith("draw_w") else 1) for key in self.channels}
 
     return Even
 
