@@ -18,8 +18,8 @@ if not Path(__file__).with_name("envs").is_dir():
 
 # The environments check their own actions, and Gymnasium's wrapper refuses a home with no device.
 for _id, _single, _vector in (
-    ("Household-v0", "household:HouseholdEnv", "vector:HouseholdVectorEnv"),
-    ("HouseholdFlat-v0", "flat:FlatHouseholdEnv", "vector:FlatHouseholdVectorEnv"),
+    ("Household-v0", "household:HouseholdEnv", "vector:households"),
+    ("HouseholdFlat-v0", "flat:FlatHouseholdEnv", "vector:flat_households"),
 ):
     gymnasium.register(
         f"drsim/{_id}",

@@ -2,12 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 from datetime import timedelta
+from functools import partial
 from typing import Any
 
+import gymnasium
 import numpy as np
 from gymnasium import spaces
 from gymnasium.utils.seeding import np_random
-from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector import AutoresetMode, SyncVectorEnv, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from drsim.core.arrays import Mask
@@ -24,6 +26,15 @@ from drsim.scenario.validated import Scenario
 from drsim.scenario.views import true_plant
 
 MAX_HOME_STEPS = 20_000_000
+# Arguments of one home's environment, with the values at which the native one does the same.
+_NATIVE: dict[str, tuple[Any, ...]] = {
+    **dict.fromkeys(
+        ("render_mode", "forecaster", "forecast_detail", "forecast_samples", "metering"),
+        (None, False),
+    ),
+    "stepper": ("closed_form",),
+    "disable_env_checker": (None, True),
+}
 
 
 class HouseholdVectorEnv(VectorEnv[Any, Any, Any]):
@@ -31,6 +42,7 @@ class HouseholdVectorEnv(VectorEnv[Any, Any, Any]):
 
     `scenario` is one for all homes, or a list with one for each. Home i is seeded with seed + i,
     and starts again at the step after its last, as under Gymnasium's own vector environments.
+    `max_episode_steps` truncates each home's episode, as Gymnasium's `TimeLimit` does.
     """
 
     metadata = {"autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
@@ -40,7 +52,9 @@ class HouseholdVectorEnv(VectorEnv[Any, Any, Any]):
         num_envs: int = 1,
         scenario: ScenarioSource | Sequence[ScenarioSource] = "reference",
         forecast_horizon: str | timedelta = DEFAULT_FORECAST,
+        max_episode_steps: int | None = None,
     ) -> None:
+        self._step_limit = _step_limit(max_episode_steps)
         self.num_envs, self.scenarios = num_envs, _by_home(scenario, num_envs)
         distinct = list({id(each): each for each in self.scenarios}.values())
         first, leads = distinct[0], forecast_steps(forecast_horizon, distinct[0])
@@ -105,13 +119,15 @@ class HouseholdVectorEnv(VectorEnv[Any, Any, Any]):
         active = ~self._ended
         rewards, figures, discomfort_kh = self._plant.advance(self._numbers(actions), active)
         ended = active & self._plant.finished
+        truncated = active & (self._plant.steps >= self._step_limit)
         info = _masked({"bill": figures["bill"], "step_discomfort_kh": discomfort_kh}, active)
         if ended.any():
             info |= _masked({"summary": {**figures, **self._plant.by_device()}}, ended)
         if self._ended.any():
             self._restart(~active, [None] * self.num_envs)
-        self._ended = ended.copy()
-        return self._observe(), rewards, ended, np.zeros(self.num_envs, dtype=bool), info
+            rewards[~active] = 0  # the meter of a truncated home has run on
+        self._ended = ended | truncated
+        return self._observe(), rewards, ended, truncated, info
 
     def _numbers(self, actions: Any) -> Mapping[str, Any]:
         return parse_actions(actions, self._by_device, self.num_envs)
@@ -150,6 +166,40 @@ class FlatHouseholdVectorEnv(HouseholdVectorEnv):
         flat[:, : present.shape[1]] = present
         self._outlooks.write(self._plant.steps, flat[:, present.shape[1] :])
         return flat
+
+
+def _vector_env(
+    env_id: str,
+    native: type[HouseholdVectorEnv],
+    num_envs: int = 1,
+    scenario: ScenarioSource | Sequence[ScenarioSource] = "reference",
+    forecast_horizon: str | timedelta = DEFAULT_FORECAST,
+    max_episode_steps: int | None = None,
+    **others: Any,
+) -> VectorEnv[Any, Any, Any]:
+    """`make_vec` passes on all that `make` takes. What only one home offers runs home by home."""
+    asked = [key for key, value in others.items() if value not in _NATIVE.get(key, ())]
+    if not asked:
+        return native(num_envs, scenario, forecast_horizon, max_episode_steps)
+    first, *rest = _by_home(scenario, num_envs)
+    if any(each is not first for each in rest):
+        raise InputError("needs one scenario for all homes, not a list", (asked[0],))
+    _step_limit(max_episode_steps)
+    steps = max_episode_steps and int(max_episode_steps)
+    others |= {"scenario": first, "forecast_horizon": forecast_horizon}
+    return SyncVectorEnv([partial(gymnasium.make, env_id, steps, **others)] * num_envs)
+
+
+households = partial(_vector_env, "drsim/Household-v0", HouseholdVectorEnv)
+flat_households = partial(_vector_env, "drsim/HouseholdFlat-v0", FlatHouseholdVectorEnv)
+
+
+def _step_limit(steps: Any) -> float:
+    if steps is None or steps == -1:  # Gymnasium's two words for no limit
+        return np.inf
+    if isinstance(steps, bool) or not isinstance(steps, int | np.integer) or steps < 1:
+        raise InputError("must be a whole number above 0, or None", ("max_episode_steps",), steps)
+    return int(steps)
 
 
 def _is_drawn(scenario: Scenario) -> bool:

@@ -154,6 +154,55 @@ def test_homes_have_their_own_parameters_and_episodes():
     assert list(twin.step({"room": [1, 1]})[0]["step"]) == [0, 1]
 
 
+@pytest.mark.parametrize(("name", "limit"), [("storage", 3), ("ramps", 2), ("redrawn", 3)])
+def test_step_limit_truncates_as_under_gymnasiums_own_wrapper(name, limit):
+    native, reference = (
+        gymnasium.make_vec(IDS[1], 2, mode, scenario=SCENARIOS[name], max_episode_steps=limit)
+        for mode in (None, "sync")
+    )
+    native.action_space.seed(0)
+    for envs in (native, reference):
+        envs.reset(seed=5)
+    truncations = []
+    for step in range(2 * limit + 2):
+        actions = native.action_space.sample()
+        found, expected = native.step(actions), reference.step(actions)
+        for ours, theirs in zip(found[:4], expected[:4], strict=True):
+            assert numbers(ours) == approx(numbers(theirs), abs=1e-4)
+        truncations.append(found[3][1])
+        if step == 0:  # so that the homes are out of step
+            for envs in (native, reference):
+                envs.reset(options={"reset_mask": np.array([True, False])})
+    assert list(np.flatnonzero(truncations)) == [limit - 1, 2 * limit]
+
+
+@pytest.mark.parametrize("env_id", IDS)
+def test_what_only_one_home_offers_runs_home_by_home(env_id):
+    native = gymnasium.make_vec(env_id, 2, scenario=EVENING, render_mode=None, metering=False)
+    assert type(native).__name__.endswith("HouseholdVectorEnv")
+    envs = gymnasium.make_vec(
+        env_id, 1, scenario=home({"room": room()}), render_mode="rgb_array", max_episode_steps=1
+    )
+    envs.reset(seed=0)
+    assert envs.step(envs.action_space.sample())[3].all()
+    (frame,) = envs.render()
+    assert frame.shape[2] == 3
+    assert frame.std() > 0
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"max_episode_steps": 0}, "max_episode_steps = 0: must be"),
+        ({"max_episode_steps": 2.5, "metering": True}, "max_episode_steps = 2.5: must be"),
+        ({"render_mode": "rgb_array", "scenario": [home(), home()]}, "render_mode: needs one"),
+    ],
+)
+def test_arguments_that_many_homes_cannot_take(arguments, message):
+    with pytest.raises(drsim.InputError, match=message):
+        gymnasium.make_vec(IDS[0], 2, **arguments)
+
+
 def test_bad_input_names_the_home():
     envs = gymnasium.make_vec(IDS[0], 3, scenario=home({"room": room()}))
     envs.reset()
