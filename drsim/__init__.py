@@ -72,6 +72,7 @@ if TYPE_CHECKING:
     from drsim.planning.extensions import Context
     from drsim.planning.formulations import register_formulation
     from drsim.planning.problem import Problem
+    from drsim.plant.datasets import naive_times
     from drsim.plant.figure import plot
     from drsim.scenario.file import load_scenario
     from drsim.scenario.validated import Scenario
@@ -122,6 +123,7 @@ _HOMES = {
     "planning.extensions": ["Context"],
     "planning.formulations": ["register_formulation"],
     "planning.problem": ["Problem"],
+    "plant.datasets": ["naive_times"],
     "plant.figure": ["plot"],
     "scenario.file": ["load_scenario"],
     "scenario.validated": ["Scenario"],
@@ -176,6 +178,7 @@ __all__ = [
     "fit",
     "load_record",
     "load_scenario",
+    "naive_times",
     "plan",
     "plot",
     "read",

@@ -1,14 +1,20 @@
 """The xarray layout that plans and runs share, and the unit of every quantity in it."""
 
 from collections.abc import Mapping
+from typing import TypeVar
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from drsim.core.arrays import Floats
+from drsim.core.errors import InputError, located
+from drsim.core.zones import clock_named
 from drsim.scenario.uncertainty import LIMITS
 from drsim.scenario.validated import Scenario
 from drsim.signals.channel import Forecast
+
+Data = TypeVar("Data", xr.Dataset, xr.DataArray)
 
 # By a name's ending. "¤" stands for the tariff's currency.
 _UNITS = {
@@ -69,3 +75,40 @@ def labelled(data: xr.Dataset) -> xr.Dataset:
             unit = next((unit for end, unit in _UNITS.items() if str(name).endswith(end)), "1")
             variable.attrs = {"units": unit.replace("¤", data.attrs["currency"])}
     return data
+
+
+def naive_times(data: Data, clock: str) -> Data:
+    """A copy of a run's or a plan's data whose times have no zone.
+
+    xarray needs such times for `.dt`, `groupby("time.hour")`, `interp` and `to_netcdf`.
+
+    Parameters
+    ----------
+    data
+        A Dataset or one of its variables.
+    clock
+        `"local"` for the scenario's clock, which repeats or skips an hour when it changes.
+        `"UTC"` for files and interpolation. Any other zone, or an offset such as `"UTC+1"`.
+
+    Returns
+    -------
+    xarray.Dataset or xarray.DataArray
+        Each time coordinate names its clock in the attribute `timezone`. Attributes that are
+        true or false become 1 or 0, because netCDF has no booleans.
+    """
+    if not isinstance(data, xr.Dataset | xr.DataArray):
+        raise InputError("must be xarray data, such as a plan or a record's .data", ("data",))
+    with located("clock"):
+        zone = None if str(clock).lower() == "local" else clock_named(str(clock))
+    coordinates = {}
+    for name, each in data.coords.items():
+        if isinstance(each.dtype, pd.DatetimeTZDtype):
+            stamps = each.to_index().tz_convert(zone or each.dtype.tz)
+            attributes = {**each.attrs, "timezone": str(stamps.tz)}
+            coordinates[name] = each.dims, stamps.tz_localize(None).to_numpy(), attributes
+        elif each.dtype.kind == "M" and each.attrs.get("timezone") != clock:
+            # xarray turns the time of a single step into UTC without a word.
+            problem = f"its {name!r} has lost its zone; convert the data first, and select after"
+            raise InputError(problem, ("data",))
+    flags = {key: int(v) for key, v in data.attrs.items() if isinstance(v, bool | np.bool_)}
+    return data.assign_coords(coordinates).assign_attrs(flags)
