@@ -1,76 +1,83 @@
-"""Eq. 12's parameters from a log, and which of them the log cannot tell."""
+"""A load's parameters from a log, and whether they can be relied on."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
-from typing import Literal, NamedTuple
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from drsim.core.arrays import Floats
+from drsim.core.arrays import Floats, Mask
 from drsim.core.errors import InputError
-from drsim.core.timeline import DAY_S, HOUR_S, format_clock
-from drsim.devices.thermal.description import W_PER_K_PER_L_PER_MIN, WATER_J_PER_L_K, WORDS
+from drsim.fitting.balance import INVERSE_CAPACITY, SIGNS, Balance, Terms
 from drsim.fitting.log import Log
-from drsim.fitting.regression import RATE, Estimate, Regression, Stretches, Weights
-
-Kind = Literal["room", "fridge", "water_heater"]
-Direction = Literal["heating", "cooling"]
-FITTED, GIVEN, ASSUMED, SCALED, UNKNOWN = (
-    "fitted",
-    "given",
-    "assumed",
-    "in proportion to the COP",
-    "not identified",
+from drsim.fitting.one_node import fit_one_node
+from drsim.fitting.parameters import (
+    FITTED,
+    NET,
+    SCALED,
+    TOTAL_LOSS,
+    UNRELIABLE,
+    Direction,
+    Given,
+    LoadFit,
 )
-# A parameter is identified if its interval is narrower than this share of it, either way.
-IDENTIFIED_SHARE = 0.5
-_SLOPE_SHARE_PER_K = 0.05
-# The search ends at a time constant of one step, so a rate near that is no optimum.
-_FASTEST_PER_STEP = 0.9
-_GAIN_KNOT_S = 2 * HOUR_S
-_SIGNS = {word: sign for sign, word in WORDS.items()}
-_INVERSE_CAPACITY = "known"
+from drsim.fitting.prediction_error import PredictionError
+from drsim.fitting.regression import Regression
+from drsim.fitting.stretches import Stretches
+from drsim.fitting.two_nodes import fit_two_nodes
+
+# A model is better than assuming no change if its error is under this share of that one's.
+_BETTER_SHARE = 0.9
+# One node is compared with two if its error is above this share of that of no change.
+_ROUGH_SHARE = 0.2
+# Two nodes are preferred if they leave under this share of the error of one.
+_CLEARLY_SHARE = 0.7
+_LOSSES_DIFFER_SHARE = 0.25
+# A mixed tank's model leaves under this share of the error of no change, while it heats.
+_MIXED_SHARE = 0.15
 
 
-@dataclass(frozen=True)
-class Given:
-    """What is known apart from the log. `cop` is for heating if the load does both."""
-
-    kind: Kind
-    direction: Direction | None = None
-    cop: float | None = None
-    at_c: float | None = None
-    capacity_j_per_k: float | None = None
-    tap_c: float | None = None
-    horizon_s: float | None = None
-
-
-class Parameter(NamedTuple):
-    value: float
-    half_width: float
-    status: str
-
-
-_UNIDENTIFIED = Parameter(np.nan, np.nan, UNKNOWN)
-
-
-@dataclass
-class LoadFit:
-    """`parameters` are by scenario key, but for `time_constant_h` and `mean_heat_gain_w`."""
-
-    parameters: dict[str, Parameter]
-    at_c: dict[str, float]
-    rated_kw: dict[str, float]
-    heat_gain_w: dict[str, float]
-    stretches: Stretches
-    predicted_c: Floats
-    notes: list[str] = field(default_factory=list)
+def fit_load(log: Log, given: Given, faults: Sequence[str] = (), measured: bool = True) -> LoadFit:
+    """`faults` are known of the log. One that is `measured` is checked for signs of more nodes."""
+    notes: list[str] = []
+    stretches = _stretches(log, given, notes)
+    power_kw = _by_direction(log, given, stretches, notes)
+    fit = (fit_two_nodes if given.nodes == 2 else fit_one_node)(log, given, stretches, power_kw)
+    fit.notes[:0] = notes
+    fit.faults += [*faults, *_prediction_faults(fit)]
+    if fit.unknown:
+        fit.notes.append(
+            f"The log cannot identify {', '.join(fit.unknown)}. It needs more days, or more change "
+            "in power, temperature and ambient; giving the COP or capacity may help"
+            + ". If you know the heat gain, even as 0, set heat_gain_w"
+            * ("mean_heat_gain_w" in fit.unknown)
+            + ". If it shows no second node, set nodes = 1" * (given.nodes == 2)
+        )
+    is_rough = not fit.usable or _error_share(fit, held_out=True) > _ROUGH_SHARE
+    if measured and given.kind == "room" and given.nodes == 1 and is_rough:
+        _compare(fit, fit_two_nodes(log, replace(given, nodes=2), stretches, power_kw))
+    if measured and not faults and _is_stratified(fit, given):
+        fit.faults.append("its sensor does not follow the heating as that of a mixed tank would")
+        fit.notes.insert(0, "Give the draws as draw_l_per_min, and sensors at several heights")
+    if fit.faults:
+        for key, each in fit.parameters.items():
+            if each.status in (FITTED, SCALED, NET):
+                fit.parameters[key] = each._replace(status=UNRELIABLE)
+    first = int(stretches.times_s[stretches.held_out][0] // log.timeline.step_s)
+    if all(kw[first:].max(initial=0) < kw.max() / 10 for kw in power_kw.values()):
+        fit.notes.append("The power is off in the held-out part, so that part tests only the drift")
+    return fit
 
 
-def fit_load(log: Log, given: Given) -> LoadFit:
-    unusable, notes = np.isnan(np.sum(list(log.inputs.values()), axis=0)), []
+def _stretches(log: Log, given: Given, notes: list[str]) -> Stretches:
+    gaps = {key: np.isnan(values) for key, values in log.inputs.items()}
+    unusable: Mask = np.logical_or.reduce(list(gaps.values()))
+    worst = max(gaps, key=lambda key: gaps[key].sum())
+    remedy = (
+        f"{worst} has no value for {gaps[worst].mean():.1%} of the time. If its blank cells mean "
+        f"0, set {worst}.blank = 0; to fill short gaps, set {worst}.max_gap"
+    )
     if unusable.any():
-        notes.append(f"{unusable.mean():.1%} of the log lies in gaps, and is left out")
+        notes.append(f"{unusable.mean():.1%} of the log lies in gaps, and is left out. {remedy}")
     if given.kind == "water_heater" and "draw_l_per_min" not in log.inputs:
         falls_s, edges_s = log.sudden_falls(), log.edges_s
         unusable |= falls_s[:, 0].searchsorted(edges_s[1:]) > falls_s[:, 1].searchsorted(
@@ -80,20 +87,17 @@ def fit_load(log: Log, given: Given) -> LoadFit:
             f"Draws are not logged, so {len(falls_s)} sudden falls are left out. Draws too small "
             "to see count as loss"
         )
-    stretches = Stretches(log, unusable, given.horizon_s)
-    power_kw = _by_direction(log, given, stretches, notes)
-    fit = _Model(log, given, stretches, power_kw, sloped=True).fit()
-    if any(each.status == UNKNOWN for each in fit.parameters.values()):
-        fit = _Model(log, given, stretches, power_kw, sloped=False).fit()
-    fit.notes[:0] = notes
-    return fit
+    try:
+        return Stretches(log, unusable, given.horizon_s)
+    except InputError as error:
+        raise InputError(f"{error}. {remedy}" if gaps[worst].any() else str(error)) from None
 
 
 def _by_direction(
     log: Log, given: Given, stretches: Stretches, notes: list[str]
 ) -> dict[str, Floats]:
     power_kw = np.nan_to_num(log.inputs["power_kw"])
-    both = {way: (sign * power_kw).clip(0) for way, sign in _SIGNS.items()}
+    both = {way: (sign * power_kw).clip(0) for way, sign in SIGNS.items()}
     # A meter's offset gives slightly negative readings at rest.
     if both["cooling"].max() > 0.1 * both["heating"].max() > 0 and not given.direction:
         notes.append("Negative power is taken as cooling")
@@ -101,147 +105,73 @@ def _by_direction(
     if both["cooling"].max() > both["heating"].max():
         power_kw = -power_kw
     usual = {"fridge": "cooling", "water_heater": "heating"}
-    if direction := given.direction or usual.get(given.kind):
-        return {direction: power_kw}
-    trial = _Model(log, Given("room"), stretches, {"heating": power_kw}, sloped=False)
-    effect, half_width = trial.estimate.interval(lambda w: w.get("heating", w[_INVERSE_CAPACITY]))
-    if not abs(effect) > half_width:
-        raise InputError(
-            "the log does not show whether the power heats or cools; set it to one of those",
-            ("direction",),
-        )
-    direction = "heating" if effect > 0 else "cooling"
-    notes.append(f"The power is found to be for {direction}")
+    if not (direction := given.direction or usual.get(given.kind)):
+        direction = _found_direction(log, stretches, power_kw)
+        notes.append(f"The power is found to be for {direction}")
     return {direction: power_kw}
 
 
-class _Model:
-    """A log shows only heat over capacity. A COP, a capacity or a known heat sets the scale."""
-
-    def __init__(
-        self,
-        log: Log,
-        given: Given,
-        stretches: Stretches,
-        power_kw: dict[str, Floats],
-        sloped: bool,
-    ) -> None:
-        self._log, self._given, self._stretches, self._power_kw = log, given, stretches, power_kw
-        ambient_c, known_w = np.nan_to_num(log.inputs["ambient_c"]), _logged_heat_w(log, given)
-        self._assumes = not (given.cop or given.capacity_j_per_k or known_w.any())
-        stated = 1.0 if self._assumes else given.cop
-        self._cops = {next(iter(power_kw)): stated} if stated else {}
-        self._at_c, inputs = {}, {}
-        for way, own_kw in power_kw.items():
-            typical_c = np.average(ambient_c, weights=own_kw.clip(0) + 1e-12)
-            self._at_c[way] = round(float(typical_c), 1) if given.at_c is None else given.at_c
-            electric_w = _SIGNS[way] * 1000 * own_kw
-            if way in self._cops:
-                known_w = known_w + self._cops[way] * electric_w
-            else:
-                inputs[way] = electric_w
-            if sloped and np.ptp(ambient_c[own_kw >= own_kw.max() / 10]) > 1:
-                inputs[f"{way} slope"] = electric_w * (ambient_c - self._at_c[way])
-        self._gain_shapes = _gain_shapes(log) if _has_unlogged_gain(log, given) else {}
-        inputs |= self._gain_shapes
-        if not given.capacity_j_per_k:
-            inputs[_INVERSE_CAPACITY] = known_w
-        known_k_per_s = known_w / (given.capacity_j_per_k or np.inf)
-        self.estimate: Estimate = Regression(log, stretches, known_k_per_s, inputs).solve()
-
-    def _capacity_j_per_k(self, weights: Weights) -> float:
-        return self._given.capacity_j_per_k or 1 / weights[_INVERSE_CAPACITY]
-
-    def _parameter(
-        self, quantity: Callable[[Weights], float], tolerance: float | None = None
-    ) -> Parameter:
-        """It must be positive, unless a `tolerance` says how narrow an interval must be."""
-        value, half_width = self.estimate.interval(quantity)
-        allowed = IDENTIFIED_SHARE * value
-        if not half_width < (allowed if tolerance is None else max(abs(allowed), tolerance)):
-            return _UNIDENTIFIED
-        return Parameter(value, half_width, SCALED if self._assumes else FITTED)
-
-    def _heat(self, *keys: str) -> Callable[[Weights], float]:
-        return lambda w: sum(w[key] for key in keys) / len(keys) * self._capacity_j_per_k(w)
-
-    def fit(self) -> LoadFit:
-        given, is_tank = self._given, self._given.kind == "water_heater"
-        key, j_per_k = ("volume_l", WATER_J_PER_L_K) if is_tank else ("capacity_kj_per_k", 1000)
-        lag = self._parameter(lambda w: 1 / w[RATE] / HOUR_S)
-        found = {
-            "time_constant_h": lag._replace(status=lag.status.replace(SCALED, FITTED)),
-            key: self._parameter(lambda w: self._capacity_j_per_k(w) / j_per_k),
-            "loss_w_per_k": self._parameter(self._heat(RATE)),
-        }
-        if given.capacity_j_per_k:
-            found[key] = Parameter(given.capacity_j_per_k / j_per_k, np.nan, GIVEN)
-        notes = []
-        if self.estimate.weights[RATE] * self._log.timeline.step_s > _FASTEST_PER_STEP:
-            found |= {k: _UNIDENTIFIED for k, each in found.items() if each.status != GIVEN}
-            notes.append("The load seems to settle between two readings, so log it more often")
-        for way in self._power_kw:
-            if way in self._cops:
-                cop = Parameter(self._cops[way], np.nan, ASSUMED if self._assumes else GIVEN)
-            else:
-                cop = self._parameter(self._heat(way))
-            found[f"{way}.cop"] = cop
-            if (slope := f"{way} slope") in self.estimate.weights:
-                tolerance = _SLOPE_SHARE_PER_K * cop.value
-                found[f"{way}.cop_per_k"] = self._parameter(self._heat(slope), tolerance)
-            else:
-                found[f"{way}.cop_per_k"] = Parameter(0.0, np.nan, ASSUMED)
-                notes.append(f"The log cannot tell how the {way} COP follows the ambient")
-        if self._gain_shapes:
-            one_kelvin_w = found["loss_w_per_k"].value
-            gain = self._parameter(self._heat(*self._gain_shapes), one_kelvin_w)
-            found["mean_heat_gain_w"] = gain
-        if self._assumes:
-            notes.append(
-                "The log cannot identify the COP, only heat in proportion to it, so it is taken as "
-                "1. That predicts the same temperatures. For true values, give the COP or capacity"
-            )
-        if unknown := [name for name, each in found.items() if each.status == UNKNOWN]:
-            notes.append(
-                f"The log cannot identify {', '.join(unknown)}. It needs more days, or more change "
-                "in power, temperature and ambient; giving the COP or capacity may help"
-            )
-        return LoadFit(
-            found,
-            self._at_c,
-            {way: float(own_kw.max()) for way, own_kw in self._power_kw.items()},
-            {clock: self.estimate.interval(self._heat(clock))[0] for clock in self._gain_shapes},
-            self._stretches,
-            self.estimate.predicted_c,
-            notes,
-        )
+def _found_direction(log: Log, stretches: Stretches, power_kw: Floats) -> Direction:
+    """By one node, or else by two, which see the air's answer to each switch."""
+    balance = Balance(log, Given("room"), {"heating": power_kw}, Terms("daily"))
+    model = log, stretches, balance.known_k_per_s, balance.inputs
+    for solved in (
+        lambda: Regression(*model).solve(),
+        lambda: PredictionError(*model).solve(None, None, afresh=True).estimate,
+    ):
+        effect, half_width = solved().interval(lambda w: w.get("heating", w[INVERSE_CAPACITY]))
+        if abs(effect) > half_width:
+            return "heating" if effect > 0 else "cooling"
+    raise InputError(
+        'the log does not show whether the power heats or cools; set it to "heating" or "cooling"',
+        ("direction",),
+    )
 
 
-def _logged_heat_w(log: Log, given: Given) -> Floats:
-    heat_w = log.inputs.get("heat_gain_w", np.zeros(log.timeline.steps))
-    if "draw_l_per_min" in log.inputs:
-        lift_k = np.minimum(log.mean_temperature_c, given.tap_c or np.inf) - log.inputs["inlet_c"]
-        heat_w = heat_w - log.inputs["draw_l_per_min"] * W_PER_K_PER_L_PER_MIN * lift_k
-    return np.nan_to_num(heat_w)
+def _error_share(fit: LoadFit, held_out: bool) -> float:
+    stretches = fit.stretches
+    unmodelled_k = stretches.rms_k(stretches.unchanged_c, held_out)
+    return stretches.rms_k(fit.predicted_c, held_out) / unmodelled_k if unmodelled_k else np.inf
 
 
-def _has_unlogged_gain(log: Log, given: Given) -> bool:
-    return given.kind == "room" and "heat_gain_w" not in log.inputs
+def shortfall(error_share: float) -> str:
+    """Words for a model with this share of the error of no change, or none if it is better."""
+    return (
+        "" if error_share < _BETTER_SHARE else "hardly better" if error_share < 1 else "no better"
+    )
 
 
-def _gain_shapes(log: Log) -> dict[str, Floats]:
-    """The share of each entry of a daily table in each step.
+def _prediction_faults(fit: LoadFit) -> list[str]:
+    for held_out, part in ((True, "held-out"), (False, "fitted")):
+        if words := shortfall(_error_share(fit, held_out)):
+            return [f"on the {part} readings it is {words} than assuming no change"]
+    return []
 
-    Sun and people follow the clock as the ambient does, so a constant gain would bias the loss.
-    """
-    timeline = log.timeline
-    if timeline.end_s < 2 * DAY_S:
-        return {"00:00": np.ones(timeline.steps)}
-    clock = timeline.stamps(0, timeline.steps)
-    middles_s = (HOUR_S * clock.hour + 60 * clock.minute + clock.second).to_numpy()
-    middles_s = middles_s + timeline.step_s / 2
-    knots_s = np.arange(0, DAY_S, _GAIN_KNOT_S)
-    return {
-        format_clock(int(knot_s)): np.interp(middles_s, knots_s, knots_s == knot_s, period=DAY_S)
-        for knot_s in knots_s
-    }
+
+def _is_stratified(fit: LoadFit, given: Given) -> bool:
+    """Without draws or a second sensor, only the course of the heating can show it."""
+    log, stretches = fit.log, fit.stretches
+    if given.kind != "water_heater" or log.inputs.keys() & {"draw_l_per_min", "top_c"}:
+        return False
+    power_kw = np.interp(stretches.times_s, log.edges_s[1:], np.nan_to_num(log.inputs["power_kw"]))
+    heats = np.abs(power_kw) > np.abs(power_kw).max() / 10
+    error_k, change_k = (
+        np.linalg.norm((each - stretches.temperature_c)[heats])
+        for each in (fit.predicted_c, stretches.unchanged_c)
+    )
+    return bool(error_k > _MIXED_SHARE * change_k)
+
+
+def _compare(one: LoadFit, two: LoadFit) -> None:
+    """Over hours, heat that goes into a mass looks like loss."""
+    one_k, two_k = (each.stretches.rms_k(each.predicted_c, held_out=True) for each in (one, two))
+    if not two.usable or _prediction_faults(two) or (one.usable and two_k > _CLEARLY_SHARE * one_k):
+        return
+    own, total = (each.parameters[TOTAL_LOSS] for each in (one, two))
+    one.notes.insert(
+        0,
+        f"Set nodes = 2: a room with a mass has a held-out error of {two_k:.2g} K, and a total "
+        f"loss of {total.value:,.0f} W/K",
+    )
+    if abs(own.value - total.value) > max(total.half_width, _LOSSES_DIFFER_SHARE * total.value):
+        one.faults.append("a model with two nodes predicts better, and has quite another loss")

@@ -10,7 +10,7 @@ from scipy.optimize import least_squares
 
 from drsim.core.arrays import Floats
 from drsim.core.errors import InputError, located
-from drsim.core.timeline import Timeline
+from drsim.core.timeline import DAY_S, HOUR_S, Timeline
 from drsim.signals.curve import Curve
 from drsim.signals.kinds import Signal
 from drsim.signals.sampled import Sampled
@@ -18,17 +18,22 @@ from drsim.signals.sampled import Sampled
 MIN_READINGS = 48
 # A longer log gets a coarser grid, so that the work stays bounded.
 _MAX_CELLS = 200_000
+_PARTS_IF_UNEVEN = 8
 _DRAW_SDS, _LEAST_NOISE_K = 4, 0.02
 
 
 @dataclass(frozen=True)
 class Log:
-    """`inputs` are by step of `timeline`, and NaN where the log has a gap."""
+    """`inputs` are by step of `timeline`, and NaN where the log has a gap.
+
+    `spacing_s` is the usual time between rows. If they are uneven, a step is a part of it.
+    """
 
     timeline: Timeline
     times_s: Floats
     temperature_c: Floats
     inputs: dict[str, Floats]
+    spacing_s: float
 
     @classmethod
     def of(cls, temperature: Sampled, inputs: Mapping[str, Signal], zone: tzinfo) -> "Log":
@@ -46,8 +51,11 @@ class Log:
             )
         start_s = floor(stamps_s[covered][0])
         times_s, readings_c = stamps_s[covered] - start_s, readings_c[covered]
-        spacing_s = min(np.median(np.diff(each.edges_s)) for each in (temperature, *data))
-        step_s = max(round(spacing_s), ceil(times_s[-1] / _MAX_CELLS), 1)
+        usual_s = min(np.median(np.diff(each.edges_s)) for each in (temperature, *data))
+        least_s = max(ceil(times_s[-1] / _MAX_CELLS), 1)
+        step_s = spacing_s = max(round(usual_s), least_s)
+        if np.mean(np.abs((times_s / step_s + 0.5) % 1 - 0.5) > 0.05) > 0.1:
+            step_s = max(step_s // _PARTS_IF_UNEVEN, least_s)
         timeline = Timeline(
             datetime.fromtimestamp(start_s, zone), step_s, int(times_s[-1] // step_s)
         )
@@ -56,7 +64,9 @@ class Log:
         for key, signal in inputs.items():
             with located(key):
                 means[key] = _curve(signal, timeline).means(timeline.edges_s(0, timeline.steps))
-        return cls(timeline, times_s[kept], readings_c[kept], means)
+        if "draw_l_per_min" in means:
+            _fill_while_still(means)
+        return cls(timeline, times_s[kept], readings_c[kept], means, spacing_s)
 
     @property
     def edges_s(self) -> Floats:
@@ -67,6 +77,18 @@ class Log:
         """By step, from the line through the readings."""
         middles_s = self.edges_s[1:] - self.timeline.step_s / 2
         return np.interp(middles_s, self.times_s, self.temperature_c)
+
+    @property
+    def clock_s(self) -> Floats:
+        """The middle of each step, in seconds after local midnight."""
+        clock = self.timeline.stamps(0, self.timeline.steps)
+        starts_s = (HOUR_S * clock.hour + 60 * clock.minute + clock.second).to_numpy()
+        return (starts_s + self.timeline.step_s / 2) % DAY_S
+
+    def earlier(self, values: Floats, lead_s: float) -> Floats:
+        """An input by step, as it would be if everything in it came that much sooner."""
+        steps = np.arange(len(values))
+        return np.interp(steps + lead_s / self.timeline.step_s, steps, values)
 
     def sudden_falls(self) -> Floats:
         """The start and end of each fall that heating and standing loss do not explain."""
@@ -85,6 +107,13 @@ class Log:
         # The intervals beside a fall may hold a little of it.
         falls = np.convolve(found.fun < -_DRAW_SDS * noise_k, np.ones(3), "same") > 0
         return self.times_s[np.diff(falls, prepend=False, append=False)].reshape(-1, 2)
+
+
+def _fill_while_still(means: dict[str, Floats]) -> None:
+    """The water's temperatures matter only while it flows, and many loggers leave them blank."""
+    for key in means.keys() & {"inlet_c", "tap_c"}:
+        if (blank := np.isnan(means[key])).any() and not blank.all():
+            means[key][blank & (means["draw_l_per_min"] == 0)] = np.nanmean(means[key])
 
 
 def _curve(signal: Signal, timeline: Timeline) -> Curve:

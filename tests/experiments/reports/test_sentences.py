@@ -13,7 +13,7 @@ from drsim.experiments.reports.analyses.fit import fit_finding
 from drsim.experiments.reports.analyses.record import record_findings
 from drsim.experiments.reports.analyses.study import study_findings
 from drsim.experiments.reports.analyses.validation import CAUSES, validation_findings
-from drsim.fitting.load import FITTED, UNKNOWN, Parameter
+from drsim.fitting.parameters import FITTED, UNKNOWN, Parameter
 
 from homes import ROOT, home
 
