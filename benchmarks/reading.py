@@ -86,21 +86,22 @@ def peak_mb() -> float:
 
 def measure(path: Path) -> tuple[int, float, float]:
     before_mb, began_s = peak_mb(), process_time()
-    rows = len(read(path, timezone=ZONE))
+    rows = len(read(path, timezone=ZONE, date_order="dmy"))
     return rows, process_time() - began_s, peak_mb() - before_mb
 
 
 def main(years: float) -> None:
     print("| Format | Years | File (MB) | Time (s) | Memory (MB) | µs a row | Bytes a row |")
     print("| --- " * 7 + "|")
-    # A new process for each task, so that its peak of memory is its own.
+    # A new process for each reading, so that its peak of memory is its own.
     fresh = ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1)
-    with fresh, TemporaryDirectory() as folder:
+    writer = ProcessPoolExecutor(1, get_context("spawn"))
+    with fresh, writer, TemporaryDirectory() as folder:
         path = Path(folder, "data")
         for form, (_, shares) in FORMATS.items():
             for share in shares:
                 days = max(round(365 * years * share), 1)
-                fresh.submit(write, form, days, path).result()
+                writer.submit(write, form, days, path).result()
                 rows, seconds, memory_mb = fresh.submit(measure, path).result()
                 if rows != days * 1440:
                     sys.exit(f"{form}: read {rows:,} of {days * 1440:,} rows")

@@ -20,6 +20,7 @@ _STARTS = (
     rf"|(?:interval|intervall|period)?(?:start|beginn?){_WHEN}?"
 )
 _TIMES = r"time|timestamps?|date|datetime|datum|zeit|zeitstempel|data|fecha|epoch|unix|ts|dt|start"
+_TIMES += r"|arrival|departure"
 # Words that go with Unix time, but not with the small numbers of a spreadsheet's dates.
 _UNIX_TIMES = rf"{_TIMES}|{_STARTS}|{_ENDS}|t|x|at|index|millis|unixtime|utc|changed|updated"
 _BOOKKEEPING = r"created|updated|modified|published|publish|issued|received|inserted|reported"

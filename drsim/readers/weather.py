@@ -134,6 +134,7 @@ class Pvgis(Format):
         is_json = self._is_json(file)
         table = open_json(file, keys) if is_json else open_table(text_grids(file.text), keys)
         source = _Renamed(table, VARIABLE_MAP, only_usual=False)
+        source.used_keys -= {"timezone"}
         # A series of real years has the offset of its irradiance in its stamps.
         offset = source.metadata.get("irradiance_time_offset", "0")
         source.metadata.setdefault(IRRADIANCE_OFFSET, offset)

@@ -44,7 +44,8 @@ def read(file: str | PathLike[str], **keys: Any) -> pd.Series:
     -------
     pandas.Series
         Values in the file's own unit, indexed by the UTC start of their intervals, with short gaps
-        filled. `attrs["notes"]` says how the file was understood.
+        filled. `attrs["notes"]` says how the file was understood, and `attrs["unit"]` holds a
+        unit that is given apart from the heading.
 
     Raises
     ------
@@ -78,6 +79,8 @@ def read(file: str | PathLike[str], **keys: Any) -> pd.Series:
     index = pd.to_datetime((starts_s * 1e6).round().astype(np.int64), unit="us", utc=True)
     series = pd.Series(values, index.rename("time"), name=reading.heading or None)
     series.attrs["notes"] = notes
+    if unit := given.unit or reading.unit_text:
+        series.attrs["unit"] = unit
     return series
 
 

@@ -180,6 +180,12 @@ class SeriesTable(_Samples):
     def signal(self, key_unit: str) -> Signal:
         reading = from_series(self.series)
         reading.stamps = self.stamps or "start"
+        # Its name outlives any arithmetic on it, so it is no ground for converting.
+        named = f"{self.series.name or ''} {self.series.attrs.get('unit', '')}".strip()
+        is_energy = (unit := unit_in(named)) and unit.key_unit == "kW" and unit.per_interval
+        if is_energy and key_unit in _POWERS and not self.unit and _is_not_hourly(reading):
+            text = f"it is named {named!r}, but is taken in {key_unit}; set unit"
+            reading.notes.append(Note(text, doubt=True))
         return self._converted(
             reading, self._stated_unit(key_unit) or Unit(), key_unit, "the Series"
         )

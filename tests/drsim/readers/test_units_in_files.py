@@ -6,6 +6,7 @@ from pytest import approx
 import drsim
 
 from data_files import UTC, load_kwh, rows, save, with_load
+from homes import home
 
 ROWS = rows("2024-01-15", 6, "30min")
 HEADINGS = {
@@ -108,3 +109,9 @@ def test_a_daily_total_is_questioned(tmp_path):
     totals = [f"{row[:16]},{n % 24}" for n, row in enumerate(rows("2024-01-15", 48, "h"))]
     scenario = with_load(save(tmp_path, ["t,kWh", *totals]), "2024-01-15", "1h", **UTC)
     assert "rise and restart" in scenario.notes[0]
+
+
+def test_a_series_that_was_read_as_energy_is_not_silently_power(tmp_path):
+    series = drsim.read(save(tmp_path, ["Unit: kWh", "", "t,x", *ROWS]), **UTC)
+    scenario = home({}, start="2024-01-15", site={"base_load_kw": series})
+    assert scenario.notes == ["the Series: it is named 'x kWh', but is taken in kW; set unit"]
