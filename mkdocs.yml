@@ -48,6 +48,7 @@ nav:
       - Changing the model: tutorials/change-the-model.md
       - Your own controller: tutorials/own-controller.md
       - Your own data: tutorials/own-data.md
+      - Your own forecast: tutorials/own-forecast.md
       - Validating the model: tutorials/hold-error.md
   - The household:
       - scenario.md

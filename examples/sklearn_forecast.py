@@ -26,4 +26,4 @@ class Boosted(drsim.Forecaster):
 if __name__ == "__main__":
     home = drsim.load_scenario("prosumer", variation="typical", duration="2d", step="30min")
     found = drsim.evaluate_forecast(home, Boosted, against=["persistence", "learned"])
-    print(found.tables["worth"], found.tables["scores"], sep="\n")
+    print(found.tables["worth"].to_string(), found.tables["scores"].to_string(), sep="\n")
