@@ -58,7 +58,7 @@ def fit(
     if found.files:
         say(f"Wrote {found.files[-1]} and {found.files[0]}.")
     if scenario := next((each for each in found.files if each.name == SCENARIO), None):
-        say(f"To see what a one-node plan misses, run: drsim validate {scenario}")
+        say(f"To see what the plan's model misses, run: drsim validate {scenario}")
     elif found.usable and not out:
         say("--out DIR also writes the block, and a report that draws prediction and measurement.")
 

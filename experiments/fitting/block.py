@@ -60,7 +60,7 @@ class Block:
                 line = f"{key} = {toml_value(value)}" + f"  # {status}" * (
                     status in (ASSUMED, SCALED, NET)
                 )
-                lines += [*self._remarks(key), "# " * self._is_withheld + line]
+                lines += [*self._remarks(value), "# " * self._is_withheld + line]
         if not whole:
             return "\n".join([*lines, "# Its other keys stay as they are.", ""])
         lines.append("# Not fitted: the log's extremes, first reading and means. Set your own.")
@@ -71,8 +71,9 @@ class Block:
             lines.append("# Add draw_l_per_min, and check inlet_c and tap_c.")
         return "\n".join([*lines, ""])
 
-    def _remarks(self, key: str) -> list[str]:
-        if key != "heat_gain_w":
+    def _remarks(self, value: Any) -> list[str]:
+        """On the daily table of heat gain."""
+        if not isinstance(value, Mapping):
             return []
         remarks = [
             f"# By the clock in {self.fit.log.timeline.start.tzinfo}, which home_timezone sets."
@@ -156,7 +157,7 @@ def toml_value(value: Any) -> str:
 
 
 def _rounded(value: float) -> float:
-    return float(f"{value:.5g}")
+    return round(float(f"{value:.5g}"), 6)
 
 
 def _mean(values: Floats, weights: Floats | None = None) -> float:

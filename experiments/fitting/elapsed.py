@@ -30,6 +30,7 @@ _TIME = r"time|timestamp|elapsed|runtime|uptime|zeit|laufzeit|temps|tempo|tiempo
 _SURELY_SECONDS = 300, 4 * HOUR_S
 # Such numbers are dates: days as a spreadsheet counts them, and Unix time.
 _SERIALS, _UNIX_S = (20_000, 70_000), 1e9
+_RESTART_ROWS = 10
 
 
 def file_keys(path: Path, keys: FitKeys) -> tuple[dict[str, Any], list[str]]:
@@ -113,24 +114,45 @@ def _elapsed_column(
     with suppress(InputError), reader(start=None) as source:
         value_fields = set(source.headings)
     by_second = {"start": _START, "timezone": "UTC", "interval": "1s"}
-    # What makes a file unreadable is reported when its columns are read.
-    with suppress(InputError):
+    try:
         with reader(**by_second, time_column=None) as source:
             headings, numeric = source.headings, source.likely()
-        for position in _candidates(headings, own["time_column"]):
-            is_asked = stated or own["time_column"] is not None
-            if position not in numeric or (position in (value_fields or ()) and not is_asked):
-                continue
+    except InputError:  # reported when its columns are read
+        return None
+    is_asked = stated or own["time_column"] is not None
+    # An hour beside a date starts again each day.
+    has_date_and_hour = value_fields is not None and len(headings) - len(value_fields) > 1
+    for position in _candidates(headings, own["time_column"]):
+        if position not in numeric or (position in (value_fields or ()) and not is_asked):
+            continue
+        if has_date_and_hour and not stated:
+            continue
+        try:
             with reader(**by_second, time_column=position + 1) as source:
                 reading = source.read(source.likely()[0])
-            elapsed = reading.stamps_s - pd.Timestamp(_START, tz="UTC").timestamp()
-            steps = np.sign(np.diff(elapsed))
-            runs_on = len(steps) and abs(steps.mean()) > 0.9
-            # The hour of a date and an hour starts again each day.
-            is_part = value_fields is not None and len(headings) - len(value_fields) > 1
-            if stated or (runs_on and not is_part and not _are_dates(headings[position], elapsed)):
-                return position, headings[position], elapsed
+        except InputError:
+            if value_fields is None:
+                raise
+            continue
+        elapsed = reading.stamps_s - pd.Timestamp(_START, tz="UTC").timestamp()
+        if stated or (_runs_on(elapsed) and not _are_dates(headings[position], elapsed)):
+            return position, headings[position], elapsed
     return None
+
+
+def _runs_on(elapsed: Floats) -> bool:
+    return len(elapsed) > 1 and bool(abs(np.sign(np.diff(elapsed)).mean()) > 0.9)
+
+
+def _refuse_restart(heading: str, elapsed: Floats) -> None:
+    """The rows after a logger's restart would be sorted in among those before it."""
+    steps = np.diff(elapsed)
+    if _runs_on(elapsed) and (back := steps / (np.median(steps) or 1) < -_RESTART_ROWS).any():
+        before, after = elapsed[back.argmax() :][:2]
+        raise InputError(
+            f"{heading!r} jumps from {before:g} to {after:g}, as if the logger started again; "
+            "keep one part of the log, or make its time run on"
+        )
 
 
 def _named_unit(heading: str) -> str | None:
@@ -145,6 +167,7 @@ def _are_dates(heading: str, elapsed: Floats) -> bool:
 
 
 def _unit(heading: str, elapsed: Floats, keys: FitKeys) -> tuple[str, list[str]]:
+    _refuse_restart(heading, elapsed)
     unit = keys.time_unit or _named_unit(heading)
     if unit == "ms":
         raise InputError(f"{heading!r} counts milliseconds; convert it to seconds")

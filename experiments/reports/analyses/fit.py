@@ -143,7 +143,10 @@ def fit_finding(
 def _estimate(what: str, found: Parameter | None, unit: str) -> str:
     if found is None or found.status not in (FITTED, NET):
         return ""
-    value, low, high = (number(found.value + sign * found.half_width) for sign in (0, -1, 1))
+    figures = [found.value + sign * found.half_width for sign in (0, -1, 1)]
+    value, low, high = map(number, figures)
+    if low == high:
+        value, low, high = (f"{each:,.5g}" for each in figures)
     what += f", {NET}," * (found.status == NET)
     return f"its {what} is {value} {unit} (95 % interval {low} to {high} {unit})"
 

@@ -63,6 +63,16 @@ def test_elapsed_time_without_a_unit_is_not_guessed(tmp_path):
         estimates(saved(log, tmp_path))
 
 
+def test_faults_in_a_log_of_elapsed_time_are_named(tmp_path):
+    log = tank_log()
+    with pytest.raises(drsim.InputError, match="jumps from 86100 to 7, as if the logger"):
+        estimates(saved(pd.concat([log, log.set_axis(log.index + 7)]), tmp_path))
+    log = log.astype(object)
+    log.iloc[3, 0] = "5x4"
+    with pytest.raises(drsim.InputError, match="line 5: '5x4'"):
+        estimates(saved(log, tmp_path))
+
+
 @pytest.mark.parametrize("form", ["dates", "serial", "unix"])
 def test_dates_are_never_taken_for_elapsed_time(form, tmp_path):
     log = tank_log()
