@@ -28,22 +28,13 @@ from drsim.planning.model import HomeModel, Instance
 from drsim.planning.options import PlanOptions
 from drsim.planning.waste import without_waste
 from drsim.scenario.validated import Scenario
-from drsim.solvers.options import SolveOptions
+from drsim.solvers.options import LEAN_HIGHS, SolveOptions
 from drsim.solvers.report import Report
 from drsim.solvers.solver import branch_and_bound, check_solver
 
 if TYPE_CHECKING:
     import linopy
 
-# With few integers, these routines of HiGHS cost more than the search that they shorten.
-_LEAN_HIGHS = {
-    "mip_heuristic_run_rins": False,
-    "mip_heuristic_run_rens": False,
-    "mip_heuristic_run_feasibility_jump": False,
-    "mip_heuristic_run_root_reduced_cost": False,
-    "mip_allow_restart": False,
-    "mip_detect_symmetry": False,
-}
 _GAP, _INTEGER_STEPS = 0.01, 8
 # Ends the rare search whose relative gap cannot close, as with an objective near zero.
 _DEFAULT_NODE_LIMIT = 1000
@@ -119,7 +110,7 @@ class MPC(ScenarioController):
         solving = {key: getattr(self.options, key) for key in SolveOptions.model_fields}
         if self.options.solver == "highs" and self.options.integer_steps != "all":
             solving["node_limit"] = self.options.node_limit or _DEFAULT_NODE_LIMIT
-            solving["solver_options"] = {**_LEAN_HIGHS, **self.options.solver_options}
+            solving["solver_options"] = {**LEAN_HIGHS, **self.options.solver_options}
         self._solving, self._fallback = SolveOptions(**solving), Thermostat()
 
     @property
@@ -190,7 +181,7 @@ class MPC(ScenarioController):
             if is_linear(instance) and (report := self._lp.solve(instance)):
                 return instance, report
             split = split_of(instance, self.options)
-            if report := split and self._search.solve(split, horizon.first, _GAP):
+            if split and (report := self._search.solve(split, horizon.first, _GAP)):
                 return instance, report
         instance = self._fill(horizon, self._integer_steps)
         report = branch_and_bound(instance.stated, self._solving)

@@ -7,6 +7,15 @@ from pydantic import AfterValidator, Field
 from drsim.core.spec import Count, FrozenDict, NonNegative, Positive, Spec
 
 SolverSettings = Annotated[dict[str, bool | int | float | str], AfterValidator(FrozenDict)]
+# With few integers, these routines of HiGHS cost more than the search that they shorten.
+LEAN_HIGHS = {
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_allow_restart": False,
+    "mip_detect_symmetry": False,
+}
 
 
 class SolveOptions(Spec):

@@ -11,12 +11,14 @@ from drsim.planning.decomposition.prices import Prices, signed
 from drsim.planning.decomposition.rest import Rest
 from drsim.planning.decomposition.split import Split
 from drsim.solvers.live import Effort, LiveModel, Outcome
+from drsim.solvers.options import LEAN_HIGHS
 
 # Devex pricing, since the default's weights are computed anew after every change.
 # No scaling, which would be too. `LiveModel` turns it on if a solve fails without.
 WARM_SIMPLEX = {"simplex_dual_edge_weight_strategy": 1, "simplex_scale_strategy": 0}
 _ROUNDING_SHARE = 0.005
 _BRANCHING: dict[str, Any] = {"mip_max_nodes": 200, "mip_rel_gap": 1e-3}
+_POLISHING: dict[str, Any] = {**_BRANCHING, **LEAN_HIGHS}
 
 
 @dataclass(frozen=True)
@@ -107,7 +109,9 @@ class Master:
         split, size = self.split, len(self._cost)
         lower, upper, taken = np.full(size, -np.inf), np.full(size, np.inf), modes.ravel()
         lower[split.binaries] = upper[split.binaries] = 0
-        on = split.binaries.reshape(-1, split.binaries.shape[2])[np.arange(len(taken)), taken]
+        on = split.binaries.reshape(len(taken), split.chains.push.shape[-1])[
+            np.arange(len(taken)), taken
+        ]
         lower[on] = upper[on] = 1
         for position, chain in enumerate(split.by_name.values()):
             for implied, by_mode in chain.implied:
@@ -133,7 +137,7 @@ class Master:
                 self._fixed.narrow(columns, 0, 1)
                 near[columns] = True
         integer = np.flatnonzero(near[:-1] & self._free())
-        if (found := self._fixed.solve_integer(integer, plan.values, **_BRANCHING).values) is None:
+        if (found := self._fixed.solve_integer(integer, plan.values, **_POLISHING).values) is None:
             return None
         for chain, stop in freed.items():
             modes[chain, :stop] = (found[split.binaries[chain, :stop]] > 0.5).argmax(axis=1)

@@ -20,6 +20,7 @@ from drsim.solvers.report import Report, relative_gap
 _STAGE = Stage(0, 300, 24)
 _RESCUES = Stage(0, 1000, 100), Stage(0, 1000, 100, margin=5), Stage(0, 2000, 100, margin=50)
 _TRUST, _BRANCHING_GAP, _BRANCHING_STEPS = 0.03, 0.05, 8
+_WORTH_BRANCHING, _START_MODE = 0.005, 1
 # A change in the price of broken limits that is more than the search's own noise.
 _NOTICED, _ROUNDING = 0.1, 1e-4
 # Every power level is weighed again once this share of the horizon has passed.
@@ -45,7 +46,7 @@ class RecedingSearch:
         self._effort = Effort()
         self._master = Master(self._effort)
         self._earlier: _Earlier | None = None
-        self._weighed_at = 0
+        self._weighed_at = self._branches_from = 0
 
     def takes_on(self, step: int) -> bool:
         """False for a while after it has given way, since it would most likely do so again."""
@@ -74,7 +75,7 @@ class RecedingSearch:
             plan, self._weighed_at = self._weighed(search), step
         if plan is None:
             return None
-        plan = self._polished(plan, search.bounds[plan.level])
+        plan = self._polished(plan, search.bounds[plan.level], step)
         self._earlier = _Earlier(step, split, plan, master.penalty(plan.values))
         bound = min(search.bound if search.bound > -np.inf else master.lp_bound(), plan.cost)
         if self._may_give_way and self._steered_badly(plan, search.bounds[plan.level]):
@@ -124,17 +125,21 @@ class RecedingSearch:
         is_priced = split.side is not None and Steering(split).has_priced_rows
         return is_priced and self._is_far_from(bound, plan)
 
-    def _polished(self, plan: Plan, bound: float) -> Plan:
+    def _polished(self, plan: Plan, bound: float, step: int) -> Plan:
         """The search sees a battery or a car only as a price. Where that may cost much, branch."""
-        master = self._master
-        if not master.split.chainless or not self._is_far_from(bound, plan):
+        master, split = self._master, self._master.split
+        if not split.chainless or not self._is_far_from(bound, plan):
             return plan
-        split = master.split
         # A cycle's start cannot be taken back, and a short horizon is quick to branch on.
-        starts = plan.modes[split.states[:, 0] == ABSENT, 0].any()
+        starts = (plan.modes[split.states[:, 0] == ABSENT, 0] == _START_MODE).any()
         is_short = split.steps <= 2 * _BRANCHING_STEPS
+        if not (starts or is_short or step >= self._branches_from):
+            return plan
         found = master.branched(plan, _BRANCHING_STEPS * (1 + is_short), starts or is_short)
-        return found if found and found.cost < plan.cost else plan
+        gain = plan.cost - found.cost if found else 0.0
+        if gain < _WORTH_BRANCHING * master.gross_cost(plan.values):  # the gap is the bound's
+            self._branches_from = step + _BRANCHING_STEPS
+        return found if found and gain > 0 else plan
 
     def _with_fewer_breaches(self, plan: Plan) -> Plan:
         """Search harder, and then at higher levels for as long as that clearly helps."""
