@@ -20,7 +20,7 @@ from drsim.experiments.records.imports import ImportProfile
 from drsim.experiments.records.study_folder import Result, Series
 from drsim.experiments.studies.task import Task, digest, processor, software
 from drsim.planning.formulations import FORMULATIONS
-from drsim.scenario.draws import dated, realise
+from drsim.scenario.draws import controller_seed, dated, realise
 from drsim.scenario.file import load_scenario
 from drsim.scenario.views import description, true_plant
 
@@ -81,7 +81,7 @@ def _same_states(task: Task) -> Result:
     """Time a controller at states that the default MPC visits, since trajectories part."""
     controller, settings = resolve_controller(task.controller, task.options)
     controller = Guarded(controller, settings["controller"])
-    controller.reset(description(dated(task.scenario, task.seed)), task.seed)
+    controller.reset(description(dated(task.scenario, task.seed)), controller_seed(task.seed))
     observations = _visited_states(task)
     log = DecisionLog(list(task.scenario.devices), len(observations))
     for position, observation in enumerate(observations):

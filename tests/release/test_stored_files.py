@@ -73,7 +73,9 @@ def reported(tmp_path, monkeypatch):
 
 
 def flat_env():
-    return gymnasium.make("drsim/HouseholdFlat-v0", scenario=HOME, forecast_horizon="1h")
+    """With the release's forecast errors, which were drawn anew at each step."""
+    scenario = drsim.load_scenario(HOME, **{"forecast.error_memory": "0s"})
+    return gymnasium.make("drsim/HouseholdFlat-v0", scenario=scenario, forecast_horizon="1h")
 
 
 def test_the_scenario_file_means_what_it_did():
@@ -116,10 +118,10 @@ def test_a_run_without_a_solver_repeats():
 
 @pytest.mark.parametrize("name", ["mpc", "branch-and-bound"])
 def test_an_mpc_run_repeats_roughly(name):
-    """Its result depends on the search and the processor, but its inputs do not."""
+    """Its result depends on the processor and may improve with the search. Its inputs do not."""
     earlier, again = drsim.load_record(RELEASE / name), drsim.rerun(RELEASE / name)
     assert again.summary["fallbacks"] == 0
-    assert again.summary["total_cost"] == pytest.approx(earlier.summary["total_cost"], rel=0.1)
+    assert 0.8 < again.summary["total_cost"] / earlier.summary["total_cost"] < 1.1
     assert_kept(earlier.settings, again.settings)
     assert_same_layout(earlier.data, again.data)
     for key in ("import_price_per_kwh", "base_load_kw", "pv_kw"):
@@ -142,8 +144,10 @@ def test_a_folder_is_reported_with_the_same_figures(name, reported):
 
 @pytest.mark.filterwarnings("ignore:.*stays that cross an end of the run")
 def test_the_study_file_runs_in_its_old_folder(cli, tmp_path):
-    shutil.copytree(RELEASE / "study", tmp_path / "old")
-    ended = cli("study", RELEASE / "study.toml", "--out", "old", "--workers", 0, "--json")
+    shutil.copytree(RELEASE, tmp_path, dirs_exist_ok=True)
+    as_released = HOME.read_text("utf-8").replace("[forecast]", '[forecast]\nerror_memory = "0s"')
+    (tmp_path / HOME.name).write_text(as_released, "utf-8")
+    ended = cli("study", "study.toml", "--out", "study", "--workers", 0, "--json")
     assert ended.code == 0, ended.err
     rows = json.loads(ended.out)["rows"]
     # The release left out, without a word, a stay that these short runs cut.

@@ -14,6 +14,7 @@ from drsim.planning.decomposition.arrays import (
     SELL,
     SOFT_LIMIT,
     TARIFF_COLUMNS,
+    TOLERANCE,
 )
 
 # The families that a tariff table stands for.
@@ -50,6 +51,10 @@ class Connection:
         # Where a level has no row, as in a later billing period, it leaves infinite room.
         sides = np.append(m.row_upper, np.inf)
         self._unavoidable_kw = sides[m.rows.get("eq8_peak", count)]
+        self._later_periods = [
+            (inside, exceeds, sides[m.rows.get(f"eq8_peak_{number}", count)])
+            for number, (inside, exceeds) in enumerate(grid.level_choices[1:], 1)
+        ]
         later = np.isinf(self._unavoidable_kw)[:, None]
         self._export_limits_kw = np.minimum(
             np.where(later, np.inf, export_limits_kw), grid.conditions.export_cap_kw[:, None]
@@ -102,9 +107,17 @@ class Connection:
         ).any()
 
     def choices_for(self, net_kw: Floats, level: int) -> tuple[Columns, Floats]:
-        """The grid's own binaries, and their values at this net power."""
-        choices = np.append(net_kw > 0, -net_kw >= self._export_limits_kw[level])
-        return np.append(self._imports, self._full), choices.astype(float)
+        """The grid's own binaries, and their values at this net power.
+
+        A later billing period gets the lowest level that covers its peak.
+        """
+        columns = [self._imports, self._full]
+        choices = [net_kw > 0, -net_kw >= self._export_limits_kw[level]]
+        for inside, exceeds, unavoidable_kw in self._later_periods:
+            peak_kw = (net_kw.clip(0) - unavoidable_kw)[inside].max()
+            columns.append(exceeds)
+            choices.append(self.import_limits_kw[:-1] < peak_kw - TOLERANCE)
+        return np.concatenate(columns), np.concatenate(choices).astype(float)
 
     def net_kw(self, values: Floats) -> Floats:
         return values[self.import_kw] - values[self.export_kw] - values[self._spill_kw]
