@@ -81,7 +81,7 @@ def _warn(said: set[str], message: Warning | str, *_: Any, **__: Any) -> None:
 
 def _fail(error: BaseException, message: str, code: int) -> NoReturn:
     print(f"drsim: {message}", *getattr(error, "__notes__", ()), sep="\n", file=sys.stderr)
-    if has_abandoned_work():  # all is saved, so the solver is not waited for
+    if code == INTERRUPTED and has_abandoned_work():  # all is saved, so the solver may be left
         for stream in (sys.stdout, sys.stderr):
             with suppress(OSError):
                 stream.flush()
