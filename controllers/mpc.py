@@ -236,7 +236,7 @@ class MPC(ScenarioController):
             np.abs(forecast[f"{way}_price_per_kwh"]).max() for way in ("import", "export")
         )
         dearest += max(map(abs, self._added_cost_per_kwh.values()), default=0)
-        top_level_cost = self.scenario.tariff.levels()[2][-1] * self._timeline.end_s / DAY_S
+        top_level_cost = self._home.billing.levels.cost_per_day[-1] * self._timeline.end_s / DAY_S
         automatic = max(_LIMIT_COST_KWH * dearest + 10 * top_level_cost, 1.0)
         cost_per_k_h = self.options.limit_cost_per_k_h or automatic
         return Softness(cost_per_k_h, _OVERLOAD_COST_KH * max(cost_per_k_h, automatic))

@@ -59,7 +59,7 @@ class StochasticMPC(MPC):
 
     def reset(self, scenario: Scenario, seed: int = 0) -> None:
         super().reset(scenario, seed)
-        self._charges, self._battery = scenario.tariff.charges, BatteryChoice.of(scenario)
+        self._battery = BatteryChoice.of(scenario)
         compile_risk()
         if self._battery:
             compile_policy()
@@ -70,7 +70,7 @@ class StochasticMPC(MPC):
                 "the controller needs the forecast's samples; make the environment with "
                 f"forecast_samples={self.forecast_samples}"
             )
-        return with_samples(super()._horizon_in(observation), samples, self._charges)
+        return with_samples(super()._horizon_in(observation), samples, self._home.billing.charges)
 
     def _softness(self, horizon: Horizon) -> Softness:
         penalties, given = self.scenario.penalties, self.options.discomfort_per_k_h

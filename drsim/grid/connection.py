@@ -208,4 +208,5 @@ class Connection:
         overshoot = [
             t for power in self.powers.values() for t in scaled(self.overshoot_kw(power), -1)
         ]
-        self.rows("surplus", [(1, self.import_kw), *overshoot], ">=", 0, self.surplus_kw > 0)
+        if overshoot:
+            self.rows("surplus", [(1, self.import_kw), *overshoot], ">=", 0, self.surplus_kw > 0)

@@ -1,14 +1,16 @@
 """The grid's side of the MILP, eqs. 1-11: the connection, with each charge written on it."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from drsim.core.arrays import Floats, Mask
+from drsim.core.timeline import Timeline
 from drsim.grid import spill_rows
 from drsim.grid.charges.base import Charge
 from drsim.grid.connection import Conditions, Connection, Setting
+from drsim.grid.levels import Levels
 from drsim.grid.meter import split_net_power
 from drsim.grid.periods import billing_periods
 from drsim.grid.site import Site
@@ -25,13 +27,26 @@ CLIPPED, CURTAILED = ("clipped",), ("curtailed",)
 _TIE_SHARE = 1e-4
 
 
+class Billing(NamedTuple):
+    """What a tariff says for every horizon of a run. The MPC works it out once."""
+
+    charges: list[Charge]
+    levels: Levels
+    period_edges_s: Floats
+
+    @classmethod
+    def of(cls, tariff: Tariff, timeline: Timeline) -> "Billing":
+        periods = billing_periods(tariff.billing_period, timeline)
+        return cls(tariff.charges, tariff.levels(), periods.edges_s)
+
+
 class Grid(Connection):
     def __init__(
-        self, setting: Setting, tariff: Tariff, site: Site, parts: Mapping[str, Part]
+        self, setting: Setting, billing: Billing, site: Site, parts: Mapping[str, Part]
     ) -> None:
-        stretches, charges, metering = setting.stretches, tariff.charges, _metering(setting)
+        stretches, charges, metering = setting.stretches, billing.charges, _metering(setting)
         base_kw, pv_kw = (metering.by_stretch[key] for key in SITE_CHANNELS)
-        conditions = _conditions(setting, tariff, charges, metering)
+        conditions = _conditions(setting, billing, metering)
         powers: dict[Any, Power] = {
             n: stretches.metered(p.power(stretches)) for n, p in parts.items()
         }
@@ -139,13 +154,11 @@ def _metering(setting: Setting) -> Metering:
     )
 
 
-def _conditions(
-    setting: Setting, tariff: Tariff, charges: list[Charge], metering: Metering
-) -> Conditions:
+def _conditions(setting: Setting, billing: Billing, metering: Metering) -> Conditions:
     stretches, inputs = setting.stretches, metering.by_interval
     hours = stretches.intervals.hours
     prices, caps_kw = np.zeros((2, len(hours))), np.full((2, len(hours)), np.inf)
-    for charge in charges:
+    for charge in billing.charges:
         for total, price in zip(prices, charge.prices_per_kwh(inputs), strict=True):
             total += np.asarray(price)
         for cap_kw, limit_kw in zip(
@@ -158,7 +171,6 @@ def _conditions(
         site_kw, pv_kw = stretches.interval_sums(site_kw), stretches.interval_sums(pv_kw)
         site_kw[0] += metering.open_net_kwh / hours[0]
         pv_kw[0] += metering.open_pv_kwh / hours[0]
-    periods = billing_periods(tariff.billing_period, setting.horizon.timeline)
     (buy, sell), (import_cap_kw, export_cap_kw) = prices, caps_kw
     return Conditions(
         inputs,
@@ -168,6 +180,6 @@ def _conditions(
         export_cap_kw,
         site_kw,
         pv_kw,
-        tariff.levels(),
-        periods.edges_s,
+        billing.levels,
+        billing.period_edges_s,
     )

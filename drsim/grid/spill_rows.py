@@ -183,6 +183,8 @@ class OutputCap:
         guarded = np.broadcast_to(guarded | connection.formulation.one_way, stretches.steps)
         # On the meter's own steps, spill ≤ PV says all that the relaxed rows would.
         binds = (self._spare_kw < most_kw) & (guarded[at] | (not stretches.are_steps))
+        if not binds.any():
+            return
         excess_kw = np.where(binds, np.maximum(-self._spare_kw, 0), 0)
         either = np.maximum.reduceat(excess_kw, firsts) > 0
         whole = builder.binaries("stores_give", where=either & guarded)

@@ -5,7 +5,7 @@ nets by interval, so power passes from the one to the other by stretch.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +14,8 @@ import pandas as pd
 from drsim.core.arrays import Floats, Ints
 from drsim.core.timeline import HOUR_S, Timeline
 from drsim.milp.builder import ABSENT, Terms
+
+_BLOCK_STEPS = 512
 
 
 class Power(NamedTuple):
@@ -60,7 +62,10 @@ class Stretches:
 
     @cached_property
     def time(self) -> pd.DatetimeIndex:
-        return self.timeline.stamps(self.first, self.steps)
+        block, within = divmod(self.first, _BLOCK_STEPS)
+        start = self.timeline.start
+        stamps = _stamps(self.timeline, (start.tzinfo, start.fold), block, self.steps)
+        return stamps[within : within + self.steps]
 
     @cached_property
     def step_edges_s(self) -> Floats:
@@ -190,3 +195,9 @@ def _gathered(terms: Terms, first: Ints, weight: Floats) -> Terms:
             (weighted[members].reshape(len(members), -1), columns.reshape(len(members), -1))
         )
     return gathered
+
+
+@lru_cache(maxsize=8)
+def _stamps(timeline: Timeline, clock: object, block: int, steps: int) -> pd.DatetimeIndex:
+    """Slicing is far quicker than making an index. Equal timelines may differ in `clock`."""
+    return timeline.stamps(block * _BLOCK_STEPS, _BLOCK_STEPS + steps)

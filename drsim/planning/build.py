@@ -8,7 +8,7 @@ from drsim.core.arrays import Floats
 from drsim.core.errors import InputError, located
 from drsim.core.timeline import format_duration
 from drsim.grid.connection import Setting
-from drsim.grid.formulation import SITE_CHANNELS, Grid
+from drsim.grid.formulation import SITE_CHANNELS, Billing, Grid
 from drsim.milp.builder import ModelBuilder, evaluate
 from drsim.milp.part import Formulation, Horizon, Metering, Part, PartRequest, Softness
 from drsim.milp.stretches import Stretches
@@ -105,6 +105,7 @@ def build_milp(
     softness: Softness | None = None,
     integer_steps: int | None = None,
     with_derived: bool = True,
+    billing: Billing | None = None,
 ) -> Milp:
     softness = softness or Softness()
     stretches = stretches_of(scenario, horizon.first, horizon.steps, horizon.metering is not None)
@@ -115,9 +116,11 @@ def build_milp(
         raise InputError(
             problem, ("tariff", "meter_interval"), format_duration(scenario.tariff.meter_interval)
         )
-    tariff, site = scenario.tariff, scenario.site
+    billing, site = billing or Billing.of(scenario.tariff, horizon.timeline), scenario.site
     is_limited = bool(
-        site.curtail or np.isfinite(tariff.levels()[1][0]) or "export_limit_kw" in horizon.forecast
+        site.curtail
+        or np.isfinite(billing.levels.export_limit_kw[0])
+        or "export_limit_kw" in horizon.forecast
     )
     builder = ModelBuilder(
         stretches.time, horizon.steps if integer_steps is None else integer_steps
@@ -134,6 +137,6 @@ def build_milp(
         builder.derived(f"{name}.power_kw", f"{name}.eq7_power", power_kw, fixed_kw)
     device_rows = [family.name for family in builder.row_families]
     device_costs = builder.objective()
-    grid = Grid(Setting(builder, horizon, stretches, formulation, softness), tariff, site, parts)
+    grid = Grid(Setting(builder, horizon, stretches, formulation, softness), billing, site, parts)
     builder.finish(with_derived)
     return Milp(builder, parts, columns_of, device_rows, device_costs, grid)

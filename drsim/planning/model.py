@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from drsim.core.arrays import Floats
+from drsim.grid.formulation import Billing
 from drsim.milp.builder import ABSENT
 from drsim.milp.labelled import LabelledModel
 from drsim.milp.matrices import FEASIBILITY_TOLERANCE, Matrices
@@ -73,7 +74,10 @@ class HomeModel:
         self, scenario: Scenario, form: Formulation, extensions: Sequence[Extension] = ()
     ) -> None:
         self.scenario, self.form, self.extensions = scenario, form, extensions
-        self.labelled = LabelledModel()
+        self.labelled, self.billing = (
+            LabelledModel(),
+            Billing.of(scenario.tariff, scenario.timeline),
+        )
         self._warnings_said: set[Any] = set()
         self._last: tuple[Instance, Report | None] | None = None
 
@@ -113,7 +117,9 @@ class HomeModel:
         self, horizon: Horizon, softness: Softness | None = None, integer_steps: int | None = None
     ) -> Instance:
         is_read = bool(self.extensions) or self.labelled.is_in_use
-        milp = build_milp(self.scenario, horizon, self.form, softness, integer_steps, is_read)
+        milp = build_milp(
+            self.scenario, horizon, self.form, softness, integer_steps, is_read, self.billing
+        )
         self.labelled.fill(milp.builder)
         built = Matrices.of(self.labelled.filled)
         instance = Instance(horizon, milp, Stated(self.labelled, milp.builder, built, False))
