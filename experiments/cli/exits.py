@@ -1,6 +1,8 @@
 """How a command ends when it cannot finish: one message, and a code that says why."""
 
 import _thread
+import atexit
+import gc
 import os
 import signal
 import sys
@@ -81,9 +83,16 @@ def _warn(said: set[str], message: Warning | str, *_: Any, **__: Any) -> None:
 
 def _fail(error: BaseException, message: str, code: int) -> NoReturn:
     print(f"drsim: {message}", *getattr(error, "__notes__", ()), sep="\n", file=sys.stderr)
-    if code == INTERRUPTED and has_abandoned_work():  # all is saved, so the solver may be left
+    if code == INTERRUPTED:
+        _hurry_exit()
+    sys.exit(code)
+
+
+def _hurry_exit() -> None:
+    """All is saved, so neither Python's last collections nor a solver are waited for."""
+    atexit.register(gc.freeze)
+    if has_abandoned_work():
         for stream in (sys.stdout, sys.stderr):
             with suppress(OSError):
                 stream.flush()
-        os._exit(code)
-    sys.exit(code)
+        os._exit(INTERRUPTED)
