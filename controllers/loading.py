@@ -24,7 +24,13 @@ BUILTIN = {
 
 def parse_controller(text: str) -> tuple[str, dict[str, Any]]:
     """The name and options in a text such as "mpc,horizon=6h,gap=0.02"."""
-    name, *pairs = re.split(r",(?=\s*[\w.]+\s*=)", text)
+    name, *pieces = re.split(r",(?=\s*[\w.]+\s*=)", text)
+    pairs: list[str] = []
+    for piece in pieces:
+        if pairs and pairs[-1].count("{") > pairs[-1].count("}"):  # within an inline table
+            pairs[-1] += f",{piece}"
+        else:
+            pairs.append(piece)
     return name.strip(), assignments(pairs)
 
 

@@ -1,6 +1,7 @@
 """Changes to nested tables, addressed by dotted keys such as "devices.room.initial_c"."""
 
 import tomllib
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -99,6 +100,21 @@ def assignments(pairs: Iterable[str]) -> dict[str, Any]:
             value = tomllib.loads(f"value = {text}")["value"]
         except tomllib.TOMLDecodeError:
             value = text
-        repeats = key in _MAY_REPEAT and key in values
-        values[key] = [*_listed(values[key]), *_listed(value)] if repeats else value
+        if key in _MAY_REPEAT and key in values:
+            value = [*_listed(values[key]), *_listed(value)]
+        elif key in values:
+            _note_replaced(key, values[key], value)
+        values[key] = value
     return values
+
+
+def note_overridden(values: Mapping[str, Any], by: Mapping[str, Any]) -> None:
+    """Warn of each of the values that is lost when the two tables are merged."""
+    for key in values.keys() & by.keys() - {*_MAY_REPEAT}:
+        _note_replaced(key, values[key], by[key])
+
+
+def _note_replaced(key: str, earlier: Any, later: Any) -> None:
+    if earlier != later:
+        message = f"{key} is given as both {earlier!r} and {later!r}, and {later!r} counts"
+        warnings.warn(message, stacklevel=3)

@@ -8,6 +8,7 @@ import typer
 from drsim.core.version import __version__
 from drsim.experiments.cli import data, fitting, forecasting, household, research
 from drsim.experiments.cli.exits import with_plain_errors
+from drsim.experiments.cli.repeats import NotesRepeats
 
 app = typer.Typer(
     help="Household demand response with the simulator in the loop.",
@@ -31,7 +32,7 @@ for command in (
     household.rerun,
     household.init,
 ):
-    app.command()(with_plain_errors(command))
+    app.command(cls=NotesRepeats)(with_plain_errors(command))
 
 
 def _print_version(asked: bool) -> None:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from drsim.core.dotted import assignments, with_changes, with_options
+from drsim.core.dotted import assignments, note_overridden, with_changes, with_options
 
 if TYPE_CHECKING:
     from drsim.scenario.validated import Scenario
@@ -70,8 +70,12 @@ def given(**flags: Any) -> dict[str, Any]:
 def chosen_scenario(source: str, changes: list[str] | None, **flags: Any) -> "Scenario":
     from drsim.scenario.file import load_scenario
 
-    return load_scenario(source, **{**assignments(changes or []), **given(**flags)})
+    listed, flagged = assignments(changes or []), given(**flags)
+    note_overridden(listed, flagged)
+    return load_scenario(source, **(listed | flagged))
 
 
 def chosen_options(options: list[str] | None, **flags: Any) -> dict[str, Any]:
-    return with_options(with_changes({}, assignments(options or [])), given(**flags))
+    listed, flagged = with_changes({}, assignments(options or [])), given(**flags)
+    note_overridden(listed, flagged)
+    return with_options(listed, flagged)

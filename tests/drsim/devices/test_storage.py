@@ -45,7 +45,9 @@ def test_battery_never_burns_energy_at_a_negative_price(controller, formulation)
     run = drsim.run(scenario, controller, formulation=formulation)
     # Full, it can only give out 0.36 kWh in one step and take 0.5 kWh back in the next.
     assert run.summary["objective"] == approx(-0.2 * (0.5 - 0.36))
-    assert run.data["solve_objective"][0] == approx(run.summary["objective"])
+    # The MPC's model also has a cost that breaks ties between a battery's plans.
+    tie_break = 2e-5 if controller == "mpc" else 1e-9
+    assert run.data["solve_objective"][0] == approx(run.summary["objective"], abs=tie_break)
 
 
 def test_battery_owes_for_ending_emptier():

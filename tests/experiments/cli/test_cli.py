@@ -8,6 +8,7 @@ import pytest
 from pytest import approx
 
 import drsim
+from drsim.controllers.loading import parse_controller
 
 from homes import EVENING, EVENING_OPTIMUM
 
@@ -93,3 +94,23 @@ def test_help_and_the_environment_load_neither_linopy_nor_matplotlib():
         "print(sorted({'linopy', 'matplotlib'} & set(sys.modules)))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"
+
+
+@pytest.mark.parametrize(
+    ("flags", "said"),
+    [
+        (["--duration", "2h", "--duration", "1h"], "--duration is given 2 times"),
+        (["--set", "duration=2h", "--set", "duration=1h"], "both '2h' and '1h', and '1h' counts"),
+        (["--duration", "1h", "--set", "duration=2h"], "both '2h' and '1h', and '1h' counts"),
+    ],
+)
+def test_a_value_that_another_replaces_is_named(cli, flags, said):
+    ended = cli("run", "--controller", "thermostat", "--json", *flags)
+    assert said in ended.err
+    assert json.loads(ended.out)["steps"] == 4
+
+
+def test_a_controllers_option_may_be_an_inline_table():
+    text = "setpoint,setpoint_c={room = 24, water_heater = 60},band_k=1"
+    options = {"setpoint_c": {"room": 24, "water_heater": 60}, "band_k": 1}
+    assert parse_controller(text) == ("setpoint", options)
