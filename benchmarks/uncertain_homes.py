@@ -65,6 +65,7 @@ def solar_home(data: Path, **changes: object) -> drsim.Scenario:
 def californian(data: Path, number: int, start: str) -> drsim.Scenario:
     """The same bench on a CityLearn home's load and PV, by the hour and with 10 kW of import."""
     file = {"file": data / "homes/citylearn-2022.csv", "unit": "kW", "timezone": "UTC"}
+    file |= {"stamps": "start"}
     changes = {
         "site.base_load_kw": {**file, "column": f"load_{number:02}_kw"},
         "site.pv_kw": {**file, "column": f"pv_{number:02}_kw"},

@@ -24,6 +24,18 @@ HEAT_PUMP = {"volume_l": 250, "heating": {"power_kw": 0.5, "cop": 3}, "min_c": 5
 SMALL = {"volume_l": 80, "loss_w_per_k": 1.4, "heating": {"power_kw": 3}, "min_c": 50}
 
 
+class MeanDay(drsim.Forecaster):
+    """The forecast of the solar home's best published result: the mean of the 30 days before."""
+
+    history = "30d"
+
+    def mean(self, now):
+        if now.step == 0:
+            self.day = {key: now.past[key].values.reshape(30, -1).mean(0) for key in self.channels}
+        steps = now.step + np.arange(len(now.times))
+        return {key: values.take(steps, mode="wrap") for key, values in self.day.items()}
+
+
 def cases(data: Path, group: str) -> Iterator[tuple[str, drsim.Scenario]]:
     if group == "tank":
         yield "tank, October", tank(data).replace(forecast=LEARNED)
@@ -81,16 +93,20 @@ def main() -> None:
             costs = {each: daily_costs(each, home, each) for each in ("stochastic", "mpc")}
             if group in ("solar", "batteries"):
                 costs["baseline"] = daily_costs("load following", home, "thermostat")
+                plain = home.replace(forecast="perfect")
+                costs["mean day"] = daily_costs("mean day", plain, "mpc", forecaster=MeanDay)
             else:
                 best_c = drsim.best_setpoints(home)
                 costs["baseline"] = daily_costs(f"{best_c}", home, "setpoint", setpoint_c=best_c)
             if group in ("tank", "home", "solar", "batteries"):
                 daily_costs("foresight", home.replace(forecast="perfect"), "mpc")
-            savings = {each: costs[each] - costs["stochastic"] for each in ("baseline", "mpc")}
+            stochastic = costs.pop("stochastic")
+            savings = {each: cost - stochastic for each, cost in costs.items()}
             print("  saved a day:", {each: interval(saved) for each, saved in savings.items()})
             means.append([saved.mean() for saved in savings.values()])
         if len(means) > 4:
-            print("saved a day, over the homes:", *map(interval, np.transpose(means)), flush=True)
+            overall = dict(zip(savings, map(interval, np.transpose(means)), strict=True))
+            print("saved a day, over the homes:", overall, flush=True)
 
 
 if __name__ == "__main__":
