@@ -135,6 +135,7 @@ class MPC(ScenarioController):
         self._lp = RecedingLp()
         self._offsets = Offsets(scenario, options.offset_gain) if options.offset_gain else None
         self._added_cost_per_kwh: Mapping[str, float] = {}
+        self._level_revenues: Mapping[int, Floats] = {}
         if self._search:
             compile_search()
 
@@ -197,7 +198,7 @@ class MPC(ScenarioController):
     def _fill(self, horizon: Horizon, integer_steps: int | None) -> Instance:
         """Energy put off beyond the horizon also pays what extensions added at the last step."""
         known = self._added_cost_per_kwh
-        horizon = replace(horizon, added_cost_per_kwh=known)
+        horizon = replace(horizon, added_cost_per_kwh=known, level_revenues=self._level_revenues)
         instance = self._home.fill(horizon, self._softness(horizon), integer_steps)
         self._added_cost_per_kwh = instance.added_cost_per_kwh()
         if self._added_cost_per_kwh and not known:
@@ -212,7 +213,8 @@ class MPC(ScenarioController):
             action, predicted_c = self._fallback.act(observation), {}
         else:
             self._home.assign(instance, report)
-            plan = instance.read(report.values)
+            plan, solution = instance.read(report.values), instance.stated.by_column(report.values)
+            self._level_revenues = instance.milp.grid.level_revenues(solution)
             action = self._action(self._first_actions(instance, report.values, plan))
             predicted_c = {name: course[1:] for name, course in plan["temperature_c"].items()}
             account |= {"objective": report.objective, "gap": report.gap}

@@ -93,9 +93,9 @@ class Grid(Connection):
         if setting.formulation.tight:
             self._surplus_inequality()
         if batteries and setting.softness.cost_per_k_h is not None:
-            self._break_ties(batteries.values())
+            self._break_ties(parts.values())
 
-    def _break_ties(self, batteries: Iterable[Part]) -> None:
+    def _break_ties(self, parts: Iterable[Part]) -> None:
         """Of equally cheap plans, the MPC takes one that stores a surplus or covers demand at once.
 
         One that spills now and stores later has less in hand for what lies beyond its horizon.
@@ -103,9 +103,27 @@ class Grid(Connection):
         per_kwh = _TIE_SHARE * float(np.abs(self.conditions.import_price_per_kwh).max())
         self.builder.cost(3 * per_kwh * self.intervals.hours[0], self.import_kw[:1])
         per_kw = per_kwh * self.horizon.timeline.step_h
-        for part in batteries:
-            for sign, columns in (*scaled(part.power_kw, -1), *scaled(part.output_kw, 0.5)):
-                self.builder.cost(per_kw * np.ravel(sign)[0], columns[:1])
+        for part in parts:
+            # The cost on import alone would put off cars and cycles to their last moment.
+            weight = -1 if part.on_inverter else -3 * part.owes_energy
+            terms = *scaled(part.power_kw, weight), *scaled(part.output_kw, 0.5)
+            for factor, columns in terms if weight else ():
+                self.builder.cost(per_kw * np.broadcast_to(factor, columns.shape)[:1], columns[:1])
+
+    def level_revenues(self, solution: Floats) -> dict[int, Floats]:
+        """The horizon's `level_revenues`, with the intervals that end in its first step."""
+        conditions, edges_s = self.conditions, self.intervals.edges_s
+        revenues, limits_kw = dict(self.horizon.level_revenues), conditions.levels.export_limit_kw
+        if limits_kw[0] == limits_kw[-1]:
+            return revenues
+        surplus_kw = np.minimum((-1, 1, 1) @ self.flows_kw(solution), conditions.export_cap_kw)
+        per_kw = conditions.export_price_per_kwh * self.intervals.hours
+        ends = edges_s[1:] <= self.stretches.step_edges_s[1]
+        for interval in np.flatnonzero(ends & (surplus_kw > 0)):
+            period = int(conditions.period_edges_s.searchsorted(edges_s[interval], "right")) - 1
+            earned = per_kw[interval] * np.minimum(surplus_kw[interval], limits_kw)
+            revenues[period] = revenues.get(period, 0) + earned
+        return revenues
 
     def level_kw(self, solution: Floats) -> float:
         """The highest power level that a solution buys."""

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from drsim.core.arrays import Mask
+from drsim.core.arrays import Floats, Mask
 from drsim.core.timeline import DAY_S
 from drsim.grid.connection import Connection
 from drsim.grid.levels import lowest_level
@@ -19,7 +19,8 @@ def add_power_levels(connection: Connection) -> None:
         inside, suffix = periods == period, f"_{number}" * bool(number)
         days = (edges_s[period + 1] - edges_s[period]) / DAY_S
         peak_so_far_kw = 0.0 if number else connection.horizon.peak_kw
-        exceeds = _choose_level(connection, index, days, peak_so_far_kw, suffix)
+        costs = days * levels.cost_per_day - connection.horizon.level_revenues.get(period, 0)
+        exceeds = _choose_level(connection, index, costs, peak_so_far_kw, suffix)
         # Level 0 is passed by any import, so its step says nothing of what a margin is worth.
         rises = np.diff(levels.cost_per_day)[
             max(lowest_level(levels.import_limit_kw, peak_so_far_kw), 1) :
@@ -31,16 +32,16 @@ def add_power_levels(connection: Connection) -> None:
 
 
 def _choose_level(
-    connection: Connection, index: pd.Index, days: float, peak_so_far_kw: float, suffix: str
+    connection: Connection, index: pd.Index, costs: Floats, peak_so_far_kw: float, suffix: str
 ) -> Columns:
     """Eq. 3, and the demand term of eq. 1: y[p] pays the step from level p to p + 1.
 
-    A level is paid for its whole period. Those that the meter has already reached are free.
+    `costs` are for the whole period. Levels that the meter has already reached are free.
     """
-    builder, (limits_kw, _, cost_per_day) = connection.builder, connection.conditions.levels
+    builder, limits_kw = connection.builder, connection.conditions.levels.import_limit_kw
     reached = np.arange(len(index)) < lowest_level(limits_kw, peak_so_far_kw)
     exceeds = builder.choices(f"exceeds_level{suffix}", index, lower=reached)
-    builder.cost(np.diff(cost_per_day) * days * ~reached, exceeds)
+    builder.cost(np.diff(costs) * ~reached, exceeds)
     # Without this order, eq. 11 would buy export room from a level and skip those below.
     in_order = [(1, exceeds[:-1]), (-1, exceeds[1:])]
     builder.rows(f"level_order{suffix}", in_order, ">=", 0, index=index[1:])

@@ -93,6 +93,8 @@ class Horizon:
     metering: Metering | None = None
     # With it, builders price the risk that the forecast's mean hides.
     uncertainty: Uncertainty | None = None
+    # By billing period and power level: what the export so far earns if that level is billed.
+    level_revenues: Mapping[int, Floats] = field(default_factory=dict)
 
     @cached_property
     def mean_import_price(self) -> float:
@@ -211,6 +213,8 @@ class Part:
         Whether it shares the PV's inverter.
     target_action
         Whether its action is the home's net power, and not what `read` gives.
+    owes_energy
+        Whether it must take a given energy sooner or later, so that waiting saves none.
     """
 
     power_kw: Terms
@@ -227,6 +231,7 @@ class Part:
     guarded: Mask | None = None
     on_inverter: bool = False
     target_action: bool = False
+    owes_energy: bool = False
 
     def power(self, stretches: Stretches) -> Power:
         """By stretch."""

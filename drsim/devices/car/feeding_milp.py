@@ -56,6 +56,7 @@ def formulate_feeding_car(car: CarDescription, request: PartRequest) -> Part:
         most_kw=np.where(present, car.charge_kw, 0.0),
         read=read,
         rounded=rounded,
+        owes_energy=True,
     )
 
 

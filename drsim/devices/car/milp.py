@@ -40,6 +40,7 @@ def formulate_car(car: CarDescription, request: PartRequest) -> Part:
         exclusive_kw=[(np.full((steps, 1), car.min_charge_kw), on[:, None])],
         read=lambda solution: {"action": values_of(power, solution) / car.charge_kw},
         rounded=rounded,
+        owes_energy=True,
     )
 
 

@@ -64,6 +64,7 @@ def formulate_cycle(cycle: CycleDescription, request: PartRequest) -> Part:
         exclusive_kw=power_kw,
         read=lambda solution: {"action": values_of(start, solution).round()},
         chain=lambda: _chain(request, profile_kw, windows, start, stretch_kw),
+        owes_energy=True,
     )
 
 

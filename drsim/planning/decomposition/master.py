@@ -19,6 +19,8 @@ WARM_SIMPLEX = {"simplex_dual_edge_weight_strategy": 1, "simplex_scale_strategy"
 _ROUNDING_SHARE = 0.005
 _BRANCHING: dict[str, Any] = {"mip_max_nodes": 200, "mip_rel_gap": 1e-3}
 _POLISHING: dict[str, Any] = {**_BRANCHING, **LEAN_HIGHS}
+# A horizon short enough to be freed whole has quick nodes.
+_WHOLE_HORIZON = {"mip_max_nodes": 1000}
 
 
 @dataclass(frozen=True)
@@ -137,7 +139,8 @@ class Master:
                 self._fixed.narrow(columns, 0, 1)
                 near[columns] = True
         integer = np.flatnonzero(near[:-1] & self._free())
-        if (found := self._fixed.solve_integer(integer, plan.values, **_POLISHING).values) is None:
+        options = _POLISHING if steps < split.steps else _POLISHING | _WHOLE_HORIZON
+        if (found := self._fixed.solve_integer(integer, plan.values, **options).values) is None:
             return None
         for chain, stop in freed.items():
             modes[chain, :stop] = (found[split.binaries[chain, :stop]] > 0.5).argmax(axis=1)

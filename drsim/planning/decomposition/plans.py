@@ -65,6 +65,10 @@ def find_plan(
         if plan is None or (best and plan.cost >= best.cost):
             break
         best, rest = plan, rest.around(split, plan.values)
+    # The search sees a battery or a car only as a price, so it can misjudge the earlier modes.
+    if split.chainless and earlier is not None and not (best and (best.modes == earlier).all()):
+        kept = master.complete(level, earlier)
+        best = kept if kept and (best is None or kept.cost < best.cost) else best
     return best
 
 

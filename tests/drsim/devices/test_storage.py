@@ -50,6 +50,22 @@ def test_battery_never_burns_energy_at_a_negative_price(controller, formulation)
     assert run.data["solve_objective"][0] == approx(run.summary["objective"], abs=tie_break)
 
 
+def test_a_battery_does_not_make_the_mpc_put_off_a_car():
+    devices = {"b": battery(initial_kwh=0), "car": car(energy_due_kwh=2)}
+    power_kw = drsim.run(home(devices)).data["power_kw"].sel(device="car")
+    assert list(power_kw) == approx([0, 4, 4, 0, 0, 0, 0, 0])
+
+
+@pytest.mark.parametrize("meter_interval", ["5min", "15min", "1h"])
+@pytest.mark.parametrize("method", ["auto", "branch_and_bound"])
+def test_mpc_goes_on_exporting_at_a_level_that_its_past_export_has_paid_for(method, meter_interval):
+    """The level costs 0.3 and allows 2 kWh at 0.2. The last hour's export alone would not pay."""
+    prices = {"import_price_per_kwh": 0.3, "export_price_per_kwh": 0.2}
+    tariff = levels([2], [3.6], feed_in_fraction=0.5, meter_interval=meter_interval, **prices)
+    scenario = home({"b": battery(initial_kwh=4)}, tariff=tariff)
+    assert drsim.run(scenario, method=method).summary["objective"] == approx(0.3 - 0.4)
+
+
 def test_battery_owes_for_ending_emptier():
     scenario = home({"b": battery(end_debt_cost_per_kwh=0.3)}, site={"base_load_kw": 1})
     assert drsim.run(scenario, "thermostat").summary["end_debt"] == approx(0.3)
@@ -146,6 +162,7 @@ def test_bad_keys_are_named(device, message):
 
 
 @pytest.mark.parametrize("seed", [1, 3, 4])
+@pytest.mark.slow
 def test_mpc_comes_near_the_optimum_with_a_charger_of_one_power(seed):
     added = {"devices.b": battery(), "devices.car": car(departure="04:00", min_charge_kw=4)}
     scenario = drsim.load_scenario(random_home(seed, 10), **added)
