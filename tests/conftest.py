@@ -1,8 +1,11 @@
+import signal
 from typing import NamedTuple
 
 import pytest
 
 from drsim.experiments.cli import main
+
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job starts without
 
 
 class Ended(NamedTuple):

@@ -14,7 +14,11 @@ from homes import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCKS = {page: re.findall(r"```(\w+)\n(.*?)```", page.read_text("utf-8"), re.S) for page in PAGES}
-RUNNABLE = [page for page in PAGES if {"python", "console"} & dict(BLOCKS[page]).keys()]
+RUNNABLE = [
+    pytest.param(page, marks=[pytest.mark.slow] * (page.name != "README.md"))
+    for page in PAGES
+    if {"python", "console"} & dict(BLOCKS[page]).keys()
+]
 
 
 @pytest.mark.parametrize("page", RUNNABLE, ids=lambda page: page.name)

@@ -82,6 +82,7 @@ def test_shortest_horizons_solve(horizon, form):
     assert (summary["fallbacks"], summary["cycles_completed"]["dryer"]) == (0, 1)
 
 
+@pytest.mark.slow
 def test_incumbent_is_used_at_a_limit():
     scenario = drsim.load_scenario(step="30min", duration="24h")
     decision = first_decision(scenario, integer_steps="all", gap=0, node_limit=1)

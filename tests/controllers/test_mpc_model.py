@@ -226,6 +226,7 @@ def test_a_record_identifies_its_extensions_and_never_runs_them(job, files):
         'controller = "mpc,horizon=2h,extend=mine.py:not_early"',
     ],
 )
+@pytest.mark.slow
 def test_a_study_runs_again_when_its_extension_changes(setting, files):
     (files / "study.toml").write_text(f'scenario = "tank.toml"\n{setting}')
 
@@ -254,6 +255,7 @@ def registry():
     FORMULATIONS.update(before)
 
 
+@pytest.mark.slow
 def test_a_registered_formulation_joins_plans_the_mpc_and_studies(registry):
     drsim.register_formulation("unary", levels=unary)
     problem = drsim.Problem(EVENING, formulation="unary", gap=0)

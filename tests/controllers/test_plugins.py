@@ -65,6 +65,7 @@ def test_every_way_to_name_a_controller(cli, mine, flags, tmp_path):
     assert result["energy_kwh"]["room"] == approx(1.6)
 
 
+@pytest.mark.slow
 def test_study_runs_a_file_in_workers_and_notices_an_edit(cli, mine):
     Path("study.toml").write_text(
         f"scenario = '{EVENING}'\ncontroller = 'mine.py:Fixed'\nfactors.options.level = [1, 2]"

@@ -48,6 +48,7 @@ def cost(model, seed=0, **options):
 
 
 @every_algorithm
+@pytest.mark.slow
 def test_saved_policy_acts_as_it_does_in_its_environment(algorithm, tmp_path):
     model = trained(algorithm, make())
     model.save(file := tmp_path / "policy.zip")

@@ -35,6 +35,7 @@ def test_gymnasium_checker(env_id):
 
 @both_environments
 @pytest.mark.parametrize("mode", ["sync", "async"])
+@pytest.mark.slow
 def test_vector_environments_match_a_single_one(env_id, mode):
     options = {"context": "spawn"} if mode == "async" else {}
     envs = gymnasium.make_vec(env_id, 2, mode, options, scenario=EVENING)

@@ -43,6 +43,7 @@ def home():
     return drsim.load_scenario("reference", start="2026-07-15T19:00", duration="1h", **NO_CYCLES)
 
 
+@pytest.mark.slow
 def test_a_device_of_ones_own():
     """In a process of its own, since a kind stays registered."""
     program = [sys.executable, Path(__file__).with_name("own_device.py")]

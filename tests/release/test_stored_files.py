@@ -72,10 +72,13 @@ def reported(tmp_path, monkeypatch):
     return report
 
 
-def flat_env():
+def released_home():
     """With the release's forecast errors, which were drawn anew at each step."""
-    scenario = drsim.load_scenario(HOME, **{"forecast.error_memory": "0s"})
-    return gymnasium.make("drsim/HouseholdFlat-v0", scenario=scenario, forecast_horizon="1h")
+    return drsim.load_scenario(HOME, **{"forecast.error_memory": "0s"})
+
+
+def flat_env():
+    return gymnasium.make("drsim/HouseholdFlat-v0", scenario=released_home(), forecast_horizon="1h")
 
 
 def test_the_scenario_file_means_what_it_did():
@@ -178,6 +181,6 @@ def test_a_policy_sees_what_it_was_trained_on():
 def test_a_policy_acts_as_it_did():
     pytest.importorskip("stable_baselines3")
     policy = drsim.SB3Policy(RELEASE / "policy.zip", algorithm="PPO", deterministic=True)
-    by_name = drsim.run(HOME, "sb3", model=str(RELEASE / "policy.zip"), seed=1).summary
+    by_name = drsim.run(released_home(), "sb3", model=str(RELEASE / "policy.zip"), seed=1).summary
     assert_kept(FIGURES["policy"], by_name, 1e-3, TIMINGS)
-    assert drsim.run(HOME, policy, seed=1).summary["objective"] == by_name["objective"]
+    assert drsim.run(released_home(), policy, seed=1).summary["objective"] == by_name["objective"]

@@ -56,6 +56,7 @@ def test_start_must_be_one_instant(start, words):
         home(timezone="Europe/Lisbon", start=start)
 
 
+@pytest.mark.slow
 def test_results_do_not_depend_on_the_hosts_zone():
     command = [
         sys.executable,

@@ -47,6 +47,7 @@ def test_exact_predicts_the_plant_and_safe_keeps_its_limits(seed):
 
 
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.slow
 def test_safe_formulations_agree(seed):
     scenario = restless_home(seed)
     plans = [drsim.plan(scenario, discretisation="safe", gap=0, **form) for form in FORMULATIONS]
@@ -54,6 +55,7 @@ def test_safe_formulations_agree(seed):
 
 
 @pytest.mark.parametrize("formulation", ["std", "spc1"])
+@pytest.mark.slow
 def test_safe_loses_no_schedule_of_levels_that_the_plant_finds_comfortable(formulation):
     gusts = daily(
         {"00:00": 0, "00:35": -1500, "00:45": 1000, "01:00": 0, "01:05": -900, "01:20": 300}

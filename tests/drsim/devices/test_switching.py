@@ -56,6 +56,7 @@ def test_plan_is_the_best_schedule_that_keeps_the_locks(form, least_on, least_of
 
 
 @pytest.mark.parametrize("seed", range(10))
+@pytest.mark.slow
 def test_formulations_agree_on_random_homes_with_locks(seed):
     scenario = random_home(seed, 6)
     keys = {"start_cost": 0.02, "min_c": 14, "max_c": 29}

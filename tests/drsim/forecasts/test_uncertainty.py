@@ -56,6 +56,7 @@ def test_prices_are_unknown_until_they_are_published():
     assert list(found[13]) == [*range(13, 48), *range(24, 29)]
 
 
+@pytest.mark.slow
 def test_noisy_forecast_has_the_calibrated_errors_and_dark_nights():
     site = {"pv_kw": daily({"00:00": 0, "08:00": 1, "18:00": 0})}
     scenario = home({"room": room()}, site=site, forecast="noisy", step="1h", duration="60d")

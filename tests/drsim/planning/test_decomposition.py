@@ -101,6 +101,7 @@ def test_too_many_joint_modes_go_to_the_solver():
 
 
 @pytest.mark.parametrize("seed", range(6))
+@pytest.mark.slow
 def test_model_updated_in_place_is_the_model_built_anew(seed):
     """Through a plant that differs, and an action that is overruled."""
     scenario = drsim.load_scenario(household(seed), **{"plant.room.loss_w_per_k": 104})
@@ -130,6 +131,7 @@ def test_cells_do_not_think_a_slow_load_much_stronger_than_it_is():
     assert bound_kwh(300) < 0.8 * needed_kwh < bound_kwh(10**6) <= needed_kwh
 
 
+@pytest.mark.slow
 def test_search_works_after_highs_ran_with_other_threads():
     code = (
         "import highspy, drsim; h = highspy.Highs(); h.silent(); h.setOptionValue('threads', 3);"

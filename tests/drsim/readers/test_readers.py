@@ -215,6 +215,7 @@ def test_tmy3_hours_are_ends_on_standard_time(tmp_path, marks):
     assert read(tmp_path, text.replace("02/28", "02/01")).index[0].month == 2
 
 
+@pytest.mark.slow
 def test_published_files(cli):
     folder = shared("data")
     expected = pd.read_csv(folder / "expected.csv", dtype=str, keep_default_na=False)

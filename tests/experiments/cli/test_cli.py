@@ -69,6 +69,7 @@ def test_bad_input_exits_with_one_message(cli, arguments, words):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows ends a process without a signal")
+@pytest.mark.slow
 def test_terminated_run_keeps_its_record(tmp_path):
     code = (
         "from drsim.experiments import cli; from drsim.experiments.loop import jobs;"
@@ -104,6 +105,7 @@ def test_help_and_the_environment_load_neither_linopy_nor_matplotlib():
         (["--duration", "1h", "--set", "duration=2h"], "both '2h' and '1h', and '1h' counts"),
     ],
 )
+@pytest.mark.filterwarnings("default:duration is given")
 def test_a_value_that_another_replaces_is_named(cli, flags, said):
     ended = cli("run", "--controller", "thermostat", "--json", *flags)
     assert said in ended.err

@@ -76,6 +76,7 @@ def test_without_a_scale_only_ratios_are_claimed():
 
 @pytest.mark.parametrize("noise_k", [0, 0.1])
 @pytest.mark.parametrize("power_w", [0, 400])
+@pytest.mark.slow
 def test_a_steady_log_identifies_nothing(noise_k, power_w):
     log = made_log()
     log.iloc[:, 0], log.iloc[:, 1:] = np.random.default_rng(0).normal(20, noise_k, len(log)), 8.0

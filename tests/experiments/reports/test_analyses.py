@@ -179,6 +179,7 @@ def test_students_interval():
 
 
 @pytest.mark.parametrize("preset", ["quick", "closed-loop"])
+@pytest.mark.slow
 def test_presets_end_in_tables_figures_and_data(tmp_path, preset):
     changes = {"scenario": EVENING, "set": {}, "factors.set.step": ["30min"], "factors.seed": [0]}
     if preset == "closed-loop":

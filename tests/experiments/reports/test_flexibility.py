@@ -38,6 +38,7 @@ def means(table):
     return dict(zip(table["measure"], table["mean"], strict=True))
 
 
+@pytest.mark.slow
 def test_each_measure_in_every_output_and_after_resuming(tmp_path):
     tariff = {"events": [{**EVENT, "baseline_kw": 3, "payment_per_kwh": 1}]}
     tariff["co2_kg_per_kwh"] = daily({"00:00": 0.5, "03:00": 0.1})

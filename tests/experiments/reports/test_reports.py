@@ -27,6 +27,7 @@ class Page(HTMLParser):
 
 
 @pytest.mark.parametrize("job", ["run", "plan", "validate", "compare"])
+@pytest.mark.slow
 def test_page_stands_alone_and_names_stay_text(tmp_path, job):
     scenario = home({NAME: room()}, name=NAME, duration="1h")
     options = {"validate": {"steps": ["15min", "30min"]}, "compare": {"controllers": {NAME: "mpc"}}}

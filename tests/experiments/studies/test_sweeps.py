@@ -59,6 +59,7 @@ def test_factors_groups_and_exclusions():
     assert list(rows["bill"]) == approx([0.2, 0.4, 1.2])
 
 
+@pytest.mark.slow
 def test_killed_sweep_resumes_to_the_unbroken_result(tmp_path):
     (tmp_path / "study.toml").write_text(STUDY)
     command = [
@@ -111,6 +112,7 @@ def test_damaged_result_is_run_again(tmp_path):
     assert drsim.study(study, out=tmp_path, workers=0).rows["bill"].item() == approx(0.4)
 
 
+@pytest.mark.slow
 def test_failing_cases_are_recorded_and_the_rest_go_on():
     controllers = [
         {"name": "raises", "controller": lambda _: 1 / 0},
@@ -127,6 +129,7 @@ def test_failing_cases_are_recorded_and_the_rest_go_on():
     assert findings.rows["bill"].iloc[-1] == approx(0.4)
 
 
+@pytest.mark.slow
 def test_sweep_on_a_dask_cluster(tmp_path):
     pytest.importorskip("distributed")
     contact = tmp_path / "scheduler.json"

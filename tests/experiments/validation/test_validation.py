@@ -101,6 +101,7 @@ def test_record_is_replayed_with_the_same_physical_input(tmp_path):
         drsim.validate(steps=["20min"], record=record)
 
 
+@pytest.mark.slow
 def test_command_reports_cost_in_closed_loop_and_keeps_earlier_results(cli):
     arguments = ["validate", EVENING, "--step", "30min", "--step", "1h", "--out", "v"]
     result = json.loads(cli(*arguments, "--json").out)
