@@ -108,7 +108,8 @@ class Grid(Connection):
             weight = -1 if part.on_inverter else -3 * part.owes_energy
             terms = *scaled(part.power_kw, weight), *scaled(part.output_kw, 0.5)
             for factor, columns in terms if weight else ():
-                self.builder.cost(per_kw * np.broadcast_to(factor, columns.shape)[:1], columns[:1])
+                first = factor[:1] if np.ndim(factor) == columns.ndim else factor
+                self.builder.cost(per_kw * first, columns[:1])
 
     def level_revenues(self, solution: Floats) -> dict[int, Floats]:
         """The horizon's `level_revenues`, with the intervals that end in its first step."""
