@@ -110,9 +110,16 @@ class RecedingSearch:
         stages = [_STAGE, *_RESCUES]
         for count in range(1, len(stages) + 1):
             search.run(stages[:count], 0)
-            if search.best:
-                return self._with_fewer_breaches(search.best)
+            if plan := search.best:
+                is_settled = self._breaches_pay(plan, search.bound)
+                return plan if is_settled else self._with_fewer_breaches(plan)
         return None
+
+    def _breaches_pay(self, plan: Plan, bound: float) -> bool:
+        """At true prices most plans break some limit, and a battery makes each search dear."""
+        master, split = self._master, self._master.split
+        is_near = plan.cost - bound <= _NOTICED * master.gross_cost(plan.values)
+        return is_near and bool(split.chainless) and split.milp.grid.softness.is_true_cost
 
     def _is_far_from(self, bound: float, plan: Plan) -> bool:
         master = self._master
