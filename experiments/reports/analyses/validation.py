@@ -79,7 +79,8 @@ def validation_findings(stored: dict[str, Any]) -> Findings:
     tables["netting"] = Table(
         "Power netted over a step, against the meter",
         _by_step(netting),
-        "The plant's own power, billed with each step's means as the plan bills it.",
+        "The plant's own power, billed with each step's means as the paper's model bills it. "
+        'Plans avoid this error, unless they have netting = "step".',
         words=_WORDS,
     )
     if len(costs):
@@ -133,10 +134,8 @@ def _drift_clauses(rows: pd.DataFrame, noise_k: float) -> list[str]:
 def _netting_clause(netting: pd.DataFrame, currency: str) -> str:
     error = netting["bill_error"].abs().max()
     if error < ROUNDING:
-        return "netting power over a step leaves the bill as metered"
-    return (
-        f"netting power over a step misstates the bill by up to {amount('bill', error, currency)}"
-    )
+        return "netting over a step would leave the bill as metered"
+    return f"netting over a step would misstate the bill by up to {amount('bill', error, currency)}"
 
 
 def _load_sections(rows: pd.DataFrame, noise_k: float) -> tuple[dict[str, Table], dict[str, Chart]]:

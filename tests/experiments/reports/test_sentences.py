@@ -306,7 +306,7 @@ def test_validation():
     assert validated(0.01, 0.5)._finding == (
         "The plan's model drifts up to 0.500 K from the plant (tank in steps of 15min, where the "
         "largest cause is the tank's valve opening), and up to 0.0100 K in steps of 1min; netting "
-        "power over a step misstates the bill by up to 0.200 EUR."
+        "over a step would misstate the bill by up to 0.200 EUR."
     )
     assert "(tank in steps of 1min, " in validated(0.5, 0.01)._finding
     assert "stays within 1e-07 K of the plant" in validated(1e-9, 1e-8)._finding
