@@ -19,8 +19,6 @@ WARM_SIMPLEX = {"simplex_dual_edge_weight_strategy": 1, "simplex_scale_strategy"
 _ROUNDING_SHARE = 0.005
 _BRANCHING: dict[str, Any] = {"mip_max_nodes": 200, "mip_rel_gap": 1e-3}
 _POLISHING: dict[str, Any] = {**_BRANCHING, **LEAN_HIGHS}
-# A horizon short enough to be freed whole has quick nodes.
-_WHOLE_HORIZON = {"mip_max_nodes": 1000}
 
 
 @dataclass(frozen=True)
@@ -123,7 +121,7 @@ class Master:
         lower[columns], upper[columns] = least, most
         self._fixed.narrow_all(lower[:-1], upper[:-1])
 
-    def branched(self, plan: Plan, steps: int, with_cycles: bool) -> Plan | None:
+    def branched(self, plan: Plan, steps: int, with_cycles: bool, nodes: int) -> Plan | None:
         """The best plan once the loads may change their next `steps`, and cycles their starts."""
         split, modes = self.split, plan.modes.copy()
         chains, counted = list(split.by_name.values()), split.states[:, 0] == ABSENT
@@ -139,7 +137,7 @@ class Master:
                 self._fixed.narrow(columns, 0, 1)
                 near[columns] = True
         integer = np.flatnonzero(near[:-1] & self._free())
-        options = _POLISHING if steps < split.steps else _POLISHING | _WHOLE_HORIZON
+        options = _POLISHING | {"mip_max_nodes": nodes}
         if (found := self._fixed.solve_integer(integer, plan.values, **options).values) is None:
             return None
         for chain, stop in freed.items():

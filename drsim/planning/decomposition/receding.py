@@ -21,6 +21,8 @@ _STAGE = Stage(0, 300, 24)
 _RESCUES = Stage(0, 1000, 100), Stage(0, 1000, 100, margin=5), Stage(0, 2000, 100, margin=50)
 _TRUST, _BRANCHING_GAP, _BRANCHING_STEPS = 0.03, 0.05, 8
 _WORTH_BRANCHING, _START_MODE = 0.005, 1
+# A short horizon gets the larger limit too, if the smaller gained this share of the cost.
+_NODES, _WORTH_MORE_NODES = (200, 1000), 0.2
 # A change in the price of broken limits that is more than the search's own noise.
 _NOTICED, _ROUNDING = 0.1, 1e-4
 # Every power level is weighed again once this share of the horizon has passed.
@@ -142,11 +144,16 @@ class RecedingSearch:
         is_short = split.steps <= 2 * _BRANCHING_STEPS
         if not (starts or is_short or step >= self._branches_from):
             return plan
-        found = master.branched(plan, _BRANCHING_STEPS * (1 + is_short), starts or is_short)
-        gain = plan.cost - found.cost if found else 0.0
-        if gain < _WORTH_BRANCHING * master.gross_cost(plan.values):  # the gap is the bound's
-            self._branches_from = step + _BRANCHING_STEPS
-        return found if found and gain > 0 else plan
+        for nodes in _NODES[: 1 + is_short]:
+            steps = _BRANCHING_STEPS * (1 + is_short)
+            found = master.branched(plan, steps, starts or is_short, nodes)
+            gain, gross = plan.cost - found.cost if found else 0.0, master.gross_cost(plan.values)
+            if gain < _WORTH_BRANCHING * gross:  # the gap is the bound's
+                self._branches_from = step + _BRANCHING_STEPS
+            plan = found if found and gain > 0 else plan
+            if gain < _WORTH_MORE_NODES * gross:
+                break
+        return plan
 
     def _with_fewer_breaches(self, plan: Plan) -> Plan:
         """Search harder, and then at higher levels for as long as that clearly helps."""
