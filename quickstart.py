@@ -57,6 +57,7 @@ def main() -> None:
         set_up("[test]")
         os.chdir(ROOT)
         command = [str(PYTHON), "-m", "pytest", "-q", "-nauto", "--maxprocesses=4"]
+        command += ["--dist=worksteal"]  # or one worker is left with the slow tests at the end
         flags = [flag for flag in arguments[1:] if flag != "--all"]
         command += flags if "--all" in arguments else ["-m", "not slow", *flags]
     else:
