@@ -162,6 +162,7 @@ def test_putting_a_cycle_off_does_not_escape_an_added_cost():
         ),
     ],
 )
+@pytest.mark.slow
 def test_a_failing_extension_is_named_and_the_record_kept(fault, words, method):
     def late(model, context):
         if context.local_hour[0] >= 0.75:
@@ -206,6 +207,7 @@ def test_extensions_from_the_command_line_add_up(cli, files):
 
 
 @pytest.mark.parametrize("job", [drsim.run, drsim.plan])
+@pytest.mark.slow
 def test_a_record_identifies_its_extensions_and_never_runs_them(job, files):
     early = f"{files}/mine.py:not_early"
     job(files / "tank.toml", extend=early, out="first")
@@ -294,6 +296,7 @@ def test_a_formulation_from_a_file_keeps_the_decomposition_of_its_base(registry,
         ({"formulation": "std"}, "branch_and_bound"),
     ],
 )
+@pytest.mark.slow
 def test_the_summary_says_what_ran(options, method):
     drsim.run(TANK, out="ran", **options)
     assert drsim.rerun("ran").summary["method"] == drsim.plan(TANK, **options).method == method

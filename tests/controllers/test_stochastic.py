@@ -96,6 +96,7 @@ def night_and_day(**keys):
 
 
 @pytest.mark.parametrize("most_kw", [[0, 4.5, 0], [0, 1.5, 3]])
+@pytest.mark.slow
 def test_a_battery_stores_the_newsvendors_quantile_of_the_whole_day(most_kw):
     """The day's demand is 0 to 4.5 kWh, and 1 − 0.1/0.3 of that is worth storing."""
     loads = evenly("base_load_kw", most_kw)

@@ -64,6 +64,7 @@ def test_rewards_sum_to_the_reported_total(seed):
 @both_environments
 @pytest.mark.parametrize("policy", ["lowest", "highest", "random"])
 @pytest.mark.parametrize("scenario", ["reference", 2, 5])
+@pytest.mark.slow
 def test_observations_stay_in_their_space(env_id, policy, scenario):
     env = make(scenario if scenario == "reference" else random_home(scenario, 48), env_id)
     observation, _ = env.reset(seed=0)

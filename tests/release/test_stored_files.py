@@ -146,6 +146,7 @@ def test_a_folder_is_reported_with_the_same_figures(name, reported):
 
 
 @pytest.mark.filterwarnings("ignore:.*stays that cross an end of the run")
+@pytest.mark.slow
 def test_the_study_file_runs_in_its_old_folder(cli, tmp_path):
     shutil.copytree(RELEASE, tmp_path, dirs_exist_ok=True)
     as_released = HOME.read_text("utf-8").replace("[forecast]", '[forecast]\nerror_memory = "0s"')

@@ -90,6 +90,7 @@ def test_contradictions_are_named(device, message):
         "arrival,departure,kWh\n2026-01-14T23:15:00Z,2026-01-15T00:00:00Z,2.5\n",
     ],
 )
+@pytest.mark.slow
 def test_stays_from_a_file_are_kept_in_the_record(tmp_path, text):
     (tmp_path / "stays.csv").write_text(text)
     (tmp_path / "home.toml").write_text(

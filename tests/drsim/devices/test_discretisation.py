@@ -38,6 +38,7 @@ def restless_home(seed):
 
 
 @pytest.mark.parametrize("seed", range(12))
+@pytest.mark.slow
 def test_exact_predicts_the_plant_and_safe_keeps_its_limits(seed):
     for discretisation in ("exact", "safe"):
         record = drsim.run(restless_home(seed), "plan", discretisation=discretisation, gap=0)

@@ -123,6 +123,7 @@ def test_mpc_meets_a_target_beyond_its_horizon():
 
 
 @pytest.mark.parametrize("seed", range(6))
+@pytest.mark.slow
 def test_plant_does_what_the_plan_says(seed):
     rng = np.random.default_rng(seed)
 

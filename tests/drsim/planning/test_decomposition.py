@@ -57,6 +57,7 @@ def test_no_bound_cuts_off_the_optimum_and_no_plan_beats_it(seed):
 
 
 @pytest.mark.parametrize("seed", range(8))
+@pytest.mark.slow
 def test_any_multipliers_give_a_bound(seed):
     scenario, rng = household(seed), np.random.default_rng(seed)
     optimum, master = drsim.plan(scenario, formulation="std", gap=0).objective, master_of(scenario)

@@ -110,6 +110,7 @@ def test_optimum_by_enumeration(form, import_price, export_price, pv_kw):
 
 
 @pytest.mark.parametrize("seed", range(10))
+@pytest.mark.slow
 def test_formulations_agree_on_random_households(seed):
     scenario = random_home(seed)
     objectives = [drsim.plan(scenario, gap=0, **form).objective for form in FORMULATIONS]

@@ -136,6 +136,7 @@ def test_best_one_node_model_of_a_room_with_mass():
     assert error_k("loss_w_per_k", 1) < min(others)
 
 
+@pytest.mark.slow
 def test_command_prints_a_block_that_runs(cli, tmp_path):
     log = made_log().tz_convert(None).set_axis(["Innen (°C)", "WP", "Außen (°C)"], axis=1)
     log.to_csv("log.csv", sep=";", decimal=",", date_format="%d.%m.%Y %H:%M", encoding="cp1252")

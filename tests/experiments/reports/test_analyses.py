@@ -217,6 +217,7 @@ def test_comparison_pairs_by_seed():
     assert list(findings.tables["controllers"]["self_consumption"]) == [1, 1]
 
 
+@pytest.mark.slow
 def test_compare_command(cli):
     flags = ["--controller", "thermostat", "--controller", "mpc,horizon=1h"]
     result = json.loads(cli("compare", EVENING, *flags, "--json").out)

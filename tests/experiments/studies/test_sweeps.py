@@ -90,6 +90,7 @@ def test_killed_sweep_resumes_to_the_unbroken_result(tmp_path):
     assert all(worker.status() == psutil.STATUS_ZOMBIE for worker in alive)
 
 
+@pytest.mark.slow
 def test_changed_data_or_settings_never_reuse_a_result(tmp_path):
     def bill(load_kw, **changes):
         rows = f"2026-01-05T00:00Z,{load_kw}\n2026-01-05T01:00Z,{load_kw}\n"
