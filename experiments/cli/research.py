@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from drsim.core.dotted import assignments
+from drsim.core.dotted import assignments, note_overridden
 from drsim.core.errors import InputError, SolverError
 from drsim.experiments.cli import flags
 from drsim.experiments.cli.flags import text
@@ -171,7 +171,9 @@ def study(
     from drsim.experiments.studies import jobs as studies
 
     options = flags.given(time_limit_s=time_limit, solver=solver)
-    changed = assignments(changes or []) | {f"options.{key}": v for key, v in options.items()}
+    listed, flagged = assignments(changes or []), {f"options.{k}": v for k, v in options.items()}
+    note_overridden(listed, flagged)
+    changed = listed | flagged
     folder = out or Path("results", re.sub(r"\.toml$", "", Path(source).name))
     with working(source) as progress:
         findings = studies.study(
