@@ -75,6 +75,7 @@ if TYPE_CHECKING:
     from drsim.plant.datasets import naive_times
     from drsim.plant.figure import plot
     from drsim.scenario.file import load_scenario
+    from drsim.scenario.street import Street
     from drsim.scenario.validated import Scenario
     from drsim.signals.fields import PowerSignal, PriceSignal
     from drsim.signals.reading import read
@@ -126,6 +127,7 @@ _HOMES = {
     "plant.datasets": ["naive_times"],
     "plant.figure": ["plot"],
     "scenario.file": ["load_scenario"],
+    "scenario.street": ["Street"],
     "scenario.validated": ["Scenario"],
     "signals.fields": ["PowerSignal", "PriceSignal"],
     "signals.reading": ["read"],
@@ -168,6 +170,7 @@ __all__ = [
     "SolverError",
     "Statement",
     "StochasticMPC",
+    "Street",
     "Tariff",
     "Thermostat",
     "WaterHeater",

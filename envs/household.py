@@ -17,7 +17,7 @@ from drsim.forecasts.provider import Forecasts
 from drsim.plant.single import Plant, StepResult
 from drsim.plant.trace import Trace
 from drsim.scenario.draws import dated, realise, stream
-from drsim.scenario.file import ScenarioSource, load_scenario
+from drsim.scenario.file import ScenarioSource, load_home
 from drsim.scenario.validated import Scenario
 from drsim.scenario.views import description, true_plant
 
@@ -66,7 +66,7 @@ class HouseholdEnv(gymnasium.Env[Any, Any]):
         if render_mode not in (None, *self.metadata["render_modes"]):
             raise InputError('must be "rgb_array" or None', ("render_mode",), render_mode)
         self.render_mode = render_mode
-        self.scenario, self._function = with_forecaster(load_scenario(scenario), forecaster)
+        self.scenario, self._function = with_forecaster(load_home(scenario), forecaster)
         self.scenario.warn()
         self._leads, self._detail = forecast_steps(forecast_horizon, self.scenario), forecast_detail
         self._metering, self._samples = metering, sample_count(forecast_samples, self._leads)

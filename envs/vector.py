@@ -21,7 +21,7 @@ from drsim.envs.spaces import covering, observation_space
 from drsim.plant.actions import parse_actions
 from drsim.plant.batch import BatchPlant
 from drsim.scenario.draws import dated, realise
-from drsim.scenario.file import ScenarioSource, load_scenario
+from drsim.scenario.file import ScenarioSource, load_home
 from drsim.scenario.validated import Scenario
 from drsim.scenario.views import true_plant
 
@@ -212,10 +212,10 @@ def _by_home(source: Any, homes: int) -> list[Scenario]:
     if not 1 <= homes <= 10**6:
         raise InputError("must be from 1 to 1,000,000", ("num_envs",), homes)
     if not isinstance(source, list | tuple):
-        return [load_scenario(source)] * homes
+        return [load_home(source)] * homes
     if len(source) != homes:
         raise InputError(f"has {len(source)} entries; give one scenario, or {homes}", ("scenario",))
-    return [load_scenario(each) for each in source]
+    return [load_home(each) for each in source]
 
 
 def _check(distinct: list[Scenario], by_slot: list[Scenario], leads: int) -> None:

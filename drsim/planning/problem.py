@@ -18,7 +18,7 @@ from drsim.planning.waste import without_waste
 from drsim.plant.actions import within
 from drsim.plant.datasets import household_dataset, labelled
 from drsim.scenario.draws import check_seed, realise
-from drsim.scenario.file import ScenarioSource, load_scenario
+from drsim.scenario.file import ScenarioSource, load_home
 from drsim.scenario.validated import Scenario
 from drsim.solvers.report import Report
 from drsim.solvers.solver import branch_and_bound, check_solver
@@ -163,7 +163,7 @@ class Problem(HardProblem):
     def __init__(
         self, scenario: ScenarioSource = "reference", /, *, seed: int = 0, **options: Any
     ) -> None:
-        checked, loaded = PlanOptions(**options), load_scenario(scenario)
+        checked, loaded = PlanOptions(**options), load_home(scenario)
         loaded.warn()
         truth = realise(loaded, check_seed(seed))
         super().__init__(truth, whole_run(truth, checked.needs_detail), checked)

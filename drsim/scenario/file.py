@@ -2,14 +2,17 @@
 
 import re
 import tomllib
+from collections.abc import Mapping
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, overload
 
-from drsim.core.dotted import with_changes
+from drsim.core.dotted import with_changes, with_paths
 from drsim.core.errors import InputError
 from drsim.readers.text import decode, read_bytes
+from drsim.scenario.street import Street
+from drsim.scenario.street_keys import Changes, street_from
 from drsim.scenario.validated import Scenario
 
 MAX_FILE_MB = 10
@@ -17,26 +20,35 @@ _BUILTIN = Path(__file__).with_name("builtin")
 _CODE_FILE = re.compile(r"(^|,\s*(?:extend|formulation)\s*=\s*)([^=]+?\.py)(?=:)")
 
 ScenarioSource = Scenario | str | PathLike[str]
+AnySource = ScenarioSource | Street
 
 
 def builtin_files() -> dict[str, Path]:
     return {path.stem: path for path in sorted(_BUILTIN.glob("*.toml"))}
 
 
-def load_scenario(source: ScenarioSource = "reference", /, **changes: Any) -> Scenario:
+@overload
+def load_scenario(source: Scenario, /, **changes: Any) -> Scenario: ...
+@overload
+def load_scenario(source: Street, /, **changes: Any) -> Street: ...
+@overload
+def load_scenario(source: str | PathLike[str] = "reference", /, **changes: Any) -> Any: ...
+def load_scenario(source: AnySource = "reference", /, **changes: Any) -> Scenario | Street:
     """Load and validate a scenario, with any changes.
 
     Parameters
     ----------
     source
-        A built-in name ("reference", "winter" or "prosumer"), a TOML file or a `Scenario`.
+        A built-in name ("reference", "winter" or "prosumer"), a TOML file, a `Scenario` or a
+        `Street`.
     **changes
         Keys to replace. A dotted name reaches a key inside a table, and None removes a key.
+        In a street, a home's key changes in every home.
 
     Returns
     -------
-    Scenario
-        The changed scenario. `source` itself never changes.
+    Scenario or Street
+        A `Street` if the file has `[[homes]]`. `source` itself never changes.
 
     Raises
     ------
@@ -49,6 +61,42 @@ def load_scenario(source: ScenarioSource = "reference", /, **changes: Any) -> Sc
     """
     if isinstance(source, Scenario):
         return Scenario(**with_changes(source.to_dict(), changes)) if changes else source
+    if isinstance(source, Street):
+        groups = [dict(group) for group in source.homes]
+        values = {**source.to_dict(), "homes": groups}
+        return street_from(values, changes, _changed_home) if changes else source
+    values = _file_values(source)
+    try:
+        if values.keys() & {"homes", "feeder"}:
+            return street_from(values, changes, _changed_home)
+        return Scenario(**with_changes(values, changes))
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
+
+
+def load_home(source: AnySource = "reference", /, **changes: Any) -> Scenario:
+    """For what takes one home and no street."""
+    if isinstance(loaded := load_scenario(source, **changes), Street):
+        problem = f"{loaded.name!r} is a street, and this takes one home; give one of its homes"
+        raise InputError(problem, ("scenario",))
+    return loaded
+
+
+def _changed_home(source: Any, rounds: list[Changes]) -> Scenario:
+    if isinstance(source, Scenario) and not any(rounds):
+        return source
+    if isinstance(source, Scenario | Street):
+        values = source.to_dict()
+    else:
+        values = dict(source) if isinstance(source, Mapping) else _file_values(source)
+    if "homes" in values:
+        raise InputError("is a street itself; list its [[homes]] here instead", ("scenario",))
+    for changes in rounds:
+        values = with_paths(values, changes)
+    return Scenario(**values)
+
+
+def _file_values(source: object) -> dict[str, Any]:
     if not isinstance(source, str | PathLike):
         raise InputError(
             "must be a file's path, a built-in name or a Scenario", ("scenario",), source
@@ -60,11 +108,7 @@ def load_scenario(source: ScenarioSource = "reference", /, **changes: Any) -> Sc
             f"no scenario file at {path}; give the path of a TOML file, "
             f"or a built-in name: {', '.join(builtin)}"
         )
-    values = {"name": path.stem, **read_toml(path)}
-    try:
-        return Scenario(**with_changes(values, changes))
-    except InputError as error:
-        raise InputError(f"{source}: {error}") from None
+    return {"name": path.stem, **read_toml(path)}
 
 
 def read_toml(path: Path) -> dict[str, Any]:

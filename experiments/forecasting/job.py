@@ -33,7 +33,7 @@ from drsim.forecasts.own import ForecasterSource, with_forecaster
 from drsim.forecasts.provider import Forecasts
 from drsim.forecasts.scores import Scorer
 from drsim.scenario.draws import check_seed
-from drsim.scenario.file import ScenarioSource, load_scenario
+from drsim.scenario.file import ScenarioSource, load_home
 
 SAMPLES = 100
 _FIGURES = "total_cost", "objective", "bill", "discomfort_kh", "overload_kwh", "fallbacks"
@@ -81,7 +81,7 @@ def evaluate_forecast(
     Findings
         Its tables are "worth", in the scenario's currency, "scores" and "leads".
     """
-    tested = tested_case(load_scenario(scenario), forecaster)
+    tested = tested_case(load_home(scenario), forecaster)
     with located("seeds"):
         if not isinstance(seeds, Iterable) or not (
             seeds := [*dict.fromkeys(map(check_seed, seeds))]

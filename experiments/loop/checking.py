@@ -10,7 +10,7 @@ from drsim.controllers.protocol import Controller
 from drsim.controllers.resolve import ControllerSource, resolve_controller
 from drsim.core.errors import ControllerError, InputError
 from drsim.experiments.loop.closed_loop import ClosedLoop
-from drsim.scenario.file import ScenarioSource, load_scenario
+from drsim.scenario.file import ScenarioSource, load_home
 from drsim.scenario.validated import Scenario
 
 _DAY_STEPS, _SHORT_STEPS = 96, 6
@@ -45,7 +45,7 @@ def check_controller(
         If any check fails. The message lists the failures.
     """
     acting, settings = resolve_controller(controller, options)
-    loaded = load_scenario(scenario)
+    loaded = load_home(scenario)
 
     def actions(trial: Scenario, steps: int) -> np.ndarray:
         return _actions(trial, acting, {**settings, "seed": 0}, steps)

@@ -16,7 +16,7 @@ from drsim.envs.outlooks import Outlooks
 from drsim.plant.actions import action_range
 from drsim.plant.batch import BatchPlant
 from drsim.scenario.draws import check_seed, dated, realise
-from drsim.scenario.file import ScenarioSource, load_scenario
+from drsim.scenario.file import ScenarioSource, load_home
 from drsim.scenario.validated import Scenario
 from drsim.scenario.views import all_starts, true_plant
 from drsim.signals.channel import of_device
@@ -55,7 +55,7 @@ def best_setpoints(
     --------
     >>> drsim.run("reference", "setpoint", setpoint_c=drsim.best_setpoints("reference"))
     """
-    loaded = load_scenario(scenario)
+    loaded = load_home(scenario)
     checked = [check_seed(seed) for seed in (range(seeds) if isinstance(seeds, int) else seeds)]
     if not checked:
         raise InputError("is empty; give at least one", ("seeds",))

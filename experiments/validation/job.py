@@ -17,7 +17,7 @@ from drsim.experiments.reports.findings import Findings
 from drsim.experiments.reports.folder import report
 from drsim.experiments.validation.hold_error import load_errors, netting_error, replayed
 from drsim.planning.options import PlanOptions
-from drsim.scenario.file import ScenarioSource, load_scenario
+from drsim.scenario.file import ScenarioSource, load_home
 from drsim.scenario.validated import Scenario
 
 DEFAULT_STEPS = [timedelta(minutes=minutes) for minutes in (1, 2, 5, 10, 15, 30, 60)]
@@ -84,7 +84,7 @@ def validate(
     plan_options: dict[str, Any] = {"discretisation": discretisation, "time_limit_s": time_limit_s}
     exact = PlanOptions(**plan_options).needs_detail
     given = record if record is None or isinstance(record, Record) else load_record(record)
-    base = given.scenario if given else load_scenario(scenario)
+    base = given.scenario if given else load_home(scenario)
     scenarios = _at_steps(base, [steps] if isinstance(steps, str) else steps, bool(given))
     path = None if out is None else claimed_file(out, VALIDATION, overwrite)
 
