@@ -1,0 +1,79 @@
+"""A street's data: its homes' Datasets along a `home` dimension, with the feeder's beside them."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import xarray as xr
+
+from drsim.core.arrays import Floats
+from drsim.plant.datasets import labelled
+from drsim.scenario.street import Street
+from drsim.signals.curve import Curve
+
+_BLANKS = {"O": "", "b": False}
+
+
+def street_dataset(
+    street: Street,
+    homes: Sequence[xr.Dataset],
+    net_kw: Floats,
+    by_home: Mapping[str, Floats],
+    by_interval: Mapping[str, Floats],
+) -> xr.Dataset:
+    """`net_kw` is the feeder's, in the meter intervals that have closed.
+
+    What a home lacks, such as another's device, is NaN.
+    """
+    first = homes[0]
+    devices = list(dict.fromkeys(name for each in street.scenarios for name in each.devices))
+    data = xr.Dataset(
+        coords={
+            "home": np.arange(len(homes)),
+            "time": first.indexes["time"],
+            "boundary": first.indexes["boundary"],
+            "device": np.array(devices, dtype=object),
+            "household": ("home", np.array([s.name for s in street.scenarios], dtype=object)),
+        },
+        attrs={"name": street.name, "currency": street.currency},
+    )
+    stacked: dict[str, tuple[tuple[str, ...], np.ndarray]] = {}
+    for home, (own, scenario) in enumerate(zip(homes, street.scenarios, strict=True)):
+        columns = [devices.index(name) for name in scenario.devices]
+        for key in map(str, own.data_vars):
+            variable = own.variables[key]
+            if key not in stacked:
+                dims = "home", *map(str, variable.dims)
+                shape = [{**own.sizes, **data.sizes}[each] for each in dims]
+                blank = _BLANKS.get(variable.dtype.kind, np.nan)
+                stacked[key] = dims, np.full(shape, blank, variable.dtype)
+            where = (..., columns) if "device" in variable.dims else ...
+            stacked[key][1][home][where] = variable.to_numpy()
+    data = data.assign(stacked).assign({f"home_{k}": ("home", v) for k, v in by_home.items()})
+    if "lead" in data.dims:
+        data.coords["lead"] = np.arange(1, data.sizes["lead"] + 1)
+    return labelled(_with_feeder(data, street, net_kw, by_interval))
+
+
+def _with_feeder(
+    data: xr.Dataset, street: Street, net_kw: Floats, by_interval: Mapping[str, Floats]
+) -> xr.Dataset:
+    """By step, and by meter interval too where those are not the steps."""
+    limits, timeline = street.limits(), street.timeline
+    steps_s, padded_kw = timeline.edges_s(0, data.sizes["time"]), np.zeros(len(limits.hours))
+    padded_kw[: len(net_kw)] = net_kw
+    is_closed = steps_s[1:] <= limits.edges_s[len(net_kw)]
+    columns = {"feeder_kw": padded_kw, "feeder_overload_kw": limits.excess_kw(padded_kw)}
+    for key, values in {**columns, **by_interval}.items():
+        means = Curve(limits.edges_s, values, values).means(steps_s)
+        data[key] = "time", np.where(is_closed, means, np.nan)
+    first = limits.edges_s.searchsorted(steps_s[:-1], "right") - 1
+    last = limits.edges_s.searchsorted(steps_s[1:], "left")
+    for way, limit_kw in (("import", limits.import_kw), ("export", limits.export_kw)):
+        if np.isfinite(limit_kw).any():
+            least_kw = np.array([limit_kw[a:z].min() for a, z in zip(first, last, strict=True)])
+            least_kw[np.isinf(least_kw)] = np.nan
+            data[f"feeder_{way}_limit_kw"] = "time", least_kw
+    if not np.array_equal(limits.edges_s, timeline.edges_s(0, timeline.steps)):
+        data.coords["interval"] = timeline.stamps_at(limits.edges_s[: len(net_kw)], "interval")
+        data["metered_feeder_kw"] = "interval", net_kw
+    return data
