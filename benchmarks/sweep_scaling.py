@@ -12,8 +12,9 @@ from time import perf_counter
 from typing import Any
 
 import drsim
+from drsim.experiments.loop.processes import Placement
 from drsim.experiments.studies.description import Study
-from drsim.experiments.studies.runner import Placement, sweep
+from drsim.experiments.studies.runner import sweep
 
 SPEED_CASES, MEMORY_CASES = (6, 60), 200
 

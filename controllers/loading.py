@@ -13,6 +13,7 @@ ENTRY_POINTS = "drsim.controllers"
 BUILTIN = {
     "mpc": "mpc:MPC",
     "stochastic": "stochastic:StochasticMPC",
+    "coordinated": "coordinated:Coordinated",
     "plan": "replay:OpenLoopPlan",
     "thermostat": "thermostat:Thermostat",
     "setpoint": "setpoint:FixedSetpoint",

@@ -11,6 +11,7 @@ from typing import Any
 
 from drsim.core.errors import ControllerError, InputError, suggest
 
+FILE_MODULE_PREFIX = "drsim_user_"
 _PACKAGE = Path(__file__).parents[1]
 # A checkout has these beside the package, and an installation inside it.
 SOURCE_FOLDERS = [
@@ -57,7 +58,7 @@ def load_module(place: str, key: str, name: str) -> ModuleType:
 def _run_file(path: Path) -> ModuleType:
     """Under a name of its contents, so that it shadows nothing and an edit takes effect."""
     source = path.read_bytes()
-    name = f"drsim_user_{hashlib.sha256(bytes(path) + source).hexdigest()[:12]}"
+    name = f"{FILE_MODULE_PREFIX}{hashlib.sha256(bytes(path) + source).hexdigest()[:12]}"
     if name not in sys.modules:
         module = sys.modules[name] = ModuleType(name)
         module.__file__ = str(path)

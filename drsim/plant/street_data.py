@@ -24,8 +24,7 @@ def street_dataset(
 
     What a home lacks, such as another's device, is NaN.
     """
-    first = homes[0]
-    devices = list(dict.fromkeys(name for each in street.scenarios for name in each.devices))
+    first, devices = homes[0], street.device_names
     data = xr.Dataset(
         coords={
             "home": np.arange(len(homes)),

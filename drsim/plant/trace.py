@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from drsim.core.arrays import Floats
+from drsim.core.timeline import HOUR_S
 from drsim.plant.datasets import household_dataset
 from drsim.plant.home_meter import HomeMeter
 from drsim.plant.single import StepResult
@@ -30,7 +31,7 @@ class Trace:
         self._meter = meter
         self._scenario, self._timeline = scenario, scenario.timeline
         self._columns: dict[tuple[str, str], Floats] = {}
-        self.summary = summary
+        self.summary = self._summary_before = summary
         self._note_states(0, states)
 
     @property
@@ -49,7 +50,16 @@ class Trace:
         for key in ("bill", "peak_kw"):
             self._column(key, "")[step] = result.summary[key]
         # Last, so that an interrupt leaves whole steps and the summary that goes with them.
-        self.summary = result.summary
+        self._summary_before, self.summary = self.summary, result.summary
+
+    def summary_after(self, steps: int) -> dict[str, Any]:
+        """The last step's or the one before it, which is as far as a street's homes can part."""
+        return {each["steps"]: each for each in (self._summary_before, self.summary)}[steps]
+
+    def metered_kwh(self, edges_s: Floats) -> Floats:
+        assert self._meter is not None
+        flows_kw = self._meter.flows(edges_s)
+        return (flows_kw["import_kw"] - flows_kw["export_kw"]) * np.diff(edges_s) / HOUR_S
 
     def _note_states(self, boundary: int, states: States) -> None:
         for name, state in states.items():

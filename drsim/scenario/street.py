@@ -157,6 +157,11 @@ class Street(Spec):
         return [group.scenario for group in self.homes for _ in range(group.count)]
 
     @property
+    def device_names(self) -> list[str]:
+        """Those of any home."""
+        return list(dict.fromkeys(name for g in self.homes for name in g.scenario.devices))
+
+    @property
     def start(self) -> datetime:
         return self._first.start
 

@@ -1,12 +1,13 @@
 """The closed loop: observe, decide, act."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from datetime import timedelta
 from time import perf_counter
 from typing import Any
 
 from drsim.controllers.guard import Guarded
 from drsim.controllers.protocol import Controller
+from drsim.core.arrays import Floats
 from drsim.core.errors import ControllerError, InputError, located
 from drsim.core.timeline import parse_duration
 from drsim.envs.household import DEFAULT_FORECAST, HouseholdEnv
@@ -20,7 +21,10 @@ from drsim.scenario.views import description
 
 
 class ClosedLoop:
-    """One controller on one scenario. `record` works at any moment, after an error too."""
+    """One controller on one scenario. `record` works at any moment, after an error too.
+
+    The record keeps the predicted temperatures of so many `leads`, or by default of all.
+    """
 
     def __init__(
         self,
@@ -28,6 +32,8 @@ class ClosedLoop:
         controller: Controller,
         settings: dict[str, Any],
         forecaster: ForecasterSource | None = None,
+        stepper: str = "solve_ivp",
+        leads: int | None = None,
     ) -> None:
         scenario, _ = with_forecaster(dated(scenario, settings["seed"]), forecaster)
         self._scenario = scenario
@@ -43,12 +49,14 @@ class ClosedLoop:
             horizon,
             forecast_detail=detail,
             forecaster=forecaster,
+            stepper=stepper,
             metering=getattr(controller, "metering", False) is True,
             forecast_samples=getattr(controller, "forecast_samples", None) or 0,
         )
         self.observation, _ = self._env.reset(seed=settings["seed"])
         self._trace = self._env.keep_trace()
-        self._log = DecisionLog(list(scenario.devices), scenario.timeline.steps)
+        self._log = DecisionLog(list(scenario.devices), scenario.timeline.steps, leads)
+        self._earlier_seconds = 0.0
 
     @property
     def steps_done(self) -> int:
@@ -59,7 +67,7 @@ class ClosedLoop:
         for step in range(self.steps_done, self._scenario.timeline.steps):
             began = perf_counter()
             action = self._controller.act(self.observation)
-            seconds = perf_counter() - began
+            seconds, self._earlier_seconds = perf_counter() - began + self._earlier_seconds, 0.0
             try:
                 self._log.note(step, action, seconds)
                 self.observation, *_ = self._env.step(action)
@@ -69,15 +77,27 @@ class ClosedLoop:
                 raise ControllerError(f"{self._settings['controller']}, {error}") from None
             yield step + 1
 
-    def record(self) -> Record:
-        steps = self.steps_done
-        data = self._trace.dataset()
+    def deciding(self, work: Callable[..., Any], *arguments: Any) -> Any:
+        """Call what prepares the next decision, and count its time as that decision's."""
+        began = perf_counter()
+        result = work(*arguments)
+        self._earlier_seconds += perf_counter() - began
+        return result
+
+    def metered_kwh(self, edges_s: Floats) -> Floats:
+        """Import less export between these edges. It is NaN where the meter has yet to close."""
+        return self._trace.metered_kwh(edges_s)
+
+    def record(self, steps: int | None = None) -> Record:
+        """Of all the steps done, or of all but the last."""
+        steps = self.steps_done if steps is None else steps
+        data = self._trace.dataset(0, steps)
         summary = {
             "scenario": self._scenario.name,
             "controller": self._settings["controller"],
             "seed": self._settings["seed"],
             "complete": steps == self._scenario.timeline.steps,
-            **self._trace.summary,
+            **self._trace.summary_after(steps),
             **self._log.totals(steps),
             "notes": self._scenario.notes,
         }

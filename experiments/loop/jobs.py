@@ -1,39 +1,34 @@
 """Run, plan and run again: the jobs that the command line and Python share."""
 
 import logging
-import shlex
 import warnings
-from collections.abc import Callable
 from inspect import isfunction
-from math import isfinite
-from pathlib import Path
-from time import monotonic
 from typing import Any
 
 import xarray as xr
 
-from drsim.controllers.loading import BUILTIN
+from drsim.controllers.loading import BUILTIN, parse_controller
 from drsim.controllers.resolve import ControllerSource, extension_settings, resolve_controller
 from drsim.core.errors import InputError, located
 from drsim.experiments.loop.closed_loop import ClosedLoop
+from drsim.experiments.loop.keeping import Progress, keep, run_to_the_end, saved
+from drsim.experiments.loop.processes import Placement
 from drsim.experiments.records.corrections import corrections_since
-from drsim.experiments.records.destination import Destination, step_table
-from drsim.experiments.records.files import Folder, csv_bytes, plain, replacing
+from drsim.experiments.records.destination import Destination
+from drsim.experiments.records.files import Folder, plain
 from drsim.experiments.records.record import Record, load_record
 from drsim.forecasts.own import ForecasterSource, forecaster_name
 from drsim.planning.extensions import parse_extensions
 from drsim.scenario.draws import check_seed, dated
-from drsim.scenario.file import ScenarioSource, load_scenario
+from drsim.scenario.file import AnySource, load_scenario
+from drsim.scenario.street import Street
 
-CHECKPOINT_S = 120
 # Repeating a record never runs code or unpickles a file that the record names.
 _SELF_CONTAINED = BUILTIN.keys() - {"sb3"}
 
-Progress = Callable[[int, int], None]
-
 
 def run(
-    scenario: ScenarioSource = "reference",
+    scenario: AnySource = "reference",
     controller: ControllerSource = "mpc",
     *,
     seed: int = 0,
@@ -41,14 +36,16 @@ def run(
     overwrite: bool = False,
     progress: Progress | None = None,
     forecaster: ForecasterSource | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
     **options: Any,
 ) -> Record:
     """Run a controller in closed loop against the plant.
 
     Parameters
     ----------
-    scenario : Scenario, str or path
-        A scenario, a built-in name or a TOML file.
+    scenario : Scenario, Street, str or path
+        A scenario, a street, a built-in name or a TOML file.
     controller : str, class, object or function
         A name as on the command line, such as `"mpc"` or `"mine.py:Mine"`, or the controller
         itself. A function takes an observation and returns an action.
@@ -62,6 +59,11 @@ def run(
         Called after each step with the steps done and the steps in all.
     forecaster : Forecaster, function or str, default None
         A forecast of your own, in place of the scenario's. Text is `"mine.py:Mine"`.
+    workers : int, default None
+        For a street: the processes that its homes are spread over, one for each core by default.
+        0 keeps them in this process. Results do not depend on it.
+    scheduler : str, default None
+        For a street: the address of a dask scheduler, whose workers take the homes.
     **options
         The controller's options, such as `horizon="12h"` or `extend=carbon` for the MPC.
 
@@ -75,11 +77,21 @@ def run(
     An exception that ends the run early, Ctrl-C included, carries the `record` so far, and that
     record is in `out`.
     """
-    return run_record(scenario, controller, options, seed, out, overwrite, progress, forecaster)
+    loaded, placed = load_scenario(scenario), {"workers": workers, "scheduler": scheduler}
+    if not isinstance(loaded, Street) and not _is_builtin(controller):
+        # In one home these names are free for the options of a user's controller.
+        options, placed = options | {k: v for k, v in placed.items() if v is not None}, {}
+    return run_record(
+        loaded, controller, options, seed, out, overwrite, progress, forecaster, Placement(**placed)
+    )
+
+
+def _is_builtin(controller: ControllerSource) -> bool:
+    return isinstance(controller, str) and parse_controller(controller)[0] in BUILTIN
 
 
 def run_record(
-    scenario: ScenarioSource,
+    scenario: AnySource,
     controller: ControllerSource,
     options: dict[str, Any],
     seed: int = 0,
@@ -87,75 +99,53 @@ def run_record(
     overwrite: bool = False,
     progress: Progress | None = None,
     forecaster: ForecasterSource | None = None,
+    placement: Placement | None = None,
 ) -> Record:
     seed, loaded = check_seed(seed), load_scenario(scenario)
     acting, settings = resolve_controller(controller, options)
     settings |= {"seed": seed, "forecaster": forecaster_name(forecaster)}
+    steps = loaded.timeline.steps
+    if isinstance(loaded, Street):
+        from drsim.experiments.loop.street_loop import street_loop
+
+        code = controller, options, forecaster
+        destination = None if out is None else Destination(out, "run", overwrite)
+        with street_loop(loaded, settings, code, placement or Placement()) as street:
+            return run_to_the_end(street, steps, destination, progress)
+    _check_unplaced(placement)
     loop = ClosedLoop(loaded, acting, settings, forecaster)
     destination = None if out is None else Destination(out, "run", overwrite)
-    total, saved_s = loaded.timeline.steps, monotonic()
-    try:
-        for done in loop.steps():
-            if progress:
-                progress(done, total)
-            if destination and monotonic() - saved_s > CHECKPOINT_S:
-                destination.checkpoint(loop.record())
-                saved_s = monotonic()
-    except BaseException as error:
-        if loop.steps_done:
-            _keep(loop.record(), destination, error)
-        raise
-    return _saved(loop.record(), destination)
+    return run_to_the_end(loop, steps, destination, progress)
 
 
-def _keep(record: Record, destination: Destination | None, error: BaseException) -> None:
-    vars(error)["record"] = record
-    if record.kind == "plan":
-        objective, gap = (record.data.attrs[key] for key in ("objective", "gap"))
-        proof = f"a gap of {gap:.2%}" if isfinite(gap) else "no bound yet"
-        error.add_note(f"The best plan so far has an objective of {objective:.4f}, and {proof}.")
-    if destination is None:
-        return
-    is_interrupt = isinstance(error, KeyboardInterrupt)
-    path = _save_quickly(record, destination) if is_interrupt else destination.save(record)[0]
-    kept = "It is" if record.kind == "plan" else f"The first {record.summary['steps']} steps are"
-    error.add_note(f"{kept} in {path}.")
-    if is_interrupt:
-        error.add_note(f"For its figure: drsim report {shlex.quote(str(path))}")
-
-
-def _save_quickly(record: Record, destination: Destination) -> Path:
-    """Without the figure, which takes seconds that a scheduler may not grant."""
-    destination.checkpoint(record)
-    netcdf, table, _ = destination.paths
-    with replacing(table) as scratch:
-        scratch.write_bytes(csv_bytes(step_table(record.data)))
-    return netcdf
-
-
-def _saved(record: Record, destination: Destination | None) -> Record:
-    if destination:
-        record.files.extend(destination.save(record))
-    return record
+def _check_unplaced(placement: Placement | None) -> None:
+    for key, value in placement or ():
+        if value:
+            raise InputError("is for the homes of a street, and this is one home", (key,), value)
 
 
 def plan(
-    scenario: ScenarioSource = "reference",
+    scenario: AnySource = "reference",
     *,
     out: Folder | None = None,
     overwrite: bool = False,
+    progress: Progress | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
     **options: Any,
 ) -> xr.Dataset:
     """Solve the MILP once, over the whole run, with hard limits and perfect foresight.
 
     Parameters
     ----------
-    scenario : Scenario, str or path
-        A scenario, a built-in name or a TOML file.
+    scenario : Scenario, Street, str or path
+        A scenario, a street, a built-in name or a TOML file.
     out : path, default None
         A folder for the record, a CSV table and the figure.
     overwrite : bool
         Whether to replace earlier results in `out`.
+    progress, workers, scheduler : default None
+        For a street, as for `run`. Progress counts the homes in each round.
     **options
         Those of `Problem`, such as `formulation`, `method`, `extend`, `gap` and `seed`.
 
@@ -175,16 +165,31 @@ def plan(
         After Ctrl-C. If a plan had been found, the exception carries the best as `plan` and as a
         `record`, which is in `out`.
     """
-    return plan_record(scenario, options, out, overwrite).data
+    placement = Placement(workers=workers, scheduler=scheduler)
+    return plan_record(scenario, options, out, overwrite, progress, placement).data
 
 
 def plan_record(
-    scenario: ScenarioSource, options: dict[str, Any], out: Folder | None, overwrite: bool
+    scenario: AnySource,
+    options: dict[str, Any],
+    out: Folder | None,
+    overwrite: bool,
+    progress: Progress | None = None,
+    placement: Placement | None = None,
 ) -> Record:
     from drsim.planning.problem import Problem
 
-    loaded = dated(load_scenario(scenario), check_seed(options.get("seed", 0)))
-    problem = Problem(loaded, **options)
+    loaded, seed = load_scenario(scenario), check_seed(options.get("seed", 0))
+    problem: Problem | StreetProblem
+    if isinstance(loaded, Street):
+        from drsim.experiments.loop.street_plan import StreetProblem
+
+        loaded = loaded.dated(seed)
+        problem = StreetProblem(loaded, placement or Placement(), progress, **options)
+    else:
+        _check_unplaced(placement)
+        loaded = dated(loaded, seed)
+        problem = Problem(loaded, **options)
     destination = None if out is None else Destination(out, "plan", overwrite)
     settings = {
         "options": {**problem.options.to_dict(keep_none=True), "seed": options.get("seed", 0)},
@@ -202,9 +207,9 @@ def plan_record(
         if (best := vars(interrupt).get("plan")) is None:
             interrupt.add_note("No plan had been found yet.")
         else:
-            _keep(record(best), destination, interrupt)
+            keep(record(best), destination, interrupt)
         raise
-    return _saved(record(data), destination)
+    return saved(record(data), destination)
 
 
 def rerun(
@@ -216,6 +221,8 @@ def rerun(
     progress: Progress | None = None,
     forecaster: ForecasterSource | None = None,
     extend: Any = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
 ) -> Record:
     """Repeat a run or a plan from its record.
 
@@ -227,7 +234,7 @@ def rerun(
         A record, its netCDF file, or the folder that holds it.
     controller, forecaster, extend : default None
         The controller, forecaster and extensions of your own that the record was made with.
-    out, overwrite, progress : default None
+    out, overwrite, progress, workers, scheduler : default None
         As for `run`.
 
     Returns
@@ -241,8 +248,9 @@ def rerun(
     if extend and not takes_options:
         raise InputError("goes with a controller's name; set it where you make it", ("extend",))
     options = _options_again(settings, extend) if takes_options else {}
+    placement = Placement(workers=workers, scheduler=scheduler)
     if earlier.kind == "plan":
-        return plan_record(scenario, options, out, overwrite)
+        return plan_record(scenario, options, out, overwrite, progress, placement)
     missing = {
         "controller": controller is None and settings["controller"] not in _SELF_CONTAINED,
         "forecaster": forecaster is None and settings["forecaster"],
@@ -263,6 +271,7 @@ def rerun(
         overwrite,
         progress,
         forecaster,
+        placement,
     )
 
 

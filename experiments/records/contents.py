@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any, Literal
 import xarray as xr
 
 from drsim.core.version import installed_versions
-from drsim.scenario.validated import Scenario
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -18,7 +17,7 @@ Kind = Literal["run", "plan"]
 @dataclass(frozen=True, eq=False, repr=False)
 class Contents:
     kind: Kind
-    scenario: Scenario
+    scenario: Any  # a Scenario, or a Street
     settings: dict[str, Any]
     data: xr.Dataset
     summary: dict[str, Any]

@@ -17,8 +17,8 @@ _RENAMED = {"objective": "solve_objective", "bound": "solve_bound"}
 
 
 class DecisionLog:
-    def __init__(self, devices: Sequence[str], steps: int) -> None:
-        self._devices, self._steps = list(devices), steps
+    def __init__(self, devices: Sequence[str], steps: int, leads: int | None = None) -> None:
+        self._devices, self._steps, self._leads = list(devices), steps, leads or steps
         self._seconds = np.zeros(steps)
         self._fallback = np.zeros(steps, dtype=bool)
         self._numbers: dict[str, NDArray[np.float64]] = {}
@@ -47,7 +47,7 @@ class DecisionLog:
                 problem = f"no such device; {suggest(name, self._devices)}"
                 raise InputError(problem, ("predicted_c", name))
             # Single precision, because a year of predictions is most of a record.
-            course = np.array(course_c, dtype=np.float32).ravel()[: self._steps]
+            course = np.array(course_c, dtype=np.float32).ravel()[: self._leads].copy()
             self._predicted_c[step, self._devices.index(name)] = course
 
     def totals(self, steps: int) -> dict[str, Any]:

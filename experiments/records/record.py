@@ -17,8 +17,8 @@ class Record(Contents):
     ----------
     kind : str
         "run" or "plan".
-    scenario : Scenario
-        The household, with the data that it read.
+    scenario : Scenario or Street
+        The household or the street, with the data that it read.
     settings : dict
         The `options`, and for a run its `controller` and `seed`.
     data : xarray.Dataset

@@ -8,13 +8,14 @@ from typing import Any
 from drsim.controllers.resolve import ControllerSource, resolve_controller
 from drsim.core.errors import InputError
 from drsim.experiments.loop.jobs import Progress
+from drsim.experiments.loop.processes import Placement
 from drsim.experiments.records.files import Folder, writable_folder
 from drsim.experiments.reports.analyses.study import study_findings
 from drsim.experiments.reports.findings import Findings
 from drsim.experiments.reports.folder import report
 from drsim.experiments.studies.description import Study, StudySource, load_study
 from drsim.experiments.studies.frontier import Sweeps, chosen_values, frontier_study
-from drsim.experiments.studies.runner import Placement, sweep
+from drsim.experiments.studies.runner import sweep
 from drsim.scenario.file import ScenarioSource, load_scenario
 
 # A node limit, so that the bound repeats wherever the time limit is not reached.

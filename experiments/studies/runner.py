@@ -3,27 +3,18 @@
 from collections.abc import Iterator
 from contextlib import closing
 from pathlib import Path
-from typing import Annotated, Any
-
-from pydantic import Field
+from typing import Any
 
 from drsim.controllers.resolve import resolve_controller
 from drsim.core.errors import InputError
-from drsim.core.spec import Count, Spec
 from drsim.core.version import installed_versions
 from drsim.experiments.loop.jobs import Progress
+from drsim.experiments.loop.processes import Placement, default_workers
 from drsim.experiments.records.study_folder import MANIFEST, Store, read_manifest
 from drsim.experiments.studies.description import Study
 from drsim.experiments.studies.task import Preparer, Task
-from drsim.experiments.studies.workers import MAX_WORKERS, default_workers, execute_all
+from drsim.experiments.studies.workers import execute_all
 from drsim.planning.options import PlanOptions
-
-
-class Placement(Spec):
-    """`workers` local processes, of which 0 means this one; or a dask `scheduler`."""
-
-    workers: Annotated[Count, Field(le=MAX_WORKERS)] | None = None
-    scheduler: str | None = None
 
 
 def sweep(

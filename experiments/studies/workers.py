@@ -1,24 +1,16 @@
 """Where tasks run: in this process, in local processes, or on a dask cluster."""
 
-import os
-import signal
-import threading
-import time
-import warnings
 from collections.abc import Generator, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
 from contextlib import closing
 from typing import Any, Protocol
 
-from drsim.core.errors import InputError
+from drsim.experiments.loop.processes import dask_client, one_process
 from drsim.experiments.records.study_folder import Result
 from drsim.experiments.studies.measure import execute
 from drsim.experiments.studies.task import Task
 
-MAX_WORKERS = 1024
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _DIED = Result(error="the worker process died, perhaps for lack of memory", final=False)
-_CONNECT_S = 10
 
 
 class _Pool(Protocol):
@@ -51,12 +43,6 @@ def execute_all(
             yield from ended()
 
 
-def default_workers() -> int:
-    import loky
-
-    return loky.cpu_count(only_physical_cores=True)
-
-
 class _Local:
     """One pool for each worker, so that a crash takes only its own case."""
 
@@ -69,12 +55,8 @@ class _Local:
         return self._workers
 
     def submit(self, task: Task) -> Future[Result]:
-        # Unlike the standard pool, loky needs no __main__ guard and sends a notebook's classes.
-        from loky import ProcessPoolExecutor
-
         if not self._idle:
-            start = {"initializer": _follow_driver, "initargs": (os.getpid(),), "env": _ONE_THREAD}
-            self._idle.append(ProcessPoolExecutor(1, **start))
+            self._idle.append(one_process())
         future = self._idle[-1].submit(execute, task)
         self._busy[future] = self._idle.pop()
         return future
@@ -95,35 +77,10 @@ class _Local:
             executor.shutdown(kill_workers=True)
 
 
-def _follow_driver(driver: int) -> None:
-    """Leave Ctrl-C to the driver, and end when it does, however it ends."""
-    import psutil
-
-    def watch() -> None:
-        while psutil.pid_exists(driver) and os.getppid() == parent:
-            time.sleep(1)
-        os._exit(1)
-
-    parent = os.getppid()
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=watch, daemon=True).start()
-
-
 class _Cluster:
     def __init__(self, address: str) -> None:
-        try:
-            import distributed
-        except ImportError:
-            raise InputError('a scheduler needs dask; pip install "drsim[dask]"') from None
-        try:
-            self._client = distributed.Client(address, timeout=_CONNECT_S, set_as_default=False)
-        except (OSError, ValueError):
-            problem = 'no dask scheduler answers there; start one with "dask scheduler"'
-            raise InputError(problem, ("scheduler",), address) from None
-        self._killed = distributed.KilledWorker
+        self._client = dask_client(address)
         self._executor = self._client.get_executor(pure=False)
-        if not self._client.nthreads():
-            warnings.warn("the scheduler has no workers yet, so the sweep waits", stacklevel=1)
 
     def capacity(self) -> int:
         """Asked again and again, because workers come and go."""
@@ -136,9 +93,11 @@ class _Cluster:
         return self._executor.submit(execute, task)
 
     def result(self, future: Future[Result]) -> Result:
+        from distributed import KilledWorker
+
         try:
             return future.result()
-        except self._killed:
+        except KilledWorker:
             return _DIED
         except CancelledError:
             raise _lost_scheduler() from None

@@ -1,0 +1,163 @@
+"""A street's homes, spread over workers. Each home stays on its own, with its model.
+
+A home's state follows from the calls that it has had, so results do not depend on where it
+lives, and a lost worker's homes are rebuilt exactly by repeating those calls.
+"""
+
+import logging
+import pickle
+import sys
+import tempfile
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, closing, contextmanager
+from functools import partial
+from time import perf_counter
+from typing import Any
+
+import cloudpickle
+
+from drsim.core.errors import DataWarning, InputError
+from drsim.core.user_code import FILE_MODULE_PREFIX
+from drsim.experiments.loop.hosts import (
+    DaskWorker,
+    Host,
+    HostLostError,
+    LocalProcess,
+    Reply,
+    ThisProcess,
+)
+from drsim.experiments.loop.processes import Placement, dask_client, default_workers
+
+# Workers take seconds to start, which fewer steps than this, over all homes, do not repay.
+_WORTH_WORKERS = 1000
+_MOST_LOSSES = 3
+
+
+class _Shard:
+    """One host, with a journal on disk of the requests that changed its homes."""
+
+    def __init__(self, new_host: Callable[[], Host]) -> None:
+        self._new_host, self._host = new_host, new_host()
+        self._journal = tempfile.TemporaryFile()  # noqa: SIM115
+        self._journalled, self._waiting = 0, b""
+
+    def send(self, request: bytes) -> None:
+        if self._waiting:  # an interrupt came before its reply
+            self.receive()
+        self._waiting = request
+        self._host.send(request)
+
+    def receive(self, is_query: bool = False) -> Reply:
+        for losses in range(_MOST_LOSSES + 1):
+            try:
+                if losses:
+                    self._rebuild()
+                reply = self._host.receive()
+            except HostLostError:
+                logging.getLogger("drsim").warning("a worker was lost, so its homes are rebuilt")
+                continue
+            if not is_query and not isinstance(self._host, ThisProcess):
+                pickle.dump(self._waiting, self._journal)
+                self._journalled += 1
+            self._waiting = b""
+            return reply
+        raise ChildProcessError(
+            f"a worker died {_MOST_LOSSES + 1} times at the same point, perhaps for lack of "
+            "memory; use fewer homes, or workers=0 to see the fault"
+        )
+
+    def _rebuild(self) -> None:
+        self._host.close()
+        self._host = self._new_host()
+        self._journal.seek(0)
+        for _ in range(self._journalled):
+            self._host.send(pickle.load(self._journal))
+            self._host.receive()
+        self._host.send(self._waiting)
+
+    def close(self) -> None:
+        self._host.close()
+        self._journal.close()
+
+
+class HomePool:
+    def __init__(self, shards: list[_Shard], size: int) -> None:
+        self._shards, self.size = shards, size
+        self.waited_seconds = 0.0
+        self._warned: set[tuple[type, str]] = set()
+
+    def ask(
+        self, method: str, by_home: Mapping[int, tuple[Any, ...]], is_query: bool = False
+    ) -> dict[int, Any]:
+        """Call a method of these homes, each with its arguments. A query changes no home."""
+        parts: dict[int, dict[int, tuple[Any, ...]]] = {}
+        for home, arguments in by_home.items():
+            parts.setdefault(home % len(self._shards), {})[home] = arguments
+        requests = {number: pickle.dumps((method, part)) for number, part in parts.items()}
+        results = self._exchange(requests, is_query)
+        return {home: results[home] for home in by_home}
+
+    def ask_all(self, method: str, *arguments: Any, is_query: bool = False) -> list[Any]:
+        by_home = dict.fromkeys(range(self.size), arguments)
+        return list(self.ask(method, by_home, is_query).values())
+
+    def _exchange(self, requests: dict[int, bytes], is_query: bool) -> dict[int, Any]:
+        began = perf_counter()
+        for number, request in requests.items():
+            self._shards[number].send(request)
+        replies = [self._shards[number].receive(is_query) for number in requests]
+        self.waited_seconds += perf_counter() - began
+        # The driver has shown the data's own warnings.
+        for warning in (w for r in replies for w in r.warned if not isinstance(w, DataWarning)):
+            if (said := (type(warning), str(warning))) not in self._warned:
+                self._warned.add(said)
+                warnings.warn(warning, stacklevel=1)
+        for reply in replies:
+            if reply.error is not None:
+                raise reply.error
+        return {home: result for reply in replies for home, result in reply.results.items()}
+
+
+@contextmanager
+def home_pool(
+    make: Callable[[int], Any], homes: int, steps: int, placement: Placement
+) -> Iterator[HomePool]:
+    """`make` gives the home of each number. It is called on that home's worker."""
+    recipe = packed(make)
+    with ExitStack() as stack:
+        new_host: Callable[[], Host]
+        if placement.scheduler is not None:
+            client = stack.enter_context(closing(dask_client(placement.scheduler)))
+            new_host, count = partial(DaskWorker, client, []), len(client.nthreads())
+        elif (count := _local_workers(placement.workers, homes, steps)) > 0:
+            new_host = LocalProcess
+        else:
+            new_host = ThisProcess
+        count = max(min(count, homes), 1)
+        pool = HomePool(
+            [stack.enter_context(closing(_Shard(new_host))) for _ in range(count)], homes
+        )
+        pool._exchange(dict.fromkeys(range(count), recipe), is_query=False)
+        yield pool
+
+
+def _local_workers(chosen: int | None, homes: int, steps: int) -> int:
+    if chosen is not None:
+        return chosen
+    cores = min(default_workers(), homes)
+    return cores if cores > 1 and homes * steps >= _WORTH_WORKERS else 0
+
+
+def packed(value: Any) -> bytes:
+    """Code from a user's file goes by value, since a worker cannot import it by name."""
+    for name, module in list(sys.modules.items()):
+        if name.startswith(FILE_MODULE_PREFIX):
+            cloudpickle.register_pickle_by_value(module)
+    try:
+        return cloudpickle.dumps(value)
+    except (pickle.PicklingError, TypeError, ValueError, RuntimeError) as error:
+        raise InputError(
+            f"each home needs its own copy of your code's objects, and one cannot be copied "
+            f"({error}); pass a class or file.py:name in place of an object"
+        ) from None

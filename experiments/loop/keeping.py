@@ -1,0 +1,74 @@
+"""Keeping a record: as a run goes, at its end, and when an error or Ctrl-C cuts it short."""
+
+import shlex
+from collections.abc import Callable, Iterator
+from math import isfinite
+from pathlib import Path
+from time import monotonic
+from typing import Protocol
+
+from drsim.experiments.records.destination import Destination, step_table
+from drsim.experiments.records.files import csv_bytes, replacing
+from drsim.experiments.records.record import Record
+
+CHECKPOINT_S = 120
+
+Progress = Callable[[int, int], None]
+
+
+class Loop(Protocol):
+    @property
+    def steps_done(self) -> int: ...
+    def steps(self) -> Iterator[int]: ...
+    def record(self) -> Record: ...
+
+
+def run_to_the_end(
+    loop: Loop, total: int, destination: Destination | None, progress: Progress | None
+) -> Record:
+    saved_s = monotonic()
+    try:
+        for done in loop.steps():
+            if progress:
+                progress(done, total)
+            if destination and monotonic() - saved_s > CHECKPOINT_S:
+                destination.checkpoint(loop.record())
+                saved_s = monotonic()
+    except (ChildProcessError, ConnectionError):
+        raise  # a street's homes are out of reach, and its last checkpoint stands
+    except BaseException as error:
+        if loop.steps_done:
+            keep(loop.record(), destination, error)
+        raise
+    return saved(loop.record(), destination)
+
+
+def keep(record: Record, destination: Destination | None, error: BaseException) -> None:
+    vars(error)["record"] = record
+    if record.kind == "plan":
+        objective, gap = (record.data.attrs[key] for key in ("objective", "gap"))
+        proof = f"a gap of {gap:.2%}" if isfinite(gap) else "no bound yet"
+        error.add_note(f"The best plan so far has an objective of {objective:.4f}, and {proof}.")
+    if destination is None:
+        return
+    is_interrupt = isinstance(error, KeyboardInterrupt)
+    path = _save_quickly(record, destination) if is_interrupt else destination.save(record)[0]
+    kept = "It is" if record.kind == "plan" else f"The first {record.summary['steps']} steps are"
+    error.add_note(f"{kept} in {path}.")
+    if is_interrupt:
+        error.add_note(f"For its figure: drsim report {shlex.quote(str(path))}")
+
+
+def _save_quickly(record: Record, destination: Destination) -> Path:
+    """Without the figure, which takes seconds that a scheduler may not grant."""
+    destination.checkpoint(record)
+    netcdf, table, _ = destination.paths
+    with replacing(table) as scratch:
+        scratch.write_bytes(csv_bytes(step_table(record.data)))
+    return netcdf
+
+
+def saved(record: Record, destination: Destination | None) -> Record:
+    if destination:
+        record.files.extend(destination.save(record))
+    return record
