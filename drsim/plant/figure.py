@@ -3,18 +3,31 @@
 from typing import Any
 
 import matplotlib as mpl
-import matplotlib.dates as mdates
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from drsim.core.arrays import Floats
+from drsim.plant.drawing import (
+    COLOURS,
+    LIMIT_COLOUR,
+    LIMIT_LINES,
+    NET_COLOUR,
+    level_line,
+    light_frame,
+    plain_text,
+    side_legend,
+    step_edges,
+    step_fill,
+    step_line,
+    time_axis,
+)
+from drsim.plant.street_data import one_home
+from drsim.plant.street_figure import plot_street
 from drsim.signals.fields import NO_LIMIT_KW
 
-# The first six are Okabe and Ito's, which stay apart for colour-blind readers.
-COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#8C6D31", "#6A3D9A")
-_LIMIT_COLOUR, _EVENT_COLOUR, _NET_COLOUR = "#B2182B", "#7F6000", "#1B2A6B"
+_EVENT_COLOUR = "#7F6000"
 _MAX_DRAWN_STEPS = 3000
 _MAX_TEMPERATURE_PANELS = 12
 
@@ -25,7 +38,8 @@ def plot(data: xr.Dataset, title: str | None = None) -> Figure:
     Parameters
     ----------
     data
-        A plan, or a run's `Record.data`.
+        A plan, or a run's `Record.data`. For a street, the figure shows the feeder and the spread
+        over homes, and `data.sel(home=3)` gives the figure of one home.
     title
         The figure's title.
 
@@ -34,7 +48,9 @@ def plot(data: xr.Dataset, title: str | None = None) -> Figure:
     matplotlib.figure.Figure
         It needs no display. Call `savefig` to write it to a file.
     """
-    data = _thinned(data)
+    if "home" in data.dims:
+        return plot_street(data, title)
+    data = _thinned(one_home(data) if "home" in data.coords else data)
     loads = []
     if "temperature_c" in data:
         loads = list(data["device"].values[data["temperature_c"].notnull().any("boundary")])
@@ -45,12 +61,10 @@ def plot(data: xr.Dataset, title: str | None = None) -> Figure:
         else []
     )
     heights = [1.1, 2.6, *[1.5] * len(shown), *[1.2] * bool(stores)]
-    # Names come from the scenario, and a dollar sign in one is not mathematics.
-    with mpl.rc_context({"text.parse_math": False, "font.size": 9, "date.converter": "auto"}):
+    with plain_text():
         figure = Figure(figsize=(11, 0.9 + sum(heights)), layout="constrained")
         axes = figure.subplots(len(heights), sharex=True, height_ratios=heights)
-        boundary = data.indexes["boundary"]
-        edges = mdates.date2num(boundary.tz_convert(None).to_numpy())
+        edges = step_edges(data)
         _prices(axes[0], data, edges)
         _power(axes[1], data, edges)
         for panel, name in zip(axes[2:], shown, strict=False):
@@ -58,12 +72,8 @@ def plot(data: xr.Dataset, title: str | None = None) -> Figure:
         if stores:
             _charge(axes[-1], data, edges, stores)
         for panel in axes:
-            panel.grid(alpha=0.25)
-            panel.spines[["top", "right"]].set_visible(False)
-        locator = mdates.AutoDateLocator(tz=boundary.tz)
-        axes[-1].xaxis.set_major_locator(locator)
-        axes[-1].xaxis.set_major_formatter(mdates.ConciseDateFormatter(locator, tz=boundary.tz))
-        axes[-1].set(xlim=(edges[0], edges[-1]), xlabel=f"Time ({boundary.tz})")
+            light_frame(panel)
+        time_axis(axes[-1], data)
         cut = (
             f" (first {len(shown)} of {len(loads)} temperatures)" if len(shown) < len(loads) else ""
         )
@@ -102,77 +112,51 @@ def _colour(data: xr.Dataset, name: str) -> Any:
     return mpl.colormaps["tab20"](position % 20)
 
 
-def _legend(panel: Axes, handles: list[Any], labels: list[str]) -> None:
-    # A leading space keeps a name that begins with "_", which matplotlib would hide.
-    panel.legend(
-        handles,
-        [f" {label}" for label in labels],
-        loc="upper left",
-        bbox_to_anchor=(1, 1),
-        frameon=False,
-        ncols=1 + len(labels) // 15,
-    )
-
-
-def _steps(panel: Axes, edges: Floats, values: Any, **style: Any) -> Any:
-    return panel.plot(edges, _held(values), drawstyle="steps-post", **style)[0]
-
-
-def _held(values: Any) -> Floats:
-    return np.append(values, np.asarray(values)[-1:])
-
-
-def _fill(panel: Axes, edges: Floats, low: Any, high: Any, **style: Any) -> Any:
-    corners = np.repeat(edges, 2)[1:-1]
-    low, high = (np.repeat(np.asarray(values), 2) for values in (low, high))
-    return panel.fill_between(corners, low, high, linewidth=0, **style)
-
-
 def _prices(panel: Axes, data: xr.Dataset, edges: Floats) -> None:
     handles = [
-        _steps(panel, edges, data["import_price_per_kwh"], color="black", linewidth=1.2),
-        _steps(panel, edges, data["export_price_per_kwh"], color="grey", linewidth=1.2),
+        step_line(panel, edges, data["import_price_per_kwh"], color="black", linewidth=1.2),
+        step_line(panel, edges, data["export_price_per_kwh"], color="grey", linewidth=1.2),
     ]
     panel.set_ylabel(f"Price ({data.attrs['currency']}/kWh)")
-    _legend(panel, handles, ["import", "export"])
+    side_legend(panel, handles, ["import", "export"])
 
 
 def _power(panel: Axes, data: xr.Dataset, edges: Floats) -> None:
     top = data["base_load_kw"].values
     given = 0 * top
-    handles, labels = [_fill(panel, edges, 0 * top, top, color="0.78")], ["base load"]
+    handles, labels = [step_fill(panel, edges, 0 * top, top, color="0.78")], ["base load"]
     for name in data["device"].values:
         power_kw, colour = data["power_kw"].sel(device=name).values, _colour(data, name)
         bottom, top = top, top + power_kw.clip(0)
-        handles.insert(0, _fill(panel, edges, bottom, top, color=colour))
+        handles.insert(0, step_fill(panel, edges, bottom, top, color=colour))
         if (power_kw < 0).any():
             above, given = given, given + np.minimum(power_kw, 0)
-            _fill(panel, edges, given, above, color=colour)
+            step_fill(panel, edges, given, above, color=colour)
         labels.insert(0, name)
     if data["pv_kw"].any():
-        handles.append(_steps(panel, edges, data["pv_kw"], color="black", linewidth=1))
+        handles.append(step_line(panel, edges, data["pv_kw"], color="black", linewidth=1))
         labels.append("PV")
     if (level_kw := data.attrs.get("power_level_kw", np.nan)) > 0:
         # Demand may pass the level by as much as PV supplies.
         style = {"color": "0.3", "linestyle": ":", "linewidth": 1}
-        handles.append(_steps(panel, edges, level_kw + data["pv_kw"], **style))
+        handles.append(step_line(panel, edges, level_kw + data["pv_kw"], **style))
         labels.append(f"{level_kw:g} kW level" + " + PV" * bool(data["pv_kw"].any()))
     at_meter, lowest_kw = _at_meter(panel, data, edges)
     handles, labels = [*handles, *at_meter.values()], [*labels, *at_meter]
     group = data.attrs.get("steps_per_mean")
     panel.set_ylabel(f"Power, mean of {group} steps (kW)" if group else "Mean power (kW)")
     panel.set_ylim(bottom=1.05 * np.nanmin(np.append(given, lowest_kw)))
-    _legend(panel, handles, labels)
+    side_legend(panel, handles, labels)
 
 
 def _at_meter(panel: Axes, data: xr.Dataset, edges: Floats) -> tuple[dict[str, Any], float]:
     """Limits and events by label, with the net power that they apply to, and the lowest drawn."""
     drawn, lowest_kw = {}, 0.0
-    for way, sign, dashes in (("import", 1, "--"), ("export", -1, "-.")):
+    for way, sign, dashes in LIMIT_LINES:
         key = f"{way}_limit_kw"
         if key in data and (limited := data[key].values < NO_LIMIT_KW).any():
             limit_kw = sign * np.where(limited, data[key], np.nan)
-            drawn[f"{way} limit"] = _level(panel, edges, limit_kw, _LIMIT_COLOUR, dashes)
+            drawn[f"{way} limit"] = level_line(panel, edges, limit_kw, LIMIT_COLOUR, dashes)
             lowest_kw = min(lowest_kw, np.nanmin(limit_kw))
     if "event_baseline_kw" in data:
         baseline_kw = data["event_baseline_kw"].values
@@ -182,21 +166,15 @@ def _at_meter(panel: Axes, data: xr.Dataset, edges: Floats) -> tuple[dict[str, A
                     start, end, color=_EVENT_COLOUR, alpha=0.15, linewidth=0, zorder=0
                 )
             baseline_kw = np.where(held, baseline_kw, np.nan)
-            drawn["event baseline"] = _level(panel, edges, baseline_kw, _EVENT_COLOUR, "--")
+            drawn["event baseline"] = level_line(panel, edges, baseline_kw, _EVENT_COLOUR, "--")
     if drawn:
         metered = "import_kw" in data and "export_kw" in data
         net_kw = (data["import_kw"] - data["export_kw"] if metered else data["net_kw"]).values
-        line = _steps(panel, edges, net_kw, color=_NET_COLOUR, linewidth=1.2)
+        line = step_line(panel, edges, net_kw, color=NET_COLOUR, linewidth=1.2)
         drawn = {"net at the meter" if metered else "net load": line, **drawn}
         # Clear of the axis, which would hide a line that runs along it.
         lowest_kw = np.nanmin(np.append(net_kw, lowest_kw)) - 0.04 * panel.dataLim.height
     return drawn, lowest_kw
-
-
-def _level(panel: Axes, edges: Floats, values_kw: Floats, colour: str, dashes: str) -> Any:
-    """A line by step that is absent where the values are NaN."""
-    corners, heights = np.repeat(edges, 2)[1:-1], np.repeat(values_kw, 2)
-    return panel.plot(corners, heights, dashes, color=colour, linewidth=1.6, zorder=3)[0]
 
 
 def _charge(panel: Axes, data: xr.Dataset, edges: Floats, names: list[str]) -> None:
@@ -206,14 +184,14 @@ def _charge(panel: Axes, data: xr.Dataset, edges: Floats, names: list[str]) -> N
     ]
     panel.set_ylabel("Charge (kWh)")
     panel.set_ylim(bottom=0)
-    _legend(panel, lines, names)
+    side_legend(panel, lines, names)
 
 
 def _temperature(panel: Axes, load: xr.Dataset, edges: Floats, colour: Any) -> None:
-    drawn = {"limits": _fill(panel, edges, load["min_c"], load["max_c"], color="0.92")}
+    drawn = {"limits": step_fill(panel, edges, load["min_c"], load["max_c"], color="0.92")}
     if "lowest_c" in load:
         low, high = load["lowest_c"], load["highest_c"]
-        drawn["range within step"] = _fill(panel, edges, low, high, color=colour, alpha=0.3)
+        drawn["range within step"] = step_fill(panel, edges, low, high, color=colour, alpha=0.3)
     label = "planned" if "status" in load.attrs else "plant"
     drawn[label] = panel.plot(edges, load["temperature_c"], color=colour, linewidth=1.5)[0]
     if "predicted_c" in load and load["predicted_c"].notnull().any():
@@ -226,4 +204,4 @@ def _temperature(panel: Axes, load: xr.Dataset, edges: Floats, colour: Any) -> N
         dots = panel.plot(edges[1:], predicted[:, 0], ".", color="black", markersize=size)
         drawn["plan in force"] = dots[0]
     panel.set_ylabel(f"{load['device'].item()} (°C)")
-    _legend(panel, list(drawn.values()), list(drawn))
+    side_legend(panel, list(drawn.values()), list(drawn))

@@ -50,7 +50,27 @@ def street_dataset(
     data = data.assign(stacked).assign({f"home_{k}": ("home", v) for k, v in by_home.items()})
     if "lead" in data.dims:
         data.coords["lead"] = np.arange(1, data.sizes["lead"] + 1)
-    return labelled(_with_feeder(data, street, net_kw, by_interval))
+    data = labelled(_with_feeder(data, street, net_kw, by_interval))
+    for key in by_home:
+        if key.endswith("_cost"):
+            data[f"home_{key}"].attrs["units"] = street.currency
+    return data
+
+
+def home_totals(data: xr.Dataset) -> dict[str, Floats]:
+    """Each figure that has one value for each home, under its key in a summary."""
+    return {
+        str(key).removeprefix("home_"): each.to_numpy()
+        for key, each in data.data_vars.items()
+        if each.dims == ("home",)
+    }
+
+
+def one_home(selected: xr.Dataset) -> xr.Dataset:
+    """A street's data at one `home`, without the devices and attributes that are not its own."""
+    own = selected.isel(device=selected["power_kw"].notnull().any("time").to_numpy())
+    own.attrs = {key: own.attrs[key] for key in ("currency", "status") if key in own.attrs}
+    return own.assign_attrs(name=f"{selected.attrs['name']}, home {selected['home'].item()}")
 
 
 def _with_feeder(

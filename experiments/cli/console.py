@@ -28,14 +28,18 @@ _TEXT_WIDTH = 100
 
 
 @contextmanager
-def working(label: str, counted: bool = True) -> Iterator[Callable[[int, int], None]]:
+def working(
+    label: str, counted: bool = True, in_rounds: bool = False
+) -> Iterator[Callable[[int, int], None]]:
     """A progress bar on a terminal. What a controller or solver prints goes to standard error."""
     console = Console(stderr=True)
-    counts = [MofNCompleteColumn(), TimeRemainingColumn()] if counted else [TimeElapsedColumn()]
+    # Nothing says how many rounds are to come, so they have no time remaining.
+    clock = TimeRemainingColumn() if counted and not in_rounds else TimeElapsedColumn()
     bar = Progress(
         TextColumn("{task.description}", markup=False),
         BarColumn(),
-        *counts,
+        *[MofNCompleteColumn()] * counted,
+        clock,
         console=console,
         transient=True,
         disable=not console.is_terminal,
@@ -43,7 +47,13 @@ def working(label: str, counted: bool = True) -> Iterator[Callable[[int, int], N
     )
     with stdout_to(sys.stderr), bar:
         task = bar.add_task(label, total=None)
-        yield lambda done, total: bar.update(task, completed=done, total=total)
+
+        def advance(done: int, total: int) -> None:
+            bar.update(task, completed=done, total=total)
+            if in_rounds:  # a full bar would stop the clock
+                bar.tasks[0].finished_time = None
+
+        yield advance
 
 
 def print_json(value: Any) -> None:

@@ -1,14 +1,11 @@
 """The arguments and flags that several commands share."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
 from drsim.core.dotted import assignments, note_overridden, with_changes, with_options
-
-if TYPE_CHECKING:
-    from drsim.scenario.validated import Scenario
 
 
 def text(help: str, metavar: str, *names: str) -> Any:
@@ -16,12 +13,27 @@ def text(help: str, metavar: str, *names: str) -> Any:
 
 
 CONTROLLER_HELP = (
-    "mpc, plan, thermostat, setpoint, rule, random, sb3, file.py:name or module:name; "
+    "mpc, stochastic, plan, thermostat, setpoint, rule, random, sb3, file.py:name or module:name; "
     "options may follow, as in mpc,horizon=6h."
+)
+STREET_HELP = (
+    "In a street, coordinated keeps the feeder's limits; any other runs each home on its own."
 )
 
 ScenarioArgument = Annotated[
     str, typer.Argument(help="A TOML file, or a built-in name.", metavar="[SCENARIO]")
+]
+HomeOrStreet = Annotated[
+    str,
+    typer.Argument(
+        help="A home's or a street's TOML file, or a built-in name.", metavar="[SCENARIO]"
+    ),
+]
+HomeWorkers = Annotated[
+    int | None, text("Processes for a street's homes; one a core by default, 0 for this one.", "N")
+]
+HomeScheduler = Annotated[
+    str | None, text("Keep a street's homes on the dask cluster at this address.", "ADDRESS")
 ]
 Step = Annotated[str | None, text("Time between decisions, as 15min.", "DURATION")]
 Duration = Annotated[str | None, text("Length of the run, as 36h or 7d.", "DURATION")]
@@ -67,7 +79,7 @@ def given(**flags: Any) -> dict[str, Any]:
     return {key: value for key, value in flags.items() if value is not None and value is not False}
 
 
-def chosen_scenario(source: str, changes: list[str] | None, **flags: Any) -> "Scenario":
+def chosen_scenario(source: str, changes: list[str] | None, **flags: Any) -> Any:
     from drsim.scenario.file import load_scenario
 
     listed, flagged = assignments(changes or []), given(**flags)

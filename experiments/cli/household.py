@@ -1,5 +1,7 @@
-"""The commands for one household: run, plan, rerun, check and init."""
+"""The commands for one household or street: run, plan, rerun, check and init."""
 
+from collections.abc import Callable
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -13,8 +15,10 @@ if TYPE_CHECKING:
 
 
 def run(
-    scenario: flags.ScenarioArgument = "reference",
-    controller: Annotated[str, typer.Option(help=flags.CONTROLLER_HELP, metavar="NAME")] = "mpc",
+    scenario: flags.HomeOrStreet = "reference",
+    controller: Annotated[
+        str, typer.Option(help=f"{flags.CONTROLLER_HELP} {flags.STREET_HELP}", metavar="NAME")
+    ] = "mpc",
     step: flags.Step = None,
     duration: flags.Duration = None,
     changes: flags.Changes = None,
@@ -35,11 +39,15 @@ def run(
     node_limit: flags.NodeLimit = None,
     solver: flags.Solver = None,
     option: flags.Options = None,
+    workers: flags.HomeWorkers = None,
+    scheduler: flags.HomeScheduler = None,
 ) -> None:
     """Run a controller in closed loop against the ODE household."""
     from drsim.experiments.cli.console import working
     from drsim.experiments.loop import jobs
+    from drsim.experiments.loop.processes import Placement
 
+    placement = Placement(workers=workers, scheduler=scheduler)
     loaded = flags.chosen_scenario(scenario, changes, step=step, duration=duration)
     options = flags.chosen_options(
         option,
@@ -56,16 +64,20 @@ def run(
         solver=solver,
     )
     with working(controller) as progress:
-        record = jobs.run_record(loaded, controller, options, seed, out, overwrite, progress)
+        record = jobs.run_record(
+            loaded, controller, options, seed, out, overwrite, progress, placement=placement
+        )
     reference = None
     if baseline and controller != "thermostat":
         with working("thermostat") as progress:
-            reference = jobs.run(loaded, "thermostat", seed=seed, progress=progress)
+            reference = jobs.run_record(
+                loaded, "thermostat", {}, seed, progress=progress, placement=placement
+            )
     _show(record, json, reference)
 
 
 def plan(
-    scenario: flags.ScenarioArgument = "reference",
+    scenario: flags.HomeOrStreet = "reference",
     step: flags.Step = None,
     duration: flags.Duration = None,
     changes: flags.Changes = None,
@@ -83,11 +95,15 @@ def plan(
     node_limit: flags.NodeLimit = None,
     solver: flags.Solver = None,
     option: flags.Options = None,
+    workers: flags.HomeWorkers = None,
+    scheduler: flags.HomeScheduler = None,
 ) -> None:
     """Solve the MILP once, over the whole run, with hard limits."""
-    from drsim.experiments.cli.console import working
     from drsim.experiments.loop import jobs
+    from drsim.experiments.loop.processes import Placement
+    from drsim.scenario.street import Street
 
+    placement = Placement(workers=workers, scheduler=scheduler)
     loaded = flags.chosen_scenario(scenario, changes, step=step, duration=duration)
     options = flags.chosen_options(
         option,
@@ -101,9 +117,17 @@ def plan(
         node_limit=node_limit,
         solver=solver,
     )
-    with working("solving", counted=False):
-        record = jobs.plan_record(loaded, {**options, "seed": seed}, out, overwrite)
+    options["seed"] = seed
+    with _planning(isinstance(loaded, Street)) as progress:
+        record = jobs.plan_record(loaded, options, out, overwrite, progress, placement)
     _show(record, json)
+
+
+def _planning(is_street: bool) -> AbstractContextManager[Callable[[int, int], None]]:
+    from drsim.experiments.cli.console import working
+
+    label = "homes solved in this round" if is_street else "solving"
+    return working(label, counted=is_street, in_rounds=is_street)
 
 
 def rerun(
@@ -115,6 +139,8 @@ def rerun(
     out: flags.Out = None,
     overwrite: flags.Overwrite = False,
     json: flags.Json = False,
+    workers: flags.HomeWorkers = None,
+    scheduler: flags.HomeScheduler = None,
 ) -> None:
     """Repeat a run or a plan from its record."""
     from drsim.experiments.cli.console import working
@@ -122,9 +148,17 @@ def rerun(
     from drsim.experiments.records.record import load_record
 
     earlier = load_record(record)
-    with working(earlier.title, counted=earlier.kind == "run") as progress:
+    bar = working(earlier.title) if earlier.kind == "run" else _planning(earlier.is_street)
+    with bar as progress:
         again = jobs.rerun(
-            earlier, controller, out=out, overwrite=overwrite, progress=progress, extend=extend
+            earlier,
+            controller,
+            out=out,
+            overwrite=overwrite,
+            progress=progress,
+            extend=extend,
+            workers=workers,
+            scheduler=scheduler,
         )
     _show(again, json)
 
@@ -179,5 +213,9 @@ def _show(record: "Record", json: bool, baseline: "Record | None" = None) -> Non
         print_table(["", *(summary["controller"] for summary in runs)], summaries.run_rows(runs))
         if baseline:
             say(summaries.saving(*runs))
+    if record.is_street:
+        print_table(summaries.SPREAD_HEADINGS, summaries.spread_rows(record.summary))
+        if baseline:
+            say(summaries.worst_off(record, baseline))
     if record.files:
         say(f"Wrote {', '.join(map(str, record.files))}")

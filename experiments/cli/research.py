@@ -15,7 +15,7 @@ from drsim.experiments.cli.flags import text
 if TYPE_CHECKING:
     from drsim.experiments.reports.findings import Findings
 
-Workers = Annotated[int | None, text("Local processes; 0 means this one.", "N")]
+Workers = Annotated[int | None, text("Local processes for the cases; 0 means this one.", "N")]
 Scheduler = Annotated[str | None, text("Run on the dask cluster at this address.", "ADDRESS")]
 
 
@@ -71,11 +71,16 @@ def validate(
 
 def compare(
     scenarios: Annotated[
-        list[str] | None, typer.Argument(help="TOML files or built-in names.", metavar="[SCENARIO]")
+        list[str] | None,
+        typer.Argument(help="Homes or streets: files or built-in names.", metavar="[SCENARIO]"),
     ] = None,
     controller: Annotated[
         list[str] | None,
-        text("As mpc, or mpc,horizon=6h. May repeat; thermostat and mpc by default.", "NAME"),
+        text(
+            "As mpc, or mpc,horizon=6h. May repeat; thermostat and mpc by default. "
+            f"{flags.STREET_HELP}",
+            "NAME",
+        ),
     ] = None,
     seed: Annotated[list[int] | None, text("A seed. May repeat.", "N")] = None,
     seeds: Annotated[

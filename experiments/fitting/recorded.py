@@ -22,6 +22,8 @@ def recorded(record: Record, keys: FitKeys) -> tuple[Log, FitKeys]:
     """With the heat gain or draws that the plant had."""
     for key in keys.model_fields_set - _FOR_RECORDS:
         raise InputError("a record brings its own; leave it out", (key,))
+    if record.is_street:
+        raise InputError("this is a street's record; give the record of one home's run")
     if record.kind != "run":
         raise InputError("a plan follows eq. 12 by construction; give the record of a run")
     truth = true_plant(realise(record.scenario, record.settings["seed"]))

@@ -18,7 +18,8 @@ from drsim.experiments.forecasting.cases import (
     tested_signals,
     with_kind,
 )
-from drsim.experiments.loop.jobs import Progress, run_record
+from drsim.experiments.loop.jobs import run_record
+from drsim.experiments.loop.keeping import Progress
 from drsim.experiments.records.files import Folder, claimed_file
 from drsim.experiments.records.summaries import total
 from drsim.experiments.reports.analyses.forecast import (

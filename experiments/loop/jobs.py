@@ -19,9 +19,12 @@ from drsim.experiments.records.files import Folder, plain
 from drsim.experiments.records.record import Record, load_record
 from drsim.forecasts.own import ForecasterSource, forecaster_name
 from drsim.planning.extensions import parse_extensions
+from drsim.plant.street_data import home_totals
+from drsim.plant.street_summary import spread
 from drsim.scenario.draws import check_seed, dated
 from drsim.scenario.file import AnySource, load_scenario
 from drsim.scenario.street import Street
+from drsim.scenario.validated import Scenario
 
 # Repeating a record never runs code or unpickles a file that the record names.
 _SELF_CONTAINED = BUILTIN.keys() - {"sb3"}
@@ -109,13 +112,18 @@ def run_record(
         from drsim.experiments.loop.street_loop import street_loop
 
         code = controller, options, forecaster
-        destination = None if out is None else Destination(out, "run", overwrite)
+        destination = _destination(out, "run", overwrite, loaded)
         with street_loop(loaded, settings, code, placement or Placement()) as street:
             return run_to_the_end(street, steps, destination, progress)
     _check_unplaced(placement)
     loop = ClosedLoop(loaded, acting, settings, forecaster)
-    destination = None if out is None else Destination(out, "run", overwrite)
-    return run_to_the_end(loop, steps, destination, progress)
+    return run_to_the_end(loop, steps, _destination(out, "run", overwrite, loaded), progress)
+
+
+def _destination(
+    out: Folder | None, kind: str, overwrite: bool, scenario: Scenario | Street
+) -> Destination | None:
+    return None if out is None else Destination(out, kind, overwrite, isinstance(scenario, Street))
 
 
 def _check_unplaced(placement: Placement | None) -> None:
@@ -180,7 +188,7 @@ def plan_record(
     from drsim.planning.problem import Problem
 
     loaded, seed = load_scenario(scenario), check_seed(options.get("seed", 0))
-    problem: Problem | StreetProblem
+    problem: Any
     if isinstance(loaded, Street):
         from drsim.experiments.loop.street_plan import StreetProblem
 
@@ -190,7 +198,7 @@ def plan_record(
         _check_unplaced(placement)
         loaded = dated(loaded, seed)
         problem = Problem(loaded, **options)
-    destination = None if out is None else Destination(out, "plan", overwrite)
+    destination = _destination(out, "plan", overwrite, loaded)
     settings = {
         "options": {**problem.options.to_dict(keep_none=True), "seed": options.get("seed", 0)},
         **extension_settings(problem),
@@ -199,6 +207,8 @@ def plan_record(
     def record(data: xr.Dataset) -> Record:
         summary = plain({"scenario": data.attrs["name"], "steps": data.sizes["time"], **data.attrs})
         del summary["name"]
+        if "home" in data.dims:
+            summary["spread"] = {key: spread(each) for key, each in home_totals(data).items()}
         return Record("plan", loaded, settings, data, {**summary, "notes": loaded.notes})
 
     try:

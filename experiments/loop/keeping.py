@@ -3,12 +3,10 @@
 import shlex
 from collections.abc import Callable, Iterator
 from math import isfinite
-from pathlib import Path
 from time import monotonic
 from typing import Protocol
 
-from drsim.experiments.records.destination import Destination, step_table
-from drsim.experiments.records.files import csv_bytes, replacing
+from drsim.experiments.records.destination import Destination
 from drsim.experiments.records.record import Record
 
 CHECKPOINT_S = 120
@@ -52,20 +50,13 @@ def keep(record: Record, destination: Destination | None, error: BaseException) 
     if destination is None:
         return
     is_interrupt = isinstance(error, KeyboardInterrupt)
-    path = _save_quickly(record, destination) if is_interrupt else destination.save(record)[0]
+    # The figure takes seconds that a scheduler may not grant.
+    (destination.save_without_figure if is_interrupt else destination.save)(record)
+    path = destination.paths[0]
     kept = "It is" if record.kind == "plan" else f"The first {record.summary['steps']} steps are"
     error.add_note(f"{kept} in {path}.")
     if is_interrupt:
         error.add_note(f"For its figure: drsim report {shlex.quote(str(path))}")
-
-
-def _save_quickly(record: Record, destination: Destination) -> Path:
-    """Without the figure, which takes seconds that a scheduler may not grant."""
-    destination.checkpoint(record)
-    netcdf, table, _ = destination.paths
-    with replacing(table) as scratch:
-        scratch.write_bytes(csv_bytes(step_table(record.data)))
-    return netcdf
 
 
 def saved(record: Record, destination: Destination | None) -> Record:

@@ -28,14 +28,19 @@ class Contents:
         return f"<Record of {self.title!r}, objective {self.summary['objective']:.4f}>"
 
     @property
+    def is_street(self) -> bool:
+        return "home" in self.data.dims
+
+    @property
     def title(self) -> str:
         if self.kind == "plan":
-            return f"{self.scenario.name}: {self.summary['formulation']} plan"
+            kind = "coordinated" if self.is_street else self.summary["formulation"]
+            return f"{self.scenario.name}: {kind} plan"
         unfinished = "" if self.summary["complete"] else " (unfinished)"
         return f"{self.scenario.name}: {self.settings['controller']}{unfinished}"
 
     def plot(self) -> "Figure":
-        """Draw prices, power and temperatures, and return the Matplotlib figure."""
+        """Draw the figure that `drsim.plot` describes, and return it."""
         from drsim.plant.figure import plot
 
         return plot(self.data, self.title)

@@ -3,21 +3,20 @@
 from itertools import count
 from pathlib import Path
 
-import pandas as pd
-import xarray as xr
-
 from drsim.core.errors import InputError
 from drsim.experiments.records.contents import Contents
 from drsim.experiments.records.files import Folder, csv_bytes, replacing, writable_folder
 from drsim.experiments.records.storage import write_record
+from drsim.experiments.records.tables import home_table, step_table
 
-_SUFFIXES = (".nc", ".csv", ".png")
+_ENDINGS, _STREET_ENDING = (".nc", ".csv", ".png"), "-homes.csv"
 
 
 class Destination:
     """Made before the work begins, so that a folder that cannot be used costs nothing."""
 
-    def __init__(self, folder: Folder, stem: str, overwrite: bool) -> None:
+    def __init__(self, folder: Folder, stem: str, overwrite: bool, is_street: bool) -> None:
+        self._endings = (*_ENDINGS, _STREET_ENDING) if is_street else _ENDINGS
         self._folder, self._stem, self._claimed = writable_folder(folder), stem, overwrite
         if not overwrite and (taken := [path for path in self.paths if path.exists()]):
             raise InputError(
@@ -26,7 +25,7 @@ class Destination:
 
     @property
     def paths(self) -> list[Path]:
-        return [self._folder / f"{self._stem}{suffix}" for suffix in _SUFFIXES]
+        return [self._folder / f"{self._stem}{ending}" for ending in self._endings]
 
     def checkpoint(self, record: Contents) -> None:
         self._claim()
@@ -35,11 +34,16 @@ class Destination:
         for outdated in others:
             outdated.unlink(missing_ok=True)
 
-    def save(self, record: Contents) -> list[Path]:
+    def save_without_figure(self, record: Contents) -> None:
         self.checkpoint(record)
-        _, table, figure = self.paths
-        with replacing(table) as scratch:
-            scratch.write_bytes(csv_bytes(step_table(record.data)))
+        tables = [path for path in self.paths if path.suffix == ".csv"]
+        for path, table in zip(tables, (step_table, home_table), strict=False):
+            with replacing(path) as scratch:
+                scratch.write_bytes(csv_bytes(table(record.data)))
+
+    def save(self, record: Contents) -> list[Path]:
+        self.save_without_figure(record)
+        figure = self.paths[0].with_suffix(".png")
         with replacing(figure) as scratch:
             record.plot().savefig(scratch, dpi=130)
         return self.paths
@@ -53,24 +57,3 @@ class Destination:
                 self._claimed = True
             except FileExistsError:
                 self._stem = f"{stem}-{next(numbers)}"
-
-
-def step_table(data: xr.Dataset) -> pd.DataFrame:
-    """One row for each step. A device's columns are headed "quantity[device]"."""
-    quantities = {}
-    for key, variable in data.data_vars.items():
-        if "boundary" in variable.dims:
-            quantities[f"start_{key}"], quantities[f"end_{key}"] = variable[:-1], variable[1:]
-        elif "lead" in variable.dims:
-            quantities["predicted_end_temperature_c"] = variable.isel(lead=0)
-        else:
-            quantities[str(key)] = variable
-    columns: dict[str, object] = {"time": [stamp.isoformat() for stamp in data.indexes["time"]]}
-    for key, variable in quantities.items():
-        if "device" not in variable.dims:
-            columns[key] = variable.to_numpy()
-            continue
-        for name, values in zip(data["device"].values, variable.to_numpy().T, strict=True):
-            if pd.notna(values).any():
-                columns[f"{key}[{name}]"] = values
-    return pd.DataFrame(columns)

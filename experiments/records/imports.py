@@ -10,6 +10,7 @@ import xarray as xr
 
 from drsim.core.arrays import Floats
 from drsim.experiments.records.files import replacing
+from drsim.scenario.street import Street
 from drsim.scenario.validated import Scenario
 from drsim.scenario.views import notices
 from drsim.signals.notice import Events
@@ -24,8 +25,12 @@ class ImportProfile:
     events_s: Floats
 
     @classmethod
-    def of(cls, data: xr.Dataset, scenario: Scenario) -> Self:
+    def of(cls, data: xr.Dataset, scenario: Scenario | Street) -> Self:
         """As metered, or else netted over each step if the data do not hold that."""
+        if isinstance(scenario, Street):
+            limits = scenario.limits()
+            events_s = _spans_s(limits.edges_s, limits.import_kw < limits.import_kw.max())
+            return cls(scenario.timeline.step_s, data["feeder_kw"].values.clip(0), events_s)
         return cls(
             scenario.timeline.step_s,
             data.get("import_kw", data["net_kw"].clip(0)).values,
@@ -56,4 +61,8 @@ def _events_s(scenario: Scenario) -> Floats:
     if len(spans_s) or limit is None:
         return spans_s
     restricted = np.minimum(limit.curve.opening, limit.curve.closing) < limit.curve.highest
-    return limit.curve.knots_s[np.diff(restricted, prepend=False, append=False)].reshape(-1, 2)
+    return _spans_s(limit.curve.knots_s, restricted)
+
+
+def _spans_s(edges_s: Floats, holds: np.ndarray) -> Floats:
+    return edges_s[np.diff(holds, prepend=False, append=False)].reshape(-1, 2)

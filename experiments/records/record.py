@@ -44,9 +44,9 @@ class Record(Contents):
         Returns
         -------
         list of Path
-            The three files.
+            The three files, and for a street a fourth with a row for each home.
         """
-        return Destination(folder, self.kind, overwrite).save(self)
+        return Destination(folder, self.kind, overwrite, self.is_street).save(self)
 
 
 def load_record(source: Folder) -> Record:

@@ -15,6 +15,7 @@ from typing import Any, Self
 import numpy as np
 import xarray as xr
 
+from drsim.core.arrays import Floats
 from drsim.core.errors import InputError
 from drsim.core.timeline import DAY_S
 from drsim.experiments.records.files import replacing, to_json
@@ -34,7 +35,8 @@ class Series:
     """What a report draws of a run or a plan: all of a short one, two days of a longer one.
 
     `edges_s` are the steps' boundaries in Unix time. `by_device` holds `temperature_c` and
-    `charge_kwh` on them, and `min_c` and `max_c` for each step.
+    `charge_kwh` on them, and `min_c` and `max_c` for each step. A street has the feeder's
+    `net_kw` and its signed `limits_kw`, the mean of its homes' prices, and no devices.
     """
 
     edges_s: list[float]
@@ -43,6 +45,8 @@ class Series:
     import_price_per_kwh: list[float]
     net_kw: list[float]
     by_device: dict[str, dict[str, list[float]]]
+    is_street: bool = False
+    limits_kw: dict[str, list[float]] = field(default_factory=dict)
 
     @classmethod
     def of(cls, data: xr.Dataset) -> Self:
@@ -54,6 +58,15 @@ class Series:
         first = max(0, run_s - steps * step_s) // (2 * DAY_S) * DAY_S // step_s
         edges = slice(first, first + steps + 1)
         data = data.isel(time=slice(first, first + steps), boundary=edges)
+        signs = {"import": 1, "export": -1}
+        limits_kw = {
+            way: (sign * data[f"feeder_{way}_limit_kw"].values).round(3).tolist()
+            for way, sign in signs.items()
+            if f"feeder_{way}_limit_kw" in data
+        }
+        if is_street := "home" in data.dims:
+            price = data[["import_price_per_kwh"]].mean("home")
+            data = price.assign(net_kw=data["feeder_kw"])
         by_device = {
             key: {
                 str(name): values.round(3).tolist()
@@ -70,6 +83,8 @@ class Series:
             data["import_price_per_kwh"].values.round(6).tolist(),
             data["net_kw"].values.round(3).tolist(),
             by_device,
+            is_street,
+            limits_kw,
         )
 
 
@@ -83,12 +98,14 @@ class Result:
     record: Record | None = None
     series: Series | None = None
     imports: ImportProfile | None = None
+    home_totals: dict[str, Floats] | None = None
 
 
 class Store:
     def __init__(self, folder: Path) -> None:
         self.folder, self._manifest, self._cases = folder, folder / MANIFEST, folder / "cases"
         self._series, self._imports = folder / "series", folder / "imports"
+        self._homes = folder / "homes"
         self._keeps_series: set[str] = set()
 
     def declare(self, heading: dict[str, Any], entries: Iterable[dict[str, Any]]) -> None:
@@ -120,6 +137,10 @@ class Store:
         if result.imports is not None:
             self._imports.mkdir(exist_ok=True)
             result.imports.write(self._imports / f"{key}.npz")
+        if result.home_totals is not None:
+            self._homes.mkdir(exist_ok=True)
+            with replacing(self._homes / f"{key}.json") as scratch:
+                scratch.write_text(to_json(result.home_totals), "ascii")
         if result.record is not None:
             write_record(result.record, self._cases / f"{key}.nc")
         stored = {"figures": result.figures, "error": result.error, "final": result.final}
@@ -140,6 +161,13 @@ class Store:
 
     def imports(self, key: str) -> ImportProfile | None:
         return ImportProfile.read(self._imports / f"{key}.npz")
+
+    def home_totals(self, key: str) -> dict[str, Floats] | None:
+        """Of a street's case. None if the file is missing or damaged."""
+        with suppress(OSError, ValueError, AttributeError):
+            stored = json.loads((self._homes / f"{key}.json").read_bytes())
+            return {name: np.array(by_home, float) for name, by_home in stored.items()}
+        return None
 
     def keys_with_series(self) -> set[str]:
         return {file.stem for file in (*self._series.glob("*.json"), *self._cases.glob("*.nc"))}
@@ -184,9 +212,16 @@ def read_cases(manifest: Path) -> tuple[dict[str, Any], list[dict[str, Any]]]:
 
 
 def flat(figures: dict[str, Any]) -> dict[str, Any]:
-    """Figures by device become "key[device]", beside their sum where that means something."""
+    """Figures by device become "key[device]", beside their sum where that means something.
+
+    A street's spread becomes columns such as "most_home_objective", which end in their unit.
+    """
     columns = {}
     for key, value in figures.items():
+        if key == "spread" and isinstance(value, dict):
+            for of in ("least", "median", "most"):
+                columns |= {f"{of}_home_{name}": each[of] for name, each in value.items()}
+            continue
         if not isinstance(value, dict):
             columns[key] = "; ".join(map(str, value)) if isinstance(value, list) else value
             continue

@@ -8,11 +8,24 @@ from drsim.experiments.records.record import Record
 
 Summary = dict[str, Any]
 
+SPREAD_HEADINGS = ["By home", "Least", "Median", "Most", "Home with most"]
+_SPREAD_LABELS = {
+    "objective": "Objective ({currency})",
+    "bill": "Bill ({currency})",
+    "total_cost": "Objective with penalties ({currency})",
+    "extra_cost": "Extra cost of the limits ({currency})",
+    "discomfort_kh": "Discomfort (K·h)",
+}
+# Half of the last digit shown.
+_ROUNDING = 5e-4
+
 
 def heading(record: Record) -> str:
     scenario = record.scenario
+    size = scenario.size if record.is_street else 0
+    homes = f"{size:,} home{'s' * (size > 1)}, " * record.is_street
     return (
-        f"{scenario.name}: {format_duration(scenario.duration)} from "
+        f"{scenario.name}: {homes}{format_duration(scenario.duration)} from "
         f"{scenario.timeline.describe(0)}, in steps of {format_duration(scenario.step)}"
     )
 
@@ -27,6 +40,9 @@ def run_rows(summaries: Sequence[Summary]) -> list[list[str]]:
         if always or any(values):
             rows.append([label, *(_shown(value, form) for value in values)])
 
+    is_street = "homes" in summaries[0]
+    if is_street:
+        rows += _feeder_rows(summaries)
     add(f"Objective ({currency})", "objective", ".3f")
     add(f"Bill ({currency})", "bill", ".3f")
     add(f"Fixed charge, in the bill ({currency})", "fixed_cost", ".3f", always=False)
@@ -35,9 +51,10 @@ def run_rows(summaries: Sequence[Summary]) -> list[list[str]]:
     add(f"Carbon cost, not in the bill ({currency})", "co2_cost", ".3f", always=False)
     add("Carbon (kg CO2)", "co2_kg", ".2f", always=False)
     add("Import (kWh)", "import_kwh", ".2f")
-    add("Peak (kW)", "peak_kw", ".2f")
-    add("Power level (kW)", "power_level_kw", "g", always=False)
-    add("Overload (kWh)", "overload_kwh", ".3f", always=False)
+    add("Highest peak of a home (kW)" if is_street else "Peak (kW)", "peak_kw", ".2f")
+    if not is_street:
+        add("Power level (kW)", "power_level_kw", "g", always=False)
+    add(f"Overload{' in homes' * is_street} (kWh)", "overload_kwh", ".3f", always=False)
     for name in summaries[0]["discomfort_kh"]:
         figures = (f"{summary['discomfort_kh'][name]:.3f}" for summary in summaries)
         rows.append([f"Discomfort, {name} (K·h)", *figures])
@@ -55,13 +72,55 @@ def run_rows(summaries: Sequence[Summary]) -> list[list[str]]:
     add("Fallbacks", "fallbacks", "d")
     if any("method" in summary for summary in summaries):
         rows.append(["Method", *(s.get("method", "-").replace("_", " ") for s in summaries)])
-    if any(summary["controller"] == "mpc" and "method" in summary for summary in summaries):
+    if any(
+        summary["controller"] in ("mpc", "coordinated") and "method" in summary
+        for summary in summaries
+    ):
         proven = (
-            f"{s['steps_proven']} of {s['steps']}" if "method" in s else "-" for s in summaries
+            f"{s['steps_proven']} of {decisions(s)}" if "method" in s else "-" for s in summaries
         )
         rows.append(["Decisions with a proven gap", *proven])
-    add("Time deciding (s)", "controller_seconds", ".1f")
+    add(f"Time deciding{', summed over homes' * is_street} (s)", "controller_seconds", ".1f")
     return rows
+
+
+def decisions(summary: Summary) -> int:
+    return summary["steps"] * summary.get("homes", 1)
+
+
+def _feeder_rows(summaries: Sequence[Summary]) -> list[list[str]]:
+    return [
+        [label, *(_shown(summary[key], form) for summary in summaries)]
+        for key, label, form in (
+            ("feeder_peak_kw", "Feeder's peak (kW)", ".2f"),
+            ("feeder_export_peak_kw", "Feeder's export peak (kW)", ".2f"),
+            ("feeder_overload_kwh", "Feeder's overload (kWh)", ".3f"),
+        )
+    ]
+
+
+def spread_rows(summary: Summary) -> list[list[str]]:
+    """Under `SPREAD_HEADINGS`."""
+    return [
+        [
+            label.format(**summary),
+            *(f"{round(each[of], 3) + 0.0:.3f}" for of in ("least", "median", "most")),
+            str(each["home_with_most"]) if each["most"] - each["least"] > _ROUNDING else "-",
+        ]
+        for key, label in _SPREAD_LABELS.items()
+        if (each := summary["spread"].get(key))
+    ]
+
+
+def worst_off(record: Record, baseline: Record) -> str:
+    """A street's saving is a sum, which can hide a home that pays for it."""
+    extra = (record.data["home_total_cost"] - baseline.data["home_total_cost"]).to_numpy()
+    if not (losers := int((extra > _ROUNDING).sum())):
+        return "Counting penalties, no home fared worse than with the thermostat."
+    return (
+        f"Counting penalties, {losers:,} of {len(extra):,} homes fared worse than with the "
+        f"thermostat: home {extra.argmax()} most, by {extra.max():.3f} {record.scenario.currency}."
+    )
 
 
 def saving(summary: Summary, baseline: Summary) -> str:
@@ -78,15 +137,26 @@ def saving(summary: Summary, baseline: Summary) -> str:
 def plan_rows(summary: Summary) -> list[list[str]]:
     currency = summary["currency"]
     status = summary["status"].replace("optimal", "optimal within the gap")
+    proof = [
+        ["Status", status.replace("_", " ")],
+        [f"Objective ({currency})", _shown(summary["objective"], ".4f")],
+        [f"Proven bound ({currency})", _shown(summary["bound"], ".4f")],
+        ["Gap", _shown(summary["gap"], ".2%")],
+    ]
+    if "homes" in summary:
+        return [
+            ["Method", summary["method"].replace("_", " ")],
+            *proof,
+            *_feeder_rows([summary]),
+            ["Rounds", f"{summary['rounds']:,}"],
+            ["Solving (s)", _shown(summary["solve_seconds"], ".2f")],
+        ]
     eliminated = ", temperatures eliminated" * summary["eliminate_temperatures"]
     method = "decomposition" if summary["decomposed"] else "branch and bound"
     return [
         ["Formulation", f"{summary['formulation']}{eliminated}"],
         ["Method", method],
-        ["Status", status.replace("_", " ")],
-        [f"Objective ({currency})", _shown(summary["objective"], ".4f")],
-        [f"Proven bound ({currency})", _shown(summary["bound"], ".4f")],
-        ["Gap", _shown(summary["gap"], ".2%")],
+        *proof,
         ["Peak (kW)", _shown(summary["peak_kw"], ".2f")],
         ["Power level (kW)", _shown(summary["power_level_kw"], "g")],
         ["Variables", f"{summary['variables']:,}"],

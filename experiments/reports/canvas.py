@@ -39,7 +39,7 @@ def shortened(name: str, width: int = 40) -> str:
 
 
 def style(position: int) -> dict[str, Any]:
-    from drsim.plant.figure import COLOURS
+    from drsim.plant.drawing import COLOURS
 
     colours = (*COLOURS[:6], "black", *COLOURS[6:])
     return {"color": colours[position % len(colours)], "marker": MARKERS[position % len(MARKERS)]}

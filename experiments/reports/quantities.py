@@ -37,6 +37,10 @@ _MONEY = {
     "bill_error": "Error in the bill",
     "planned_objective": "Planned objective",
     "above_planned": "Above the planned objective",
+    "extra_cost": "Extra cost of the limits",
+    "extra_total_cost": "Extra objective with penalties",
+    "most_home_objective": "Highest objective of a home",
+    "most_home_extra_cost": "Highest extra cost of a home",
 }
 # Stored from 0 to 1, and shown in per cent.
 _SHARES = {
@@ -65,10 +69,14 @@ _WORDS = {
     "event_cut_kwh": "Import cut in events",
     "event_kwh": "Energy paid for in events",
     "extend": "Extension",
+    "feeder_export_peak_kw": "Feeder's export peak",
+    "feeder_overload_kwh": "Feeder's overload",
+    "feeder_peak_kw": "Feeder's peak",
     "forced_starts": "Cycles that started themselves",
     "iterations": "Simplex iterations",
     "missed_kwh": "Charge missed",
     "model": "Formulation",
+    "most_home_discomfort_kh": "Highest discomfort of a home",
     "nodes": "Search nodes",
     "nonzeros": "Non-zero coefficients",
     "overruled": "Actions overruled by a minimum time",

@@ -7,7 +7,7 @@ from typing import Any
 
 from drsim.controllers.resolve import ControllerSource, resolve_controller
 from drsim.core.errors import InputError
-from drsim.experiments.loop.jobs import Progress
+from drsim.experiments.loop.keeping import Progress
 from drsim.experiments.loop.processes import Placement
 from drsim.experiments.records.files import Folder, writable_folder
 from drsim.experiments.reports.analyses.study import study_findings
@@ -16,7 +16,8 @@ from drsim.experiments.reports.folder import report
 from drsim.experiments.studies.description import Study, StudySource, load_study
 from drsim.experiments.studies.frontier import Sweeps, chosen_values, frontier_study
 from drsim.experiments.studies.runner import sweep
-from drsim.scenario.file import ScenarioSource, load_scenario
+from drsim.scenario.file import AnySource, load_scenario
+from drsim.scenario.street import Street
 
 # A node limit, so that the bound repeats wherever the time limit is not reached.
 _BOUND_OPTIONS = {"gap": 0.003, "node_limit": 1}
@@ -58,7 +59,7 @@ def study(
 
 
 def compare(
-    scenario: ScenarioSource | Sequence[ScenarioSource] = "reference",
+    scenario: AnySource | Sequence[AnySource] = "reference",
     controllers: Sequence[ControllerSource] | Mapping[str, ControllerSource] = (
         "thermostat",
         "mpc",
@@ -69,7 +70,7 @@ def compare(
     bound: bool = True,
     time_limit_s: float = 60,
     out: Folder | None = None,
-    workers: int = 0,
+    workers: int | None = None,
     scheduler: str | None = None,
     progress: Progress | None = None,
 ) -> Findings:
@@ -78,7 +79,7 @@ def compare(
     Parameters
     ----------
     scenario
-        A built-in name, a TOML file or a `Scenario`, or a list of them.
+        A built-in name, a TOML file, a `Scenario` or a `Street`, or a list of them.
     controllers
         Each as `run` takes it, such as "mpc,horizon=6h". In a dict, the keys are their labels.
     seeds
@@ -94,7 +95,8 @@ def compare(
     out
         Folder for the results and the report. Runs that it already holds are not repeated.
     workers
-        Number of processes; 0 runs the cases in this process.
+        Number of processes that take the cases. 0 runs them in this process, and is the default
+        unless there is a street, for which it is one for each core.
     scheduler, progress
         As in `study`.
 
@@ -104,11 +106,15 @@ def compare(
         Its table "controllers" has the means over seeds. With several seeds, "differences" gives
         Student's 95 % intervals for the differences from the first controller. "flexibility" has
         the energy shifted, the peak cut and the like, also against the first. A frontier has
-        the tables "equal_discomfort" and "frontier" instead.
+        the tables "equal_discomfort" and "frontier" instead. For streets, "homes" has the spread
+        of cost and discomfort over homes.
     """
-    placement = Placement(workers=workers, scheduler=scheduler)
     sources: Sequence[Any] = scenario if isinstance(scenario, list | tuple) else [scenario]
     scenarios = [load_scenario(source) for source in sources]
+    has_street = any(isinstance(each, Street) for each in scenarios)
+    if workers is None and not has_street:
+        workers = 0
+    placement = Placement(workers=workers, scheduler=scheduler)
     scenario_names = _distinct([each.name for each in scenarios])
     if not isinstance(controllers, Mapping):
         listed = [controllers] if isinstance(controllers, str) else list(controllers)
@@ -119,6 +125,8 @@ def compare(
         resolve_controller(each, {})
     values = None
     if frontier is not False and frontier is not None:
+        if has_street:
+            raise InputError("takes single homes; compare a street without it", ("frontier",))
         controllers, values = chosen_values(controllers, frontier)
     levels: list[dict[str, Any]] = [{"name": n, "controller": c} for n, c in controllers.items()]
     if bound:

@@ -14,19 +14,24 @@ from drsim.controllers.guard import Guarded
 from drsim.controllers.resolve import resolve_controller
 from drsim.core.errors import DataWarning, InputError
 from drsim.experiments.loop.closed_loop import ClosedLoop
-from drsim.experiments.loop.jobs import run_record
+from drsim.experiments.loop.jobs import plan_record, run_record
+from drsim.experiments.loop.processes import Placement
 from drsim.experiments.records.decisions import DecisionLog
 from drsim.experiments.records.imports import ImportProfile
 from drsim.experiments.records.study_folder import Result, Series
 from drsim.experiments.studies.task import Task, digest, processor, software
 from drsim.planning.formulations import FORMULATIONS
+from drsim.plant.street_data import home_totals
 from drsim.scenario.draws import controller_seed, dated, realise
 from drsim.scenario.file import load_scenario
+from drsim.scenario.street import Street
 from drsim.scenario.views import description, true_plant
 
 # A worker with several threads still takes one case at a time, so that its timings hold.
 _ONE_AT_A_TIME = threading.Lock()
 _states: dict[str, list[Any]] = {}
+# The study's workers already fill the cores.
+_IN_THIS_PROCESS = Placement(workers=0)
 
 
 def execute(task: Task) -> Result:
@@ -38,7 +43,7 @@ def execute(task: Task) -> Result:
         if task.formulation:
             FORMULATIONS[task.formulation.name] = task.formulation
         try:
-            if task.job == "plan" or (task.options and task.controller in ("mpc", "plan")):
+            if task.job == "plan" or (task.options and task.solves):
                 _warm_up()
             result = {"plan": _plan, "run": _run, "same-states": _same_states}[task.job](task)
             # A cluster's workers may not have the processor that the key names.
@@ -59,6 +64,10 @@ def _plan(task: Task) -> Result:
     from drsim.planning.problem import Problem
     from drsim.solvers.solver import relaxation_bound
 
+    if isinstance(task.scenario, Street):
+        options = {**task.options, "seed": task.seed}
+        plan = plan_record(task.scenario, options, None, False, placement=_IN_THIS_PROCESS)
+        return Result(plan.summary, series=Series.of(plan.data), home_totals=home_totals(plan.data))
     problem = Problem(true_plant(realise(task.scenario, task.seed)), seed=task.seed, **task.options)
     report = problem.search()
     figures = {**problem.figures(report), "relaxation": relaxation_bound(problem.model)}
@@ -67,14 +76,21 @@ def _plan(task: Task) -> Result:
 
 
 def _run(task: Task) -> Result:
-    record = run_record(task.scenario, task.controller, task.options, task.seed)
+    record = run_record(
+        task.scenario, task.controller, task.options, task.seed, placement=_IN_THIS_PROCESS
+    )
     figures = {**record.summary, **_decision_figures(record.data, task.deadline_s)}
     figures |= _decomposed(task, record.summary)
     if pv_kwh := figures["pv_kwh"]:
         figures["self_consumption"] = 1 - (figures["export_kwh"] + figures["spilt_kwh"]) / pv_kwh
     kept = record if task.keep_record else None
-    imports = ImportProfile.of(record.data, dated(task.scenario, task.seed))
-    return Result(figures, record=kept, series=Series.of(record.data), imports=imports)
+    return Result(
+        figures,
+        record=kept,
+        series=Series.of(record.data),
+        imports=ImportProfile.of(record.data, record.scenario),
+        home_totals=home_totals(record.data) if record.is_street else None,
+    )
 
 
 def _same_states(task: Task) -> Result:
@@ -120,13 +136,13 @@ def _decomposed(task: Task, totals: dict[str, Any]) -> dict[str, bool]:
 
 def _decision_figures(data: xr.Dataset, deadline_s: float) -> dict[str, Any]:
     figures: dict[str, Any] = {
-        "decisions": data.sizes["time"],
+        "decisions": data["decision_seconds"].size,
         "deadline_seconds": deadline_s,
         "deadline_misses": int((data["decision_seconds"] > deadline_s).sum()),
     }
     for part in ("build", "solve", "decision"):
-        if f"{part}_seconds" in data and (seconds := data[f"{part}_seconds"].dropna("time")).size:
-            quantiles = np.quantile(seconds, [0.5, 0.95, 1])
+        if (seconds := data.get(f"{part}_seconds")) is not None and seconds.count():
+            quantiles = np.nanquantile(seconds, [0.5, 0.95, 1])
             for name, value in zip(("median", "p95", "worst"), quantiles, strict=True):
                 figures[f"{part}_{name}_seconds"] = value
     if "status" in data:

@@ -8,7 +8,7 @@ from typing import Any
 from drsim.controllers.resolve import resolve_controller
 from drsim.core.errors import InputError
 from drsim.core.version import installed_versions
-from drsim.experiments.loop.jobs import Progress
+from drsim.experiments.loop.keeping import Progress
 from drsim.experiments.loop.processes import Placement, default_workers
 from drsim.experiments.records.study_folder import MANIFEST, Store, read_manifest
 from drsim.experiments.studies.description import Study

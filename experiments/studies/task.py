@@ -14,6 +14,7 @@ from typing import Any
 
 from drsim.controllers.loading import code_digest, parse_controller
 from drsim.core.dotted import with_changes, with_options
+from drsim.core.errors import InputError
 from drsim.core.user_code import SOURCE_FOLDERS
 from drsim.core.version import installed_versions
 from drsim.experiments.records.files import plain, to_json
@@ -23,6 +24,7 @@ from drsim.planning.extensions import parse_extensions
 from drsim.planning.formulations import BUILTIN, FORMULATIONS, Definition
 from drsim.planning.options import PlanOptions
 from drsim.scenario.file import load_scenario
+from drsim.scenario.street import Street
 from drsim.scenario.validated import Scenario
 
 _SOLVER_PACKAGES = {"scip": "pyscipopt", "gurobi": "gurobipy", "highs": "highspy"}
@@ -36,7 +38,7 @@ _KEPT_SCENARIOS = 32
 @dataclass(frozen=True)
 class Task:
     job: Job
-    scenario: Scenario
+    scenario: Any  # a Scenario, or a Street
     scenario_digest: str
     controller: Any
     options: dict[str, Any]
@@ -50,7 +52,7 @@ class Task:
 
     @property
     def solves(self) -> bool:
-        return self.job == "plan" or self.controller in ("mpc", "plan")
+        return self.job == "plan" or self.controller in ("mpc", "plan", "coordinated")
 
     @property
     def is_repeatable(self) -> bool:
@@ -105,8 +107,8 @@ class Task:
             "job": self.job,
             "step_seconds": self.scenario.timeline.step_s,
             "seed": self.seed,
-            "currency": self.scenario.tariff.currency,
-            "varies": _depends_on_seed(self.scenario),
+            "currency": _households(self.scenario)[0].tariff.currency,
+            "varies": any(map(_depends_on_seed, _households(self.scenario))),
             "scenario_id": self.scenario_digest,
             "problem_id": digest([household, others]),
             **(method if self.solves else {}),
@@ -118,11 +120,13 @@ class Preparer:
 
     def __init__(self, study: Study) -> None:
         self._study = study
-        self._scenarios: dict[str, tuple[Scenario, str]] = {}
+        self._scenarios: dict[str, tuple[Scenario | Street, str]] = {}
 
     def task(self, case: Case) -> Task:
         settings, study = case.settings, self._study
         scenario, scenario_digest = self._scenario(settings.scenario, settings.set)
+        if isinstance(scenario, Street):
+            _check_takes_street(settings.job, study.analysis)
         controller, options = settings.controller, with_changes({}, settings.options)
         if isinstance(controller, os.PathLike):  # a file beside the study
             controller = os.fspath(controller)
@@ -145,7 +149,7 @@ class Preparer:
             None if named in BUILTIN else FORMULATIONS.get(named),
         )
 
-    def _scenario(self, source: Any, changes: dict[str, Any]) -> tuple[Scenario, str]:
+    def _scenario(self, source: Any, changes: dict[str, Any]) -> tuple[Scenario | Street, str]:
         # The study keeps these objects alive, so their ids stand for them.
         recipe = repr([id(source), [(key, id(value)) for key, value in changes.items()]])
         if recipe not in self._scenarios:
@@ -155,8 +159,20 @@ class Preparer:
             scenario.warn()
             values, arrays = pack_scenario(scenario)
             contents = [hashlib.sha256(array.tobytes()).hexdigest() for array in arrays.values()]
-            self._scenarios[recipe] = scenario, digest([values, contents, *_own_code(scenario)], 24)
+            code = [each for home in _households(scenario) for each in _own_code(home)]
+            self._scenarios[recipe] = scenario, digest([values, contents, *code], 24)
         return self._scenarios[recipe]
+
+
+def _check_takes_street(job: Job, analysis: str) -> None:
+    if job == "same-states":
+        raise InputError('takes one home; for a street, use "run" or "plan"', ("job",), job)
+    if analysis == "formulations":
+        raise InputError('takes one home; for a street, use "table"', ("analysis",), analysis)
+
+
+def _households(scenario: Scenario | Street) -> list[Scenario]:
+    return [g.scenario for g in scenario.homes] if isinstance(scenario, Street) else [scenario]
 
 
 def _depends_on_seed(scenario: Scenario) -> bool:

@@ -8,7 +8,8 @@ from drsim.controllers.resolve import ControllerSource
 from drsim.core.errors import InputError, SolverError, located
 from drsim.core.timeline import parse_duration
 from drsim.core.version import installed_versions
-from drsim.experiments.loop.jobs import Progress, run_record
+from drsim.experiments.loop.jobs import run_record
+from drsim.experiments.loop.keeping import Progress
 from drsim.experiments.records.files import Folder, claimed_file, plain, replacing, to_json
 from drsim.experiments.records.record import Record, load_record
 from drsim.experiments.records.summaries import total
@@ -84,7 +85,7 @@ def validate(
     plan_options: dict[str, Any] = {"discretisation": discretisation, "time_limit_s": time_limit_s}
     exact = PlanOptions(**plan_options).needs_detail
     given = record if record is None or isinstance(record, Record) else load_record(record)
-    base = given.scenario if given else load_home(scenario)
+    base = load_home(given.scenario if given else scenario)
     scenarios = _at_steps(base, [steps] if isinstance(steps, str) else steps, bool(given))
     path = None if out is None else claimed_file(out, VALIDATION, overwrite)
 

@@ -12,6 +12,7 @@ from drsim.experiments.reports.analyses.analysis import (
     variants_in,
     with_share_proven,
 )
+from drsim.experiments.reports.analyses.street import peak_words
 from drsim.experiments.reports.canvas import legend, panels, shortened, style
 from drsim.experiments.reports.findings import Chart
 from drsim.experiments.reports.quantities import (
@@ -33,8 +34,13 @@ _HEADLINE = [
     "status",
     "objective",
     "bound",
+    "feeder_overload_kwh",
+    "feeder_peak_kw",
     "bill",
     "discomfort_kh",
+    "most_home_objective",
+    "most_home_extra_cost",
+    "most_home_discomfort_kh",
     "peak_kw",
     "fallbacks",
     "controller_seconds",
@@ -56,6 +62,7 @@ def analyse_cases(done: pd.DataFrame, factors: list[str]) -> Analysis:
         f"These are the first {MAX_SHOWN_CASES}; study.csv has all." * (len(shown) < len(done)),
         view=shown[[*labels, *currency_column(done), *figures]],
         labels=labels,
+        words=peak_words(done),
     )
     done = done.assign(objective=done.reindex(columns=["objective"])["objective"].astype(float))
     priced, charts = done[done["objective"].notna()], {}
@@ -99,6 +106,8 @@ def _range(priced: pd.DataFrame, factors: list[str]) -> str:
     def described(row: pd.Series, facts: list[str]) -> str:
         if pd.notna(discomfort_kh := row.get("discomfort_kh")):
             facts = [*facts, f"{amount('discomfort_kh', discomfort_kh)} of discomfort"]
+        if (overload_kwh := row.get("feeder_overload_kwh", 0)) > 0:
+            facts = [*facts, f"{amount('overload_kwh', overload_kwh)} of overload at the feeder"]
         about = f" ({'; '.join(facts)})" * bool(facts)
         return amount("objective", row["objective"], currency) + about
 

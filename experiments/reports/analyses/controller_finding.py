@@ -1,7 +1,8 @@
 """The sentence that opens a comparison of controllers.
 
 It sets one controller against the first, on the seeds that both completed. That is the one of
-least total cost, so that a controller cannot take the headline by giving up comfort.
+least total cost, so that a controller cannot take the headline by giving up comfort. In a street
+the least overload of the feeder comes first, because no cost counts it.
 """
 
 from collections import Counter
@@ -20,7 +21,7 @@ _SHORTFALLS = {
     "overload_kwh": "overload",
 }
 _FAULTS = {"fallbacks": "fell back", "solves_at_limit": "stopped at a solver's limit"}
-_FIGURES = ["objective", "total_cost", *_SHORTFALLS, *_FAULTS]
+_FIGURES = ["objective", "total_cost", "feeder_overload_kwh", *_SHORTFALLS, *_FAULTS]
 # A smaller shortfall is the integrator's.
 _LEAST_SHORTFALL = 1e-6
 _LOWER, _HIGHER, _SAME, _UNCLEAR = "lower", "higher", "the same", "not told apart"
@@ -39,6 +40,10 @@ class _Pair:
         return self.own[key] - self.first[key]
 
     @property
+    def feeder_overload_kwh(self) -> float:
+        return self.own["feeder_overload_kwh"].mean()
+
+    @property
     def verdict(self) -> str:
         differences = self.difference("objective")
         if differences.abs().max() < ROUNDING:
@@ -52,6 +57,7 @@ def comparison_clauses(runs: pd.DataFrame) -> list[str]:
     runs = runs.reindex(columns=["scenario", "controller", "seed", "currency", *_FIGURES])
     runs = runs.astype(dict.fromkeys(_FIGURES, float))
     runs["total_cost"] = runs["total_cost"].fillna(runs["objective"])
+    runs["feeder_overload_kwh"] = runs["feeder_overload_kwh"].fillna(0)
     # In quotes, since names such as rule and random would read as words.
     runs["controller"] = "'" + runs["controller"] + "'"
     first, controllers = runs["controller"].iloc[0], runs["controller"].nunique()
@@ -85,7 +91,10 @@ def _pairs(runs: pd.DataFrame, first: str) -> list[_Pair]:
 
 def _best(pairs: list[_Pair]) -> _Pair:
     """Among those with the most seeds: one that failed on some may have failed on the hard ones."""
-    return min(pairs, key=lambda pair: (-len(pair.own), pair.difference("total_cost").mean()))
+    return min(
+        pairs,
+        key=lambda p: (-len(p.own), p.feeder_overload_kwh, p.difference("total_cost").mean()),
+    )
 
 
 def _alone(runs: pd.DataFrame) -> str:
@@ -161,7 +170,9 @@ def _others(chosen: _Pair, pairs: list[_Pair], count: int) -> str:
         return _elsewhere(count)
     cheapest = min(others, key=lambda pair: pair.own["objective"].mean())
     if cheapest.own["objective"].mean() < chosen.own["objective"].mean() - ROUNDING:
-        return f"{cheapest.name} was cheaper than {chosen.name}, but not once penalties are counted"
+        overloads_more = cheapest.feeder_overload_kwh > chosen.feeder_overload_kwh
+        catch = "overloaded the feeder more" if overloads_more else "not once penalties are counted"
+        return f"{cheapest.name} was cheaper than {chosen.name}, but {catch}"
     if count == 1:
         return f"{cheapest.name} was no cheaper than {chosen.name} on average"
     return f"none of the {count} other controllers was cheaper than {chosen.name} on average"

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from drsim.experiments.records.study_folder import Store
 from drsim.experiments.reports.analyses.analysis import (
     PROVEN_NOTE,
     Analysis,
@@ -16,9 +17,16 @@ from drsim.experiments.reports.analyses.analysis import (
     with_share_proven,
 )
 from drsim.experiments.reports.analyses.controller_finding import comparison_clauses
-from drsim.experiments.reports.analyses.flexibility import Imports, flexibility_table
+from drsim.experiments.reports.analyses.flexibility import flexibility_table
 from drsim.experiments.reports.analyses.series import MAX_LINES
 from drsim.experiments.reports.analyses.statistics import INTERVAL_WORDS, mean_interval
+from drsim.experiments.reports.analyses.street import (
+    FEEDER_BOUND_NOTE,
+    overload_clause,
+    peak_words,
+    street_rows,
+    street_tables,
+)
 from drsim.experiments.reports.canvas import panels, shortened, style
 from drsim.experiments.reports.findings import Chart
 from drsim.experiments.reports.quantities import ROUNDING, currency_of, heading
@@ -31,6 +39,8 @@ MEASURES = [
     "objective",
     "above_bound",
     "above_bound_percent",
+    "feeder_overload_kwh",
+    "feeder_peak_kw",
     "bill",
     "peak_cost",
     "event_revenue",
@@ -50,6 +60,7 @@ MEASURES = [
     "decision_worst_seconds",
 ]
 _DRAWN = ("objective", "discomfort_kh", "peak_kw")
+_DRAWN_FOR_STREETS = ("objective", "feeder_overload_kwh", "discomfort_kh")
 _MAX_DRAWN_SCENARIOS = 8
 _PAIRED = [key for key in MEASURES if not key.startswith("above_bound")]
 BOUND_NOTE = (
@@ -75,7 +86,7 @@ def with_bounds(rows: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def analyse_controllers(rows: pd.DataFrame, factors: list[str], imports: Imports) -> Analysis:
+def analyse_controllers(rows: pd.DataFrame, factors: list[str], store: Store) -> Analysis:
     runs = _named(with_share_proven(with_bounds(rows)), factors)
     runs = runs.assign(**runs.reindex(columns=MEASURES).astype(float))
     scenarios = runs["scenario"].nunique()
@@ -89,10 +100,11 @@ def analyse_controllers(rows: pd.DataFrame, factors: list[str], imports: Imports
         {
             "controllers": _means_table(runs),
             "differences": _differences_table(runs),
-            "flexibility": flexibility_table(runs, imports),
+            "flexibility": flexibility_table(runs, store.imports),
+            **street_tables(runs, store.home_totals),
         },
         {"controllers": Chart(caption, partial(_draw, runs))},
-        comparison_clauses(runs),
+        [*comparison_clauses(runs), overload_clause(runs)],
         _drawn(runs),
     )
 
@@ -103,13 +115,18 @@ def _means_table(runs: pd.DataFrame) -> Table:
     means.insert(0, "seeds", groups.size())
     facts = groups[[*variants_in(runs), *currency_column(runs)]].first()
     view = facts.join(means).reset_index()[["controller", "scenario", *facts, *means]]
-    details = [BOUND_NOTE * ("bound" in means), PROVEN_NOTE * ("steps_proven_percent" in means)]
+    details = [
+        BOUND_NOTE * ("bound" in means),
+        FEEDER_BOUND_NOTE * ("bound" in means and "feeder_overload_kwh" in means),
+        PROVEN_NOTE * ("steps_proven_percent" in means),
+    ]
     return Table(
         "Means over seeds",
         view.drop(columns=currency_column(runs)),
         "What each controller realised in the plant. The objective leaves discomfort out.",
         " ".join(filter(None, details)),
         view,
+        words=peak_words(runs),
         sideways=len(means) <= 6,
     )
 
@@ -137,7 +154,7 @@ def _differences_table(runs: pd.DataFrame) -> Table:
         + " The intervals are Student's. A measure that never differs is left out.",
         view.drop(columns=shared),
         labels=("scenario", "controller", "minus", "seeds", "currency"),
-        words={"mean": "Mean difference", **INTERVAL_WORDS},
+        words={"mean": "Mean difference", **INTERVAL_WORDS, **peak_words(runs)},
         keys_in="measure",
     )
 
@@ -218,7 +235,8 @@ def _draw(runs: pd.DataFrame) -> "Figure":
     names, height = list(runs["controller"].unique()), 0.7 + 0.3 * runs["controller"].nunique()
     with panels(3 * len(scenarios), 3, height, sharey=True) as (figure, axes):
         for row, (scenario, part) in zip(axes.reshape(-1, 3), scenarios, strict=True):
-            for panel, key in zip(row, _DRAWN, strict=True):
+            keys = _DRAWN_FOR_STREETS if len(street_rows(part)) else _DRAWN
+            for panel, key in zip(row, keys, strict=True):
                 for name, values in part.groupby("controller")[key]:
                     place = names.index(name)
                     panel.barh(place, values.mean(), 0.6, color=style(place)["color"], alpha=0.7)

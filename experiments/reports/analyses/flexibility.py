@@ -92,6 +92,8 @@ def _measures(baseline: dict[Any, Any], own: dict[Any, Any], imports: Imports) -
         for measure, (key, sign) in _CHANGES.items()
         if own.get(key) is not None and baseline.get(key) is not None
     }
+    if pd.notna(own.get("feeder_peak_kw")) and pd.notna(baseline.get("feeder_peak_kw")):
+        measures["peak_cut_kw"] = baseline["feeder_peak_kw"] - own["feeder_peak_kw"]
     before, after = imports(baseline["key"]), imports(own["key"])
     # Named levels may put runs of different scenarios under one name.
     if before and after and baseline["scenario_id"] == own["scenario_id"]:

@@ -9,6 +9,7 @@ from drsim.core.timeline import format_duration
 from drsim.experiments.records import summaries
 from drsim.experiments.records.record import Record
 from drsim.experiments.records.summaries import Summary, total
+from drsim.experiments.reports.analyses.street import peak_words
 from drsim.experiments.reports.canvas import WIDTH_IN
 from drsim.experiments.reports.findings import Chart, Findings
 from drsim.experiments.reports.quantities import amount, as_given, factor_heading, is_number
@@ -18,8 +19,10 @@ from drsim.experiments.reports.wording import counted, listed, sentence
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_OF_THE_FEEDER = ("homes", "feeder_peak_kw", "feeder_export_peak_kw", "feeder_overload_kwh")
 _SHOWN = {
     "run": (
+        *_OF_THE_FEEDER,
         *("objective", "bill", "fixed_cost", "peak_cost", "event_revenue", "co2_cost"),
         *("total_cost", "import_kwh", "event_kwh", "co2_kg", "peak_kw", "power_level_kw"),
         *("overload_kwh", "discomfort_kh", "unmet_hot_water_kwh", "cutouts"),
@@ -29,7 +32,8 @@ _SHOWN = {
     ),
     "plan": (
         *("formulation", "eliminate_temperatures", "method", "decomposed", "extend", "solver"),
-        *("status", "objective", "bound", "gap", "peak_kw", "power_level_kw"),
+        *("status", "objective", "bound", "gap", *_OF_THE_FEEDER, "peak_kw", "power_level_kw"),
+        *("rounds", "widened_homes"),
         *("variables", "binaries", "constraints", "build_seconds", "solve_seconds"),
     ),
 }
@@ -37,6 +41,7 @@ _SHORTFALLS = {
     "unmet_hot_water_kwh": "unmet hot water",
     "missed_kwh": "missed charge",
     "overload_kwh": "overload",
+    "feeder_overload_kwh": "overload at the feeder",
 }
 
 
@@ -47,16 +52,18 @@ def record_findings(record: Record) -> Findings:
         notes.append(
             f"The run ended early, and the figures cover its first {summary['steps']} steps."
         )
-    chart = Chart(
-        "Prices, power by device, and each temperature in its limits.", partial(_draw, record)
-    )
+    caption = "Prices, power by device, and each temperature in its limits."
+    tables = {"summary": _summary(record), "settings": _settings(record)}
+    if record.is_street:
+        caption = "The feeder's power against its limits, and the spread over homes."
+        tables = {"summary": tables["summary"], "homes": _spread(summary), **tables}
     return Findings(
         record.title,
         pd.DataFrame(),
         notes,
         record.kind,
-        {"summary": _summary(record), "settings": _settings(record)},
-        {"course": chart},
+        tables,
+        {"course": Chart(caption, partial(_draw, record))},
         _finding=_run_finding(record) if is_run else _plan_finding(summary),
         _currency=summary["currency"],
     )
@@ -69,7 +76,9 @@ def _run_finding(record: Record) -> str:
         span = f"the first {span} of an unfinished run of {format_duration(timeline.end_s)}"
     objective, bill = (amount(k, summary[k], summary["currency"]) for k in ("objective", "bill"))
     results = [
-        f"a peak of {amount('peak_kw', summary['peak_kw'])}",
+        f"a peak at the feeder of {amount('peak_kw', summary['feeder_peak_kw'])}"
+        if record.is_street
+        else f"a peak of {amount('peak_kw', summary['peak_kw'])}",
         f"{amount('discomfort_kh', total(summary['discomfort_kh']))} of discomfort",
         *(
             f"{amount(key, total(summary[key]))} of {words}"
@@ -80,6 +89,7 @@ def _run_finding(record: Record) -> str:
     return sentence(
         f"Over {span}, '{record.settings['controller']}' reached an objective of {objective} "
         f"(the bill is {bill}), with {listed(results)}",
+        _spread_clause(summary, "objective", "a home's objective"),
         f"it fell back in {counted(summary['fallbacks'], 'decision')}" * bool(summary["fallbacks"]),
     )
 
@@ -94,6 +104,26 @@ def _plan_finding(summary: Summary) -> str:
     return sentence(
         f"The plan has an objective of {objective}, and {proof}",
         stopped * (summary["status"] != "optimal"),
+        _spread_clause(summary, "extra_cost", "what the feeder's limits cost a home"),
+    )
+
+
+def _spread_clause(summary: Summary, key: str, words: str) -> str:
+    if not (found := summary.get("spread", {}).get(key)):
+        return ""
+    least, most = (amount(key, found[of], summary["currency"]) for of in ("least", "most"))
+    if least == most:
+        return f"{words} was {most} in every case"
+    return f"{words} ranged from {least} to {most} (home {found['home_with_most']})"
+
+
+def _spread(summary: Summary) -> Table:
+    return Table(
+        "Spread over homes",
+        pd.DataFrame({"measure": key, **each} for key, each in summary["spread"].items()),
+        "A sum can hide a home that pays for the street. Homes are numbered from 0.",
+        labels=("home_with_most",),
+        keys_in="measure",
     )
 
 
@@ -101,7 +131,9 @@ def _summary(record: Record) -> Table:
     summary = dict(record.summary)
     rows = summaries.run_rows([summary]) if record.kind == "run" else summaries.plan_rows(summary)
     if is_number(summary.get("steps_proven")):
-        summary["steps_proven_percent"] = 100 * summary["steps_proven"] / summary["steps"]
+        summary["steps_proven_percent"] = (
+            100 * summary["steps_proven"] / summaries.decisions(summary)
+        )
     if summary.get("method"):
         summary.pop("decomposed", None)
     figures: list[tuple[str, Any]] = []
@@ -115,6 +147,7 @@ def _summary(record: Record) -> Table:
         pd.DataFrame(rows, columns=["figure", "value"]),
         "The objective is the bill, the devices' own costs, and the debt for storage left emptier.",
         view=pd.DataFrame(figures, columns=["quantity", "value"], dtype=object),
+        words=peak_words(pd.DataFrame([summary])),
         keys_in="quantity",
     )
 

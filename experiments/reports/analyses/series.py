@@ -76,7 +76,10 @@ def _caption(about: str, alike: int, lines: list[_Line], in_case: int) -> str:
     shown_s = series.edges_s[-1] - series.edges_s[0]
     median = "median" if alike % 2 else "lower median"
     parts = [
-        "Price, net power (import is positive)" + " and the state of each device" * bool(devices),
+        "The homes' mean price, and the feeder's net power (import is positive) with its limits"
+        if series.is_street
+        else "Price, net power (import is positive)",
+        " and the state of each device" * bool(devices),
         f", for {about}" * bool(about) + ".",
         f" Of {alike} such cases with stored series, it has the {median} objective." * (alike > 1),
         f" Only {format_duration(shown_s)} of the run's {format_duration(series.run_s)} are drawn."
@@ -101,6 +104,7 @@ def _draw(lines: list[_Line], currency: str) -> "Figure":
             panel.sharey(axes[1])
             power_kw, days = np.array(line.series.net_kw, float), _days(line.series)
             panel.stairs(power_kw, days, fill=True, color=line.colour, linewidth=0)
+            _draw_limits(panel, line.series)
             _name(panel, f"{shortened(line.name, 60)}: net power", "kW")
         for panel, (key, device) in zip(axes[1 + len(lines) :], states, strict=True):
             _draw_state(panel, lines, key, device)
@@ -112,6 +116,15 @@ def _draw(lines: list[_Line], currency: str) -> "Figure":
         figure.align_ylabels()
         legend(figure)
     return figure
+
+
+def _draw_limits(panel: Any, series: Series) -> None:
+    from drsim.plant.drawing import LIMIT_LINES, level_line
+
+    for way, _, dashes in LIMIT_LINES:
+        if way in series.limits_kw:
+            limit_kw = np.array(series.limits_kw[way], float)
+            level_line(panel, _days(series), limit_kw, "black", dashes).set_label(f"{way} limit")
 
 
 def _days(series: Series) -> Any:

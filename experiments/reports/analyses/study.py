@@ -80,7 +80,7 @@ def _analyse(heading: dict[str, Any], rows: pd.DataFrame, store: Store) -> Analy
             # The first controller stays first, though its first seed may have no result.
             first = rows["controller"].iloc[0]
             done = done.sort_values("controller", key=lambda names: names != first, kind="stable")
-        return analyse_controllers(done, factors, store.imports)
+        return analyse_controllers(done, factors, store)
     return analyse_cases(done, factors)
 
 

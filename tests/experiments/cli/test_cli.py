@@ -72,8 +72,8 @@ def test_bad_input_exits_with_one_message(cli, arguments, words):
 @pytest.mark.slow
 def test_terminated_run_keeps_its_record(tmp_path):
     code = (
-        "from drsim.experiments import cli; from drsim.experiments.loop import jobs;"
-        "jobs.CHECKPOINT_S = 1; cli.main()"
+        "from drsim.experiments import cli; from drsim.experiments.loop import keeping;"
+        "keeping.CHECKPOINT_S = 1; cli.main()"
     )
     flags = ["--duration", "365d", "--controller", "thermostat", "--out", tmp_path]
     with subprocess.Popen(

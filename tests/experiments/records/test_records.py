@@ -8,7 +8,7 @@ import xarray as xr
 from pytest import approx
 
 import drsim
-from drsim.experiments.loop import jobs
+from drsim.experiments.loop import keeping
 
 from homes import EVENING, EVENING_OPTIMUM, home, room
 
@@ -100,7 +100,7 @@ def test_run_that_ends_early_keeps_its_steps(tmp_path, error):
 
 
 def test_checkpoints_survive_a_run_that_cannot_clean_up(tmp_path, monkeypatch):
-    monkeypatch.setattr(jobs, "CHECKPOINT_S", -1)
+    monkeypatch.setattr(keeping, "CHECKPOINT_S", -1)
     on_disk = []
 
     def look(done, total):

@@ -1,0 +1,48 @@
+"""A record's data as tables for a spreadsheet."""
+
+import pandas as pd
+import xarray as xr
+
+from drsim.plant.street_data import home_totals
+
+_SUMMED_OVER_HOMES = ("base_load_kw", "pv_kw", "power_kw", "spill_kw", "discomfort_kh")
+
+
+def step_table(data: xr.Dataset) -> pd.DataFrame:
+    """One row for each step. A device's columns are headed "quantity[device]"."""
+    if "home" in data.dims:
+        return _street_step_table(data)
+    quantities = {}
+    for key, variable in data.data_vars.items():
+        if "boundary" in variable.dims:
+            quantities[f"start_{key}"], quantities[f"end_{key}"] = variable[:-1], variable[1:]
+        elif "lead" in variable.dims:
+            quantities["predicted_end_temperature_c"] = variable.isel(lead=0)
+        else:
+            quantities[str(key)] = variable
+    columns: dict[str, object] = {"time": [stamp.isoformat() for stamp in data.indexes["time"]]}
+    for key, variable in quantities.items():
+        if "device" not in variable.dims:
+            columns[key] = variable.to_numpy()
+            continue
+        for name, values in zip(data["device"].values, variable.to_numpy().T, strict=True):
+            if pd.notna(values).any():
+                columns[f"{key}[{name}]"] = values
+    return pd.DataFrame(columns)
+
+
+def _street_step_table(data: xr.Dataset) -> pd.DataFrame:
+    """A row for each home and step could be millions, more than a spreadsheet opens."""
+    of_feeder = [key for key, each in data.data_vars.items() if each.dims == ("time",)]
+    summed = {k: data[k].sum("home", min_count=1) for k in _SUMMED_OVER_HOMES if k in data}
+    homes_kw = pd.DataFrame(
+        data["net_kw"].transpose("time", "home").to_numpy(),
+        columns=[f"net_kw[home {home}]" for home in data["home"].values],
+    )
+    return step_table(data[of_feeder].assign(summed)).join(homes_kw)
+
+
+def home_table(data: xr.Dataset) -> pd.DataFrame:
+    """One row for each home of a street, with its totals."""
+    names = {key: data[key].to_numpy() for key in ("home", "household")}
+    return pd.DataFrame(names | home_totals(data))
