@@ -27,6 +27,8 @@ for _id, _single, _vector in (
         vector_entry_point=f"drsim.envs.{_vector}",
         disable_env_checker=True,
     )
+for _id, _single in (("Street-v0", "StreetEnv"), ("StreetFlat-v0", "FlatStreetEnv")):
+    gymnasium.register(f"drsim/{_id}", f"drsim.envs.street:{_single}", disable_env_checker=True)
 
 if TYPE_CHECKING:
     from drsim.controllers.comfort import ComfortSetting
@@ -52,6 +54,7 @@ if TYPE_CHECKING:
     from drsim.devices.cycle.device import Cycle
     from drsim.devices.simulator import Outcome, Pulse, Simulator
     from drsim.devices.thermal.kinds import Fridge, Room, WaterHeater
+    from drsim.envs.street_parallel import StreetParallelEnv
     from drsim.experiments.fitting.job import fit
     from drsim.experiments.forecasting.job import evaluate_forecast
     from drsim.experiments.loop.checking import check_controller
@@ -104,6 +107,7 @@ _HOMES = {
     "devices.cycle.device": ["Cycle"],
     "devices.simulator": ["Outcome", "Pulse", "Simulator"],
     "devices.thermal.kinds": ["Fridge", "Room", "WaterHeater"],
+    "envs.street_parallel": ["StreetParallelEnv"],
     "experiments.fitting.job": ["fit"],
     "experiments.forecasting.job": ["evaluate_forecast"],
     "experiments.loop.checking": ["check_controller"],
@@ -171,6 +175,7 @@ __all__ = [
     "Statement",
     "StochasticMPC",
     "Street",
+    "StreetParallelEnv",
     "Tariff",
     "Thermostat",
     "WaterHeater",

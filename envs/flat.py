@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from drsim.core.errors import InputError
-from drsim.envs.flattening import flat_spaces, flatten, unflatten
+from drsim.envs.flattening import entry_names, flat_spaces, flatten, unflatten
 from drsim.envs.household import HouseholdEnv
 
 
@@ -26,11 +26,7 @@ class FlatHouseholdEnv(HouseholdEnv):
         flat = flat_spaces(self.observation_space, plant.action_spaces, plant.timeline.step_s)
         self.observation_space, self.action_space = flat
         self._scaling = vars(flat[0])["drsim_scaling"]
-        self.observation_names = [
-            ".".join(path) + (str(list(place)) if place else "")
-            for path, shape in self._scaling["shapes"].items()
-            for place in np.ndindex(shape)
-        ]
+        self.observation_names = entry_names(self._scaling)
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         return super().step(unflatten(action, self._plant.action_spaces))

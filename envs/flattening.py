@@ -1,6 +1,6 @@
 """Between the dict spaces and flat boxes from −1 to 1."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -11,21 +11,41 @@ from drsim.core.arrays import Floats
 from drsim.core.errors import InputError
 from drsim.plant.actions import Spaces, action_range, as_action
 
+_NAMES_LISTED = 12
+
 
 def flat_spaces(
     observations: spaces.Space[Any], by_device: Spaces, step_s: int
 ) -> tuple[spaces.Box, spaces.Box]:
     """They carry their scaling as plain data. A saved policy keeps its spaces, and so its scale."""
-    leaves = dict(_leaves(observations))
-    low, high = (np.hstack([np.ravel(_bounds(s)[end]) for s in leaves.values()]) for end in (0, 1))
-    shapes = {path: leaf.shape for path, leaf in leaves.items()}
-    flat = (
-        spaces.Box(-1, 1, low.shape, np.float32),
-        spaces.Box(-1, 1, (len(by_device),), np.float32),
-    )
-    vars(flat[0])["drsim_scaling"] = {"shapes": shapes, "low": low, "high": high, "step_s": step_s}
+    scaling = scaling_of(observations)
+    flat = unit_box(len(scaling["low"])), unit_box(len(by_device))
+    vars(flat[0])["drsim_scaling"] = {**scaling, "step_s": step_s}
     vars(flat[1])["drsim_devices"] = dict(by_device)
     return flat
+
+
+def unit_box(length: int) -> spaces.Box:
+    return spaces.Box(-1, 1, (length,), np.float32)
+
+
+def scaling_of(observations: spaces.Space[Any]) -> dict[str, Any]:
+    """The `shapes` of the leaves by path, and the `low` and `high` of each flat entry."""
+    leaves = dict(_leaves(observations))
+    low, high = (np.hstack([np.ravel(_bounds(s)[end]) for s in leaves.values()]) for end in (0, 1))
+    return {"shapes": {path: leaf.shape for path, leaf in leaves.items()}, "low": low, "high": high}
+
+
+def leaf_paths(space: spaces.Space[Any]) -> list[tuple[str, ...]]:
+    return [path for path, _ in _leaves(space)]
+
+
+def entry_names(scaling: Mapping[str, Any]) -> list[str]:
+    return [
+        ".".join(path) + (str(list(place)) if place else "")
+        for path, shape in scaling["shapes"].items()
+        for place in np.ndindex(shape)
+    ]
 
 
 def flatten(observation: Mapping[str, Any], scaling: Mapping[str, Any]) -> NDArray[np.float32]:
@@ -38,13 +58,13 @@ def flatten(observation: Mapping[str, Any], scaling: Mapping[str, Any]) -> NDArr
 
 
 def flatten_many(present: Mapping[str, Any], scaling: Mapping[str, Any]) -> NDArray[np.float32]:
-    """By home, the part of the observation that comes before the forecast."""
+    """By home, the observation before its forecast. The scaling's bounds may be by home too."""
     paths = (path for path, shape in scaling["shapes"].items() if not shape)
     return _scaled(np.column_stack([_pick(path, present) for path in paths]), scaling)
 
 
 def _scaled(values: NDArray[Any], scaling: Mapping[str, Any]) -> NDArray[np.float32]:
-    low, high = (scaling[end][: values.shape[-1]] for end in ("low", "high"))
+    low, high = (scaling[end][..., : values.shape[-1]] for end in ("low", "high"))
     return normalised(values, low, high).astype(np.float32)
 
 
@@ -57,17 +77,28 @@ def unflatten(action: Any, by_device: Spaces) -> dict[str, Any]:
 
 
 def unflatten_many(actions: Any, by_device: Spaces, *homes: int) -> dict[str, Any]:
+    return by_device_from(checked_flat(actions, by_device, *homes), by_device)
+
+
+def checked_flat(actions: Any, names: Collection[str], *homes: int) -> Floats:
+    """Numbers from −1 to 1, with one for each name along the last axis."""
     try:
         values = np.asarray(actions, dtype=float)
     except (TypeError, ValueError):
         values = np.array(np.nan)
-    if values.shape != (*homes, len(by_device)):
-        problem = f"must have the shape {(*homes, len(by_device))}, for {', '.join(by_device)}"
+    if values.shape != (*homes, len(names)):
+        listed = ", ".join(list(names)[:_NAMES_LISTED]) + ", ..." * (len(names) > _NAMES_LISTED)
+        problem = f"must have the shape {(*homes, len(names))}, for {listed}"
         raise InputError(problem, ("action",), actions)
     if not (inside := np.abs(values) <= 1).all():
         place = tuple(np.argwhere(~inside)[0].tolist())
-        problem = f"must be a number from -1 to 1, for {list(by_device)[place[-1]]}"
+        problem = f"must be a number from -1 to 1, for {list(names)[place[-1]]}"
         raise InputError(problem, ("action", *place), values[place])
+    return values
+
+
+def by_device_from(values: Floats, by_device: Spaces) -> dict[str, Any]:
+    """From checked flat actions to the numbers of each device's own space."""
     numbers = {}
     for shares, (name, space) in zip((values.T + 1) / 2, by_device.items(), strict=True):
         low, high = action_range(space)

@@ -27,19 +27,20 @@ class Outlooks:
         self._errors_k = np.zeros((len(by_slot), steps, len(by_slot[0].devices)))
         self._table: NDArray[Any] = np.zeros((len(by_slot), len(self._keys), steps + leads))
         self._changing: dict[int, Forecasts] = {}
-        self._bounds: Floats | None = None
+        self._bounds: list[Floats] | None = None
         self._seen = Seen()
 
-    def scale_by(self, space: Any) -> None:
-        """Keep forecasts from −1 to 1 between the bounds of this space."""
-        self._bounds = np.array([(space[key].low[0], space[key].high[0]) for key in self._keys])
+    def scale_by(self, low: Floats, high: Floats) -> None:
+        """Keep forecasts from −1 to 1 between these bounds, by channel or by slot and channel."""
+        shape = *self._table.shape[:2], 1
+        self._bounds = [np.broadcast_to(end[..., None], shape) for end in (low, high)]
         self._table = self._table.astype(np.float32)
 
-    def _stored(self, values: Floats, rows: list[int] | slice = slice(None)) -> Floats:
+    def _stored(self, slot: int, values: Floats, rows: list[int] | slice = slice(None)) -> Floats:
         if self._bounds is None:
             return values
-        bounds = self._bounds[rows]
-        return normalised(values, bounds[:, :1], bounds[:, 1:])
+        low, high = self._bounds
+        return normalised(values, low[slot][rows], high[slot][rows])
 
     def prepare(self, slot: int, nominal: Scenario, truth: Scenario, seed: int) -> None:
         timeline = nominal.timeline
@@ -60,7 +61,7 @@ class Outlooks:
             if not self._seen.again((slot, row), timeline, each.curve, each.factor)
         }
         if rows := list(changed):
-            values = self._stored(np.array(list(changed.values())), rows)
+            values = self._stored(slot, np.array(list(changed.values())), rows)
             self._table[slot, rows, :steps], self._table[slot, rows, steps:] = (
                 values,
                 values[:, -1:],
@@ -78,7 +79,7 @@ class Outlooks:
         for home, slot in enumerate(self._slots.tolist() if self._changing else ()):
             if slot in self._changing:
                 forecast = self._changing[slot].at(int(steps[home]))["forecast"]
-                ahead[home] = self._stored(np.array(list(forecast.values())))
+                ahead[home] = self._stored(slot, np.array(list(forecast.values())))
         return ahead
 
     def forecasts(self, steps: Ints) -> dict[str, Floats]:

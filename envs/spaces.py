@@ -11,6 +11,7 @@ from drsim.forecasts.metering import MeterOutlook
 from drsim.forecasts.provider import Forecasts
 from drsim.grid.formulation import SITE_CHANNELS
 from drsim.scenario.draws import envelope
+from drsim.scenario.street import Street
 from drsim.scenario.validated import Scenario
 from drsim.scenario.views import all_starts, true_plant
 from drsim.signals.channel import detail_parts, detailed
@@ -85,6 +86,25 @@ def with_samples(space: Any, channels: Sequence[str], shape: tuple[int, int]) ->
     """A sample may lie beyond anything that happens, so it has no bounds."""
     samples = [(key, spaces.Box(-np.inf, np.inf, shape, np.float64)) for key in channels]
     return spaces.Dict([*space.items(), ("forecast_samples", spaces.Dict(samples))])
+
+
+def feeder_space(street: Street, homes: Sequence[Any], leads: int) -> spaces.Dict:
+    """`homes` are the observation spaces of the street's `[[homes]]`."""
+    import_kw = export_kw = 0.0
+    for group, space in zip(street.homes, homes, strict=True):
+        plant = true_plant(envelope(all_starts(group.scenario)))
+        pv_kw = plant.site.pv_kw.curve(plant.timeline).highest
+        # Every device counts, since one of the user's own may give power too.
+        devices = plant.devices.values()
+        fed_kw = sum(getattr(each, "discharge_kw", None) or each.rated_kw for each in devices)
+        import_kw += group.count * float(space["peak_kw"].high)
+        export_kw += group.count * (pv_kw + fed_kw)
+    parts = [("net_kw", _bounded(-export_kw, import_kw))]
+    for key in ("import_limit_kw", "export_limit_kw"):
+        if (signal := getattr(street.feeder, key)) is not None:
+            curve = signal.curve(street.data_timeline)
+            parts.append((key, _bounded(curve.lowest, curve.highest, (leads,))))
+    return spaces.Dict(parts)
 
 
 def covering(alike: Sequence[Any]) -> Any:

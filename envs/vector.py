@@ -14,18 +14,15 @@ from gymnasium.vector.utils import batch_space
 
 from drsim.core.arrays import Mask
 from drsim.core.errors import InputError
-from drsim.envs.flattening import flat_spaces, flatten_many, unflatten_many
+from drsim.envs.flattening import flat_spaces, unflatten_many
+from drsim.envs.home_batch import HomeBatch
 from drsim.envs.household import DEFAULT_FORECAST, forecast_steps
-from drsim.envs.outlooks import Outlooks
 from drsim.envs.spaces import covering, observation_space
 from drsim.plant.actions import parse_actions
-from drsim.plant.batch import BatchPlant
-from drsim.scenario.draws import dated, realise
+from drsim.scenario.draws import dated
 from drsim.scenario.file import ScenarioSource, load_home
 from drsim.scenario.validated import Scenario
-from drsim.scenario.views import true_plant
 
-MAX_HOME_STEPS = 20_000_000
 # Arguments of one home's environment, with the values at which the native one does the same.
 _NATIVE: dict[str, tuple[Any, ...]] = {
     **dict.fromkeys(
@@ -59,15 +56,9 @@ class HouseholdVectorEnv(VectorEnv[Any, Any, Any]):
         distinct = list({id(each): each for each in self.scenarios}.values())
         first, leads = distinct[0], forecast_steps(forecast_horizon, distinct[0])
         self._by_device = {name: device.action_space() for name, device in first.devices.items()}
-        # Homes share a slot unless their seed draws them a day of their own.
-        keys = [(id(each), home * _is_drawn(each)) for home, each in enumerate(self.scenarios)]
-        slot_of = {key: slot for slot, key in enumerate(dict.fromkeys(keys))}
-        self._slots = np.array([slot_of[key] for key in keys], dtype=np.int64)
-        by_slot = [self.scenarios[home] for home in np.unique(self._slots, return_index=True)[1]]
-        _check(distinct, by_slot, leads)
-        self._plant = BatchPlant([true_plant(each) for each in by_slot], self._slots)
-        self._outlooks = Outlooks(by_slot, self._slots, leads)
-        self._prepared: set[int] = set()
+        _check(distinct)
+        self._batch = HomeBatch(self.scenarios, leads)
+        self._plant = self._batch.plant
         self._generators: dict[int, np.random.Generator] = {}
         self._ended = np.zeros(num_envs, dtype=bool)
         own_spaces = covering([observation_space(each, leads, False) for each in distinct])
@@ -99,17 +90,12 @@ class HouseholdVectorEnv(VectorEnv[Any, Any, Any]):
 
     def _restart(self, homes: Mask, seeds: Sequence[int | None]) -> None:
         for home in np.flatnonzero(homes).tolist():
-            scenario, slot, seed = self.scenarios[home], int(self._slots[home]), seeds[home]
+            seed = seeds[home]
             if seed is not None or home not in self._generators:
                 self._generators[home] = np_random(seed)[0]
-            if slot in self._prepared and not _is_drawn(scenario):
-                continue
-            seed = int(self._generators[home].integers(2**31)) if seed is None else seed
-            nominal = dated(scenario, seed)
-            truth = realise(nominal, seed)
-            self._plant.prepare(slot, true_plant(truth))
-            self._outlooks.prepare(slot, nominal, truth, seed)
-            self._prepared.add(slot)
+            if self._batch.needs_draw(home):
+                seed = int(self._generators[home].integers(2**31)) if seed is None else seed
+                self._batch.draw(home, dated(self.scenarios[home], seed), seed)
         self._plant.restart(homes)
         self._ended &= ~homes
 
@@ -133,19 +119,7 @@ class HouseholdVectorEnv(VectorEnv[Any, Any, Any]):
         return parse_actions(actions, self._by_device, self.num_envs)
 
     def _observe(self) -> Any:
-        steps = self._plant.steps
-        return {**self._present(), "forecast": self._outlooks.forecasts(steps)}
-
-    def _present(self) -> dict[str, Any]:
-        plant, charges = self._plant, self._plant.meter.states()
-        return {
-            "step": plant.steps.copy(),
-            "steps_left": plant.total_steps - plant.steps,
-            "hour": self._outlooks.hours(plant.steps),
-            "peak_kw": plant.meter.peak_kw.copy(),
-            **({"charges": charges} if charges else {}),
-            "devices": plant.states(self._outlooks.errors_k(plant.steps)),
-        }
+        return self._batch.observations()
 
 
 class FlatHouseholdVectorEnv(HouseholdVectorEnv):
@@ -153,19 +127,14 @@ class FlatHouseholdVectorEnv(HouseholdVectorEnv):
 
     def _set_spaces(self, observations: spaces.Space[Any], actions: spaces.Space[Any]) -> None:
         flat = flat_spaces(observations, self._by_device, self.scenarios[0].timeline.step_s)
-        self._scaling = vars(flat[0])["drsim_scaling"]
-        self._outlooks.scale_by(observations["forecast"])  # type: ignore[index]
+        self._batch.scale_by(vars(flat[0])["drsim_scaling"])
         super()._set_spaces(*flat)
 
     def _numbers(self, actions: Any) -> Mapping[str, Any]:
         return unflatten_many(actions, self._by_device, self.num_envs)
 
     def _observe(self) -> Any:
-        present = flatten_many(self._present(), self._scaling)
-        flat = np.empty(self.observation_space.shape or (), np.float32)
-        flat[:, : present.shape[1]] = present
-        self._outlooks.write(self._plant.steps, flat[:, present.shape[1] :])
-        return flat
+        return self._batch.flat_observations()
 
 
 def _vector_env(
@@ -202,12 +171,6 @@ def _step_limit(steps: Any) -> float:
     return int(steps)
 
 
-def _is_drawn(scenario: Scenario) -> bool:
-    noisy = scenario.sensors.temperature_sd_k or scenario.forecast.is_random
-    varies = any(each.seed is None for each in scenario.variation.values())
-    return bool(varies or scenario.latest_start or noisy)
-
-
 def _by_home(source: Any, homes: int) -> list[Scenario]:
     if not 1 <= homes <= 10**6:
         raise InputError("must be from 1 to 1,000,000", ("num_envs",), homes)
@@ -218,7 +181,7 @@ def _by_home(source: Any, homes: int) -> list[Scenario]:
     return [load_home(each) for each in source]
 
 
-def _check(distinct: list[Scenario], by_slot: list[Scenario], leads: int) -> None:
+def _check(distinct: list[Scenario]) -> None:
     def outline(scenario: Scenario) -> Any:
         return scenario.step, [
             (name, each.kind, each.action_space()) for name, each in scenario.devices.items()
@@ -237,13 +200,6 @@ def _check(distinct: list[Scenario], by_slot: list[Scenario], leads: int) -> Non
                 "give both the same tariff keys, at a rate of 0 where one does not apply",
                 ("scenario",),
             )
-    if (
-        held := len(by_slot) * (leads + max(each.timeline.steps for each in distinct))
-    ) > MAX_HOME_STEPS:
-        raise InputError(
-            f"its homes' own days add up to {held:,} steps, and the limit is {MAX_HOME_STEPS:,}; "
-            "use fewer homes or shorter episodes"
-        )
 
 
 def _masked(values: Mapping[str, Any], homes: Mask) -> dict[str, Any]:

@@ -139,7 +139,7 @@ class Meter:
             if end_s.any():
                 level = self._ledger.close_period(end_s > 0, end_s)
                 if self._log:
-                    self._log.bill_at(level.item())
+                    self._log.bill_at(self._export_limit_kw(level))
 
     def _fed_kw(
         self, steps: Ints, devices_kwh: Floats, output_kwh: Floats | None, battery_kwh: Any
@@ -191,12 +191,22 @@ class Meter:
         """By home, what the charges show a controller."""
         return self._ledger.states()
 
-    def keep_flows(self) -> None:
-        """For a meter of one home, once it is prepared: keep what `flows` needs."""
-        self._log = FlowLog(self._table.edges_s(0))
+    def keep_flows(self) -> FlowLog:
+        """Log the run that is about to begin. The homes must share their clock, meter interval
+        and billing period."""
+        self._log = FlowLog(self._table.edges_s(0), len(self._slots))
+        return self._log
+
+    def level_limit_kw(self, steps: Ints) -> Floats:
+        """By home, the export limit of the level at which its period would now be billed."""
+        if len(limits_kw := self._ledger.levels.export_limit_kw) == 1:
+            return limits_kw[0]
+        return self._export_limit_kw(self._ledger.level(steps * self._step_s))
+
+    def _export_limit_kw(self, level: Ints) -> Floats:
+        return self._ledger.levels.export_limit_kw[level, np.arange(len(level))]
 
     def flows(self, steps: Ints, edges_s: Floats) -> dict[str, Floats]:
         """After `steps` steps, the mean `import_kw`, `export_kw` and `spill_kw` between edges."""
         assert self._log is not None, "call keep_flows first"
-        level = self._ledger.level(steps * self._step_s).item()
-        return self._log.by_step(edges_s, level, self._ledger.levels.export_limit_kw[:, 0])
+        return self._log.by_step(edges_s, self.level_limit_kw(steps))

@@ -1,6 +1,7 @@
 """Many households in continuous time, stepped at once, as `Plant` steps one."""
 
 from collections.abc import Mapping, Sequence
+from math import isnan
 from typing import Any
 
 import numpy as np
@@ -101,16 +102,20 @@ class BatchPlant:
         self.meter.advance(steps, devices_kwh, *stored_kwh)
         self.steps = steps + active
 
+        figures = self._costs()
+        rewards = self._total_cost - figures["total_cost"]
+        self._total_cost = figures["total_cost"]
+        return rewards, {**figures, "steps": self.steps}, discomfort_kh
+
+    def _costs(self) -> dict[str, Floats]:
+        slots = self.slots
         end_debt = np.zeros(len(slots))
         if (finished := self.finished).any():
             end_debt = (
                 sum((b.end_debts(slots) for b in self._batches.values()), end_debt) * finished
             )
         reading = self.meter.reading(self.steps)
-        figures = run_costs(*reading, self._device_cost, end_debt, self._amounts, self._penalties)
-        rewards = self._total_cost - figures["total_cost"]
-        self._total_cost = figures["total_cost"]
-        return rewards, {**figures, "steps": self.steps}, discomfort_kh
+        return run_costs(*reading, self._device_cost, end_debt, self._amounts, self._penalties)
 
     def by_device(self) -> dict[str, dict[str, Any]]:
         """The entries of the summary that are by device."""
@@ -121,6 +126,24 @@ class BatchPlant:
             for key, values in batch.figures(self.slots).items():
                 found.setdefault(key, {})[name] = values
         return found
+
+    def summaries(self, currency: str) -> list[dict[str, Any]]:
+        """By home, the figures so far in the form of `Plant.summary`."""
+        costs = {key: values.tolist() for key, values in self._costs().items()}
+        always = "discomfort_kh", "final_temperature_c", "cycles_completed"
+        by_device = {key: dict[str, Any]() for key in always} | self.by_device()
+        return [
+            {
+                **{key: None if isnan(each[home]) else each[home] for key, each in costs.items()},
+                "currency": currency,
+                "steps": steps,
+                **{
+                    key: {name: values[home].item() for name, values in each.items()}
+                    for key, each in by_device.items()
+                },
+            }
+            for home, steps in enumerate(self.steps.tolist())
+        ]
 
 
 def _stores(
