@@ -7,7 +7,6 @@ from datetime import timedelta
 from time import perf_counter
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
 
-import numpy as np
 from pydantic import Field, PlainValidator
 
 from drsim.controllers.base import ScenarioController, horizon_in
@@ -233,10 +232,7 @@ class MPC(ScenarioController):
 
     def _softness(self, horizon: Horizon) -> Softness:
         """Prices that follow the tariff, so that they outweigh any saving in any currency."""
-        forecast = horizon.forecast
-        dearest = max(
-            np.abs(forecast[f"{way}_price_per_kwh"]).max() for way in ("import", "export")
-        )
+        dearest = horizon.dearest_price_per_kwh
         dearest += max(map(abs, self._added_cost_per_kwh.values()), default=0)
         top_level_cost = self._home.billing.levels.cost_per_day[-1] * self._timeline.end_s / DAY_S
         automatic = max(_LIMIT_COST_KWH * dearest + 10 * top_level_cost, 1.0)

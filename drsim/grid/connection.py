@@ -45,6 +45,12 @@ class Setting(NamedTuple):
     formulation: Formulation
     softness: Softness
 
+    @property
+    def rewards_load(self) -> Mask | bool:
+        """By interval: whether anything but the tariff may reward a loss of PV."""
+        feeder = self.horizon.feeder
+        return self.formulation.one_way or (feeder is not None and feeder.rewards_load)
+
 
 class Connection:
     """The columns `import_kw`, `export_kw` and `spill_kw`, balanced against the `powers`.
@@ -88,6 +94,8 @@ class Connection:
         buy, sell = conditions.import_price_per_kwh, conditions.export_price_per_kwh
         two_way = (sell > buy) | (buy < 0) | self.formulation.one_way
         self._exchange(two_way, spillable_kw)
+        self.rewards_load = setting.rewards_load
+        two_way |= self.rewards_load & (self.most_spill_kw > 0)
         self._balance()
         self._one_way(two_way & (self.surplus_kw > 0))
         self._import_limit()

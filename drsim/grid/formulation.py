@@ -10,6 +10,7 @@ from drsim.core.timeline import Timeline
 from drsim.grid import spill_rows
 from drsim.grid.charges.base import Charge
 from drsim.grid.connection import Conditions, Connection, Setting
+from drsim.grid.feeder_rows import FeederRows, cut_only_the_surplus
 from drsim.grid.levels import Levels
 from drsim.grid.meter import split_net_power
 from drsim.grid.periods import billing_periods
@@ -78,9 +79,14 @@ class Grid(Connection):
         for charge in charges:
             charge.formulate(self)
         self.export_limit = spill_rows.add_export_limit(self, curtails)
+        terms = setting.horizon.feeder
+        self.feeder = None if terms is None else FeederRows(self, terms)
+        if self.feeder and curtails.any():
+            uncut_kw = spillable_kw - conditions.pv_kw
+            cut_only_the_surplus(self, self.cuts[CURTAILED], curtails & (buy >= 0), uncut_kw)
         if self.cuts:
             # With energy prices alone, a plan cuts as the meter does of its own accord.
-            is_forced = len(charges) > 2 or bool(self.level_choices)
+            is_forced = len(charges) > 2 or bool(self.level_choices or self.feeder)
             spill_rows.keep_within_pv(self, self.cuts.values(), curtails & is_forced)
         if batteries and site.inverter_kw is not None:
             spill_rows.cap_at_inverter(self, batteries.values(), site.inverter_kw - pv_kw)

@@ -51,7 +51,7 @@ def _spill_last(connection: Connection, limit: ExportLimit, inside: Mask, suffix
     There a binary z says that the limit is reached: spill ≤ most·z, and
     export ≥ limit − top·(1 − z).
     """
-    pays = (connection.conditions.export_price_per_kwh < 0) | connection.formulation.one_way
+    pays = (connection.conditions.export_price_per_kwh < 0) | connection.rewards_load
     if not (where := inside & pays & (connection.most_spill_kw > 0)).any():
         return
     full = connection.binaries(f"export_at_limit{suffix}", where)
@@ -86,7 +86,7 @@ def clipping(
     taken = [(1, clipped), *(term for power in batteries for term in power.terms)]
     builder.rows("inverter_clips", taken, ">=", excess_kw, where, index)
     lowest = np.minimum(conditions.import_price_per_kwh, conditions.export_price_per_kwh)
-    pays = where & ~curtails & ((lowest < 0) | setting.formulation.one_way)
+    pays = where & ~curtails & ((lowest < 0) | setting.rewards_load)
     clips = builder.binaries("clips", where=pays, index=index)
     room_kw = np.maximum(sum(power.most_kw for power in batteries) - excess_kw, 0)
     builder.rows("clips_at_all", [(1, clipped), (-most_kw, clips)], "<=", 0, pays, index)

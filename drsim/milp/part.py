@@ -71,6 +71,23 @@ class Uncertainty(NamedTuple):
     export_price_per_kwh: Floats
 
 
+class FeederTerms(NamedTuple):
+    """What a street asks of one home's import less export, by that home's meter interval.
+
+    Each kWh has a price, and each above the ceiling or below the floor a penalty as well.
+    """
+
+    price_per_kwh: Floats
+    ceiling_kw: Floats
+    floor_kw: Floats
+    penalty_per_kwh: Floats
+
+    @property
+    def rewards_load(self) -> Mask:
+        """Where a home could gain by losing PV that its meter would export."""
+        return (self.price_per_kwh < 0) | np.isfinite(self.floor_kw)
+
+
 @dataclass(frozen=True)
 class Horizon:
     """The steps that one MILP covers, and all that is known as they begin."""
@@ -95,10 +112,16 @@ class Horizon:
     uncertainty: Uncertainty | None = None
     # By billing period and power level: what the export so far earns if that level is billed.
     level_revenues: Mapping[int, Floats] = field(default_factory=dict)
+    feeder: FeederTerms | None = None
 
     @cached_property
     def mean_import_price(self) -> float:
         return float(self.forecast["import_price_per_kwh"].mean())
+
+    @cached_property
+    def dearest_price_per_kwh(self) -> float:
+        prices = (self.forecast[f"{way}_price_per_kwh"] for way in ("import", "export"))
+        return float(max(np.abs(each).max() for each in prices))
 
     def at_step_ends(self, channel: str, side: int) -> Floats:
         """The tighter limit of the two steps that meet at each boundary; `side` 1 is a minimum."""

@@ -23,7 +23,7 @@ from drsim.plant.street_summary import SPREAD_KEYS, street_summary, totals_by_ho
 from drsim.scenario.street import Street
 
 if TYPE_CHECKING:
-    from drsim.planning.street.offers import Offer, Terms
+    from drsim.planning.street.offers import Offer, Outlook, Terms
 
 COORDINATED = "coordinated"
 _OF_THE_RUN = ("scenario", "controller", "seed", "complete", "notes")
@@ -74,11 +74,12 @@ class _Home:
     def step(self) -> None:
         next(self._steps)
 
-    def intervals(self) -> tuple[int, int]:
-        """The feeder's intervals that the controller's horizon touches now."""
-        return self._controller.face(self._loop.observation, self._edges_s, self._loop.metered_kwh)
+    def outlook(self) -> "Outlook":
+        loop = self._loop
+        arguments = loop.observation, self._edges_s, loop.metered_kwh
+        return loop.deciding(self._controller.outlook, *arguments)
 
-    def offer(self, terms: "Terms") -> "Offer":
+    def offer(self, terms: "Terms") -> "Offer | None":
         return self._loop.deciding(self._controller.offer, terms)
 
     def hold(self) -> None:

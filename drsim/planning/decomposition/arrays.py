@@ -22,7 +22,9 @@ BUY, SELL, IMPORT_LIMIT, EXPORT_LIMIT, OVERLOAD, SOFT_LIMIT, SOFT_PRICE = range(
 # `SHIFT_PRICE` a kW to them. They do so to bring it between `AIM_LOW` and `AIM_HIGH`. A shift
 # also costs `SHIFT_STIFFNESS` times its square, since that price holds only for small ones.
 SHIFT_DOWN, SHIFT_UP, SHIFT_PRICE, SHIFT_STIFFNESS, AIM_LOW, AIM_HIGH = range(7, 13)
-TARIFF_COLUMNS = 13
+# In a street, each metered kW above `CEILING` or below `FLOOR` costs `PENALTY` more.
+CEILING, FLOOR, PENALTY = range(13, 16)
+TARIFF_COLUMNS = 16
 TariffRow = tuple[float, ...]
 # The columns of `Rest.table`. Beside the fixed net load, the rest take `LEAST_REST` to `MOST_REST`.
 # Their multiplier is `PRICE` for each kW, and `SURPLUS_PRICE` more for each kW above `SURPLUS`.
@@ -168,7 +170,7 @@ def has_risk(risk: Floats, chain: int) -> bool:
 def row_of(tariff: Floats, interval: int) -> TariffRow:
     row = tariff[interval]
     meter = row[0], row[1], row[2], row[3], row[4], row[5], row[6]
-    return (*meter, row[7], row[8], row[9], row[10], row[11], row[12])
+    return (*meter, row[7], row[8], row[9], row[10], row[11], row[12], row[13], row[14], row[15])
 
 
 @compiled
@@ -181,6 +183,10 @@ def grid_cost(net_kw: float, tariff: TariffRow) -> float:
         shift_kw = min(max(wanted_kw, tariff[SHIFT_DOWN]), tariff[SHIFT_UP])
         net_kw += shift_kw
         cost = (tariff[SHIFT_STIFFNESS] * shift_kw - tariff[SHIFT_PRICE]) * shift_kw
+    if tariff[PENALTY] > 0:
+        metered_kw = max(net_kw, -export_limit_kw)
+        beyond_kw = max(metered_kw - tariff[CEILING], 0.0) + max(tariff[FLOOR] - metered_kw, 0.0)
+        cost += tariff[PENALTY] * beyond_kw
     if net_kw <= 0:
         return cost + sell * max(net_kw, -export_limit_kw)
     over_kw, cost = net_kw - import_limit_kw, cost + buy * net_kw

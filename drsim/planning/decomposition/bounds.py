@@ -11,10 +11,12 @@ import numpy as np
 from drsim.core.arrays import Floats, Ints
 from drsim.planning.decomposition.arrays import (
     BELOW_COST,
+    CEILING,
     FIXED_NET,
     IMPORT_LIMIT,
     LEAST_REST,
     OVERLOAD,
+    PENALTY,
 )
 from drsim.planning.decomposition.cells import (
     Cells,
@@ -67,15 +69,15 @@ class Bounder:
         self._last: tuple[Floats, float, Floats] | None = None
 
     def multipliers_at(self, level: int, multipliers: Floats) -> Floats:
-        """A mode that breaks the level by itself also pays for much of its overload."""
+        """A mode that breaks a limit by itself also pays for much of its overload."""
         tariff, at = self._relaxation.prices.tariff(level), self._chains.interval
-        room_kw = np.maximum(tariff[:, IMPORT_LIMIT] - self._least_net_kw, 0)
-        if room_kw.min() >= self._largest_kw:
-            return multipliers
-        over_kw = self._chains.metered_kw - room_kw[at, None]
-        return multipliers + PREPAID_SHARE * tariff[at, OVERLOAD, None] * np.where(
-            over_kw > 1e-6, over_kw, 0
-        )
+        for limit, price in ((IMPORT_LIMIT, OVERLOAD), (CEILING, PENALTY)):
+            room_kw = np.maximum(tariff[:, limit] - self._least_net_kw, 0)
+            if room_kw.min() < self._largest_kw:
+                over_kw = self._chains.metered_kw - room_kw[at, None]
+                over_kw = np.where(over_kw > 1e-6, over_kw, 0)
+                multipliers = multipliers + PREPAID_SHARE * tariff[at, price, None] * over_kw
+        return multipliers
 
     def _by_step(self, multipliers: Floats) -> Floats:
         if not self._stretches.split_steps:

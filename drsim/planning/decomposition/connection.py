@@ -8,9 +8,12 @@ from drsim.milp.builder import ABSENT, Columns
 from drsim.milp.matrices import Matrices
 from drsim.planning.decomposition.arrays import (
     BUY,
+    CEILING,
     EXPORT_LIMIT,
+    FLOOR,
     IMPORT_LIMIT,
     OVERLOAD,
+    PENALTY,
     SELL,
     SOFT_LIMIT,
     TARIFF_COLUMNS,
@@ -22,11 +25,12 @@ VARIABLES = (
     *("import_kw", "export_kw", "spill_kw", "imports"),
     *("metered_import_kw", "metered_export_kw", "metered_spill_kw"),
     *("exceeds_level", "peak_kw", "overload_kw", "export_at_limit", "over_limit_kw"),
+    *("beyond_ceiling_kw", "beyond_floor_kw"),
 )
 ROWS = (
     *("eq6_balance", "one_way_import", "one_way_export", "surplus", "import_limit"),
     *("level_order", "eq8_peak", "eq10_level", "eq11_feed_in"),
-    *("spill_at_limit", "export_before_spill"),
+    *("spill_at_limit", "export_before_spill", "feeder_ceiling", "feeder_floor"),
 )
 # What a search takes a kW over a hard limit to cost, at the least.
 _FORBIDDING = 1e6
@@ -71,6 +75,7 @@ class Connection:
         self._over_cap_cost = np.where(
             soft_kw < m.upper[self.import_kw], costs[over_limit], self.forbidding
         )
+        self._feeder = _feeder_columns(m, count) if grid.feeder else (np.inf, -np.inf, 0.0)
         # Whether a plan at one level is also one at any higher level.
         self.levels_are_nested = bool((self._full == ABSENT).all())
         lowest = np.flatnonzero(m.lower[self.exceeds] > 0).max(initial=-1) + 1
@@ -95,6 +100,7 @@ class Connection:
             self._cap_kw <= limit_kw, self._over_cap_cost, self._overload_cost
         )
         table[:, EXPORT_LIMIT], table[:, SOFT_LIMIT] = self._export_limits_kw[level], np.inf
+        table[:, CEILING], table[:, FLOOR], table[:, PENALTY] = self._feeder
         return table
 
     def follows_meter(self, cost: Floats) -> bool:
@@ -121,3 +127,13 @@ class Connection:
 
     def net_kw(self, values: Floats) -> Floats:
         return values[self.import_kw] - values[self.export_kw] - values[self._spill_kw]
+
+
+def _feeder_columns(m: Matrices, count: int) -> tuple[Floats, Floats, Floats]:
+    costs = np.append(m.cost, 0)
+    over, under = (m.variables.get(f"beyond_{side}_kw", count) for side in ("ceiling", "floor"))
+    return (
+        np.append(m.row_upper, np.inf)[m.rows.get("feeder_ceiling", count)],
+        np.append(m.row_lower, -np.inf)[m.rows.get("feeder_floor", count)],
+        np.maximum(costs[over], costs[under]),
+    )

@@ -5,9 +5,11 @@ import numpy as np
 from drsim.core.arrays import Floats, Ints
 from drsim.core.compiled import compiled
 from drsim.planning.decomposition.arrays import (
+    CEILING,
     COUNTED,
     EXPORT_LIMIT,
     FIXED_NET,
+    FLOOR,
     FREE_HIGH,
     FREE_LOW,
     IMPORT_LIMIT,
@@ -231,7 +233,8 @@ def _with_the_rest(net_kw: float, prices: TariffRow, rest: Floats) -> float:
     )
     exports_kw, imports_kw = -prices[EXPORT_LIMIT] - net_kw, prices[IMPORT_LIMIT] - net_kw
     best, tried_kw = np.inf, np.nan
-    for kink_kw in (least_kw, low_kw, exports_kw, -net_kw, imports_kw, high_kw, most_kw):
+    lower_kinks_kw = prices[FLOOR] - net_kw, least_kw, low_kw, exports_kw, -net_kw
+    for kink_kw in (*lower_kinks_kw, imports_kw, high_kw, most_kw, prices[CEILING] - net_kw):
         extra_kw = min(max(kink_kw, least_kw), most_kw)
         if extra_kw != tried_kw:
             cost, tried_kw = grid_cost(net_kw + extra_kw, prices) - rest[PRICE] * extra_kw, extra_kw

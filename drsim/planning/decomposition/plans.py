@@ -7,8 +7,10 @@ from drsim.planning.decomposition.arrays import (
     AIM_HIGH,
     AIM_LOW,
     BUY,
+    CEILING,
     COUNTED,
     EXPORT_LIMIT,
+    FLOOR,
     IMPORT_LIMIT,
     PRICE,
     SELL,
@@ -39,7 +41,8 @@ _NEARBY_ROUNDS = 2
 _STIFFNESS_PER_KW = 0.05
 # The gap at which the last step's plan is kept as it is.
 _CLOSE_ENOUGH = 0.01
-_LIMITS = [IMPORT_LIMIT, SOFT_LIMIT]
+_OWN_LIMITS = [IMPORT_LIMIT, SOFT_LIMIT]
+_LIMITS = [*_OWN_LIMITS, CEILING]
 
 
 def find_plan(
@@ -202,10 +205,11 @@ def _with_shifts(tariff: Floats, rest: Rest, shifts_kw: Floats) -> Floats:
     flexible[:, [SHIFT_DOWN, SHIFT_UP]], flexible[:, SHIFT_PRICE] = shifts_kw.T, price
     flexible[:, SHIFT_STIFFNESS] = _STIFFNESS_PER_KW * np.abs(tariff[:, BUY]).mean()
     # The meter's price rises at each kink. The devices aim for where it meets theirs.
-    limit_kw, beyond = tariff[:, _LIMITS].min(axis=1), np.full(len(price), np.inf)
+    limit_kw, beyond = tariff[:, _OWN_LIMITS].min(axis=1), np.full(len(price), np.inf)
     kinks_kw = np.array([-beyond, -tariff[:, EXPORT_LIMIT], np.zeros(len(price)), limit_kw])
     slopes = np.array([np.zeros(len(price)), tariff[:, SELL], tariff[:, BUY]])
     for column, margin in ((AIM_LOW, -1e-9), (AIM_HIGH, 1e-9)):
         passed = (slopes < price + margin).sum(axis=0, keepdims=True)
-        flexible[:, column] = np.take_along_axis(kinks_kw, passed, axis=0)
+        aim_kw = np.take_along_axis(kinks_kw, passed, axis=0)
+        flexible[:, column] = aim_kw.clip(tariff[:, FLOOR], tariff[:, CEILING])
     return flexible

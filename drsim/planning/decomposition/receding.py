@@ -30,7 +30,7 @@ _WEIGHING_SHARE = 1 / 8
 
 
 @dataclass(frozen=True)
-class _Earlier:
+class Earlier:
     step: int
     split: Split
     plan: Plan
@@ -47,7 +47,8 @@ class RecedingSearch:
         self._may_give_way, self._rests_until = may_give_way, 0.0
         self._effort = Effort()
         self._master = Master(self._effort)
-        self._earlier: _Earlier | None = None
+        # What the next solve starts from. It may be of the same step, on other terms.
+        self.earlier: Earlier | None = None
         self._weighed_at = self._branches_from = 0
 
     def takes_on(self, step: int) -> bool:
@@ -63,22 +64,24 @@ class RecedingSearch:
             self._master,
         )
         effort.iterations, effort.nodes, effort.handling_seconds = 0, 0, 0.0
-        earlier, self._earlier = self._earlier, None
-        if earlier and (earlier.step + 1, [*earlier.split.by_name]) != (step, [*split.by_name]):
+        earlier, self.earlier = self.earlier, None
+        if earlier and (step - earlier.step > 1 or [*earlier.split.by_name] != [*split.by_name]):
             earlier = None
-        master.load(split, places(earlier.split, split) if earlier else None)
+        master.load(split, places(master.split, split) if earlier else None)
 
         breaches = earlier.split.breaches(earlier.plan.values) if earlier else 0
         search = LevelSearch(master, _TRUST, breaches)
         if earlier and earlier.plan.level in search.bounds:
-            search.work_on(earlier.plan.level, _STAGE, 0, _shifted(earlier.plan.modes, split))
+            modes = earlier.plan.modes
+            modes = modes if earlier.step == step else _shifted(modes, split)
+            search.work_on(earlier.plan.level, _STAGE, 0, modes)
         plan = search.best
         if not (earlier and plan) or self._needs_weighing(plan, earlier, step):
             plan, self._weighed_at = self._weighed(search), step
         if plan is None:
             return None
         plan = self._polished(plan, search.bounds[plan.level], step)
-        self._earlier = _Earlier(step, split, plan, master.penalty(plan.values))
+        self.earlier = Earlier(step, split, plan, master.penalty(plan.values))
         bound = min(search.bound if search.bound > -np.inf else master.lp_bound(), plan.cost)
         if self._may_give_way and self._steered_badly(plan, search.bounds[plan.level]):
             self._rests_until = step + _WEIGHING_SHARE * split.steps
@@ -98,7 +101,7 @@ class RecedingSearch:
             method="decomposition",
         )
 
-    def _needs_weighing(self, plan: Plan, earlier: _Earlier, step: int) -> bool:
+    def _needs_weighing(self, plan: Plan, earlier: Earlier, step: int) -> bool:
         """Also when the plan has got worse, and before its first step commits to a dearer level."""
         split, grid = self._master.split, self._master.split.connection
         reached_kw = grid.import_limits_kw[grid.open_levels.start]

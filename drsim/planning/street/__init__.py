@@ -1,1 +1,1 @@
-"""Homes under one feeder: each is solved alone, on terms that tie them together."""
+"""Many homes under one feeder's limits: each solves its own MILP, on the street's terms."""

@@ -1,0 +1,100 @@
+"""The MPC of a home in a street, which plans on the terms that the street gives it."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from time import perf_counter
+from typing import NamedTuple
+
+import numpy as np
+
+from drsim.controllers.mpc import MPC
+from drsim.controllers.protocol import Decision, Observation
+from drsim.core.arrays import Floats
+from drsim.core.errors import SolverError
+from drsim.core.timeline import HOUR_S
+from drsim.planning.decomposition.receding import Earlier
+from drsim.planning.street.offers import Offer, Outlook, Terms
+from drsim.planning.street.service import ServiceLine
+from drsim.scenario.validated import Scenario
+
+
+class _Planned(NamedTuple):
+    """A decision, with all that the MPC would carry from it to the next."""
+
+    decision: Decision
+    net_kw: Floats
+    level_revenues: Mapping[int, Floats]
+    earlier: Earlier | None
+
+
+class Coordinated(MPC):
+    """It takes the MPC's options. In a home without a street, it is the MPC."""
+
+    def reset(self, scenario: Scenario, seed: int = 0) -> None:
+        super().reset(scenario, seed)
+        self._line: ServiceLine | None = None
+        self._held: _Planned | None = None
+        self._offered: _Planned | None = None
+        self._held_kw = np.zeros(0)
+
+    def outlook(
+        self,
+        observation: Observation,
+        feeder_edges_s: Floats,
+        metered_kwh: Callable[[Floats], Floats],
+    ) -> Outlook:
+        """Begin a step. `metered_kwh` gives the home's import less export between edges."""
+        self._observation, self._horizon = observation, self._horizon_in(observation)
+        last = self._line
+        line = ServiceLine(self._home.scenario, self._horizon, self._home.form, feeder_edges_s)
+        if (opened_s := feeder_edges_s[line.first]) < line.edges_s[0]:
+            line.past_kwh = float(metered_kwh(np.array([opened_s, line.edges_s[0]]))[0])
+        if last:
+            places = last.edges_s[:-1].searchsorted(line.edges_s[:-1], "right") - 1
+            self._held_kw = self._held_kw[places]
+            closed_s = feeder_edges_s[last.first : line.first + 1]
+            metered_kw = metered_kwh(closed_s) / np.diff(closed_s) * HOUR_S
+        else:
+            self._held_kw, metered_kw = np.zeros(len(line.hours)), np.zeros(0)
+        self._line, self._held = line, None
+        dearest = self._horizon.dearest_price_per_kwh
+        return Outlook(line.first, line.on_feeder(self._held_kw), metered_kw, dearest)
+
+    def offer(self, terms: Terms) -> Offer | None:
+        """None if it finds no plan. It changes nothing until `hold`."""
+        assert self._line is not None
+        began, search, revenues = perf_counter(), self._search, self._level_revenues
+        if search and self._held:
+            search.earlier = self._held.earlier
+        horizon = replace(self._horizon, feeder=self._line.own_terms(terms, self._held_kw))
+        try:
+            instance, report = self._solve(horizon)
+        except SolverError:
+            if horizon.first == 0:
+                raise
+            return None
+        if report.values is None:
+            return None
+        offer, net_kw = self._line.offer(instance, report)
+        decision = self._decision(instance, report, self._observation, began)
+        self._offered = _Planned(
+            decision, net_kw, self._level_revenues, search.earlier if search else None
+        )
+        self._level_revenues = revenues
+        return offer
+
+    def hold(self) -> None:
+        assert self._offered is not None
+        self._held, self._held_kw = self._offered, self._offered.net_kw
+
+    def act(self, observation: Observation) -> Decision:
+        if self._line is None:
+            return super().act(observation)
+        if (held := self._held) is None:
+            return Decision(self._fallback.act(observation), "failed: no plan", fallback=True)
+        self._level_revenues = held.level_revenues
+        if self._search:
+            self._search.earlier = held.earlier
+        if self._offsets:
+            self._offsets.expect(self._horizon.first, held.decision)
+        return held.decision

@@ -1,0 +1,47 @@
+"""A street's terms in one home's MILP. They are on the home's net power: import less export."""
+
+import numpy as np
+
+from drsim.core.arrays import Floats, Mask
+from drsim.grid.connection import Connection
+from drsim.milp.builder import Terms, evaluate
+from drsim.milp.part import FeederTerms
+from drsim.milp.stretches import Power
+
+
+class FeederRows:
+    """floor − under ≤ net ≤ ceiling + over."""
+
+    def __init__(self, connection: Connection, terms: FeederTerms) -> None:
+        hours, price = connection.intervals.hours, terms.price_per_kwh
+        net: Terms = [(1, connection.import_kw), (-1, connection.export_kw)]
+        self._costs = [(sign * price * hours, columns) for sign, columns in net]
+        sides = (
+            ("ceiling", "<=", -1, terms.ceiling_kw, terms.ceiling_kw < connection.most_import_kw),
+            ("floor", ">=", 1, terms.floor_kw, terms.floor_kw > connection.least_net_kw),
+        )
+        for name, sense, sign, limit_kw, binds in sides:
+            beyond = connection.variables(f"beyond_{name}_kw", 0, np.inf, binds)
+            rhs = np.where(binds, limit_kw, 0)
+            connection.rows(f"feeder_{name}", [*net, (sign, beyond)], sense, rhs, binds)
+            self._costs.append((terms.penalty_per_kwh * hours, beyond))
+        for cost, columns in self._costs:
+            connection.builder.cost(cost, columns)
+
+    def cost(self, solution: Floats) -> float:
+        """The part of the objective that is no cost of the home's own."""
+        return float(evaluate(self._costs, solution).sum())
+
+
+def cut_only_the_surplus(connection: Connection, cut: Power, where: Mask, uncut_kw: Floats) -> None:
+    """Where only export has a negative price, the meter cuts the surplus, whatever a street pays.
+
+    `uncut_kw` is the most output that is not PV. With a binary z: cut ≤ PV·z, and
+    import ≤ most·(1 − z).
+    """
+    connection.rows("surplus_is_cut", [(1, connection.export_kw)], "<=", uncut_kw, where)
+    pays, most_kw = where & connection.rewards_load, connection.most_import_kw
+    cuts = connection.binaries("cuts_surplus", pays)
+    connection.rows("cuts_at_all", [*cut.terms, (-cut.most_kw, cuts)], "<=", 0, pays)
+    no_import = [(1, connection.import_kw), (most_kw, cuts)]
+    connection.rows("cuts_no_more", no_import, "<=", most_kw, pays)

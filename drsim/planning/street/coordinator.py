@@ -1,0 +1,88 @@
+"""The street's side of the closed loop: at each step, the homes agree on plans that fit together.
+
+The penalty of an interval rises for as long as it is overloaded. That moves the overload to
+intervals where other homes can make way, and has the homes that lose least move first.
+"""
+
+from collections import deque
+
+import numpy as np
+
+from drsim.core.arrays import Floats, Ints
+from drsim.core.timeline import Timeline
+from drsim.planning.street.ledger import Ledger
+from drsim.planning.street.offers import Homes, Outlook
+from drsim.scenario.street import FeederLimits
+
+# Penalties, in units of the dearest price. A K·h of discomfort costs a home 1,000 of them, and
+# a kWh over its own fuse 1,000,000.
+_FIRST_PENALTY, _MOST_AHEAD, _MOST_NOW = 0.5, 100.0, 1e5
+_RISE_AHEAD, _RISE_NOW = 2.0, 8.0
+# For overload that lies ahead: offers per home in a step, with the one that each makes anyway.
+_OFFERS_PER_HOME, _FIRST_OFFERS_PER_HOME = 2.5, 12
+# The reserve is this many root mean squares of the feeder's last errors.
+_RESERVE_ERRORS, _ERRORS_KEPT = 2.0, 24
+
+
+class Coordinator:
+    def __init__(self, homes: Homes, limits: FeederLimits, timeline: Timeline) -> None:
+        self._homes, self._limits, self._timeline = homes, limits, timeline
+        self._penalties = np.full(len(limits.hours), _FIRST_PENALTY)
+        self._planned_kw = np.zeros(len(limits.hours))
+        self._errors_kw: deque[float] = deque(maxlen=_ERRORS_KEPT)
+        self._orders = np.random.default_rng(0)
+        self._could_not_keep = False
+
+    def agree(self, step: int) -> None:
+        """Afterwards every home holds a plan for this step."""
+        outlooks: list[Outlook] = self._homes.ask_all("outlook")
+        held_kw, limits = np.array([each.held_kw for each in outlooks]), self._limits
+        span = slice(outlooks[0].first, outlooks[0].first + held_kw.shape[1])
+        lower_kw, upper_kw = -limits.export_kw[span], limits.import_kw[span]
+        reserve_kw = np.minimum(self._reserve_kw(outlooks), (upper_kw - lower_kw) / 2)
+        ledger = Ledger(
+            self._homes, held_kw, limits.hours[span], lower_kw + reserve_kw, upper_kw - reserve_kw
+        )
+        unit = max(each.dearest_price_per_kwh for each in outlooks) or 1.0
+        penalties = self._penalties[span]
+        now = int(limits.edges_s[span].searchsorted((step + 1) * self._timeline.step_s))
+
+        ledger.penalty_per_kwh = unit * penalties
+        ledger.take_turns(self._order())
+        most = self._homes.size * (_OFFERS_PER_HOME if step else _FIRST_OFFERS_PER_HOME)
+        while ledger.offers < most and (rises := self._may_rise(ledger, penalties)).size:
+            penalties[rises] = np.minimum(_RISE_AHEAD * penalties[rises], _MOST_AHEAD)
+            ledger.penalty_per_kwh = unit * penalties
+            ledger.relieve(self._order(), len(penalties), most=most)
+        # Comfort yields to the limit, but not to the reserve.
+        ledger.lower_kw[:now], ledger.upper_kw[:now] = lower_kw[:now], upper_kw[:now]
+        self._enforce(ledger, now, unit)
+        self._planned_kw[span] = ledger.total_kw
+
+    def _may_rise(self, ledger: Ledger, penalties: Floats) -> Ints:
+        return np.flatnonzero((ledger.excess_kw() > 0) & (penalties < _MOST_AHEAD))
+
+    def _enforce(self, ledger: Ledger, now: int, unit: float) -> None:
+        """Clear the first `now` intervals, which this step acts in."""
+        penalty = _MOST_NOW if self._could_not_keep else ledger.penalty_per_kwh[:now].max() / unit
+        while ledger.excess_kw()[:now].any():
+            penalty = min(_RISE_NOW * penalty, _MOST_NOW)
+            ledger.penalty_per_kwh[:now] = unit * penalty
+            ledger.relieve(self._order(), now)
+            if penalty == _MOST_NOW:
+                break
+        self._could_not_keep = bool(ledger.excess_kw()[:now].any())
+
+    def _order(self) -> Ints:
+        """A new one for each round, so that no home is always the first to give way."""
+        return self._orders.permutation(self._homes.size)
+
+    def _reserve_kw(self, outlooks: list[Outlook]) -> float:
+        """What is kept free for errors of the forecasts and of the model."""
+        metered_kw, first = (
+            np.sum([each.metered_kw for each in outlooks], axis=0),
+            outlooks[0].first,
+        )
+        self._errors_kw.extend(metered_kw - self._planned_kw[first - len(metered_kw) : first])
+        squares = np.square(self._errors_kw).sum() / max(len(self._errors_kw), 1)
+        return _RESERVE_ERRORS * float(np.sqrt(squares))

@@ -1,0 +1,65 @@
+"""One home's service line: its own meter intervals, within the feeder's."""
+
+import numpy as np
+
+from drsim.core.arrays import Floats
+from drsim.core.errors import InputError
+from drsim.core.timeline import HOUR_S
+from drsim.milp.part import FeederTerms, Formulation, Horizon
+from drsim.planning.build import stretches_of
+from drsim.planning.model import Instance
+from drsim.planning.street.offers import Offer, Terms
+from drsim.scenario.validated import Scenario
+from drsim.solvers.report import Report
+
+
+class ServiceLine:
+    """Over one horizon, which touches the feeder's intervals from `first` on.
+
+    `past_kwh` is what the home's meter has closed of the first of them.
+    """
+
+    def __init__(
+        self, scenario: Scenario, horizon: Horizon, form: Formulation, feeder_edges_s: Floats
+    ) -> None:
+        stretches = stretches_of(scenario, horizon.first, horizon.steps)
+        if form.netting == "step" and not stretches.are_steps:
+            problem = 'cannot follow a feeder whose meters do not net by step; use "meter"'
+            raise InputError(problem, ("netting",), form.netting)
+        self.edges_s, self.past_kwh = stretches.interval_edges_s, 0.0
+        self.hours = np.diff(self.edges_s) / HOUR_S
+        within = feeder_edges_s.searchsorted(self.edges_s[:-1], "right") - 1
+        self.first = int(within[0])
+        self.within = within - self.first
+        self._open_hours = np.bincount(self.within, self.hours)
+        self._feeder_hours = self._open_hours.copy()
+        self._feeder_hours[0] += (self.edges_s[0] - feeder_edges_s[self.first]) / HOUR_S
+
+    def on_feeder(self, net_kw: Floats) -> Floats:
+        """The mean over each of the feeder's intervals, as far as the horizon goes."""
+        energy_kwh = np.bincount(self.within, net_kw * self.hours)
+        energy_kwh[0] += self.past_kwh
+        return energy_kwh / self._feeder_hours
+
+    def own_terms(self, terms: Terms, held_kw: Floats) -> FeederTerms:
+        """The room in a feeder's interval is spread evenly over the home's intervals in it."""
+        at, stretch = self.within, self._feeder_hours / self._open_hours
+        return FeederTerms(
+            terms.price_per_kwh[at],
+            held_kw + (terms.room_up_kw * stretch)[at],
+            held_kw - (terms.room_down_kw * stretch)[at],
+            terms.penalty_per_kwh[at],
+        )
+
+    def offer(self, instance: Instance, report: Report) -> tuple[Offer, Floats]:
+        """Also the net power by the home's own intervals."""
+        grid = instance.milp.grid
+        assert report.values is not None
+        solution = instance.stated.by_column(report.values)
+        net_kw = (1, -1, 0) @ grid.metered_kw(solution)
+        cost = report.objective - (grid.feeder.cost(solution) if grid.feeder else 0)
+        range_kw = (
+            grid.least_net_kw,
+            grid.fixed_net_kw + sum(power.most_kw for power in grid.powers.values()),
+        )
+        return Offer(cost, *map(self.on_feeder, (net_kw, *range_kw)), report.bound), net_kw
