@@ -19,6 +19,7 @@ import cloudpickle
 
 from drsim.core.errors import DataWarning, InputError
 from drsim.core.user_code import FILE_MODULE_PREFIX
+from drsim.core.version import installed_versions
 from drsim.experiments.loop.hosts import (
     DaskWorker,
     Host,
@@ -40,34 +41,37 @@ class _Shard:
     def __init__(self, new_host: Callable[[], Host]) -> None:
         self._new_host, self._host = new_host, new_host()
         self._journal = tempfile.TemporaryFile()  # noqa: SIM115
-        self._journalled, self._waiting = 0, b""
+        self._journalled, self._waiting, self._is_lost = 0, b"", False
 
     def send(self, request: bytes) -> None:
         if self._waiting:  # an interrupt came before its reply
             self.receive()
         self._waiting = request
-        self._host.send(request)
+        if not self._is_lost:
+            self._host.send(request)
 
     def receive(self, is_query: bool = False) -> Reply:
-        for losses in range(_MOST_LOSSES + 1):
+        for _ in range(_MOST_LOSSES):
             try:
-                if losses:
+                if self._is_lost:
                     self._rebuild()
                 reply = self._host.receive()
             except HostLostError:
-                logging.getLogger("drsim").warning("a worker was lost, so its homes are rebuilt")
+                self._is_lost = True
                 continue
             if not is_query and not isinstance(self._host, ThisProcess):
                 pickle.dump(self._waiting, self._journal)
                 self._journalled += 1
             self._waiting = b""
             return reply
+        self._waiting = b""  # without it, the homes can still give their record
         raise ChildProcessError(
-            f"a worker died {_MOST_LOSSES + 1} times at the same point, perhaps for lack of "
+            f"a worker died {_MOST_LOSSES} times at the same point, perhaps for lack of "
             "memory; use fewer homes, or workers=0 to see the fault"
         )
 
     def _rebuild(self) -> None:
+        logging.getLogger("drsim").warning("a worker was lost, so its homes are rebuilt")
         self._host.close()
         self._host = self._new_host()
         self._journal.seek(0)
@@ -75,6 +79,7 @@ class _Shard:
             self._host.send(pickle.load(self._journal))
             self._host.receive()
         self._host.send(self._waiting)
+        self._is_lost = False
 
     def close(self) -> None:
         self._host.close()
@@ -124,12 +129,12 @@ def home_pool(
     make: Callable[[int], Any], homes: int, steps: int, placement: Placement
 ) -> Iterator[HomePool]:
     """`make` gives the home of each number. It is called on that home's worker."""
-    recipe = packed(make)
+    recipe = packed(partial(_checked, make, dict(installed_versions())))
     with ExitStack() as stack:
         new_host: Callable[[], Host]
         if placement.scheduler is not None:
             client = stack.enter_context(closing(dask_client(placement.scheduler)))
-            new_host, count = partial(DaskWorker, client, []), len(client.nthreads())
+            new_host, count = partial(DaskWorker, client, {}), len(client.nthreads())
         elif (count := _local_workers(placement.workers, homes, steps)) > 0:
             new_host = LocalProcess
         else:
@@ -140,6 +145,15 @@ def home_pool(
         )
         pool._exchange(dict.fromkeys(range(count), recipe), is_query=False)
         yield pool
+
+
+def _checked(make: Callable[[int], Any], versions: dict[str, str], home: int) -> Any:
+    """With other libraries, a home's result would depend on the worker that it lives on."""
+    for name, found in installed_versions().items():
+        if found != versions.get(name) and name != "python":  # dask checks that itself
+            problem = f"its worker has {name} {found}, and this process has {versions.get(name)}"
+            raise InputError(f"{problem}; match them")
+    return make(home)
 
 
 def _local_workers(chosen: int | None, homes: int, steps: int) -> int:

@@ -6,12 +6,14 @@ import uuid
 import warnings
 from collections.abc import Callable
 from concurrent.futures import CancelledError
+from contextlib import suppress
 from typing import Any, NamedTuple, Protocol
 
 from drsim.core.errors import InputError, SolverError
 from drsim.experiments.loop.processes import one_process
 
-_POLL_S = 2
+_POLL_S = 1
+_NO_SCHEDULER = "the dask scheduler went away"
 
 
 class Reply(NamedTuple):
@@ -108,58 +110,55 @@ class LocalProcess:
 
 
 class DaskWorker:
-    """It takes the worker that has the fewest of `taken`, and adds its address to them."""
+    """It takes the worker whose address is rarest in `taken`, and enters it there."""
 
-    def __init__(self, client: Any, taken: list[str]) -> None:
+    def __init__(self, client: Any, taken: dict[str, str]) -> None:
         self._client, self._taken, self._token, self._sent = client, taken, uuid.uuid4().hex, 0
         while not (addresses := self._addresses()):
             time.sleep(_POLL_S)
-        self._address = min(sorted(addresses), key=taken.count)
-        taken.append(self._address)
+        self._address = min(sorted(addresses), key=list(taken.values()).count)
+        taken[self._token] = self._address
 
     def _addresses(self) -> list[str]:
-        try:
-            return list(self._client.nthreads())
-        except (OSError, RuntimeError):
-            raise ConnectionError("the dask scheduler went away") from None
+        if self._client.status == "running":
+            with suppress(OSError, RuntimeError):
+                return list(self._client.nthreads())
+        raise ConnectionError(_NO_SCHEDULER)
 
     def send(self, request: bytes) -> None:
         self._future = self._submit(_serve, self._token, self._sent, request)
         self._sent += 1
 
     def _submit(self, *call: Any) -> Any:
+        if self._client.status != "running":
+            raise ConnectionError(_NO_SCHEDULER)
         return self._client.submit(*call, workers=[self._address], pure=False)
 
     def receive(self) -> Reply:
         from distributed import KilledWorker
 
-        # A task that is tied to a worker would wait for ever for that worker to come back.
-        while self._address in self._addresses() if self._is_late() else True:
+        patience_s = _POLL_S
+        while True:
             try:
-                if self._future.done():
-                    return self._future.result()
+                return self._future.result(timeout=patience_s)
+            except TimeoutError:
+                # A task that is tied to a worker would wait for ever for it to come back.
+                if self._address not in self._addresses():
+                    raise HostLostError from None
+                if self._future.done():  # a large reply needs longer to arrive
+                    patience_s *= 2
             except KilledWorker:
-                break
+                raise HostLostError from None
             except CancelledError:
-                raise ConnectionError("the dask scheduler went away") from None
-        raise HostLostError
-
-    def _is_late(self) -> bool:
-        try:
-            self._future.exception(timeout=_POLL_S)
-        except TimeoutError:
-            return True
-        return False
+                raise ConnectionError(_NO_SCHEDULER) from None
 
     def close(self) -> None:
         from distributed import fire_and_forget
 
-        self._taken.remove(self._address)
-        try:
+        self._taken.pop(self._token, None)
+        with suppress(ConnectionError):
             if self._address in self._addresses():
                 fire_and_forget(self._submit(_release, self._token))
-        except ConnectionError:
-            pass
 
 
 _RESIDENTS: dict[str, Residents] = {}

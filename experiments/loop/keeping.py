@@ -24,19 +24,21 @@ class Loop(Protocol):
 def run_to_the_end(
     loop: Loop, total: int, destination: Destination | None, progress: Progress | None
 ) -> Record:
-    saved_s = monotonic()
+    saved_s, saved_steps = monotonic(), 0
     try:
         for done in loop.steps():
             if progress:
                 progress(done, total)
             if destination and monotonic() - saved_s > CHECKPOINT_S:
                 destination.checkpoint(loop.record())
-                saved_s = monotonic()
-    except (ChildProcessError, ConnectionError):
-        raise  # a street's homes are out of reach, and its last checkpoint stands
+                saved_s, saved_steps = monotonic(), done
     except BaseException as error:
-        if loop.steps_done:
-            keep(loop.record(), destination, error)
+        try:
+            if loop.steps_done:
+                keep(loop.record(), destination, error)
+        except (ChildProcessError, ConnectionError):  # a street's homes are out of reach
+            if destination and saved_steps:
+                error.add_note(f"The first {saved_steps} steps are in {destination.paths[0]}.")
         raise
     return saved(loop.record(), destination)
 

@@ -40,7 +40,7 @@ def one_process() -> Any:
 
 
 def _follow_driver(driver: int) -> None:
-    """Leave Ctrl-C to the driver, and end when it does, however it ends."""
+    """Leave Ctrl-C and SIGTERM to the driver, which saves first, and end when it does."""
     import psutil
 
     def watch() -> None:
@@ -49,7 +49,8 @@ def _follow_driver(driver: int) -> None:
         os._exit(1)
 
     parent = os.getppid()
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, signal.SIG_IGN)
     threading.Thread(target=watch, daemon=True).start()
 
 

@@ -1,0 +1,186 @@
+"""Where a street's homes live changes no result, and no mishap loses the steps that were done."""
+
+import os
+import sys
+
+import psutil
+import pytest
+import xarray as xr
+from pytest import approx
+from streets import drawn_homes, three_homes
+
+import drsim
+from drsim.experiments.loop import home_pool, hosts, keeping
+
+COUNTING = """
+import os
+import numpy as np
+
+class Counting:
+    '''Its action depends on every call that it has had.'''
+
+    def reset(self, scenario, seed):
+        self.random, self.devices = np.random.default_rng(seed), list(scenario.devices)
+
+    def act(self, observation):
+        import drsim
+        action = {name: int(self.random.integers(2)) for name in self.devices}
+        return drsim.Decision(action, nodes=os.getpid())
+"""
+
+
+def results(record):
+    return record.data.drop_vars(["decision_seconds", "nodes"], errors="ignore")
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows ends a process without a signal")
+def test_two_workers_one_of_them_killed_give_the_results_of_none(tmp_path, caplog):
+    (tmp_path / "mine.py").write_text(COUNTING)
+    controller, before = f"{tmp_path / 'mine.py'}:Counting", set(psutil.Process().children())
+
+    def kill_a_worker(done, total):
+        started = set(psutil.Process().children()) - before
+        workers = [each for each in started if "LokyProcess" in " ".join(each.cmdline())]
+        if done == 3:
+            workers[0].kill()
+            workers[1].terminate()  # as a batch system does before the driver has saved
+
+    alone = drsim.run(drawn_homes(), controller, workers=0)
+    spread = drsim.run(drawn_homes(), controller, workers=2, progress=kill_a_worker)
+    xr.testing.assert_identical(results(spread), results(alone))
+    assert caplog.messages == ["a worker was lost, so its homes are rebuilt"]
+    processes = spread.data["nodes"]
+    assert (processes == processes[:, 0]).all()
+    assert len(set(processes.values.flat) - {os.getpid()}) == 2
+    assert not any(psutil.pid_exists(int(each)) for each in processes[:, 0])
+
+
+@pytest.mark.parametrize("error", [KeyboardInterrupt, ZeroDivisionError])
+def test_run_that_ends_in_its_last_home_keeps_the_steps_that_all_have_done(tmp_path, error):
+    class Failing:
+        def reset(self, scenario, seed):
+            self.is_heated = bool(scenario.devices)
+
+        def act(self, observation):
+            if not self.is_heated and observation["step"] == 3:
+                raise error
+            return {"room": 1} if self.is_heated else {}
+
+    with pytest.raises((KeyboardInterrupt, drsim.ControllerError)) as caught:
+        drsim.run(three_homes(), Failing, workers=0, out=tmp_path)
+    assert error is KeyboardInterrupt or str(caught.value).startswith("home 2: ")
+    kept = drsim.load_record(tmp_path).summary
+    assert (kept["complete"], kept["steps"]) == (False, 3)
+    assert kept["bill"] == approx(0.75 * (2 * 1.5 * 0.2 - 1.5 * 0.1))
+    assert kept["feeder_overload_kwh"] == approx(0.75 * 0.5)
+
+
+class Fragile(hosts.Residents):
+    """A host in this process, which is lost at a request whenever `is_fatal` says so."""
+
+    def __init__(self, is_fatal):
+        super().__init__()
+        self._is_fatal = is_fatal
+
+    def send(self, request):
+        self._request = request
+
+    def receive(self):
+        if self._is_fatal(self.served, self._request):
+            raise hosts.HostLostError
+        return self.serve(self._request)
+
+    def close(self):
+        pass
+
+
+def run_on_fragile_hosts(monkeypatch, is_fatal, workers=1):
+    monkeypatch.setattr(home_pool, "LocalProcess", lambda: Fragile(is_fatal))
+    return drsim.run(drawn_homes(), "random", workers=workers)
+
+
+def test_homes_that_are_shared_out_and_rebuilt_give_the_same_results(monkeypatch):
+    losses = [4]
+
+    def is_fatal(served, request):
+        return served in losses and losses.pop()
+
+    spread = run_on_fragile_hosts(monkeypatch, is_fatal, workers=2)
+    assert not losses
+    alone = drsim.run(drawn_homes(), "random", workers=0)
+    xr.testing.assert_identical(results(spread), results(alone))
+
+
+def test_worker_that_always_dies_at_one_step_leaves_the_steps_before(monkeypatch):
+    def is_fatal(served, request):
+        return served >= 5 and b"lived" not in request
+
+    with pytest.raises(ChildProcessError, match="died 3 times") as caught:
+        run_on_fragile_hosts(monkeypatch, is_fatal)
+    # The first two requests make the homes.
+    whole = drsim.run(drawn_homes(), "random", workers=0).data
+    xr.testing.assert_identical(caught.value.record.data["action"], whole["action"][:, :3])
+
+
+def test_interrupt_while_homes_are_rebuilt_keeps_the_record(monkeypatch):
+    mishaps = [(6, hosts.HostLostError), (3, KeyboardInterrupt)]
+
+    def is_fatal(served, request):
+        if mishaps and served == mishaps[0][0]:
+            raise mishaps.pop(0)[1]
+
+    with pytest.raises(KeyboardInterrupt) as caught:
+        run_on_fragile_hosts(monkeypatch, is_fatal)
+    whole = drsim.run(drawn_homes(), "random", workers=0).data
+    xr.testing.assert_identical(caught.value.record.data["action"], whole["action"][:, :4])
+
+
+def test_worker_with_other_libraries_is_refused(monkeypatch):
+    versions = iter([{"numpy": "2.0"}, {"numpy": "2.1"}])
+    monkeypatch.setattr(home_pool, "installed_versions", lambda: next(versions))
+    with pytest.raises(drsim.InputError, match=r"worker has numpy 2\.1, and this process has 2\.0"):
+        drsim.run(three_homes(), "thermostat", workers=0)
+
+
+@pytest.fixture
+def cluster():
+    distributed = pytest.importorskip("distributed")
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "protocol": "tcp"}
+    local["scheduler_kwargs"] = {"dashboard": False}
+    with distributed.LocalCluster(
+        n_workers=2, threads_per_worker=1, processes=False, silence_logs=60, **local
+    ) as started:
+        yield started
+
+
+@pytest.mark.slow
+def test_dask_cluster_that_loses_a_worker_gives_the_results_of_none(cluster, caplog):
+    def lose_a_worker(done, total):
+        if done == 3:
+            assert len(hosts._RESIDENTS) == 2
+            cluster.sync(cluster.workers[0].close)
+
+    address = cluster.scheduler_address
+    spread = drsim.run(drawn_homes(), "random", scheduler=address, progress=lose_a_worker)
+    alone = drsim.run(drawn_homes(), "random", workers=0)
+    xr.testing.assert_identical(results(spread), results(alone))
+    assert caplog.messages.count("a worker was lost, so its homes are rebuilt") == 1
+    # The workers share this process's memory, in which only the lost one's homes are left.
+    assert len(hosts._RESIDENTS) == 1
+    hosts._RESIDENTS.clear()
+
+
+@pytest.mark.slow
+def test_lost_scheduler_leaves_the_last_checkpoint(cluster, tmp_path, monkeypatch):
+    monkeypatch.setattr(keeping, "CHECKPOINT_S", -1)
+
+    def lose_it(done, total):
+        if done == 2:
+            cluster.close()
+
+    address = cluster.scheduler_address
+    with pytest.raises(ConnectionError, match=r"(?s)went away.*The first 1 steps are in"):
+        drsim.run(three_homes(), "thermostat", scheduler=address, progress=lose_it, out=tmp_path)
+    assert drsim.load_record(tmp_path).summary["steps"] == 1
+    hosts._RESIDENTS.clear()
