@@ -52,8 +52,8 @@ def street_dataset(
         data.coords["lead"] = np.arange(1, data.sizes["lead"] + 1)
     data = labelled(_with_feeder(data, street, net_kw, by_interval))
     for key in by_home:
-        if key.endswith("_cost"):
-            data[f"home_{key}"].attrs["units"] = street.currency
+        if unit := {"cost": street.currency, "k": "K"}.get(key.rpartition("_")[2]):
+            data[f"home_{key}"].attrs["units"] = unit
     return data
 
 

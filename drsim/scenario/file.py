@@ -67,6 +67,8 @@ def load_scenario(source: AnySource = "reference", /, **changes: Any) -> Scenari
         return street_from(values, changes, _changed_home) if changes else source
     values = _file_values(source)
     try:
+        if isinstance(values.get("home"), list):
+            raise InputError("unknown key; for a street, write [[homes]]", ("home",))
         if values.keys() & {"homes", "feeder"}:
             return street_from(values, changes, _changed_home)
         return Scenario(**with_changes(values, changes))

@@ -80,5 +80,8 @@ def _entries(listed: object, changes: Changes) -> list[tuple[_Entry, Changes]]:
     entries = []
     for number, table in enumerate(tables):
         with located("homes", number):
+            for key in filter(Scenario.model_fields.__contains__, table):
+                problem = f"is a home's key; write set.{key}, or put it at the top of the file"
+                raise InputError(problem, (key,))
             entries.append((_Entry(**table), later[number]))
     return entries

@@ -28,6 +28,7 @@ from drsim.scenario.validated import Scenario
 
 # Repeating a record never runs code or unpickles a file that the record names.
 _SELF_CONTAINED = BUILTIN.keys() - {"sb3"}
+_WIDENED_NOTE = "In a street's plan, comfort limits that a home cannot keep even alone were widened"
 
 
 def run(
@@ -64,7 +65,8 @@ def run(
         A forecast of your own, in place of the scenario's. Text is `"mine.py:Mine"`.
     workers : int, default None
         For a street: the processes that its homes are spread over, one for each core by default.
-        0 keeps them in this process. Results do not depend on it.
+        0 keeps them in this process, as is the default for a small street. Results
+        do not depend on it.
     scheduler : str, default None
         For a street: the address of a dask scheduler, whose workers take the homes.
     **options
@@ -209,7 +211,8 @@ def plan_record(
         del summary["name"]
         if "home" in data.dims:
             summary["spread"] = {key: spread(each) for key, each in home_totals(data).items()}
-        return Record("plan", loaded, settings, data, {**summary, "notes": loaded.notes})
+        notes = loaded.notes + [_WIDENED_NOTE] * bool(summary.get("widened_homes"))
+        return Record("plan", loaded, settings, data, {**summary, "notes": notes})
 
     try:
         data = problem.solve()

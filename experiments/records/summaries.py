@@ -144,10 +144,12 @@ def plan_rows(summary: Summary) -> list[list[str]]:
         ["Gap", _shown(summary["gap"], ".2%")],
     ]
     if "homes" in summary:
+        widened = summary["widened_homes"]
         return [
             ["Method", summary["method"].replace("_", " ")],
             *proof,
             *_feeder_rows([summary]),
+            *[["Homes with widened limits", f"{widened:,}"]] * bool(widened),
             ["Rounds", f"{summary['rounds']:,}"],
             ["Solving (s)", _shown(summary["solve_seconds"], ".2f")],
         ]

@@ -89,6 +89,8 @@ _WORDS = {
     "targets_due": "Charging targets due",
     "targets_met": "Charging targets met",
     "ticks": "Deterministic ticks",
+    "widened_homes": "Homes with widened limits",
+    "widened_k": "Widening of comfort limits",
 }
 _ACRONYMS = {"co2": "CO₂", "cop": "COP", "cpu": "CPU", "pv": "PV", "rms": "RMS"}
 _UNITS = {

@@ -130,7 +130,9 @@ def compare(
         controllers, values = chosen_values(controllers, frontier)
     levels: list[dict[str, Any]] = [{"name": n, "controller": c} for n, c in controllers.items()]
     if bound:
-        options = {**_BOUND_OPTIONS, "time_limit_s": time_limit_s}
+        # A street cannot prove so small a gap, and would always run to the time limit.
+        only_streets = all(isinstance(each, Street) for each in scenarios)
+        options = {**({} if only_streets else _BOUND_OPTIONS), "time_limit_s": time_limit_s}
         levels.append({"name": "(bound)", "job": "plan", "options": options})
     factors = {
         "scenario": [

@@ -40,6 +40,7 @@ _HEADLINE = [
     "discomfort_kh",
     "most_home_objective",
     "most_home_extra_cost",
+    "widened_homes",
     "most_home_discomfort_kh",
     "peak_kw",
     "fallbacks",

@@ -57,7 +57,8 @@ def analyse_closed_loop(rows: pd.DataFrame, factors: list[str]) -> Analysis:
     if len(runs):
         note = "Time for a decision beside what the plant realised, one row for each run."
         title = "Each formulation in its own closed loop"
-        tables["closed_loop"] = _table(title, note, details, runs, labels, _REALISED)
+        realised = [*_REALISED, *runs.columns.intersection(["feeder_overload_kwh"])]
+        tables["closed_loop"] = _table(title, note, details, runs, labels, realised)
     if len(same):
         agree = same.groupby("problem_id")["states_id"].nunique().eq(1).all()
         note = "Time for a decision at states evenly spaced along the default MPC's run."

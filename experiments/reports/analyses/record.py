@@ -113,7 +113,7 @@ def _spread_clause(summary: Summary, key: str, words: str) -> str:
         return ""
     least, most = (amount(key, found[of], summary["currency"]) for of in ("least", "most"))
     if least == most:
-        return f"{words} was {most} in every case"
+        return f"{words} was the same for all, {most}"
     return f"{words} ranged from {least} to {most} (home {found['home_with_most']})"
 
 
