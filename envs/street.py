@@ -1,7 +1,7 @@
 """drsim/Street-v0 and drsim/StreetFlat-v0: a street as one Gymnasium environment."""
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from datetime import timedelta
+from datetime import datetime, timedelta
 from itertools import accumulate, pairwise
 from typing import Any
 
@@ -82,6 +82,7 @@ class StreetEnv(gymnasium.Env[Any, Any]):
             for homes in batched_homes(street, by_group)
         ]
         self._steps_left: int | None = None
+        self._notes: dict[datetime, list[str]] = {}
         self._set_spaces(by_group, feeder_space(street, by_group, leads))
 
     def _set_spaces(self, by_group: Sequence[spaces.Dict], feeder: spaces.Dict) -> None:
@@ -177,7 +178,9 @@ class StreetEnv(gymnasium.Env[Any, Any]):
         """The street's figures so far: those of a run, but for the controller's own."""
         figures = street_summary(self.home_summaries(), self._feeder.limits, self._feeder.net_kw)
         run = {"scenario": self.street.name, "seed": self._seed, "complete": not self._steps_left}
-        return {**run, **figures, "notes": self._dated.notes}
+        if (start := self._dated.start) not in self._notes:  # finding them takes as long as a reset
+            self._notes[start] = self._dated.notes
+        return {**run, **figures, "notes": list(self._notes[start])}
 
     def _observe(self) -> Any:
         homes = self._in_home_order(

@@ -73,7 +73,7 @@ class StreetParallelEnv(ParallelEnv):
         }
         if not self._homes:
             raise InputError("has no home with a device, and so no agent", ("scenario",))
-        self.possible_agents, self.agents = list(self._homes), []
+        self.possible_agents, self.agents = list(self._homes), list[str]()
         self.state_space = self.env.observation_space
         self.observation_spaces = {agent: self._observation_space(agent) for agent in self._homes}
         self.action_spaces = {agent: self._action_space(agent) for agent in self._homes}

@@ -68,7 +68,7 @@ class BatchPlant:
 
     def advance(
         self, actions: Mapping[str, Floats], active: Mask
-    ) -> tuple[Floats, dict[str, Floats], Floats]:
+    ) -> tuple[Floats, dict[str, Any], Floats]:
         """The rewards, the figures of each run so far, and the step's discomfort.
 
         The figures are the plant's own arrays, which the next step or restart changes.
