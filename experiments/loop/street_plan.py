@@ -76,7 +76,7 @@ class StreetProblem:
         street, began = self._street, perf_counter()
         recipe = _Recipe(street, street.seeds(self._seed), packed(self.options), own_formulations())
         with home_pool(recipe, street.size, street.timeline.steps, self._placement) as homes:
-            planner = StreetPlanner(homes, street.limits(), self.options, self._progress)
+            planner = StreetPlanner(homes, street, self.options, self._progress)
             try:
                 planner.solve()
             except KeyboardInterrupt as interrupt:

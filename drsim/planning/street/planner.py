@@ -15,7 +15,7 @@ from drsim.planning.street.joint import MOST_HOME_STEPS, solve_jointly
 from drsim.planning.street.ledger import Ledger
 from drsim.planning.street.offers import Homes, Offer
 from drsim.planning.street.prices import Bundle
-from drsim.scenario.street import FEEDER_TOLERANCE_KW, FeederLimits
+from drsim.scenario.street import FEEDER_TOLERANCE_KW, Street
 from drsim.solvers.report import relative_gap
 
 _PRICE_ROUNDS, _LEAST_PRICE_ROUNDS = 12, 4
@@ -27,23 +27,21 @@ _RELIEF_ROUNDS, _PARTS = 40, 8
 
 
 class StreetPlanner:
-    """After `solve`, each home has `kept` its part of the best plan.
-
-    `bound` is proven at `price_per_kwh`, or by branching on the whole street.
-    """
+    """After `solve`, each home has `kept` its part of the best plan."""
 
     def __init__(
         self,
         homes: Homes,
-        limits: FeederLimits,
+        street: Street,
         options: PlanOptions,
         progress: Callable[[int, int], None] | None = None,
     ) -> None:
-        self._homes, self._limits, self._options, self._progress = homes, limits, options, progress
+        self._homes, self._options, self._progress = homes, options, progress
+        self._limits, self._timeline = street.limits(), street.timeline
         self._deadline_s = perf_counter() + (options.time_limit_s or np.inf)
         self._orders = np.random.default_rng(options.solver_seed or 0)
         self.objective, self.bound, self.rounds, self.branched = np.inf, -np.inf, 0, False
-        self.price_per_kwh = np.zeros(len(limits.hours))
+        self.price_per_kwh = np.zeros(len(self._limits.hours))
 
     @property
     def status(self) -> str:
@@ -73,7 +71,7 @@ class StreetPlanner:
             self._fit()
         if self.objective == np.inf:
             self._check_relaxation()
-        is_small = self._homes.size * len(limits.hours) <= MOST_HOME_STEPS
+        is_small = self._homes.size * self._timeline.steps <= MOST_HOME_STEPS
         for effort in range(2, MOST_EFFORT + 1):
             if self.objective < np.inf and self.status == "feasible":
                 self._tighten(effort)
@@ -118,11 +116,11 @@ class StreetPlanner:
             offers = self._round("priced", [(terms, start, effort) for start in starts.tolist()])
             self._raise_bound(price, np.array([offer.bound for offer in offers]))
             promised = bundle.learn(price, offers)
-            self.price_per_kwh = bundle.price_per_kwh
             allowed = self._options.gap * abs(bundle.estimate(bundle.price_per_kwh))
             is_settled = number + 1 >= _LEAST_PRICE_ROUNDS and promised < _SETTLED * allowed
             if is_settled or perf_counter() > self._deadline_s:
                 break
+        self.price_per_kwh = bundle.next_prices()
 
     def _fit(self) -> None:
         """From the offers that fit best, to plans that keep the limits."""
@@ -186,6 +184,19 @@ class StreetPlanner:
 
     def _check_range(self, offers: list[Offer]) -> None:
         """Refuse at once a limit that is out of the devices' reach."""
+        least_kw = np.sum([offer.least_kw for offer in offers], axis=0)
+        most_kw = np.sum([offer.most_kw for offer in offers], axis=0)
+        for way, needed_kw, limit_kw in (
+            ("import", least_kw, self._limits.import_kw),
+            ("export", -most_kw, self._limits.export_kw),
+        ):
+            if (beyond := np.flatnonzero(needed_kw > limit_kw + FEEDER_TOLERANCE_KW)).size:
+                at = beyond[0]
+                raise InfeasibleError(
+                    f"no plan is feasible: at {self._timeline.describe(self._limits.edges_s[at])} "
+                    f"the homes {way} at least {needed_kw[at]:.4g} kW whatever they do, and "
+                    f"feeder.{way}_limit_kw is {limit_kw[at]:.4g}. {_ADVICE}"
+                )
 
     def _check_relaxation(self) -> None:
         """Look for prices at which even the homes' LPs must use more than the limits give."""
@@ -210,7 +221,7 @@ class StreetPlanner:
         )
 
 
-_ADVICE = "Raise them, or run the coordinated controller, which passes them as little as it can"
+_ADVICE = "Raise the limit, or run the coordinated controller, which passes it as little as it can"
 _INFEASIBLE = (
     f"no plan is feasible: the homes cannot keep both the feeder's limits and their own. {_ADVICE}"
 )

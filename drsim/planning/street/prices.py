@@ -90,7 +90,7 @@ class Bundle:
         gain = self.estimate(price_per_kwh) - self.estimate(self.price_per_kwh)
         if gain >= _WORTH_MOVING * expected:
             self.price_per_kwh = price_per_kwh
-        self._price_per_kw *= 2.0 if gain >= _WORTH_STRIDING * expected else 1 if gain > 0 else 0.7
+        self._price_per_kw *= 2.0 if gain >= _WORTH_STRIDING * expected else 1 if gain > 0 else 0.5
         return expected
 
     def fitting_choice(self) -> Ints:

@@ -58,8 +58,8 @@ class ServiceLine:
         solution = instance.stated.by_column(report.values)
         net_kw = (1, -1, 0) @ grid.metered_kw(solution)
         cost = report.objective - (grid.feeder.cost(solution) if grid.feeder else 0)
-        range_kw = (
-            grid.least_net_kw,
-            grid.fixed_net_kw + sum(power.most_kw for power in grid.powers.values()),
-        )
+        most_kw = grid.fixed_net_kw + sum(power.most_kw for power in grid.powers.values())
+        # The meter spills what the home's export limit turns away.
+        floor_kw, lowest_kw = -grid.export_limit.most_kw, -grid.export_limit.least_kw
+        range_kw = np.maximum(grid.least_net_kw, floor_kw), np.maximum(most_kw, lowest_kw)
         return Offer(cost, *map(self.on_feeder, (net_kw, *range_kw)), report.bound), net_kw
