@@ -40,7 +40,8 @@ def plot_street(data: xr.Dataset, title: str | None) -> Figure:
     by_home = [key for key in _BY_HOME if key in data]
     with plain_text():
         figure = Figure(figsize=(11, 1.2 + sum(heights)), layout="constrained")
-        upper, lower = figure.subfigures(2, height_ratios=[sum(heights[:-1]), heights[-1]])
+        grid = figure.add_gridspec(2, height_ratios=[sum(heights[:-1]), heights[-1]])
+        upper, lower = figure.add_subfigure(grid[0]), figure.add_subfigure(grid[1])
         axes = upper.subplots(len(in_time), sharex=True, height_ratios=heights[:-1])
         for panel, draw in zip(axes, in_time, strict=True):
             draw(panel, data, step_edges(data))

@@ -17,13 +17,16 @@ from drsim.scenario.draws import dated, stream
 from drsim.scenario.validated import Scenario
 from drsim.scenario.views import all_starts
 from drsim.signals.channel import Channel
-from drsim.signals.fields import NO_LIMIT_KW, LimitSignal
-from drsim.signals.places import check_signals, signals_in
+from drsim.signals.fields import LimitSignal
+from drsim.signals.kinds import ENDLESS, Signal
+from drsim.signals.places import check_signals
 
 FORMAT = 1
 MAX_HOMES, MAX_HOME_STEPS = 2048, 5_000_000
 # The sum of many solvers' tolerances. Less than this is no overload.
 FEEDER_TOLERANCE_KW = 1e-4
+_NO_FEEDER_LIMIT_KW = ENDLESS / 1e6
+_LIMIT_KEYS = ("import_limit_kw", "export_limit_kw")
 _SHARED_KEYS = ("timezone", "start", "latest_start", "duration", "step")
 
 
@@ -60,6 +63,10 @@ class Feeder(Spec):
     import_limit_kw: LimitSignal = None
     export_limit_kw: LimitSignal = None
     meter_interval: Duration | None = None
+
+    def signals(self) -> dict[str, Signal]:
+        """As they were written. A home's limit ends at 1000 kW, which a large street passes."""
+        return {key: limit.signal for key in _LIMIT_KEYS if (limit := getattr(self, key))}
 
 
 def _scenario(value: object) -> Scenario:
@@ -204,11 +211,10 @@ class Street(Spec):
         timeline = self.timeline
         edges_s = meter_edges_s(timeline, int(self.meter_interval.total_seconds()))
         limits_kw = np.full((2, len(edges_s) - 1), np.inf)
-        signals = self.feeder.import_limit_kw, self.feeder.export_limit_kw
-        for limit_kw, signal in zip(limits_kw, signals, strict=True):
-            if signal is not None:
-                least_kw = Channel(signal.curve(timeline), extreme=np.minimum).per_step(edges_s)
-                np.copyto(limit_kw, least_kw, where=least_kw < NO_LIMIT_KW)
+        for key, signal in self.feeder.signals().items():
+            least_kw = Channel(signal.curve(timeline), extreme=np.minimum).per_step(edges_s)
+            is_limited = least_kw < _NO_FEEDER_LIMIT_KW
+            np.copyto(limits_kw[_LIMIT_KEYS.index(key)], least_kw, where=is_limited)
         return FeederLimits(edges_s, *limits_kw)
 
     @property
@@ -216,7 +222,7 @@ class Street(Spec):
         """What had to be assumed about this run's data, or filled in."""
         notes = [
             f"feeder.{key}: {note}"
-            for (key, *_), _, signal in signals_in(self.feeder)
+            for key, signal in self.feeder.signals().items()
             for note in signal.notes(self.timeline)
         ]
         return list(dict.fromkeys(notes + [n for g in self.homes for n in g.scenario.notes]))

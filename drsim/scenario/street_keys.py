@@ -69,14 +69,14 @@ def _entries(listed: object, changes: Changes) -> list[tuple[_Entry, Changes]]:
     if not isinstance(listed, list | tuple) or not all(isinstance(e, Mapping) for e in listed):
         raise InputError("must be a list of tables; head each with [[homes]]", ("homes",))
     tables, later = [dict(each) for each in listed], [Changes() for _ in listed]
-    for (_, number, *path), value in changes.items():
-        if not number.isdecimal() or int(number) >= len(tables) or not path:
+    for (_, typed, *path), value in changes.items():
+        if not typed.isdecimal() or (number := int(typed)) >= len(tables) or not path:
             problem = f"give a number from 0 to {len(tables) - 1} and a key, as homes.0.count"
-            raise InputError(problem, ("homes", number))
+            raise InputError(problem, ("homes", typed))
         if path[0] == "set":
-            later[int(number)] |= {tuple(path[1:]): value} if path[1:] else _paths(value)
+            later[number] |= {tuple(path[1:]): value} if path[1:] else _paths(value)
         else:
-            tables[int(number)] = with_paths(tables[int(number)], {tuple(path): value})
+            tables[number] = with_paths(tables[number], {tuple(path): value})
     entries = []
     for number, table in enumerate(tables):
         with located("homes", number):

@@ -29,7 +29,7 @@ def recorded(record: Record, keys: FitKeys) -> tuple[Log, FitKeys]:
     truth = true_plant(realise(record.scenario, record.settings["seed"]))
     loads = {n: each for n, each in truth.devices.items() if isinstance(each, ThermalLoad)}
     name = keys.device or (next(iter(loads)) if len(loads) == 1 else None)
-    if name not in loads:
+    if name is None or name not in loads:
         mend = suggest(name or "", loads) if loads else "the record has none"
         raise InputError(f"must name a thermal load; {mend}", ("device",), name)
     load, data = loads[name], record.data.sel(device=name)

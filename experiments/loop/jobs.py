@@ -82,7 +82,8 @@ def run(
     An exception that ends the run early, Ctrl-C included, carries the `record` so far, and that
     record is in `out`.
     """
-    loaded, placed = load_scenario(scenario), {"workers": workers, "scheduler": scheduler}
+    loaded = load_scenario(scenario)
+    placed: dict[str, Any] = {"workers": workers, "scheduler": scheduler}
     if not isinstance(loaded, Street) and not _is_builtin(controller):
         # In one home these names are free for the options of a user's controller.
         options, placed = options | {k: v for k, v in placed.items() if v is not None}, {}

@@ -216,7 +216,7 @@ def flat(figures: dict[str, Any]) -> dict[str, Any]:
 
     A street's spread becomes columns such as "most_home_objective", which end in their unit.
     """
-    columns = {}
+    columns: dict[str, Any] = {}
     for key, value in figures.items():
         if key == "spread" and isinstance(value, dict):
             for of in ("least", "median", "most"):

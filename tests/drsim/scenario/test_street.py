@@ -1,5 +1,7 @@
 """A street's file: its keys, the order of changes, and what is refused."""
 
+from math import inf
+
 import pytest
 
 import drsim
@@ -39,6 +41,12 @@ def test_files_are_found_from_the_file_that_names_them(load, tmp_path):
     flat = "[[homes]]\nscenario = 'homes/flat.toml'\n"
     street = load(f"{flat}{flat}set.site.base_load_kw.file = 'load.csv'")
     assert [h.site.base_load_kw.curve(h.timeline).highest for h in street.scenarios] == [2, 1]
+
+
+def test_a_feeder_may_carry_megawatts_and_have_no_limit_at_times(load):
+    limit = "feeder.import_limit_kw.daily = { '00:00' = 4096, '00:20' = inf }"
+    street = load(f"duration = '1h'\n{limit}\n{HOME}")
+    assert (street.limits().import_kw.tolist(), street.notes) == ([4096, 4096, inf, inf], [])
 
 
 def test_homes_draw_apart_and_keep_their_draws_as_the_street_grows(load):
