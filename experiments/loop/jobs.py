@@ -65,8 +65,8 @@ def run(
         A forecast of your own, in place of the scenario's. Text is `"mine.py:Mine"`.
     workers : int, default None
         For a street: the processes that its homes are spread over, one for each core by default.
-        0 keeps them in this process, as is the default for a small street. Results
-        do not depend on it.
+        0 keeps them in this process, as is the default for a small street. Results do not
+        depend on it.
     scheduler : str, default None
         For a street: the address of a dask scheduler, whose workers take the homes.
     **options

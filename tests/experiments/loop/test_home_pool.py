@@ -7,10 +7,11 @@ import psutil
 import pytest
 import xarray as xr
 from pytest import approx
-from streets import drawn_homes, three_homes
 
 import drsim
 from drsim.experiments.loop import home_pool, hosts, keeping
+
+from streets import drawn_homes, three_homes
 
 COUNTING = """
 import os
@@ -36,8 +37,8 @@ def results(record):
 @pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows ends a process without a signal")
 def test_two_workers_one_of_them_killed_give_the_results_of_none(tmp_path, caplog):
-    (tmp_path / "mine.py").write_text(COUNTING)
-    controller, before = f"{tmp_path / 'mine.py'}:Counting", set(psutil.Process().children())
+    (tmp_path / "counting.py").write_text(COUNTING)
+    controller, before = f"{tmp_path / 'counting.py'}:Counting", set(psutil.Process().children())
 
     def kill_a_worker(done, total):
         started = set(psutil.Process().children()) - before
