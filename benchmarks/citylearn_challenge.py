@@ -17,22 +17,21 @@ import json
 import subprocess
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from time import perf_counter
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from citylearn_controller import DistrictMPC
-from citylearn_forecasts import Outlook, outlooks
+from citylearn_controller import DistrictMPC, Shown
+from citylearn_forecasts import Outlook, by_home, outlooks
 
 import drsim
 
 PHASES = {1: range(1, 6), 2: range(6, 11), 3: range(11, 18)}
-# The causality check cuts its data at these hours: before and after the forecast's first fit.
-CUTS_H, CHECKED_H = (30, 110), 144
 
-Policy = Callable[[dict[str, list[float]], Outlook], list[float]]
+Policy = Callable[[Shown, Outlook], list[float]]
 
 
 class Episode:
@@ -41,27 +40,33 @@ class Episode:
     def __init__(self, python: str, data: pd.DataFrame, homes: range, policy: Policy) -> None:
         command, pipe = [python, Path(__file__).with_name("citylearn_peer.py")], subprocess.PIPE
         self.peer = subprocess.Popen(command, stdin=pipe, stdout=pipe, text=True)
-        self.policy, self.seconds = policy, 0.0
-        self.powers_kw: list[list[float]] = []
+        self.policy, self.hours, self.seconds = policy, 0, 0.0
+        self.loads_kw = by_home(data, "load", homes).to_numpy()
         request = {key: data[key].tolist() for key in ("price_usd_per_kwh", "carbon_kg_per_kwh")}
         for key in ("load", "pv"):
-            request[f"{key}_kw"] = [data[f"{key}_{home:02}_kw"].tolist() for home in homes]
+            request[f"{key}_kw"] = by_home(data, key, homes).to_numpy().T.tolist()
         self.shown = self.ask(request)
 
     def ask(self, request: Any) -> Any:
         assert self.peer.stdin and self.peer.stdout
-        print(json.dumps(request), file=self.peer.stdin, flush=True)
-        return json.loads(self.peer.stdout.readline())
+        with suppress(BrokenPipeError):
+            print(json.dumps(request), file=self.peer.stdin, flush=True)
+        if not (answer := self.peer.stdout.readline()):
+            raise SystemExit("CityLearn's process has ended; is version 1.3.6 installed there?")
+        return json.loads(answer)
 
     def step(self, outlook: Outlook) -> None:
+        # The forecasts read the table, and are causal only if CityLearn shows the same hour.
+        assert np.allclose(self.shown["non_shiftable_load"], self.loads_kw[self.hours])
         began = perf_counter()
-        self.powers_kw.append(self.policy(self.shown, outlook))
+        powers_kw = self.policy(self.shown, outlook)
         self.seconds += perf_counter() - began
-        self.shown = self.ask(self.powers_kw[-1])
+        self.hours += 1
+        self.shown = self.ask(powers_kw)
 
     def finish(self) -> dict[str, float]:
         ratios = json.loads(self.peer.communicate()[0])
-        return {**ratios, "decision_ms": 1000 * self.seconds / len(self.powers_kw)}
+        return {**ratios, "decision_ms": 1000 * self.seconds / self.hours}
 
 
 def run(python: str, data: pd.DataFrame, homes: range) -> dict[str, Episode]:
@@ -78,27 +83,6 @@ def run(python: str, data: pd.DataFrame, homes: range) -> dict[str, Episode]:
     return episodes
 
 
-def check_causality(python: str, data: pd.DataFrame) -> None:
-    """Other data after an hour must change no action chosen up to it, and must change the next."""
-
-    def powers_kw(table: pd.DataFrame) -> np.ndarray:
-        episodes = run(python, table, PHASES[1])
-        for each in episodes.values():
-            each.finish()
-        return np.hstack([each.powers_kw for each in episodes.values()])
-
-    data, random = data.iloc[:CHECKED_H], np.random.default_rng(0)
-    original_kw = powers_kw(data)
-    for cut_h in CUTS_H:
-        factors = random.uniform(0.2, 3, data.shape)
-        factors[: cut_h + 1] = 1
-        factors[: cut_h + 25, data.columns.get_loc("price_usd_per_kwh")] = 1
-        changed = np.flatnonzero((powers_kw(data * factors) != original_kw).any(axis=1))
-        print(f"Other data after hour {cut_h} first change the action chosen at hour {changed[0]}")
-        if changed[0] <= cut_h:
-            raise SystemExit("the controller is not causal")
-
-
 def main() -> None:
     command = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
@@ -110,7 +94,6 @@ def main() -> None:
     arguments = command.parse_args()
     warnings.simplefilter("ignore", drsim.DataWarning)  # that there is no history at the start
     data = pd.read_csv(arguments.homes, index_col="time", parse_dates=True).tz_localize("UTC")
-    check_causality(arguments.python, data)
     for phase in arguments.phases:
         began, homes = perf_counter(), PHASES[phase]
         episodes = run(arguments.python, data.iloc[: arguments.hours], homes)

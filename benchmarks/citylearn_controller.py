@@ -11,7 +11,8 @@ import linopy
 import numpy as np
 import pandas as pd
 import xarray as xr
-from citylearn_forecasts import Floats, Outlook, hourly_scenario
+from citylearn_correction import DAY_H, Floats
+from citylearn_forecasts import Outlook, hourly_scenario
 from numpy.typing import NDArray
 
 import drsim
@@ -19,10 +20,14 @@ import drsim
 CAPACITY_KWH, POWER_KW = 6.4, 5.0
 # CityLearn takes the load factor over blocks of this length.
 MONTH_H = 730
-STRATA = 7
+# The shares of the samples at which a cost has its kinks. Only the highest samples make a peak.
+EVEN_STRATA = tuple(np.linspace(0, 1, 8))
+TAIL_STRATA = (0, 0.5, 0.71, 0.84, 0.91, 0.96, 0.98, 1)
 NO_VARIABLE = -1
 
 Labels = NDArray[np.int_]
+# CityLearn's observations of the last hour, by its names and by home.
+Shown = dict[str, list[float]]
 
 
 @dataclass(frozen=True)
@@ -31,13 +36,12 @@ class Settings:
 
     efficiency: float = 0.915  # one way; CityLearn's is 0.911 to 0.949, by power
     wear_usd_per_kwh: float = 0.001
-    carbon_usd_per_kg: float = 1.2
-    ramp_usd_per_kw: float = 0.2
-    first_ramp_factor: float = 1.0
-    peak_usd_per_kw: float = 1.0
+    sampled_bill_share: float = 0.9  # the rest is the MPC's own bill, on the samples' mean
+    peak_usd_per_kw: float = 3.0
     expected_peak_share: float = 0.8  # of the highest net load in the last `MONTH_H`
-    sampled_bill_share: float = 0.9
-    spreads: tuple = (1, 1, 1, 1, 1, 1, 1, 1)
+    # Later actions can react to what comes, so later ramps count for less and are less spread.
+    ramp_weights: tuple[float, float] = (1.05, 0.7)  # into and out of the coming hour, and later
+    ramp_spreads: tuple[float, float] = (0.6, 0.3)  # into the coming hour, and later
 
 
 class Cost(NamedTuple):
@@ -47,9 +51,39 @@ class Cost(NamedTuple):
     samples_kw: Floats
     price: Floats | float
     slope_below: float = 0.0
+    strata: tuple[float, ...] = EVEN_STRATA
+
+
+class Totals:
+    """The district's figures so far without batteries, which the score divides by.
+
+    They start from a typical day of homes 1 to 5, so that the first hours cannot skew their ratios.
+    """
+
+    def __init__(self) -> None:
+        self.cost_usd, self.emissions_kg, self.ramping_kw = 23.0, 13.0, 41.0
+        self.net_load_kw: list[float] = []
+
+    def add(self, shown: Shown) -> None:
+        homes_kw = np.subtract(shown["non_shiftable_load"], shown["solar_generation"])
+        self.net_load_kw.append(homes_kw.sum())
+        self.cost_usd += shown["electricity_pricing"][0] * max(homes_kw.sum(), 0)
+        self.emissions_kg += shown["carbon_intensity"][0] * homes_kw.clip(0).sum()
+        self.ramping_kw += np.ptp(self.net_load_kw[-2:])
+
+    @property
+    def carbon_usd_per_kg(self) -> float:
+        return self.cost_usd / self.emissions_kg
+
+    @property
+    def ramp_usd_per_kw(self) -> float:
+        """Ramping has half the weight of cost."""
+        return self.cost_usd / self.ramping_kw / 2
 
 
 class DistrictMPC:
+    """Unless it is `extended`, it minimises the bill alone."""
+
     def __init__(
         self, times: pd.DatetimeIndex, homes: int, extended: bool, settings: Settings | None = None
     ) -> None:
@@ -70,14 +104,14 @@ class DistrictMPC:
         self.mpc.reset(hourly_scenario(times, {"import_price_per_kwh": 1}, devices=devices))
         self.steps, self.extended = len(times) - 1, extended
         self.net_kw: list[float] = []
-        self.net_load_kw: list[float] = []
-        self.losses_kw = np.zeros(24)
+        self.totals, self.losses_kw = Totals(), np.zeros(DAY_H)
 
-    def act(self, shown: dict[str, list[float]], outlook: Outlook) -> list[float]:
+    def act(self, shown: Shown, outlook: Outlook) -> list[float]:
         """Each battery's power in the coming hour, from what CityLearn shows of the last one."""
         step, self.outlook = len(self.net_kw), outlook
         self.net_kw.append(sum(shown["net_electricity_consumption"]))
-        self.net_load_kw.append(sum(shown["non_shiftable_load"]) - sum(shown["solar_generation"]))
+        self.totals.add(shown)
+        mean_kw = outlook.net_samples_kw.sum(axis=0).mean(axis=-1)
         self.charges_kwh = CAPACITY_KWH * np.clip(shown["electrical_storage_soc"], 0, 1)
         states = zip(self.names, self.charges_kwh, strict=True)
         decision = self.mpc.act(
@@ -89,8 +123,8 @@ class DistrictMPC:
                 "forecast": {
                     "import_price_per_kwh": outlook.price_usd_per_kwh,
                     "export_price_per_kwh": np.zeros_like(outlook.price_usd_per_kwh),
-                    "base_load_kw": outlook.load_kw.sum(axis=0),
-                    "pv_kw": outlook.pv_kw.sum(axis=0),
+                    "base_load_kw": mean_kw.clip(0),
+                    "pv_kw": (-mean_kw).clip(0),
                 },
             }
         )
@@ -126,10 +160,11 @@ class DistrictMPC:
     def costs(self, power: list[Labels], charge: list[Labels]) -> list[Cost]:
         settings, outlook = self.settings, self.outlook
         district_kw, powers = outlook.net_samples_kw.sum(axis=0), [(1.0, each) for each in power]
-        carbon_usd_per_kwh = settings.carbon_usd_per_kg * outlook.carbon_kg_per_kwh
+        carbon_usd_per_kwh = self.totals.carbon_usd_per_kg * outlook.carbon_kg_per_kwh
+        excess_kw = district_kw - self.free_peak_kw()
         return [
             Cost(powers, district_kw, settings.sampled_bill_share * outlook.price_usd_per_kwh),
-            Cost(powers, district_kw - self.free_peak_kw(), settings.peak_usd_per_kw),
+            Cost(powers, excess_kw, settings.peak_usd_per_kw, strata=TAIL_STRATA),
             self.ramping(charge, district_kw),
             *(
                 Cost([term], samples_kw, carbon_usd_per_kwh)
@@ -140,7 +175,7 @@ class DistrictMPC:
     def free_peak_kw(self) -> float:
         """The load factor suffers only above the peak that the month has or will have anyway."""
         month_kw = self.net_kw[len(self.net_kw) // MONTH_H * MONTH_H :]
-        expected_kw = self.settings.expected_peak_share * max(self.net_load_kw[-MONTH_H:])
+        expected_kw = self.settings.expected_peak_share * max(self.totals.net_load_kw[-MONTH_H:])
         return max([expected_kw, *month_kw])
 
     def ramping(self, charge: list[Labels], district_kw: Floats) -> Cost:
@@ -158,26 +193,28 @@ class DistrictMPC:
             for labels in charge
             for lag, coefficient in enumerate((1.0, -2.0, 1.0))
         ]
-        price = np.full(hours, self.settings.ramp_usd_per_kw)
-        price[0] *= self.settings.first_ramp_factor
-        return Cost(terms, ramps_kw, price, slope_below=-1.0)
+        mean_kw = ramps_kw.mean(axis=1, keepdims=True)
+        spreads = np.take(self.settings.ramp_spreads, np.arange(hours) > 0)[:, None]
+        weights = np.take(self.settings.ramp_weights, np.arange(hours) > 1)
+        price = self.totals.ramp_usd_per_kw * weights
+        return Cost(terms, mean_kw + spreads * (ramps_kw - mean_kw), price, slope_below=-1.0)
 
 
-def pieces_of(costs: list[Cost]) -> tuple[Floats, Floats, Floats]:
-    """Lower bounds, upper bounds and slopes, by hour, cost and piece.
+def pieces_of(cost: Cost) -> Floats:
+    """Lower bounds, upper bounds and slopes, each by hour and piece.
 
     A cost is convex and piecewise linear, with a kink for each stratum of its samples. So the sum
     of its terms is split into bounded pieces, which fill in the order of their slopes.
     """
-    ordered_kw = np.sort(np.stack([-each.samples_kw for each in costs], axis=1))
-    kinks_kw = ordered_kw.reshape(*ordered_kw.shape[:2], STRATA, -1).mean(axis=-1)
-    upper_kw = np.diff(kinks_kw, prepend=0, append=np.inf)
+    hours, count = cost.samples_kw.shape
+    edges = np.rint(count * np.array(cost.strata)).astype(int)
+    means_kw = np.add.reduceat(np.sort(cost.samples_kw), edges[:-1], axis=1) / np.diff(edges)
+    upper_kw = np.diff(np.sort(-means_kw), prepend=0, append=np.inf)
     lower_kw = np.zeros_like(upper_kw)
-    lower_kw[..., 0] = -np.inf
-    slopes = np.empty_like(upper_kw)
-    for number, cost in enumerate(costs):
-        slopes[:, number] = np.outer(cost.price, np.linspace(cost.slope_below, 1, STRATA + 1))
-    return lower_kw, upper_kw, slopes
+    lower_kw[:, 0] = -np.inf
+    positive_shares = 1 - edges[::-1] / count
+    slopes = cost.slope_below + (1 - cost.slope_below) * positive_shares
+    return np.array([lower_kw, upper_kw, np.outer(np.broadcast_to(cost.price, hours), slopes)])
 
 
 def add_pieces(
@@ -187,7 +224,7 @@ def add_pieces(
 
     The rows are written as arrays, because linopy's arithmetic would take most of a decision.
     """
-    *bounds_kw, slopes = pieces_of(costs)
+    *bounds_kw, slopes = np.stack([pieces_of(each) for each in costs], axis=2)
     dims = ("time", "cost", "piece")
     bounds = (xr.DataArray(each, {"time": time}, dims) for each in bounds_kw)
     pieces = model.add_variables(*bounds, name="pieces_kw").labels.values

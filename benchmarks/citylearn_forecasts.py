@@ -7,23 +7,20 @@ from typing import Any
 import gymnasium
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
+from citylearn_correction import Correction, Floats
 
 import drsim
 
+# Each earlier day gives one sample.
 HISTORY_DAYS = 56
-
-Floats = NDArray[np.float64]
 
 
 @dataclass(frozen=True)
 class Outlook:
-    """The next 24 hours. Load and PV are by home and hour, and samples by home, hour and sample."""
+    """The next 24 hours. The samples of load less PV are by home, hour and sample."""
 
     price_usd_per_kwh: Floats
     carbon_kg_per_kwh: Floats
-    load_kw: Floats
-    pv_kw: Floats
     net_samples_kw: Floats
 
 
@@ -39,8 +36,13 @@ def hourly_scenario(times: pd.DatetimeIndex, tariff: dict[str, Any], **keys: Any
     )
 
 
+def by_home(data: pd.DataFrame, signal: str, homes: range) -> pd.DataFrame:
+    return data[[f"{signal}_{home:02}_kw" for home in homes]].set_axis(homes, axis=1)
+
+
 def outlooks(data: pd.DataFrame, homes: range) -> Iterator[Outlook]:
     """Each home is an environment without devices, whose forecast learns from the hours so far."""
+    loads_kw, pvs_kw = by_home(data, "load", homes), by_home(data, "pv", homes)
     tariff = {"import_price_per_kwh": data["price_usd_per_kwh"]}
     carbon = {"co2_kg_per_kwh": data["carbon_kg_per_kwh"]}
     envs = [
@@ -49,10 +51,7 @@ def outlooks(data: pd.DataFrame, homes: range) -> Iterator[Outlook]:
             scenario=hourly_scenario(
                 data.index,
                 tariff | carbon if home == homes[0] else tariff,
-                site={
-                    "base_load_kw": data[f"load_{home:02}_kw"],
-                    "pv_kw": data[f"pv_{home:02}_kw"],
-                },
+                site={"base_load_kw": loads_kw[home], "pv_kw": pvs_kw[home]},
                 forecast={"kind": "learned", "history": f"{HISTORY_DAYS}d"},
             ),
             forecast_samples=HISTORY_DAYS,
@@ -61,14 +60,18 @@ def outlooks(data: pd.DataFrame, homes: range) -> Iterator[Outlook]:
         for home in homes
     ]
     seen = [env.reset(seed=0)[0] for env in envs]
-    while hours := int(seen[0]["steps_left"]):
-        means = [{key: row[:hours] for key, row in each["forecast"].items()} for each in seen]
-        samples = [each["forecast_samples"] for each in seen]
+    measured_kw = np.stack([loads_kw, pvs_kw], axis=1)
+    correction = Correction(*measured_kw[0])
+    for last_hour_kw in measured_kw[:-1]:
+        hours = int(seen[0]["steps_left"])
+        means_kw, (load_kw, pv_kw) = (
+            [np.array([each[kind][key] for each in seen]) for key in ("base_load_kw", "pv_kw")]
+            for kind in ("forecast", "forecast_samples")
+        )
+        net_kw = (load_kw - pv_kw).mT + correction.step(*last_hour_kw, *means_kw)[..., None]
         yield Outlook(
-            means[0]["import_price_per_kwh"],
-            means[0]["co2_kg_per_kwh"],
-            np.array([each["base_load_kw"] for each in means]),
-            np.array([each["pv_kw"] for each in means]),
-            np.array([(each["base_load_kw"] - each["pv_kw"]).T[:hours] for each in samples]),
+            seen[0]["forecast"]["import_price_per_kwh"][:hours],
+            seen[0]["forecast"]["co2_kg_per_kwh"][:hours],
+            net_kw[:, :hours],
         )
         seen = [env.step({})[0] for env in envs]

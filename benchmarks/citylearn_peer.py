@@ -16,7 +16,14 @@ from citylearn.citylearn import CityLearnEnv
 from citylearn.cost_function import CostFunction
 from citylearn.data import DataSet
 
-SHOWN = ("non_shiftable_load", "solar_generation", "net_electricity_consumption")
+SHOWN = (
+    "non_shiftable_load",
+    "solar_generation",
+    "net_electricity_consumption",
+    "electrical_storage_soc",
+    "electricity_pricing",
+    "carbon_intensity",
+)
 
 
 def environment(data: dict[str, Any], folder: Path) -> CityLearnEnv:
@@ -52,7 +59,7 @@ def environment(data: dict[str, Any], folder: Path) -> CityLearnEnv:
 
 def show(env: CityLearnEnv, observations: list[list[float]]) -> None:
     by_name = dict(zip(env.buildings[0].active_observations, zip(*observations)))  # noqa: B905
-    print(json.dumps({key: by_name[key] for key in (*SHOWN, "electrical_storage_soc")}), flush=True)
+    print(json.dumps({key: by_name[key] for key in SHOWN}), flush=True)
 
 
 def ratios(env: CityLearnEnv) -> dict[str, float]:
