@@ -12,10 +12,13 @@ from drsim.controllers.protocol import Decision, Observation
 from drsim.core.arrays import Floats
 from drsim.core.errors import SolverError
 from drsim.core.timeline import HOUR_S
+from drsim.milp.part import Horizon
 from drsim.planning.decomposition.receding import Earlier
+from drsim.planning.model import Instance
 from drsim.planning.street.offers import Offer, Outlook, Terms
 from drsim.planning.street.service import ServiceLine
 from drsim.scenario.validated import Scenario
+from drsim.solvers.report import Report
 
 
 class _Planned(NamedTuple):
@@ -35,7 +38,7 @@ class Coordinated(MPC):
         self._line: ServiceLine | None = None
         self._held: _Planned | None = None
         self._offered: _Planned | None = None
-        self._held_kw = np.zeros(0)
+        self._held_kw, self._branches = np.zeros(0), False
 
     def outlook(
         self,
@@ -60,9 +63,13 @@ class Coordinated(MPC):
         dearest = self._horizon.dearest_price_per_kwh
         return Outlook(line.first, line.on_feeder(self._held_kw), metered_kw, dearest)
 
-    def offer(self, terms: Terms) -> Offer | None:
-        """None if it finds no plan. It changes nothing until `hold`."""
+    def offer(self, terms: Terms, branches: bool = False) -> Offer | None:
+        """None if it finds no plan. It changes nothing until `hold`.
+
+        If it `branches`, it is slower, and misses no way to keep to its room in this step.
+        """
         assert self._line is not None
+        self._branches = branches
         began, search, revenues = perf_counter(), self._search, self._level_revenues
         if search and self._held:
             search.earlier = self._held.earlier
@@ -82,6 +89,9 @@ class Coordinated(MPC):
         )
         self._level_revenues = revenues
         return offer
+
+    def _solve_once(self, horizon: Horizon) -> tuple[Instance, Report]:
+        return self._branched(horizon) if self._branches else super()._solve_once(horizon)
 
     def hold(self) -> None:
         assert self._offered is not None

@@ -183,6 +183,9 @@ class MPC(ScenarioController):
             split = split_of(instance, self.options)
             if split and (report := self._search.solve(split, horizon.first, _GAP)):
                 return instance, report
+        return self._branched(horizon)
+
+    def _branched(self, horizon: Horizon) -> tuple[Instance, Report]:
         instance = self._fill(horizon, self._integer_steps)
         report = branch_and_bound(instance.stated, self._solving)
         if report.status == "optimal" and instance.is_fractional(report.values):

@@ -11,7 +11,7 @@ from drsim.forecasts.metering import MeterOutlook
 from drsim.forecasts.provider import Forecasts
 from drsim.grid.formulation import SITE_CHANNELS
 from drsim.scenario.draws import envelope
-from drsim.scenario.street import Street
+from drsim.scenario.street import NO_FEEDER_LIMIT_KW, Street
 from drsim.scenario.validated import Scenario
 from drsim.scenario.views import all_starts, true_plant
 from drsim.signals.channel import detail_parts, detailed
@@ -100,10 +100,10 @@ def feeder_space(street: Street, homes: Sequence[Any], leads: int) -> spaces.Dic
         import_kw += group.count * float(space["peak_kw"].high)
         export_kw += group.count * (pv_kw + fed_kw)
     parts = [("net_kw", _bounded(-export_kw, import_kw))]
-    for key in ("import_limit_kw", "export_limit_kw"):
-        if (signal := getattr(street.feeder, key)) is not None:
-            curve = signal.curve(street.data_timeline)
-            parts.append((key, _bounded(curve.lowest, curve.highest, (leads,))))
+    for key, signal in street.feeder.signals().items():
+        curve = signal.curve(street.data_timeline)
+        ends_kw = (min(kw, NO_FEEDER_LIMIT_KW) for kw in (curve.lowest, curve.highest))
+        parts.append((key, _bounded(*ends_kw, (leads,))))
     return spaces.Dict(parts)
 
 

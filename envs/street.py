@@ -30,10 +30,9 @@ from drsim.plant.actions import parse_action
 from drsim.plant.feeder_meter import FeederMeter
 from drsim.plant.street_summary import street_summary
 from drsim.scenario.file import AnySource, load_scenario
-from drsim.scenario.street import Street
+from drsim.scenario.street import NO_FEEDER_LIMIT_KW, Street
 from drsim.scenario.validated import Scenario
 from drsim.signals.curve import Curve
-from drsim.signals.limits import NO_LIMIT_KW
 
 DEFAULT_OVERLOAD_PER_KWH = Penalties().overload_per_kwh
 
@@ -274,7 +273,7 @@ def _limits_by_step(street: Street, leads: int) -> dict[str, Floats]:
     limits, timeline, found = street.limits(), street.timeline, {}
     for key, kw in (("import_limit_kw", limits.import_kw), ("export_limit_kw", limits.export_kw)):
         if getattr(street.feeder, key) is not None:
-            finite_kw = np.where(np.isinf(kw), NO_LIMIT_KW, kw)
+            finite_kw = np.where(np.isinf(kw), NO_FEEDER_LIMIT_KW, kw)
             curve = Curve(limits.edges_s, finite_kw, finite_kw)
             least_kw = curve.extremes(timeline.edges_s(0, timeline.steps), np.minimum)
             found[key] = np.pad(least_kw, (0, leads), "edge")

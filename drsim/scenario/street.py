@@ -25,7 +25,7 @@ FORMAT = 1
 MAX_HOMES, MAX_HOME_STEPS = 2048, 5_000_000
 # The sum of many solvers' tolerances. Less than this is no overload.
 FEEDER_TOLERANCE_KW = 1e-4
-_NO_FEEDER_LIMIT_KW = ENDLESS / 1e6
+NO_FEEDER_LIMIT_KW = ENDLESS / 1e6
 _LIMIT_KEYS = ("import_limit_kw", "export_limit_kw")
 _SHARED_KEYS = ("timezone", "start", "latest_start", "duration", "step")
 
@@ -213,7 +213,7 @@ class Street(Spec):
         limits_kw = np.full((2, len(edges_s) - 1), np.inf)
         for key, signal in self.feeder.signals().items():
             least_kw = Channel(signal.curve(timeline), extreme=np.minimum).per_step(edges_s)
-            is_limited = least_kw < _NO_FEEDER_LIMIT_KW
+            is_limited = least_kw < NO_FEEDER_LIMIT_KW
             np.copyto(limits_kw[_LIMIT_KEYS.index(key)], least_kw, where=is_limited)
         return FeederLimits(edges_s, *limits_kw)
 

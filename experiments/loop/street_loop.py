@@ -79,8 +79,8 @@ class _Home:
         arguments = loop.observation, self._edges_s, loop.metered_kwh
         return loop.deciding(self._controller.outlook, *arguments)
 
-    def offer(self, terms: "Terms") -> "Offer | None":
-        return self._loop.deciding(self._controller.offer, terms)
+    def offer(self, terms: "Terms", branches: bool = False) -> "Offer | None":
+        return self._loop.deciding(self._controller.offer, terms, branches)
 
     def hold(self) -> None:
         self._controller.hold()

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from drsim.core.errors import DataWarning, InfeasibleError
+from drsim.core.errors import DataWarning
 from drsim.experiments.loop.home_pool import HomePool, home_pool, packed
 from drsim.experiments.loop.keeping import Progress
 from drsim.experiments.loop.processes import Placement
@@ -30,16 +30,6 @@ _SUMMED = ("variables", "binaries", "constraints", "nonzeros")
 _NAMED_HOMES = 5
 
 
-class _Home(StreetHome):
-    number: int
-
-    def alone(self) -> Alone:
-        try:
-            return super().alone()
-        except InfeasibleError as error:
-            raise InfeasibleError(f"home {self.number}: {error}") from None
-
-
 @dataclass(frozen=True)
 class _Recipe:
     street: Street
@@ -47,12 +37,10 @@ class _Recipe:
     options: bytes
     formulations: dict[str, Definition]
 
-    def __call__(self, number: int) -> _Home:
+    def __call__(self, number: int) -> StreetHome:
         FORMULATIONS.update(self.formulations)
         truth = realise(self.street.scenarios[number], self.seeds[number])
-        home = _Home(truth, pickle.loads(self.options), self.street.limits().edges_s)
-        home.number = number
-        return home
+        return StreetHome(truth, pickle.loads(self.options), self.street.limits().edges_s)
 
 
 class StreetProblem:

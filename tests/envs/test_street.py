@@ -136,6 +136,14 @@ def test_the_summary_is_that_of_a_run():
     assert sum(step[1] for step in steps) == approx(-cost)
 
 
+def test_a_limit_of_megawatts_is_seen_as_it_is():
+    large = HEATERS.replace(feeder={"import_limit_kw": 4096})
+    env = gymnasium.make("drsim/Street-v0", scenario=large)
+    observation, _ = env.reset(seed=0)
+    assert observation in env.observation_space
+    assert observation["feeder"]["import_limit_kw"][0] == 4096
+
+
 def test_the_feeder_meters_the_sum_over_its_own_intervals():
     limit_kw = daily({"00:00": 4, "00:45": 3, "01:00": np.inf})
     limited = HEATERS.replace(feeder={"import_limit_kw": limit_kw, "meter_interval": "30min"})
@@ -144,7 +152,7 @@ def test_the_feeder_meters_the_sum_over_its_own_intervals():
     heating = [3, 1, 0, 2, 3, 3]  # homes that add 2 kW to the street's 1.5
     steps = [env.step({f"home_{n}": {"tank": int(n < on)} for n in range(3)}) for on in heating]
     assert [step[0]["feeder"]["net_kw"] for step in steps] == approx([0, 5.5, 5.5, 3.5, 3.5, 7.5])
-    assert list(steps[1][0]["feeder"]["import_limit_kw"]) == [3, 3, 1000, 1000]
+    assert list(steps[1][0]["feeder"]["import_limit_kw"]) == [3, 3, 1e6, 1e6]
     overload_kwh = np.array([0, 0.75, 0, 0.25, 0, 0])
     assert [step[4]["step_feeder_overload_kwh"] for step in steps] == approx(overload_kwh)
     bills = 0.2 * (1.5 + 2 * np.array(heating)) / 4

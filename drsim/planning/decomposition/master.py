@@ -16,7 +16,7 @@ from drsim.solvers.options import LEAN_HIGHS
 # Devex pricing, since the default's weights are computed anew after every change.
 # No scaling, which would be too. `LiveModel` turns it on if a solve fails without.
 WARM_SIMPLEX = {"simplex_dual_edge_weight_strategy": 1, "simplex_scale_strategy": 0}
-_ROUNDING_SHARE = 0.005
+_ROUNDING_SHARE, _MOST_DIVES = 0.005, 8
 _BRANCHING: dict[str, Any] = {"mip_max_nodes": 200, "mip_rel_gap": 1e-3}
 _POLISHING: dict[str, Any] = {**_BRANCHING, **LEAN_HIGHS}
 
@@ -95,7 +95,13 @@ class Master:
         values = model.solve().values
         if values is not None and (undecided := self._undecided(values)).size:
             rounded = self._rounded(values, undecided, level)
-            if rounded is None or self._costs_more(rounded, values):
+            falls_short = rounded is None or self._costs_more(rounded, values)
+            # A feeder's ceilings make that common, and branching would take many solves' time.
+            if falls_short and self.split.milp.grid.feeder:
+                found = (x for x in (rounded, self._dived(values, undecided, level)) if x is not None)
+                rounded = min(found, key=lambda x: self._cost @ x, default=None)
+                falls_short = rounded is None
+            if falls_short:
                 rounded = model.solve_integer(undecided, rounded, **_BRANCHING).values
             values = rounded
         return None if values is None else Plan(float(self._cost @ values), level, modes, values)
@@ -156,12 +162,45 @@ class Master:
         """Costs and revenues together: a scale that, unlike their sum, is never near zero."""
         return float(np.abs(self._cost) @ np.abs(values)) - self.penalty(values)
 
-    def _rounded(self, values: Floats, undecided: Columns, level: int) -> Floats | None:
-        """The solution once the devices and the grid have rounded their own binaries."""
+    def _proposed(self, values: Floats, level: int) -> Floats:
+        """By column: the binaries as the devices and the grid round their own, and else NaN."""
         chosen, grid = np.full(len(values), np.nan), self.split.connection
         proposals = [rounded(values) for rounded in self.split.roundings]
         for columns, choices in (*proposals, grid.choices_for(grid.net_kw(values), level)):
             chosen[columns] = choices
+        return chosen
+
+    def _dived(self, values: Floats, undecided: Columns, level: int) -> Floats | None:
+        """Round only the binaries whose rounding breaks a row, and let the LP move the others."""
+        m, model, open_ = self.split.matrices, self._fixed, undecided
+        for dive in range(_MOST_DIVES):
+            trial = values.copy()
+            trial[open_] = self._proposed(values, level)[open_]
+            broken = m.matrix[np.flatnonzero(m.breaches(trial))]
+            clashing = np.intersect1d(open_, broken.indices)
+            clashing = clashing[np.abs(trial[clashing] - values[clashing]) > 1e-6]
+            if np.isnan(trial).any() or not clashing.size:
+                break
+            # The surest first, and more of them each time.
+            clashing = clashing[np.abs(trial - values)[clashing].argsort(kind="stable")]
+            clashing = clashing[: max(len(clashing) * (dive + 2) // _MOST_DIVES, 1)]
+            ways = []
+            for choice in (trial[clashing], np.floor(values[clashing]), np.ceil(values[clashing])):
+                if not any(np.array_equal(choice, tried) for _, tried in ways):
+                    model.narrow(clashing, choice, choice)
+                    ways.append((model.solve(), choice))
+            outcome, choice = min(ways, key=lambda way: way[0].objective)
+            if outcome.values is None:
+                break
+            model.narrow(clashing, choice, choice)
+            values, open_ = outcome.values, np.setdiff1d(open_, clashing)
+        rounded = self._rounded(values, open_, level)
+        model.narrow(undecided, -np.inf, np.inf)
+        return rounded
+
+    def _rounded(self, values: Floats, undecided: Columns, level: int) -> Floats | None:
+        """The solution once the devices and the grid have rounded their own binaries."""
+        chosen = self._proposed(values, level)
         if np.isnan(chosen[undecided]).any():
             return None
         self._fixed.narrow(undecided, chosen[undecided], chosen[undecided])

@@ -17,7 +17,8 @@ from drsim.scenario.street import FeederLimits
 # Penalties, in units of the dearest price. A K·h of discomfort costs a home 1,000 of them, and
 # a kWh over its own fuse 1,000,000.
 _FIRST_PENALTY, _MOST_AHEAD, _MOST_NOW = 0.5, 100.0, 1e5
-_RISE_AHEAD, _RISE_NOW = 2.0, 8.0
+_RISE_AHEAD, _RISE_NOW, _DECAY = 2.0, 8.0, 1.0
+_HEATER_KW, _MOST_BOOST = 1.0, 300.0
 # For overload that lies ahead: offers per home in a step, with the one that each makes anyway.
 _OFFERS_PER_HOME, _FIRST_OFFERS_PER_HOME = 2.5, 12
 # The reserve is this many root mean squares of the feeder's last errors.
@@ -47,6 +48,7 @@ class Coordinator:
         penalties = self._penalties[span]
         now = int(limits.edges_s[span].searchsorted((step + 1) * self._timeline.step_s))
 
+        penalties[now:] = np.maximum(_DECAY * penalties[now:], _FIRST_PENALTY)
         ledger.penalty_per_kwh = unit * penalties
         ledger.take_turns(self._order())
         most = self._homes.size * (_OFFERS_PER_HOME if step else _FIRST_OFFERS_PER_HOME)
@@ -71,6 +73,10 @@ class Coordinator:
             ledger.relieve(self._order(), now)
             if penalty == _MOST_NOW:
                 break
+        if (left_kw := ledger.excess_kw()[:now]).any():
+            # A small overload too must outweigh the discomfort of a whole heater's pause.
+            ledger.penalty_per_kwh[:now] *= np.clip(_HEATER_KW / left_kw.max(), 1, _MOST_BOOST)
+            ledger.relieve(self._order(), now, True)
         self._could_not_keep = bool(ledger.excess_kw()[:now].any())
 
     def _order(self) -> Ints:

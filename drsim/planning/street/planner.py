@@ -23,7 +23,7 @@ _PRICE_ROUNDS, _LEAST_PRICE_ROUNDS = 12, 4
 _SETTLED = 0.03
 # Penalties, in units of the dearest price.
 _FIRST_PENALTY, _RISE, _MOST_PENALTY, _FORBIDDING = 0.05, 2.0, 1e3, 30.0
-_RELIEF_ROUNDS, _PARTS = 40, 8
+_RELIEF_ROUNDS, _PARTS, _ROUNDING = 40, 8, 1e-7
 
 
 class StreetPlanner:
@@ -45,10 +45,8 @@ class StreetPlanner:
 
     @property
     def status(self) -> str:
-        if (
-            self.objective < np.inf
-            and relative_gap(self.objective, self.bound) <= self._options.gap
-        ):
+        gap = relative_gap(self.objective, self.bound)
+        if self.objective < np.inf and gap <= self._options.gap + _ROUNDING:
             return "optimal"
         return "time_limit" if perf_counter() > self._deadline_s else "feasible"
 
