@@ -14,13 +14,13 @@ from drsim.planning.street.ledger import Ledger
 from drsim.planning.street.offers import Homes, Outlook
 from drsim.scenario.street import FeederLimits
 
-# Penalties, in units of the dearest price. A K·h of discomfort costs a home 1,000 of them, and
-# a kWh over its own fuse 1,000,000.
-_FIRST_PENALTY, _MOST_AHEAD, _MOST_NOW = 0.5, 100.0, 1e5
-_RISE_AHEAD, _RISE_NOW, _DECAY = 2.0, 8.0, 1.0
+# Penalties, in units of the dearest price. A K·h of discomfort costs a home 1,000 of them.
+_LEAST_PENALTY, _MOST_AHEAD, _MOST_NOW = 0.1, 100.0, 1e5
+_RISE_AHEAD, _RISE_NOW, _FALL_PER_STEP = 2.0, 8.0, 0.9
 _HEATER_KW, _MOST_BOOST = 1.0, 300.0
-# For overload that lies ahead: offers per home in a step, with the one that each makes anyway.
-_OFFERS_PER_HOME, _FIRST_OFFERS_PER_HOME = 2.5, 12
+# Offers per home and step, with the one that each makes anyway, to clear overload that lies ahead.
+# What a step leaves is saved for later ones, up to so many per home and so many more.
+_OFFERS_PER_HOME, _SAVED_PER_HOME, _SAVED_BESIDES = 2.5, 12, 100
 # The reserve is this many root mean squares of the feeder's last errors.
 _RESERVE_ERRORS, _ERRORS_KEPT = 2.0, 24
 
@@ -28,11 +28,12 @@ _RESERVE_ERRORS, _ERRORS_KEPT = 2.0, 24
 class Coordinator:
     def __init__(self, homes: Homes, limits: FeederLimits, timeline: Timeline) -> None:
         self._homes, self._limits, self._timeline = homes, limits, timeline
-        self._penalties = np.full(len(limits.hours), _FIRST_PENALTY)
+        self._penalties = np.full(len(limits.hours), _LEAST_PENALTY)
         self._planned_kw = np.zeros(len(limits.hours))
         self._errors_kw: deque[float] = deque(maxlen=_ERRORS_KEPT)
         self._orders = np.random.default_rng(0)
         self._could_not_keep = False
+        self._saved_offers = self._most_saved = float(_SAVED_PER_HOME * homes.size + _SAVED_BESIDES)
 
     def agree(self, step: int) -> None:
         """Afterwards every home holds a plan for this step."""
@@ -48,10 +49,10 @@ class Coordinator:
         penalties = self._penalties[span]
         now = int(limits.edges_s[span].searchsorted((step + 1) * self._timeline.step_s))
 
-        penalties[now:] = np.maximum(_DECAY * penalties[now:], _FIRST_PENALTY)
+        penalties[now:] = np.maximum(_FALL_PER_STEP * penalties[now:], _LEAST_PENALTY)
         ledger.penalty_per_kwh = unit * penalties
         ledger.take_turns(self._order())
-        most = self._homes.size * (_OFFERS_PER_HOME if step else _FIRST_OFFERS_PER_HOME)
+        most = self._homes.size * _OFFERS_PER_HOME + self._saved_offers
         while ledger.offers < most and (rises := self._may_rise(ledger, penalties)).size:
             penalties[rises] = np.minimum(_RISE_AHEAD * penalties[rises], _MOST_AHEAD)
             ledger.penalty_per_kwh = unit * penalties
@@ -60,6 +61,7 @@ class Coordinator:
         ledger.lower_kw[:now], ledger.upper_kw[:now] = lower_kw[:now], upper_kw[:now]
         self._enforce(ledger, now, unit)
         self._planned_kw[span] = ledger.total_kw
+        self._saved_offers = float(np.clip(most - ledger.offers, 0, self._most_saved))
 
     def _may_rise(self, ledger: Ledger, penalties: Floats) -> Ints:
         return np.flatnonzero((ledger.excess_kw() > 0) & (penalties < _MOST_AHEAD))
