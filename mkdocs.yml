@@ -49,6 +49,7 @@ nav:
       - Your own controller: tutorials/own-controller.md
       - Your own data: tutorials/own-data.md
       - Your own forecast: tutorials/own-forecast.md
+      - From one home to a street: tutorials/street.md
       - Validating the model: tutorials/hold-error.md
   - The household:
       - scenario.md
@@ -61,6 +62,7 @@ nav:
       - controllers.md
       - The MPC and plans: mpc.md
       - stochastic.md
+      - streets.md
       - environment.md
   - Experiments:
       - results.md

@@ -21,13 +21,18 @@ RUNNABLE = [
 ]
 
 
+def shortened(page, text):
+    """The street's tutorial takes minutes over its whole day."""
+    return text.replace('"24h"', '"2h"') if page.name == "street.md" else text
+
+
 @pytest.mark.parametrize("page", RUNNABLE, ids=lambda page: page.name)
 def test_examples_run(page, tmp_path):
     """A block that begins with a file's name is that file. A page's Python is one script."""
     script, commands = [], []
     for language, text in BLOCKS[page]:
         if named := re.match(r"# (\w+\.\w+)\n", text):
-            (tmp_path / named[1]).write_text(text[named.end() :], "utf-8")
+            (tmp_path / named[1]).write_text(shortened(page, text[named.end() :]), "utf-8")
         elif language == "python":
             script.append(text)
         elif language == "console":

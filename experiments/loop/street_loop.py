@@ -1,9 +1,7 @@
 """The closed loop of a street: every home's own, in step."""
 
-import pickle
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 from time import perf_counter
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -14,10 +12,10 @@ from drsim.controllers.resolve import resolve_controller
 from drsim.core.arrays import Floats
 from drsim.core.timeline import HOUR_S
 from drsim.experiments.loop.closed_loop import ClosedLoop
-from drsim.experiments.loop.home_pool import HomePool, home_pool, packed
+from drsim.experiments.loop.home_pool import HomePool
 from drsim.experiments.loop.processes import Placement
+from drsim.experiments.loop.street_homes import street_homes
 from drsim.experiments.records.record import Record
-from drsim.planning.formulations import BUILTIN, FORMULATIONS, Definition
 from drsim.plant.street_data import street_dataset
 from drsim.plant.street_summary import SPREAD_KEYS, street_summary, totals_by_home
 from drsim.scenario.street import Street
@@ -35,25 +33,6 @@ class _Lived(NamedTuple):
     data: xr.Dataset
     summary: dict[str, Any]
     net_kw: Floats
-
-
-def own_formulations() -> dict[str, Definition]:
-    """Those that were registered in the driver, and so are unknown to a worker."""
-    return {name: each for name, each in FORMULATIONS.items() if name not in BUILTIN}
-
-
-@dataclass(frozen=True)
-class _Recipe:
-    """`code` is the controller, its options and the forecaster, of which each home has a copy."""
-
-    street: Street
-    seeds: list[int]
-    code: bytes
-    formulations: dict[str, Definition]
-
-    def __call__(self, home: int) -> "_Home":
-        FORMULATIONS.update(self.formulations)
-        return _Home(self.street, home, self.seeds[home], *pickle.loads(self.code))
 
 
 class _Home:
@@ -143,6 +122,5 @@ def street_loop(
     """`code` is the controller as it was given, its options, and the forecaster."""
     street = street.dated(settings["seed"])
     street.warn()
-    recipe = _Recipe(street, street.seeds(settings["seed"]), packed(code), own_formulations())
-    with home_pool(recipe, street.size, street.timeline.steps, placement) as homes:
+    with street_homes(_Home, street, settings["seed"], code, placement) as homes:
         yield StreetLoop(street, homes, settings)

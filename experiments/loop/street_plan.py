@@ -1,8 +1,6 @@
 """A street's plan: its homes on workers, and the result as one Dataset."""
 
-import pickle
 import warnings
-from dataclasses import dataclass
 from time import perf_counter
 from typing import Any
 
@@ -10,11 +8,10 @@ import numpy as np
 import xarray as xr
 
 from drsim.core.errors import DataWarning
-from drsim.experiments.loop.home_pool import HomePool, home_pool, packed
+from drsim.experiments.loop.home_pool import HomePool
 from drsim.experiments.loop.keeping import Progress
 from drsim.experiments.loop.processes import Placement
-from drsim.experiments.loop.street_loop import own_formulations
-from drsim.planning.formulations import FORMULATIONS, Definition
+from drsim.experiments.loop.street_homes import street_homes
 from drsim.planning.options import PlanOptions
 from drsim.planning.street.home import Alone, StreetHome
 from drsim.planning.street.planner import StreetPlanner
@@ -30,17 +27,8 @@ _SUMMED = ("variables", "binaries", "constraints", "nonzeros")
 _NAMED_HOMES = 5
 
 
-@dataclass(frozen=True)
-class _Recipe:
-    street: Street
-    seeds: list[int]
-    options: bytes
-    formulations: dict[str, Definition]
-
-    def __call__(self, number: int) -> StreetHome:
-        FORMULATIONS.update(self.formulations)
-        truth = realise(self.street.scenarios[number], self.seeds[number])
-        return StreetHome(truth, pickle.loads(self.options), self.street.limits().edges_s)
+def _home(street: Street, home: int, seed: int, options: PlanOptions) -> StreetHome:
+    return StreetHome(realise(street.scenarios[home], seed), options, street.limits().edges_s)
 
 
 class StreetProblem:
@@ -62,8 +50,7 @@ class StreetProblem:
     def solve(self) -> xr.Dataset:
         """After Ctrl-C, the KeyboardInterrupt carries the best `plan` so far, if one was found."""
         street, began = self._street, perf_counter()
-        recipe = _Recipe(street, street.seeds(self._seed), packed(self.options), own_formulations())
-        with home_pool(recipe, street.size, street.timeline.steps, self._placement) as homes:
+        with street_homes(_home, street, self._seed, (self.options,), self._placement) as homes:
             planner = StreetPlanner(homes, street, self.options, self._progress)
             try:
                 planner.solve()

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from drsim.core.arrays import Floats, Ints
-from drsim.core.errors import InfeasibleError, SolverError
+from drsim.core.errors import InfeasibleError, InputError
 from drsim.milp.matrices import Matrices
 from drsim.milp.part import Formulation, Horizon
 from drsim.planning.build import whole_run
@@ -55,13 +55,14 @@ class Block(NamedTuple):
 
     matrices: Matrices
     to_feeder: Floats
-    start: Floats | None
 
 
 class StreetHome(HardProblem):
     def __init__(self, scenario: Scenario, options: PlanOptions, feeder_edges_s: Floats) -> None:
         super().__init__(scenario, whole_run(scenario, options.needs_detail), options)
         self._line = ServiceLine(scenario, self._horizon, options.model_form, feeder_edges_s)
+        if not self._instance.stated.is_plain:
+            raise InputError("must leave a linear MILP that minimises, in a street", ("extend",))
         self._bundle: list[_Planned] = []
         self._effort, self._gap = 1, options.gap
         self._schedule: tuple[int, Ints] | None = None
@@ -134,13 +135,11 @@ class StreetHome(HardProblem):
         free = self._line.own_terms(Terms(zeros, unlimited, unlimited, zeros), zeros)
         self._horizon = replace(self._horizon, feeder=free)
         self._instance = self._searched = self._home.fill(self._horizon)
-        if not self._instance.stated.is_plain:
-            raise SolverError("a home's model is not a plain MILP that minimises")
         m, grid = self._instance.stated.matrices, self._instance.milp.grid
         shares = np.array([self._line.on_feeder(each) for each in np.eye(len(zeros))]).T
         to_feeder = np.zeros((len(shares), len(m.cost)))
         to_feeder[:, grid.import_kw], to_feeder[:, grid.export_kw] = shares, -shares
-        return Block(m, to_feeder, None)
+        return Block(m, to_feeder)
 
     def adopt(self, values: Floats) -> Offer:
         """Hold a solution of its last `block`."""

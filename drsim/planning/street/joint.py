@@ -1,4 +1,4 @@
-"""A small street as one MILP. With few homes, prices alone may leave a gap that branching closes."""
+"""A small street as one MILP. With few homes, prices may leave a gap that branching closes."""
 
 from collections.abc import Sequence
 from dataclasses import replace

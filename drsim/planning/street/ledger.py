@@ -1,7 +1,7 @@
 """The plans that a street's homes hold, and the turns in which they change them.
 
-A turn lowers the homes' costs plus the feeder's price and penalty, so turns cannot cycle. Homes take
-turns in batches that depend on the street alone, so results do not depend on the workers.
+A turn lowers the homes' costs plus the feeder's price and penalty, so turns cannot cycle. Homes
+take turns in batches that depend on the street alone, so results do not depend on the workers.
 """
 
 from collections.abc import Callable, Sequence

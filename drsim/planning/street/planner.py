@@ -16,14 +16,13 @@ from drsim.planning.street.ledger import Ledger
 from drsim.planning.street.offers import Homes, Offer
 from drsim.planning.street.prices import Bundle
 from drsim.scenario.street import FEEDER_TOLERANCE_KW, Street
-from drsim.solvers.report import relative_gap
 
 _PRICE_ROUNDS, _LEAST_PRICE_ROUNDS = 12, 4
 # Prices are settled once a round promises less than this share of the gap asked for.
 _SETTLED = 0.03
 # Penalties, in units of the dearest price.
 _FIRST_PENALTY, _RISE, _MOST_PENALTY, _FORBIDDING = 0.05, 2.0, 1e3, 30.0
-_RELIEF_ROUNDS, _PARTS, _ROUNDING = 40, 8, 1e-7
+_RELIEF_ROUNDS, _PARTS, _ROUNDING = 40, 8, 1e-6
 
 
 class StreetPlanner:
@@ -45,8 +44,8 @@ class StreetPlanner:
 
     @property
     def status(self) -> str:
-        gap = relative_gap(self.objective, self.bound)
-        if self.objective < np.inf and gap <= self._options.gap + _ROUNDING:
+        allowed = self._options.gap * abs(self.objective) + _ROUNDING
+        if self.objective < np.inf and self.objective - self.bound <= allowed:
             return "optimal"
         return "time_limit" if perf_counter() > self._deadline_s else "feasible"
 
@@ -141,7 +140,7 @@ class StreetPlanner:
         self._keep_if_best()
 
     def _improve(self, effort: int) -> None:
-        """Homes give up room that is worth less to them than its price, and then use what is left."""
+        """Homes give up room that is worth less to them than its price, then use what is left."""
         ledger = self._ledger
         for share in (1.0, 0.0):
             ledger.price_per_kwh = share * self.price_per_kwh

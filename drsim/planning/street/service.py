@@ -57,7 +57,8 @@ class ServiceLine:
         assert report.values is not None
         solution = instance.stated.by_column(report.values)
         net_kw = (1, -1, 0) @ grid.metered_kw(solution)
-        cost = report.objective - (grid.feeder.cost(solution) if grid.feeder else 0)
+        cost = -report.objective if report.maximises else report.objective
+        cost -= grid.feeder.cost(solution) if grid.feeder else 0
         most_kw = grid.fixed_net_kw + sum(power.most_kw for power in grid.powers.values())
         # The meter spills what the home's export limit turns away.
         floor_kw, lowest_kw = -grid.export_limit.most_kw, -grid.export_limit.least_kw
