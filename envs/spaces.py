@@ -102,8 +102,8 @@ def feeder_space(street: Street, homes: Sequence[Any], leads: int) -> spaces.Dic
     parts = [("net_kw", _bounded(-export_kw, import_kw))]
     for key, signal in street.feeder.signals().items():
         curve = signal.curve(street.data_timeline)
-        ends_kw = (min(kw, NO_FEEDER_LIMIT_KW) for kw in (curve.lowest, curve.highest))
-        parts.append((key, _bounded(*ends_kw, (leads,))))
+        low_kw, high_kw = (min(kw, NO_FEEDER_LIMIT_KW) for kw in (curve.lowest, curve.highest))
+        parts.append((key, _bounded(low_kw, high_kw, (leads,))))
     return spaces.Dict(parts)
 
 

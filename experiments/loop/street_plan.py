@@ -65,7 +65,8 @@ class StreetProblem:
     ) -> xr.Dataset:
         seconds, street = perf_counter() - began, self._street
         plans, offers = zip(*homes.ask_all("kept", is_query=True), strict=True)
-        costs, net_kw = np.array([o.cost for o in offers]), sum(o.net_kw for o in offers)
+        costs = np.array([offer.cost for offer in offers])
+        net_kw = np.sum([offer.net_kw for offer in offers], axis=0)
         by_home = {
             "objective": costs,
             "extra_cost": costs - [each.offer.cost for each in planner.alone],

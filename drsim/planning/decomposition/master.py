@@ -186,7 +186,7 @@ class Master:
             # The surest first, and more of them each time.
             clashing = clashing[np.abs(trial - values)[clashing].argsort(kind="stable")]
             clashing = clashing[: max(len(clashing) * (dive + 2) // _MOST_DIVES, 1)]
-            ways = []
+            ways: list[tuple[Outcome, Floats]] = []
             for choice in (trial[clashing], np.floor(values[clashing]), np.ceil(values[clashing])):
                 if not any(np.array_equal(choice, tried) for _, tried in ways):
                     model.narrow(clashing, choice, choice)

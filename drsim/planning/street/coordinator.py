@@ -51,12 +51,12 @@ class Coordinator:
 
         penalties[now:] = np.maximum(_FALL_PER_STEP * penalties[now:], _LEAST_PENALTY)
         ledger.penalty_per_kwh = unit * penalties
-        ledger.take_turns(self._order())
+        ledger.take_turns(ledger.drawn_order(self._orders))
         most = self._homes.size * _OFFERS_PER_HOME + self._saved_offers
         while ledger.offers < most and (rises := self._may_rise(ledger, penalties)).size:
             penalties[rises] = np.minimum(_RISE_AHEAD * penalties[rises], _MOST_AHEAD)
             ledger.penalty_per_kwh = unit * penalties
-            ledger.relieve(self._order(), len(penalties), most=most)
+            ledger.relieve(ledger.drawn_order(self._orders), len(penalties), most=most)
         # Comfort yields to the limit, but not to the reserve.
         ledger.lower_kw[:now], ledger.upper_kw[:now] = lower_kw[:now], upper_kw[:now]
         self._enforce(ledger, now, unit)
@@ -72,18 +72,14 @@ class Coordinator:
         while ledger.excess_kw()[:now].any():
             penalty = min(_RISE_NOW * penalty, _MOST_NOW)
             ledger.penalty_per_kwh[:now] = unit * penalty
-            ledger.relieve(self._order(), now)
+            ledger.relieve(ledger.drawn_order(self._orders), now)
             if penalty == _MOST_NOW:
                 break
         if (left_kw := ledger.excess_kw()[:now]).any():
             # A small overload too must outweigh the discomfort of a whole heater's pause.
             ledger.penalty_per_kwh[:now] *= np.clip(_HEATER_KW / left_kw.max(), 1, _MOST_BOOST)
-            ledger.relieve(self._order(), now, True)
+            ledger.relieve(ledger.drawn_order(self._orders), now, True)
         self._could_not_keep = bool(ledger.excess_kw()[:now].any())
-
-    def _order(self) -> Ints:
-        """A new one for each round, so that no home is always the first to give way."""
-        return self._orders.permutation(self._homes.size)
 
     def _reserve_kw(self, outlooks: list[Outlook]) -> float:
         """What is kept free for errors of the forecasts and of the model."""

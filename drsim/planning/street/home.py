@@ -10,7 +10,7 @@ import xarray as xr
 from drsim.core.arrays import Floats, Ints
 from drsim.core.errors import InfeasibleError, InputError
 from drsim.milp.matrices import Matrices
-from drsim.milp.part import Formulation, Horizon
+from drsim.milp.part import FeederTerms, Formulation, Horizon
 from drsim.planning.build import whole_run
 from drsim.planning.decomposition.levels import LevelSearch
 from drsim.planning.decomposition.master import Master
@@ -90,7 +90,7 @@ class StreetHome(HardProblem):
         """
         begun = self._bundle[start]
         price = terms.price_per_kwh[self._line.within]
-        value = abs(begun.offer.cost + begun.net_kw @ (price * self._line.hours))
+        value = abs(begun.offer.cost + float(begun.net_kw @ (price * self._line.hours)))
         self._gap = self.options.gap / 2 if slack is None else min(slack / max(value, 1e-9), 0.5)
         found = self._solved_on(terms, begun, effort)
         self._bundle.append(found or begun._replace(offer=begun.offer._replace(bound=-np.inf)))
@@ -122,21 +122,18 @@ class StreetHome(HardProblem):
 
     def least_worth(self, price_per_kwh: Floats) -> float:
         """No plan's net energy is worth less at these prices, whatever its own cost."""
-        block, model = self.block(is_exact=False), LiveModel(Effort())
-        cost = (price_per_kwh * np.bincount(self._line.within, self._line.hours)) @ block.to_feeder
-        model.load(replace(block.matrices, cost=cost))
+        m, grid, model = self._unpriced(), self._instance.milp.grid, LiveModel(Effort())
+        cost, per_kw = np.zeros(len(m.cost)), price_per_kwh[self._line.within] * self._line.hours
+        cost[grid.import_kw], cost[grid.export_kw] = per_kw, -per_kw
+        model.load(replace(m, cost=cost))
         return model.solve().bound
 
-    def block(self, is_exact: bool = True) -> Block:
-        """If it `is_exact`, it cannot waste energy in any way that the plant cannot."""
-        zeros, unlimited = np.zeros(len(self._line.hours)), np.full(len(self._line.hours), np.inf)
-        if is_exact and self._could_waste():
+    def block(self) -> Block:
+        """It cannot waste energy in any way that the plant cannot."""
+        if self._could_waste():
             self._home.forbid_waste()
-        free = self._line.own_terms(Terms(zeros, unlimited, unlimited, zeros), zeros)
-        self._horizon = replace(self._horizon, feeder=free)
-        self._instance = self._searched = self._home.fill(self._horizon)
-        m, grid = self._instance.stated.matrices, self._instance.milp.grid
-        shares = np.array([self._line.on_feeder(each) for each in np.eye(len(zeros))]).T
+        m, grid = self._unpriced(), self._instance.milp.grid
+        shares = np.array([self._line.on_feeder(each) for each in np.eye(len(grid.import_kw))]).T
         to_feeder = np.zeros((len(shares), len(m.cost)))
         to_feeder[:, grid.import_kw], to_feeder[:, grid.export_kw] = shares, -shares
         return Block(m, to_feeder)
@@ -149,6 +146,13 @@ class StreetHome(HardProblem):
         self._schedule = None
         self._held = self._planned(Report("feasible", "", by_label, cost, -np.inf, 0, 0, m.size))
         return self._held.offer
+
+    def _unpriced(self) -> Matrices:
+        zeros, unlimited = np.zeros(len(self._line.hours)), np.full(len(self._line.hours), np.inf)
+        free = FeederTerms(zeros, unlimited, -unlimited, zeros)
+        self._horizon = replace(self._horizon, feeder=free)
+        self._instance = self._searched = self._home.fill(self._horizon)
+        return self._instance.stated.matrices
 
     def _could_waste(self) -> bool:
         milp = self._instance.milp

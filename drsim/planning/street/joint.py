@@ -32,7 +32,10 @@ def solve_jointly(
     on_feeder = hstack([csr_array(block.to_feeder) for block in blocks])
     whole = replace(
         parts[0],
-        **{key: joined(key) for key in ("cost", "lower", "upper", "integer")},
+        cost=joined("cost"),
+        lower=joined("lower"),
+        upper=joined("upper"),
+        integer=joined("integer").astype(bool),
         matrix=csr_array(vstack([block_diag([part.matrix for part in parts]), on_feeder])),
         row_lower=np.append(joined("row_lower"), -limits.export_kw),
         row_upper=np.append(joined("row_upper"), limits.import_kw),

@@ -36,6 +36,16 @@ class Ledger:
         self._batch = 1 if is_small else 2 * -(-homes.size // (2 * _BATCHES))
         self.offers = 0
 
+    def drawn_order(self, rng: np.random.Generator) -> Ints:
+        """So that no home is always the first to give way.
+
+        A batch is of neighbours, because those live on different workers.
+        """
+        size = self._homes.size
+        batches = np.arange(size) // self._batch
+        places = rng.permutation(batches[-1] + 1)[batches] + rng.random(size)
+        return (places.argsort() + rng.integers(size)) % size
+
     def excess_kw(self, total_kw: Floats | None = None) -> Floats:
         total_kw = self.total_kw if total_kw is None else total_kw
         excess_kw = np.maximum(total_kw - self.upper_kw, self.lower_kw - total_kw)

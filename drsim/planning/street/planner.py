@@ -163,7 +163,7 @@ class StreetPlanner:
         self._raise_bound(price, np.array([offer.bound for offer in offers]))
 
     def _order(self) -> Ints:
-        return self._orders.permutation(self._homes.size)
+        return self._ledger.drawn_order(self._orders)
 
     def _branch(self) -> None:
         self.branched, seconds = True, max(self._deadline_s - perf_counter(), 1e-9)

@@ -64,8 +64,8 @@ class Bundle:
             price = unit * np.subtract(*duals.reshape(2, -1))
             value, net_kw = self._smoothed(price)
             held_back_kw = (price - self.price_per_kwh) / self._price_per_kw
-            value -= unit * duals @ (limits_kw * hours)
-            value -= (price - self.price_per_kwh) @ (held_back_kw * self._hours) / 2
+            value -= float(unit * duals @ (limits_kw * hours))
+            value -= float((price - self.price_per_kwh) @ (held_back_kw * self._hours)) / 2
             slope_kw = np.concatenate([net_kw - held_back_kw, held_back_kw - net_kw]) - limits_kw
             return -value / scale, -unit * slope_kw * hours / scale
 

@@ -62,5 +62,6 @@ class ServiceLine:
         most_kw = grid.fixed_net_kw + sum(power.most_kw for power in grid.powers.values())
         # The meter spills what the home's export limit turns away.
         floor_kw, lowest_kw = -grid.export_limit.most_kw, -grid.export_limit.least_kw
-        range_kw = np.maximum(grid.least_net_kw, floor_kw), np.maximum(most_kw, lowest_kw)
-        return Offer(cost, *map(self.on_feeder, (net_kw, *range_kw)), report.bound), net_kw
+        least_kw = self.on_feeder(np.maximum(grid.least_net_kw, floor_kw))
+        most_kw = self.on_feeder(np.maximum(most_kw, lowest_kw))
+        return Offer(cost, self.on_feeder(net_kw), least_kw, most_kw, report.bound), net_kw

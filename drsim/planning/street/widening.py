@@ -36,7 +36,8 @@ def widened(
     )
     if report.values is None:
         return None
-    forecast, widened_k = dict(horizon.forecast), {}
+    forecast = dict(horizon.forecast)
+    widened_k: dict[str, float] = {}
     for name, course_c in instance.read(report.values)["temperature_c"].items():
         for side, key in ((1, f"{name}.min_c"), (-1, f"{name}.max_c")):
             if key not in forecast:
