@@ -179,8 +179,9 @@ def _load_fit(trial: _Trial, optimum: Optimum, stretches: Stretches) -> LoadFit:
         "mass.loss_w_per_k": path(MASS_LOSS),
         TOTAL_LOSS: total,
     }
+    # A mass that may be uncoupled could have any capacity, whatever its interval says.
     if UNIDENTIFIED in (body["mass.capacity_kj_per_k"], body["mass.coupling_w_per_k"]):
-        body |= dict.fromkeys(_PATHS, UNIDENTIFIED)
+        body |= dict.fromkeys([*_PATHS, "mass.capacity_kj_per_k"], UNIDENTIFIED)
     share, one_node_c = _best_plan(balance, weights, stretches)
     return replace(
         balance.load_fit(estimate, stretches, body, total),
