@@ -218,7 +218,7 @@ class StreetPlanner:
         )
 
 
-_ADVICE = "Raise the limit, or run the coordinated controller, which passes it as little as it can"
+_ADVICE = "Raise the feeder's limit, or run the coordinated controller, which passes it least"
 _INFEASIBLE = (
     f"no plan is feasible: the homes cannot keep both the feeder's limits and their own. {_ADVICE}"
 )
