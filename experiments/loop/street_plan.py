@@ -55,6 +55,7 @@ class StreetProblem:
             try:
                 planner.solve()
             except KeyboardInterrupt as interrupt:
+                vars(interrupt).pop("plan", None)  # that of the one home that was being solved
                 if planner.objective < np.inf:
                     vars(interrupt)["plan"] = self._dataset(homes, planner, "interrupted", began)
                 raise

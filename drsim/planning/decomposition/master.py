@@ -98,9 +98,8 @@ class Master:
             falls_short = rounded is None or self._costs_more(rounded, values)
             # A feeder's ceilings make that common, and branching would take many solves' time.
             if falls_short and self.split.milp.grid.feeder:
-                found = (
-                    x for x in (rounded, self._dived(values, undecided, level)) if x is not None
-                )
+                dived = self._dived(values, undecided, level)
+                found = [each for each in (rounded, dived) if each is not None]
                 rounded = min(found, key=lambda x: self._cost @ x, default=None)
                 falls_short = rounded is None
             if falls_short:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
+from scipy.sparse import csr_array
 
 from drsim.core.arrays import Floats, Ints
 from drsim.core.errors import InfeasibleError, InputError
@@ -54,7 +55,7 @@ class Block(NamedTuple):
     """A home's whole MILP. Its net power on the feeder is `to_feeder` times its columns."""
 
     matrices: Matrices
-    to_feeder: Floats
+    to_feeder: csr_array
 
 
 class StreetHome(HardProblem):
@@ -133,10 +134,12 @@ class StreetHome(HardProblem):
         if self._could_waste():
             self._home.forbid_waste()
         m, grid = self._unpriced(), self._instance.milp.grid
-        shares = np.array([self._line.on_feeder(each) for each in np.eye(len(grid.import_kw))]).T
-        to_feeder = np.zeros((len(shares), len(m.cost)))
-        to_feeder[:, grid.import_kw], to_feeder[:, grid.export_kw] = shares, -shares
-        return Block(m, to_feeder)
+        cells, shape = self._line.within, (self._line.within[-1] + 1, len(m.cost))
+        imports, exports = (
+            csr_array((self._line.shares, (cells, columns)), shape)
+            for columns in (grid.import_kw, grid.export_kw)
+        )
+        return Block(m, imports - exports)
 
     def adopt(self, values: Floats) -> Offer:
         """Hold a solution of its last `block`."""

@@ -29,7 +29,7 @@ def solve_jointly(
     def joined(key: str) -> Floats:
         return np.concatenate([getattr(part, key) for part in parts])
 
-    on_feeder = hstack([csr_array(block.to_feeder) for block in blocks])
+    on_feeder = hstack([block.to_feeder for block in blocks])
     whole = replace(
         parts[0],
         cost=joined("cost"),

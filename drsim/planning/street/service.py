@@ -34,6 +34,7 @@ class ServiceLine:
         self._open_hours = np.bincount(self.within, self.hours)
         self._feeder_hours = self._open_hours.copy()
         self._feeder_hours[0] += (self.edges_s[0] - feeder_edges_s[self.first]) / HOUR_S
+        self.shares = self.hours / self._feeder_hours[self.within]
 
     def on_feeder(self, net_kw: Floats) -> Floats:
         """The mean over each of the feeder's intervals, as far as the horizon goes."""

@@ -7,6 +7,7 @@ from whole_street import whole_optimum
 
 import drsim
 from drsim.planning.street import planner
+from drsim.planning.street.home import StreetHome
 
 from homes import battery, car, cycle, daily, home, random_home, room
 from streets import street
@@ -35,7 +36,7 @@ def drawn_street(seed):
 
 
 @pytest.mark.parametrize(
-    "seed", [10, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (9, 19))]
+    "seed", [10, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (18, 19))]
 )
 def test_plan_and_bound_enclose_the_optimum_of_the_whole_model(seed, monkeypatch):
     homes = drawn_street(seed)
@@ -128,3 +129,15 @@ def test_an_interrupted_plan_carries_the_best_so_far(monkeypatch):
         plan(street((WASHING, 3), import_limit_kw=3))
     best = caught.value.plan.attrs
     assert (best["status"], best["feeder_peak_kw"]) == ("interrupted", approx(2))
+
+
+def test_an_interrupt_within_one_home_carries_no_plan_of_the_street(monkeypatch):
+    def interrupt(self):
+        error = KeyboardInterrupt()
+        error.plan = drsim.plan(WASHING)
+        raise error
+
+    monkeypatch.setattr(StreetHome, "alone", interrupt)
+    with pytest.raises(KeyboardInterrupt) as caught:
+        plan(street((WASHING, 3), import_limit_kw=3))
+    assert not hasattr(caught.value, "plan")
