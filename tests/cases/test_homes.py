@@ -12,7 +12,7 @@ import pytest
 TOLERANCE = 0.003
 EXPECTED = [
     pytest.param(file, *found, id=f"{file.stem}-{found[0].split()[-1]}-{found[1]}")
-    for file in sorted(Path(__file__).with_name("homes").glob("*.toml"))
+    for file in sorted(Path(__file__).parent.glob("*/*.toml"))
     for found in re.findall(r"# expect (.+): (\w+) ([<>]?=) (\S+)", file.read_text("utf-8"))
 ]
 
@@ -23,7 +23,9 @@ def test_expected_value(cli, file, command, key, relation, value):
     job, *flags = command.split()
     flags += ["--gap", "0"] if job == "plan" else ["--no-baseline"]
     ended = cli(job, file, *flags, "--json")
-    assert ended.code == 0, ended.err
+    assert ended.code == (int(value) if key == "exit_code" else 0), ended.err
+    if key == "exit_code":
+        return
     found = json.loads(ended.out)[key]
     found = (
         sum(found.values()) if isinstance(found, dict) else len(found) if key == "notes" else found
