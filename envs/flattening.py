@@ -57,10 +57,10 @@ def flatten(observation: Mapping[str, Any], scaling: Mapping[str, Any]) -> NDArr
     )
 
 
-def flatten_many(present: Mapping[str, Any], scaling: Mapping[str, Any]) -> NDArray[np.float32]:
-    """By home, the observation before its forecast. The scaling's bounds may be by home too."""
-    paths = (path for path, shape in scaling["shapes"].items() if not shape)
-    return _scaled(np.column_stack([_pick(path, present) for path in paths]), scaling)
+def flatten_many(observed: Mapping[str, Any], scaling: Mapping[str, Any]) -> NDArray[np.float32]:
+    """By home. A forecast that comes last may be left out. Bounds may be by home too."""
+    paths = (path for path in scaling["shapes"] if path[0] in observed)
+    return _scaled(np.column_stack([_pick(path, observed) for path in paths]), scaling)
 
 
 def _scaled(values: NDArray[Any], scaling: Mapping[str, Any]) -> NDArray[np.float32]:

@@ -15,6 +15,7 @@ from drsim.scenario.street import NO_FEEDER_LIMIT_KW, Street
 from drsim.scenario.validated import Scenario
 from drsim.scenario.views import all_starts, true_plant
 from drsim.signals.channel import detail_parts, detailed
+from drsim.signals.fields import NO_LIMIT_KW
 from drsim.signals.variation import CUT_SD
 
 
@@ -107,15 +108,24 @@ def feeder_space(street: Street, homes: Sequence[Any], leads: int) -> spaces.Dic
     return spaces.Dict(parts)
 
 
-def covering(alike: Sequence[Any]) -> Any:
-    """The least space that holds each of several with the same layout."""
-    first = alike[0]
+def covering(several: Sequence[Any], key: str = "") -> Any:
+    """The least space that holds each of several. An entry that one lacks is its `absent_value`."""
+    present = [each for each in several if each is not None]
+    first = present[0]
     if isinstance(first, spaces.Dict):
-        return spaces.Dict([(key, covering([each[key] for each in alike])) for key in first])
+        inner = [{} if each is None else each.spaces for each in several]
+        names = dict.fromkeys(name for each in inner for name in each)
+        return spaces.Dict([(n, covering([each.get(n) for each in inner], n)) for n in names])
     if isinstance(first, spaces.Discrete):
-        return max(alike, key=lambda each: each.n)
-    low, high = min(each.low.min() for each in alike), max(each.high.max() for each in alike)
+        return max(present, key=lambda each: each.n)
+    boxes = present + [_bounded(*[absent_value(key)] * 2)] * (len(present) < len(several))
+    low, high = min(each.low.min() for each in boxes), max(each.high.max() for each in boxes)
     return spaces.Box(low, high, first.shape, np.float64)
+
+
+def absent_value(key: str) -> float:
+    """What a home observes of an entry that only other homes have: no limit, or else zero."""
+    return NO_LIMIT_KW if key.endswith("_limit_kw") else 0.0
 
 
 def _bounded(low: float, high: float, shape: tuple[int, ...] = ()) -> spaces.Box:

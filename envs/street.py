@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from drsim.core.arrays import Floats
 from drsim.core.errors import InputError, located
 from drsim.core.spec import NonNegative, Spec
+from drsim.envs.batching import batched_homes
 from drsim.envs.flattening import (
     by_device_from,
     checked_flat,
@@ -24,7 +25,6 @@ from drsim.envs.flattening import (
 from drsim.envs.home_batch import HomeBatch, check_stored_steps
 from drsim.envs.household import DEFAULT_FORECAST, forecast_steps
 from drsim.envs.spaces import feeder_space, observation_space
-from drsim.envs.street_batches import batched_homes
 from drsim.grid.site import Penalties
 from drsim.plant.actions import parse_action
 from drsim.plant.feeder_meter import FeederMeter
@@ -78,7 +78,7 @@ class StreetEnv(gymnasium.Env[Any, Any]):
         by_group = [_home_space(group.scenario, leads) for group in street.homes]
         self._batches = [
             (homes, HomeBatch([scenarios[home] for home in homes], leads))
-            for homes in batched_homes(street, by_group)
+            for homes in batched_homes(scenarios, self._repeated(by_group), on_feeder=True)
         ]
         self._steps_left: int | None = None
         self._notes: dict[datetime, list[str]] = {}

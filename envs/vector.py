@@ -14,9 +14,11 @@ from gymnasium.vector.utils import batch_space
 
 from drsim.core.arrays import Mask
 from drsim.core.errors import InputError
+from drsim.envs.batching import batched_homes
 from drsim.envs.flattening import flat_spaces, unflatten_many
 from drsim.envs.home_batch import HomeBatch
 from drsim.envs.household import DEFAULT_FORECAST, forecast_steps
+from drsim.envs.mixed_batch import MixedBatch
 from drsim.envs.spaces import covering, observation_space
 from drsim.plant.actions import parse_actions
 from drsim.scenario.draws import dated
@@ -57,11 +59,17 @@ class HouseholdVectorEnv(VectorEnv[Any, Any, Any]):
         first, leads = distinct[0], forecast_steps(forecast_horizon, distinct[0])
         self._by_device = {name: device.action_space() for name, device in first.devices.items()}
         _check(distinct)
-        self._batch = HomeBatch(self.scenarios, leads)
+        space_of = {id(each): observation_space(each, leads, False) for each in distinct}
+        own_spaces = covering(list(space_of.values()))
+        by_batch = batched_homes(self.scenarios, [space_of[id(each)] for each in self.scenarios])
+        self._batch = (
+            HomeBatch(self.scenarios, leads)
+            if len(by_batch) == 1
+            else MixedBatch(self.scenarios, leads, by_batch, own_spaces)
+        )
         self._plant = self._batch.plant
         self._generators: dict[int, np.random.Generator] = {}
         self._ended = np.zeros(num_envs, dtype=bool)
-        own_spaces = covering([observation_space(each, leads, False) for each in distinct])
         self._set_spaces(own_spaces, spaces.Dict(list(self._by_device.items())))
 
     def _set_spaces(self, observations: spaces.Space[Any], actions: spaces.Space[Any]) -> None:
@@ -183,21 +191,16 @@ def _by_home(source: Any, homes: int) -> list[Scenario]:
 
 def _check(distinct: list[Scenario]) -> None:
     def outline(scenario: Scenario) -> Any:
-        return scenario.step, [
-            (name, each.kind, each.action_space()) for name, each in scenario.devices.items()
-        ]
+        devices = scenario.devices.items()
+        return scenario.step, {name: (each.kind, each.action_space()) for name, each in devices}
 
     first = outline(distinct[0])
     for each in distinct:
         each.warn()
         if outline(each) != first:
             raise InputError(
-                f"{each.name!r} must have the step, devices and actions of the first", ("scenario",)
-            )
-        if each.tariff.added_charges != distinct[0].tariff.added_charges:
-            raise InputError(
-                f"{each.name!r} must have the same kinds of charge as the first; "
-                "give both the same tariff keys, at a rate of 0 where one does not apply",
+                f"{each.name!r} must have the step, devices and actions of the first, since all "
+                "share one action space; drsim/Street-v0 takes homes with different devices",
                 ("scenario",),
             )
 
@@ -206,8 +209,9 @@ def _masked(values: Mapping[str, Any], homes: Mask) -> dict[str, Any]:
     """Gymnasium's form, in which "_key" says which homes have "key"."""
     found: dict[str, Any] = {}
     for key, value in values.items():
-        found[key] = (
-            _masked(value, homes) if isinstance(value, Mapping) else np.where(homes, value, 0)
-        )
-        found[f"_{key}"] = homes.copy()
+        if isinstance(value, Mapping):
+            found[key], found[f"_{key}"] = _masked(value, homes), homes.copy()
+        else:
+            has = homes & ~np.ma.getmask(value)
+            found[key], found[f"_{key}"] = np.where(has, value, 0), has
     return found

@@ -50,6 +50,10 @@ class PowerLevelKeys(Spec):
 class PowerLevelCharge(PowerLevelKeys, Charge):
     """The demand term of eq. 1. A level is paid for the whole run, and also limits feed-in."""
 
+    def rates(self) -> dict[str, float]:
+        """None: the meter reads `levels`, so homes with and without a contract share a batch."""
+        return {}
+
     def levels(self, offered: Levels) -> Levels:
         """Without a contract, the first is the paper's level 0: free, and with no exchange."""
         if (kw := self.contracted_kw) is not None:
