@@ -6,15 +6,13 @@ python benchmarks/scale.py
 import resource
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
-from pathlib import Path
-from tempfile import TemporaryDirectory
 from time import perf_counter
 
 import psutil
 
 import drsim
 from drsim.core.timeline import DAY_S
-from drsim.experiments.records.storage import write_record
+from drsim.experiments.records.storage import netcdf_bytes
 
 
 def closed_loop(days: int) -> str:
@@ -27,9 +25,7 @@ def closed_loop(days: int) -> str:
             marks.append((perf_counter(), process.memory_info().rss / 10**6))
 
     record = drsim.run(scenario, progress=mark)
-    with TemporaryDirectory() as folder:
-        write_record(record, path := Path(folder, "run.nc"))
-        file_mb = path.stat().st_size / 10**6
+    file_mb = len(netcdf_bytes(record)) / 10**6
     (began, first_mb), (ended, last_mb) = marks
     peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
     return (

@@ -7,7 +7,7 @@ import tempfile
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -37,6 +37,8 @@ def compiled(function: Callable[..., Any]) -> Any:
     dispatcher = numba.njit(**_OPTIONS)(function)
     dispatcher.__class__ = _Interruptible
     if _enable_cache(dispatcher) or _enable_temporary_cache(dispatcher):
+        # On a full disk, the code that was just compiled is used though it cannot be kept.
+        dispatcher._cache._guard_against_spurious_io_errors = partial(suppress, OSError)
         _drop_stale_cache(Path(dispatcher.stats.cache_path), Path(inspect.getfile(function)).parent)
     else:
         _warn_of_no_cache()

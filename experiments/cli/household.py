@@ -186,14 +186,14 @@ def init(
 ) -> None:
     """Write a commented household.toml to edit."""
     from drsim.experiments.cli.console import say
-    from drsim.experiments.records.files import claimed_file
+    from drsim.experiments.records.files import claimed_file, write_files
     from drsim.scenario.file import builtin_files
 
     if scenario not in (builtin := builtin_files()):
         raise InputError(f"not built in; {suggest(scenario, builtin)}", ("scenario",), scenario)
     path = claimed_file(folder, "household.toml", overwrite)
     text = builtin[scenario].read_text("utf-8")
-    path.write_text(text.replace(f'name = "{scenario}"', 'name = "household"'), "utf-8")
+    write_files({path: text.replace(f'name = "{scenario}"', 'name = "household"').encode()})
     say(f"Wrote {path}. Edit it, then: drsim run {path}")
     say(f"--scenario starts from another: {', '.join(n for n in builtin if n != scenario)}.")
 

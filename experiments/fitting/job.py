@@ -11,7 +11,7 @@ from drsim.experiments.fitting.keys import FitKeys
 from drsim.experiments.fitting.logged import Logged, logged
 from drsim.experiments.fitting.recorded import recorded
 from drsim.experiments.fitting.scenario import INPUTS, SCENARIO, scenario_files
-from drsim.experiments.records.files import Folder, claimed_file, replacing
+from drsim.experiments.records.files import Folder, claimed_file
 from drsim.experiments.records.record import Record, load_record
 from drsim.experiments.reports.analyses.fit import Fit, fit_findings
 from drsim.experiments.reports.page import write_report
@@ -70,14 +70,9 @@ def fit(log: LogSource, *, out: Folder | None = None, overwrite: bool = False, *
     block = Block(stated.device or stated.kind, given, found)
     findings = fit_findings(block.name, found, block.text(whole=is_measured), block.changes)
     if paths:
-        findings.files.extend(write_report([findings], paths[0].parent, overwrite))
         texts = scenario_files(block) if is_measured and found.usable else {}
-        texts[BLOCK] = findings.toml
-        for path in reversed(paths):
-            if path.name in texts:
-                with replacing(path) as scratch:
-                    scratch.write_text(texts[path.name], "utf-8")
-                findings.files.append(path)
-            else:  # an earlier fit's scenario must not pass for this one's
-                path.unlink(missing_ok=True)
+        encoded = {name: text.encode() for name, text in {**texts, BLOCK: findings.toml}.items()}
+        # An earlier fit's scenario is removed, so that it cannot pass for this one's.
+        beside = {path: encoded.get(path.name) for path in reversed(paths)}
+        findings.files.extend(write_report([findings], paths[0].parent, overwrite, beside))
     return findings

@@ -1,12 +1,14 @@
 """Keeping a record: as a run goes, at its end, and when an error or Ctrl-C cuts it short."""
 
 import shlex
+import warnings
 from collections.abc import Callable, Iterator
 from math import isfinite
 from time import monotonic
 from typing import Protocol
 
 from drsim.experiments.records.destination import Destination
+from drsim.experiments.records.files import WriteError
 from drsim.experiments.records.record import Record
 
 CHECKPOINT_S = 120
@@ -30,8 +32,8 @@ def run_to_the_end(
             if progress:
                 progress(done, total)
             if destination and monotonic() - saved_s > CHECKPOINT_S:
-                destination.checkpoint(loop.record())
-                saved_s, saved_steps = monotonic(), done
+                saved_steps = done if _checkpoint(loop.record(), destination) else saved_steps
+                saved_s = monotonic()
     except BaseException as error:
         try:
             if loop.steps_done:
@@ -43,6 +45,16 @@ def run_to_the_end(
     return saved(loop.record(), destination)
 
 
+def _checkpoint(record: Record, destination: Destination) -> bool:
+    """A failure does not end the run, because there may be room again by its end."""
+    try:
+        destination.checkpoint(record)
+    except WriteError as error:
+        warnings.warn(f"{error} The run goes on, and will try again.", stacklevel=1)
+        return False
+    return True
+
+
 def keep(record: Record, destination: Destination | None, error: BaseException) -> None:
     vars(error)["record"] = record
     if record.kind == "plan":
@@ -52,8 +64,12 @@ def keep(record: Record, destination: Destination | None, error: BaseException) 
     if destination is None:
         return
     is_interrupt = isinstance(error, KeyboardInterrupt)
-    # The figure takes seconds that a scheduler may not grant.
-    (destination.save_without_figure if is_interrupt else destination.save)(record)
+    try:
+        # The figure takes seconds that a scheduler may not grant.
+        (destination.save_without_figure if is_interrupt else destination.save)(record)
+    except WriteError as failure:
+        error.add_note(f"Its record is not saved: {failure}")
+        return
     path = destination.paths[0]
     kept = "It is" if record.kind == "plan" else f"The first {record.summary['steps']} steps are"
     error.add_note(f"{kept} in {path}.")
@@ -62,6 +78,9 @@ def keep(record: Record, destination: Destination | None, error: BaseException) 
 
 
 def saved(record: Record, destination: Destination | None) -> Record:
-    if destination:
-        record.files.extend(destination.save(record))
+    try:
+        record.files.extend(destination.save(record) if destination else [])
+    except WriteError as error:
+        vars(error)["record"] = record
+        raise
     return record

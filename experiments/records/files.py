@@ -1,12 +1,13 @@
 """Writing results so that none is ever half there, and text in them stays text."""
 
+import errno
 import json
 import math
 import os
 import tempfile
 import uuid
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,17 @@ from drsim.core.errors import InputError
 Folder = str | os.PathLike[str]
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
+
+
+class WriteError(OSError):
+    """A file could not be written, and what was there before is untouched."""
+
+    def __str__(self) -> str:
+        mend = "free some space" if self.errno in (errno.ENOSPC, errno.EDQUOT) else "mend that"
+        return (
+            f"cannot write {self.filename}: {self.strerror}; {mend}, or choose another folder. "
+            "No earlier file was changed."
+        )
 
 
 def writable_folder(folder: str | os.PathLike[str]) -> Path:
@@ -40,17 +52,39 @@ def claimed_file(folder: str | os.PathLike[str], name: str, overwrite: bool) -> 
     return path
 
 
-@contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """A scratch path that takes the place of `path` once it is whole."""
-    scratch = path.with_name(f".{uuid.uuid4().hex}.part{path.suffix}")
+def write_files(contents: Mapping[Path, bytes | None]) -> None:
+    """Write all of these files or none of them. None removes a file.
+
+    No file takes its place until every one is on the disk, so a full disk leaves the earlier
+    ones whole. The contents are bytes because HDF5 crashes the process if a write of its own fails.
+    """
+    scratches: dict[Path, Path] = {}
     try:
-        yield scratch
-        with scratch.open("rb+") as file:
-            os.fsync(file.fileno())
-        scratch.replace(path)
+        for path, content in contents.items():
+            if content is not None:
+                scratches[path] = path.with_name(f".{uuid.uuid4().hex}.part")
+                _stage(content, scratches[path], path)
+        for path, scratch in scratches.items():
+            scratch.replace(path)
+        for path in contents.keys() - scratches.keys():
+            path.unlink(missing_ok=True)
     finally:
-        scratch.unlink(missing_ok=True)
+        for scratch in scratches.values():
+            with suppress(OSError):
+                scratch.unlink()
+
+
+def _stage(content: bytes, scratch: Path, path: Path) -> None:
+    try:
+        if path.is_dir():
+            raise IsADirectoryError(errno.EISDIR, "it is a folder")
+        path.parent.mkdir(exist_ok=True)
+        with scratch.open("wb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+    except OSError as error:
+        raise WriteError(error.errno, error.strerror, str(path)) from None
 
 
 def csv_bytes(table: pd.DataFrame) -> bytes:
@@ -71,6 +105,10 @@ def _as_text(cell: object) -> object:
 def to_json(value: Any, indent: int | None = None) -> str:
     """Strict JSON, in which a number that is not finite is null."""
     return json.dumps(plain(value), indent=indent, allow_nan=False)
+
+
+def json_bytes(value: Any) -> bytes:
+    return to_json(value).encode("ascii")
 
 
 def plain(value: Any) -> Any:

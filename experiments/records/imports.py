@@ -1,5 +1,6 @@
 """A run's import by step: what a study keeps of it, so as to pair it with another run's."""
 
+import io
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
@@ -9,7 +10,6 @@ import numpy as np
 import xarray as xr
 
 from drsim.core.arrays import Floats
-from drsim.experiments.records.files import replacing
 from drsim.scenario.street import Street
 from drsim.scenario.validated import Scenario
 from drsim.scenario.views import notices
@@ -37,9 +37,9 @@ class ImportProfile:
             _events_s(scenario),
         )
 
-    def write(self, path: Path) -> None:
-        with replacing(path) as scratch:
-            np.savez_compressed(scratch, **vars(self))
+    def to_bytes(self) -> bytes:
+        np.savez_compressed(file := io.BytesIO(), **vars(self))
+        return file.getvalue()
 
     @classmethod
     def read(cls, path: Path) -> Self | None:

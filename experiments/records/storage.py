@@ -1,5 +1,6 @@
 """A record as a netCDF file. docs/results.md describes the format."""
 
+import io
 import json
 from pathlib import Path
 from typing import Any
@@ -11,7 +12,7 @@ from drsim.core.arrays import Floats
 from drsim.core.errors import InputError
 from drsim.experiments.records.contents import Contents
 from drsim.experiments.records.corrections import as_it_ran
-from drsim.experiments.records.files import Folder, replacing, to_json
+from drsim.experiments.records.files import Folder, to_json
 from drsim.scenario.street import Street
 from drsim.scenario.validated import Scenario
 from drsim.scenario.views import data_timeline
@@ -63,7 +64,7 @@ def unpack_scenario(values: dict[str, Any], arrays: dict[str, Floats]) -> Scenar
     return (Street if "homes" in values else Scenario)(**unpack(values))
 
 
-def write_record(record: Contents, path: Path) -> None:
+def netcdf_bytes(record: Contents) -> bytes:
     scenario, arrays = pack_scenario(record.scenario)
     # netCDF has no zones: its times are UTC, and the scenario says where they happened.
     times = [key for key in _TIMES if key in record.data.coords]
@@ -87,9 +88,10 @@ def write_record(record: Contents, path: Path) -> None:
     }
     encoding |= {key: {"units": "seconds since 1970-01-01T00:00:00Z"} for key in times}
     signals = xr.Dataset({name: (f"{name}_index", values) for name, values in arrays.items()})
-    with replacing(path) as scratch:
-        data.to_netcdf(scratch, engine="h5netcdf", encoding=encoding)
-        signals.to_netcdf(scratch, "a", group="signals", engine="h5netcdf")
+    file = io.BytesIO()
+    data.to_netcdf(file, engine="h5netcdf", encoding=encoding)
+    signals.to_netcdf(file, "a", group="signals", engine="h5netcdf")
+    return file.getvalue()
 
 
 def read_record(source: Folder) -> Contents:

@@ -7,8 +7,7 @@ import json
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import asdict, dataclass, field
-from filecmp import cmp
-from itertools import count
+from itertools import chain, count
 from pathlib import Path
 from typing import Any, Self
 
@@ -18,10 +17,10 @@ import xarray as xr
 from drsim.core.arrays import Floats
 from drsim.core.errors import InputError
 from drsim.core.timeline import DAY_S
-from drsim.experiments.records.files import replacing, to_json
+from drsim.experiments.records.files import json_bytes, write_files
 from drsim.experiments.records.imports import ImportProfile
 from drsim.experiments.records.record import Record
-from drsim.experiments.records.storage import read_record, write_record
+from drsim.experiments.records.storage import netcdf_bytes, read_record
 
 FORMAT = 1
 MANIFEST = "study.jsonl"
@@ -110,13 +109,13 @@ class Store:
 
     def declare(self, heading: dict[str, Any], entries: Iterable[dict[str, Any]]) -> None:
         """Write the list of cases. A different earlier list is kept under another name."""
-        with replacing(self._manifest) as scratch:
-            with scratch.open("w", encoding="ascii") as file:
-                file.write(to_json({"format": FORMAT, **heading}) + "\n")
-                file.writelines(to_json(entry) + "\n" for entry in self._choosing_series(entries))
-            if self._manifest.exists() and not cmp(self._manifest, scratch, shallow=False):
-                names = (self.folder / f"study-earlier-{number}.jsonl" for number in count(1))
-                self._manifest.rename(next(name for name in names if not name.exists()))
+        lines = chain([{"format": FORMAT, **heading}], self._choosing_series(entries))
+        listed = b"".join(json_bytes(line) + b"\n" for line in lines)
+        files = {}
+        if self._manifest.exists() and (earlier := self._manifest.read_bytes()) != listed:
+            names = (self.folder / f"study-earlier-{number}.jsonl" for number in count(1))
+            files[next(name for name in names if not name.exists())] = earlier
+        write_files({**files, self._manifest: listed})
         self._cases.mkdir(exist_ok=True)
 
     def _choosing_series(self, entries: Iterable[dict[str, Any]]) -> Iterator[dict[str, Any]]:
@@ -130,22 +129,19 @@ class Store:
             yield entry
 
     def put(self, key: str, result: Result) -> None:
+        """The case's own file comes last, because it marks the case as ended."""
+        files = {}
         if result.series is not None and key in self._keeps_series:
-            self._series.mkdir(exist_ok=True)
-            with replacing(self._series / f"{key}.json") as scratch:
-                scratch.write_text(to_json(asdict(result.series)), "ascii")
+            files[self._series / f"{key}.json"] = json_bytes(asdict(result.series))
         if result.imports is not None:
-            self._imports.mkdir(exist_ok=True)
-            result.imports.write(self._imports / f"{key}.npz")
+            files[self._imports / f"{key}.npz"] = result.imports.to_bytes()
         if result.home_totals is not None:
-            self._homes.mkdir(exist_ok=True)
-            with replacing(self._homes / f"{key}.json") as scratch:
-                scratch.write_text(to_json(result.home_totals), "ascii")
+            files[self._homes / f"{key}.json"] = json_bytes(result.home_totals)
         if result.record is not None:
-            write_record(result.record, self._cases / f"{key}.nc")
+            files[self._cases / f"{key}.nc"] = netcdf_bytes(result.record)
         stored = {"figures": result.figures, "error": result.error, "final": result.final}
-        with replacing(self._cases / f"{key}.json") as scratch:
-            scratch.write_text(to_json({"format": FORMAT, **stored}), "ascii")
+        files[self._cases / f"{key}.json"] = json_bytes({"format": FORMAT, **stored})
+        write_files(files)
 
     def get(self, key: str) -> Result | None:
         """None for a case that has not ended, or whose file is damaged."""

@@ -3,7 +3,7 @@
 import base64
 import io
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +11,7 @@ import jinja2
 
 from drsim.core.errors import InputError
 from drsim.core.version import __version__
-from drsim.experiments.records.files import csv_bytes, replacing
+from drsim.experiments.records.files import csv_bytes, write_files
 from drsim.experiments.reports.findings import Findings
 
 PAGE = "report.html"
@@ -19,8 +19,16 @@ _DOTS_PER_INCH, _PIXELS_PER_INCH = 160, 112
 _OWN_NAME = r"(?:tables/|figures/)?[\w-]+\.(?:csv|png|pdf)"
 
 
-def write_report(sections: Sequence[Findings], folder: Path, overwrite: bool) -> list[Path]:
-    """Files of an earlier report are replaced, since they can be made again. Others are not."""
+def write_report(
+    sections: Sequence[Findings],
+    folder: Path,
+    overwrite: bool,
+    beside: Mapping[Path, bytes | None] | None = None,
+) -> list[Path]:
+    """Files of an earlier report are replaced, since they can be made again. Others are not.
+
+    The files `beside` it are written with it, all or none.
+    """
     contents: dict[str, bytes] = {}
     rendered = [_section(findings, contents) for findings in sections]
     template = Path(__file__).with_name("page.html").read_text("utf-8")
@@ -35,13 +43,10 @@ def write_report(sections: Sequence[Findings], folder: Path, overwrite: bool) ->
                 f"{folder / name} exists and is not from a drsim report; "
                 f"move it, or run: drsim report {folder} --overwrite"
             )
-    for name in earlier - contents.keys():
-        (folder / name).unlink(missing_ok=True)
-    for name, content in contents.items():
-        (folder / name).parent.mkdir(exist_ok=True)
-        with replacing(folder / name) as scratch:
-            scratch.write_bytes(content)
-    return [folder / name for name in contents]
+    files = {folder / name: contents.get(name) for name in (*contents, *earlier)}
+    files |= beside or {}
+    write_files(files)
+    return [path for path, content in files.items() if content is not None]
 
 
 def _section(findings: Findings, contents: dict[str, bytes]) -> dict[str, Any]:

@@ -10,7 +10,7 @@ from drsim.core.timeline import parse_duration
 from drsim.core.version import installed_versions
 from drsim.experiments.loop.jobs import run_record
 from drsim.experiments.loop.keeping import Progress
-from drsim.experiments.records.files import Folder, claimed_file, plain, replacing, to_json
+from drsim.experiments.records.files import Folder, claimed_file, json_bytes, plain, write_files
 from drsim.experiments.records.record import Record, load_record
 from drsim.experiments.records.summaries import total
 from drsim.experiments.reports.analyses.validation import FORMAT, VALIDATION, validation_findings
@@ -127,8 +127,7 @@ def validate(
                 stored["closed_loop"].append(_cost(each, name, own, stored["seed"]))
     finally:  # the loops are the slow part, so an interrupt keeps what came before
         if path:
-            with replacing(path) as scratch:
-                scratch.write_text(to_json(stored), "ascii")
+            write_files({path: json_bytes(stored)})
     findings = validation_findings(plain(stored))
     if path:
         findings.files.extend(report(path.parent, overwrite=overwrite).files)

@@ -1,6 +1,7 @@
 """Compiled code where it cannot be cached, where its cache is stale, and under Ctrl-C."""
 
 import _thread
+import errno
 import os
 import subprocess
 import sys
@@ -71,3 +72,16 @@ def test_ctrl_c_in_a_loop_that_returns_arrays_is_a_keyboard_interrupt():
     threading.Thread(target=press).start()
     with pytest.raises(KeyboardInterrupt):
         spin(flags)
+
+
+def test_compiled_code_runs_though_the_disk_is_too_full_to_cache_it(monkeypatch):
+    def full(*arguments):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    @compiled
+    def twice(number):
+        return 2 * number
+
+    monkeypatch.setattr(twice._cache, "_load_overload", lambda *arguments: None)
+    monkeypatch.setattr(os, "replace", full)
+    assert twice(21) == 42
