@@ -1,18 +1,22 @@
 """A street's terms in one home's MILP. They are on the home's net power: import less export."""
 
+from collections.abc import Collection
+
 import numpy as np
 
 from drsim.core.arrays import Floats, Mask
 from drsim.grid.connection import Connection
 from drsim.milp.builder import Terms, evaluate
-from drsim.milp.part import FeederTerms
+from drsim.milp.part import FeederTerms, Part
 from drsim.milp.stretches import Power
 
 
 class FeederRows:
     """floor − under ≤ net ≤ ceiling + over."""
 
-    def __init__(self, connection: Connection, terms: FeederTerms) -> None:
+    def __init__(
+        self, connection: Connection, terms: FeederTerms, parts: Collection[Part] = ()
+    ) -> None:
         hours, price = connection.intervals.hours, terms.price_per_kwh
         net: Terms = [(1, connection.import_kw), (-1, connection.export_kw)]
         self._costs = [(sign * price * hours, columns) for sign, columns in net]
