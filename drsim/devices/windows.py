@@ -21,25 +21,34 @@ def clock_span_s(clocks: Sequence[str]) -> tuple[int, int]:
     return opens_s, closes_s if closes_s > opens_s else closes_s + DAY_S
 
 
-def daily_windows(clocks: tuple[str, ...], length_s: int, timeline: Timeline) -> tuple[Window, ...]:
-    """Every window that lies wholly inside the run."""
-    return _windows(clocks, length_s, timeline, timeline.clock_spans)
+def daily_windows(
+    clocks: tuple[str, ...], length_s: int, timeline: Timeline, announced: tuple[Window, ...] = ()
+) -> tuple[Window, ...]:
+    """Every window that lies wholly inside the run, or overlaps one that was `announced` there."""
+    return _windows(clocks, length_s, timeline, announced, timeline.clock_spans)
 
 
 # Cached because the MPC asks at every step. The spans are in the key because timelines that
 # start at the same instant in different zones compare equal.
 @lru_cache(maxsize=256)
 def _windows(
-    clocks: tuple[str, ...], length_s: int, timeline: Timeline, spans: object
+    clocks: tuple[str, ...],
+    length_s: int,
+    timeline: Timeline,
+    announced: tuple[Window, ...],
+    spans: object,
 ) -> tuple[Window, ...]:
     windows = []
-    for day in range(timeline.end_s // DAY_S + 3):
+    for day in range(-1, timeline.end_s // DAY_S + 3):
         opened_s, closed_s = (
             timeline.when_clock_reads(day * DAY_S + s) for s in clock_span_s(clocks)
         )
-        if 0 <= opened_s < timeline.end_s and closed_s <= timeline.end_s:
-            first = -(-opened_s // timeline.step_s)
-            windows.append(Window(first, (closed_s - length_s) // timeline.step_s))
+        first = -(-max(opened_s, 0) // timeline.step_s)
+        last = (min(closed_s, timeline.end_s) - length_s) // timeline.step_s
+        if (0 <= opened_s < timeline.end_s and closed_s <= timeline.end_s) or any(
+            max(first, each.first) <= min(last, each.last) for each in announced
+        ):
+            windows.append(Window(first, last))
     return tuple(windows)
 
 

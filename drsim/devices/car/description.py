@@ -10,7 +10,8 @@ from pydantic import Field, model_validator
 from drsim.core.errors import InputError
 from drsim.core.spec import ClockText, NonNegative, Positive
 from drsim.core.timeline import Timeline, format_duration
-from drsim.devices.base import Device, State
+from drsim.devices.announced import Announced
+from drsim.devices.base import State
 from drsim.devices.car.stays import DatedStays, Span, Stay, Timetable
 from drsim.grid.site import Site
 
@@ -36,7 +37,7 @@ class Feeding(NamedTuple):
     above_kwh: float
 
 
-class CarDescription(Device):
+class CarDescription(Announced):
     kind: Literal["car"] = "car"
     arrival: ClockText | None = None
     departure: ClockText | None = None
@@ -93,20 +94,27 @@ class CarDescription(Device):
         if self.arrival and self.departure and self.energy_due_kwh:
             daily = self.arrival, self.departure, self.energy_due_kwh
         counts_partial = daily is None or self.partial_stays == "include"
-        return Timetable(daily, self.stays or (), counts_partial, self.charge_kw)
+        announced = self._described and self._described.timetable
+        return Timetable(daily, self.stays or (), counts_partial, self.charge_kw, announced)
 
     def stays_in(self, timeline: Timeline) -> tuple[Stay, ...]:
         """The stays that count and have a whole step in the run, in order."""
         return self.timetable.on_steps(timeline)
 
     def stays_ahead(self, timeline: Timeline, now: int, steps: int, state: State) -> list[Stay]:
-        """Those that begin in the `steps` from `now`, counted from it, and what each is owed."""
-        stays, ahead = self.stays_in(timeline), []
-        for first, last, due_kwh in stays[bisect_left(stays, now, key=lambda stay: stay.last) :]:
+        """Those that begin in the `steps` from `now`, counted from it, and what each is owed.
+
+        The present stay is the one in `state`, since the car may not keep to its timetable.
+        """
+        stays, left = self.stays_in(timeline), round(state["steps_to_departure"])
+        if left and self._described:  # a bound plans the true car, with hindsight
+            left = stays[bisect_left(stays, now, key=lambda stay: stay.last)].last + 1 - now
+        ahead = [Stay(0, left - 1, state["owed_kwh"])] if left else []
+        upcoming = bisect_left(stays, now + max(left, 1), key=lambda stay: stay.first)
+        for first, last, due_kwh in stays[upcoming:]:
             if first >= now + steps:
                 break
-            owed_kwh = state["owed_kwh"] if first <= now else due_kwh
-            ahead.append(Stay(max(first - now, 0), last - now, owed_kwh))
+            ahead.append(Stay(first - now, last - now, due_kwh))
         return ahead
 
     def check(self, site: Site, timeline: Timeline) -> None:

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from drsim.core.timeline import HOUR_S, Timeline
+from drsim.devices.announced import longest_countdown, steps_to_announced_end
 from drsim.devices.physics import Arrays, Physics, Stride
 
 ROUNDING_KWH = 1e-6
@@ -12,12 +13,14 @@ ROUNDING_KWH = 1e-6
 
 class CarPhysics(Physics):
     def inputs(self, device: Any, timeline: Timeline) -> Arrays:
-        stays, (steps_left, due_kwh) = device.stays_in(timeline), np.zeros((2, timeline.steps + 1))
-        for stay in stays:
-            steps_left[stay.first : stay.last + 1] = np.arange(stay.last + 1 - stay.first, 0, -1)
-            due_kwh[stay.first : stay.last + 1] = stay.due_kwh
+        """`steps_left` counts to the announced departure, and stays at 1 while it is overdue."""
+        stays, announced = device.stays_in(timeline), device.announced.stays_in(timeline)
+        steps_left, leaves, due_kwh = np.zeros((3, timeline.steps + 1))
+        for first, last, kwh in stays:
+            steps_left[first : last + 1] = 1 + steps_to_announced_end(first, last, announced)
+            leaves[last], due_kwh[first : last + 1] = 1, kwh
         numbers = {key: getattr(device, key) for key in ("charge_kw", "min_charge_kw")}
-        by_step = {"steps_left": steps_left, "due_kwh": due_kwh}
+        by_step = {"steps_left": steps_left, "leaves": leaves, "due_kwh": due_kwh}
         return {**numbers, **by_step, "initial": 0.0, "stays": len(stays)}
 
     def stride(self, given: Arrays, stored: Any, action: Any, step_s: int) -> Stride:
@@ -30,8 +33,10 @@ class CarPhysics(Physics):
         return {"steps_to_departure": given["steps_left"], "owed_kwh": owed_kwh}
 
     def state_bounds(self, device: Any, timeline: Timeline) -> dict[str, tuple[float, float]]:
-        longest = max((stay.last - stay.first + 2 for stay in device.stays_in(timeline)), default=0)
-        dues_kwh = [span.energy_due_kwh for span in device.timetable.spans(timeline)]
+        stays, announced = device.stays_in(timeline), device.announced.stays_in(timeline)
+        longest = longest_countdown(stays, announced) + 2 if stays or announced else 0
+        cars = device, device.announced
+        dues_kwh = [span.energy_due_kwh for car in cars for span in car.timetable.spans(timeline)]
         most_kwh = max(dues_kwh, default=device.energy_due_kwh or 0.0)
         return {"steps_to_departure": (0, longest), "owed_kwh": (0, most_kwh)}
 
@@ -91,7 +96,7 @@ def _charging(given: Arrays, room_kwh: Any, action: Any, step_s: int) -> tuple[A
 
 def _at_step_end(given: Arrays, gained_kwh: Any) -> tuple[Any, Arrays]:
     """What it stores next, and the amounts of a stay that ends."""
-    leaves, owed_kwh = given["steps_left"] == 1, given["due_kwh"] - gained_kwh
+    leaves, owed_kwh = given["leaves"] > 0, given["due_kwh"] - gained_kwh
     missed_kwh = np.where(leaves & (owed_kwh > ROUNDING_KWH), owed_kwh, 0.0)
     amounts = {"missed_kwh": missed_kwh, "targets_met": 1 * (leaves & (missed_kwh == 0))}
     return np.where(leaves, 0.0, gained_kwh), amounts

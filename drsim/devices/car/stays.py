@@ -90,6 +90,19 @@ class Span(NamedTuple):
     def touches(self, timeline: Timeline) -> bool:
         return self.departure_s > 0 and self.arrival_s < timeline.end_s
 
+    def as_announced_beyond(self, announced: list["Span"], timeline: Timeline) -> "Span":
+        """Beyond the run's ends, a true stay is taken to be the announced one that it overlaps.
+
+        So it counts if that one does, and has the same time after the run to charge in.
+        """
+        arrival_s, departure_s, due_kwh = self
+        for each in announced if not 0 <= arrival_s < departure_s < timeline.end_s else ():
+            if each.arrival_s < self.departure_s and self.arrival_s < each.departure_s:
+                arrival_s = max(self.arrival_s, 0)
+                if self.departure_s >= timeline.end_s:
+                    departure_s = max(each.departure_s, timeline.end_s)
+        return Span(arrival_s, departure_s, due_kwh)
+
     def on_steps(self, timeline: Timeline, charge_kw: float) -> "Stay":
         """What full power can still deliver after the run is not due within it."""
         after_s = max(self.departure_s - timeline.end_s, 0)
@@ -109,12 +122,16 @@ class Stay(NamedTuple):
 
 
 class Timetable(NamedTuple):
-    """When a car is there: `daily` (arrival, departure and energy due), or else `dated`."""
+    """When a car is there: `daily` (arrival, departure and energy due), or else `dated`.
+
+    `announced` is the timetable that a controller is told, if that is another.
+    """
 
     daily: tuple[str, str, float] | None
     dated: tuple[DatedStay, ...]
     counts_partial: bool
     charge_kw: float
+    announced: "Timetable | None" = None
 
     def spans(self, timeline: Timeline) -> list[Span]:
         """Every stay that touches the run, even those that do not count."""
@@ -131,8 +148,11 @@ class Timetable(NamedTuple):
 # Cached because controllers ask at every step. Equal timelines may differ in zone and fold.
 @lru_cache(maxsize=256)
 def _on_steps(table: Timetable, timeline: Timeline, zone: object, fold: int) -> tuple[Stay, ...]:
-    spans = (span for span in table.spans(timeline) if table.counts(span, timeline))
-    stays = (span.on_steps(timeline, table.charge_kw) for span in spans)
+    spans = table.spans(timeline)
+    if told := table.announced:
+        announced = [span for span in told.spans(timeline) if told.counts(span, timeline)]
+        spans = [span.as_announced_beyond(announced, timeline) for span in spans]
+    stays = (s.on_steps(timeline, table.charge_kw) for s in spans if table.counts(s, timeline))
     return tuple(stay for stay in stays if stay.first <= stay.last)
 
 

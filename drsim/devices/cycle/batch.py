@@ -16,8 +16,9 @@ _NEVER = -(2**40)
 class CycleBatch(Batch):
     def __init__(self, slots: int, homes: int, step_s: int) -> None:
         self._step_s = step_s
-        # By slot and step: the first and last start of the window that is open, if one is.
-        self._windows = np.full((slots, 1, 2), _NEVER)
+        # By slot and step: the first and last start of the window that is open, if one is, and
+        # the steps to its announced deadline.
+        self._windows = np.full((slots, 1, 3), _NEVER)
         self._stages = np.zeros((slots, 1, 2))  # the energy before each stage, and its power
         self._stage_s, self._length_s, self._due = (
             np.ones(slots),
@@ -35,7 +36,8 @@ class CycleBatch(Batch):
         )
         windows, self._windows[slot] = device.windows(timeline), _NEVER
         for window in windows:
-            self._windows[slot, window.first : window.last + 1] = window
+            self._windows[slot, window.first : window.last + 1, :2] = window
+        self._windows[slot, : timeline.steps + 1, 2] = device.steps_to_deadline(timeline)
         power_kw, stage_s = np.array([*device.stages_kw, 0]), device.stage.total_seconds()
         before_kwh = (power_kw.cumsum() - power_kw) * stage_s / HOUR_S
         self._stages[slot, : len(power_kw)] = np.column_stack([before_kwh, power_kw])
@@ -54,7 +56,7 @@ class CycleBatch(Batch):
     def advance(
         self, slots: Ints, steps: Ints, active: Mask, actions: Floats, cuts_s: Floats
     ) -> BatchOutcome:
-        first, last = self._windows[slots, steps].T
+        first, last, _ = self._windows[slots, steps].T
         waiting = active & (self._started < first)
         forced = waiting & (actions == 0) & (steps == last)
         starts = forced | (waiting & (actions != 0))
@@ -73,11 +75,11 @@ class CycleBatch(Batch):
         )
 
     def states(self, slots: Ints, steps: Ints, errors_k: Floats) -> Mapping[str, Floats]:
-        first, last = self._windows[slots, steps].T
+        first, _, to_deadline = self._windows[slots, steps].T
         waiting = self._started < first
         return {
             "can_start": waiting.astype(float),
-            "steps_to_deadline": np.where(waiting, last - steps, 0.0),
+            "steps_to_deadline": np.where(waiting, to_deadline, 0.0),
             "steps_done": np.where(self._is_running(slots, steps), steps - self._started, 0.0),
         }
 

@@ -8,17 +8,18 @@ import numpy as np
 from gymnasium.spaces import Discrete
 from pydantic import Field, model_validator
 
-from drsim.core.arrays import Floats
+from drsim.core.arrays import Floats, Ints
 from drsim.core.errors import InputError
 from drsim.core.spec import ClockText, Duration, NonNegative
 from drsim.core.timeline import Timeline, format_duration
-from drsim.devices.base import Device
-from drsim.devices.windows import Window, clock_span_s, daily_windows
+from drsim.devices.announced import Announced, steps_to_announced_end
+from drsim.devices.base import State
+from drsim.devices.windows import Window, clock_span_s, daily_windows, first_open
 from drsim.grid.site import Site
 from drsim.signals.curve import Curve
 
 
-class CycleDescription(Device):
+class CycleDescription(Announced):
     kind: Literal["cycle"] = "cycle"
     stage: Duration
     stages_kw: Annotated[tuple[NonNegative, ...], Field(min_length=1)]
@@ -46,7 +47,34 @@ class CycleDescription(Device):
 
     def windows(self, timeline: Timeline) -> tuple[Window, ...]:
         """The allowed start steps of every window that lies wholly inside the run."""
-        return daily_windows(self.window, self.length_s, timeline)
+        announced = described.windows(timeline) if (described := self._described) else ()
+        return daily_windows(self.window, self.length_s, timeline, announced)
+
+    def windows_ahead(self, timeline: Timeline, now: int, steps: int, state: State) -> list[Window]:
+        """Those that still need a start and open in the `steps` from `now`, counted from it.
+
+        The open window is the one in `state`, since the cycle may not keep to its timetable.
+        """
+        windows, ahead = self.windows(timeline), []
+        position = first_open(windows, now)
+        if state["can_start"]:
+            deadline = round(state["steps_to_deadline"])
+            if self._described:  # a bound plans the true cycle, with hindsight
+                deadline = windows[position].last - now
+            ahead, position = [Window(0, deadline)], first_open(windows, now + deadline + 1)
+        for first, last in windows[position:]:
+            if first >= now + steps:
+                break
+            if first > now:
+                ahead.append(Window(first - now, last - now))
+        return ahead
+
+    def steps_to_deadline(self, timeline: Timeline) -> Ints:
+        """By boundary in an open window: the steps to the last start, as that was announced."""
+        steps, announced = np.zeros(timeline.steps + 1, np.int64), self.announced.windows(timeline)
+        for first, last in self.windows(timeline):
+            steps[first : last + 1] = steps_to_announced_end(first, last, announced)
+        return steps
 
     def step_means_kw(self, step_s: int) -> Floats:
         """Mean power in each step from the start, which keeps the cycle's energy."""

@@ -63,7 +63,8 @@ class Cycle(CycleDescription):
 
     def mean_kw(self, action: float, state: State, step_s: int) -> float:
         running = state["steps_done"] or (action and state["can_start"])
-        return self.step_means_kw(step_s)[round(state["steps_done"])] if running else 0.0
+        rest_kw = self.step_means_kw(step_s)[round(state["steps_done"]) :]
+        return rest_kw[0] if running and len(rest_kw) else 0.0
 
     def subdivided(
         self, recorded: Mapping[Any, Any], step_s: int, parts: int

@@ -7,7 +7,7 @@ import numpy as np
 from drsim.core.arrays import Floats
 from drsim.core.errors import InputError
 from drsim.devices.cycle.description import CycleDescription
-from drsim.devices.windows import Window, first_open
+from drsim.devices.windows import Window
 from drsim.milp.builder import ABSENT, Columns, values_of
 from drsim.milp.chain import Chain
 from drsim.milp.part import Part, PartRequest
@@ -24,7 +24,9 @@ def formulate_cycle(cycle: CycleDescription, request: PartRequest) -> Part:
             f"spans {len(profile_kw):,} steps, which over {steps:,} steps passes the limit of "
             f"{MAX_COEFFICIENTS:,} coefficients; lengthen the step"
         )
-    windows = _windows_ahead(cycle, request)
+    windows = cycle.windows_ahead(
+        request.horizon.timeline, request.horizon.first, steps, request.state
+    )
     allowed = np.zeros(steps, dtype=bool)
     for window in windows:
         allowed[window.first : window.last + 1] = True
@@ -101,18 +103,6 @@ def _up_front(true_kw: Floats, stretches: Stretches) -> Floats:
         rest_kw[stretch, :-1] += rest_kw[stretch + 1, 1:]
     rest_kw[1:][~closes[:-1], 1:] = 0
     return rest_kw / weight
-
-
-def _windows_ahead(cycle: CycleDescription, request: PartRequest) -> list[Window]:
-    """Windows that still need a start and open within the horizon, counted from its first step."""
-    now, windows = request.horizon.first, cycle.windows(request.horizon.timeline)
-    ahead = []
-    for window in windows[first_open(windows, now) :]:
-        if window.first >= now + request.horizon.steps:
-            break
-        if window.first > now or request.state["can_start"]:
-            ahead.append(Window(max(window.first - now, 0), window.last - now))
-    return ahead
 
 
 def _start_once(

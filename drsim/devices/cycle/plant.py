@@ -1,6 +1,7 @@
 """A cycle in the plant: its stages at their true length, whatever the step."""
 
 from drsim.core.timeline import Timeline
+from drsim.devices.announced import longest_countdown
 from drsim.devices.cycle.description import CycleDescription
 from drsim.devices.simulator import Outcome, Pulse, Simulator
 from drsim.devices.windows import Window, first_open
@@ -11,6 +12,8 @@ class CycleSimulator(Simulator):
         self._cycle = cycle
         self._step_s = timeline.step_s
         self._windows = cycle.windows(timeline)
+        self._announced = cycle.announced.windows(timeline)
+        self._steps_to_deadline = cycle.steps_to_deadline(timeline)
         self._started: int | None = None
 
     def _waiting_window(self, step: int) -> Window | None:
@@ -52,18 +55,17 @@ class CycleSimulator(Simulator):
         window = self._waiting_window(step)
         return {
             "can_start": float(window is not None),
-            "steps_to_deadline": 0 if window is None else window.last - step,
+            "steps_to_deadline": 0 if window is None else int(self._steps_to_deadline[step]),
             "steps_done": step - (self._started or 0) if self._is_running(step) else 0,
         }
 
     def state_bounds(self, error_k: float = 0.0) -> dict[str, tuple[float, float]]:
+        longest = longest_countdown(self._windows, self._announced) + bool(self._announced)
+        length_s = max(self._cycle.length_s, self._cycle.announced.length_s)
         return {
             "can_start": (0, 1),
-            "steps_to_deadline": (
-                0,
-                max((last - first + 1 for first, last in self._windows), default=0),
-            ),
-            "steps_done": (0, self._cycle.length_s // self._step_s),
+            "steps_to_deadline": (0, longest),
+            "steps_done": (0, length_s // self._step_s),
         }
 
     def figures(self) -> dict[str, float]:

@@ -8,7 +8,6 @@ from drsim.devices.base import State
 from drsim.devices.booking import Programme, excess_kw
 from drsim.devices.cycle.description import CycleDescription
 from drsim.devices.outlook import Demand, Outlook
-from drsim.devices.windows import first_open
 
 
 def step_peaks_kw(cycle: CycleDescription, outlook: Outlook) -> Floats:
@@ -22,13 +21,12 @@ def programmes(
     cycle: CycleDescription, state: State, timeline: Timeline, now: int, outlook: Outlook
 ) -> list[Programme]:
     """The starts that it still has a choice of, in windows that end within the outlook."""
-    windows, peaks_kw, found = cycle.windows(timeline), step_peaks_kw(cycle, outlook), []
-    for first, last in windows[first_open(windows, now + 1) :]:
-        if last - now + len(peaks_kw) > len(outlook.net_kw):
-            break
-        if first > now or state["can_start"]:
-            found.append(Programme(max(first - now, 0), last - now, peaks_kw))
-    return found
+    peaks_kw, steps = step_peaks_kw(cycle, outlook), len(outlook.net_kw)
+    return [
+        Programme(first, last, peaks_kw)
+        for first, last in cycle.windows_ahead(timeline, now, steps, state)
+        if 0 < last <= steps - len(peaks_kw)
+    ]
 
 
 def best_start(cycle: CycleDescription, state: State, outlook: Outlook) -> int | None:
