@@ -5,7 +5,8 @@ import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from drsim.core.errors import InputError
+from drsim.core.errors import InputError, located
+from drsim.core.spec import Parsed
 
 _WHOLE = ("daily", "file", "series", "weather", "kind")
 _MAY_REPEAT = ("extend",)
@@ -65,6 +66,23 @@ def _with(
     if first not in table:
         raise InputError("cannot be removed, because it is not there", (*place, first))
     return {key: item for key, item in table.items() if key != first}
+
+
+def reopened(value: Any, paths: Iterable[Sequence[str]]) -> Any:
+    """A copy in which each parsed value that one of the paths leads into is its table again."""
+    if not (inner := [path for path in paths if path]):
+        return value
+    if isinstance(value, Parsed):
+        if value.table is None and not hasattr(value, "to_dict"):
+            raise InputError("holds only data, as a record's scenario does; set it whole")
+        value = value.table or value.to_dict()  # type: ignore[attr-defined]
+    if not isinstance(value, Mapping):
+        return value
+    table = dict(value)
+    for key in table.keys() & {path[0] for path in inner}:
+        with located(key):
+            table[key] = reopened(table[key], [path[1:] for path in inner if path[0] == key])
+    return table
 
 
 def leaves(table: Mapping[Any, Any], place: tuple[str, ...] = ()) -> dict[tuple[str, ...], Any]:

@@ -57,6 +57,18 @@ class FrozenDict(dict[Key, Value]):
         return type(self), (dict(self),)
 
 
+class Parsed:
+    """A value that remembers the table of keys that it was made from, if it was.
+
+    Its `to_dict` is no substitute: it may hold data in place of a file, or a `scale` applied.
+    """
+
+    table: Mapping[str, Any] | None = None
+
+    def remember(self, table: Mapping[str, Any]) -> None:
+        object.__setattr__(self, "table", table)  # it may be frozen
+
+
 class Spec(BaseModel):
     """Refuses bad values with one InputError that names the place, the value and the mend."""
 
@@ -80,6 +92,10 @@ class Spec(BaseModel):
         """The fields as a TOML file would give them. Sampled signals stay objects."""
         return {key: _plain(value) for key, value in self if keep_none or value is not None}
 
+    def editable(self) -> dict[str, Any]:
+        """As `to_dict`, but each `Parsed` value stays an object, with what it remembers."""
+        return {key: _editable(value) for key, value in self if value is not None}
+
 
 def check_format(values: Mapping[str, object], known: int) -> None:
     """Called before any other check, because a later format would fail on its new keys."""
@@ -98,6 +114,16 @@ def choose_kind(value: object, kinds: Mapping[str, type[Value]], base: type[Valu
     if not isinstance(kind, str) or kind not in kinds:
         raise InputError(f"unknown kind; {suggest(kind, kinds)}", ("kind",), kind)
     return kinds[kind](**value)
+
+
+def _editable(value: Any) -> Any:
+    if isinstance(value, Spec):
+        return value.editable()
+    if isinstance(value, Mapping):
+        return {key: _editable(item) for key, item in value.items()}
+    if isinstance(value, tuple):
+        return [_editable(item) for item in value]
+    return value if isinstance(value, Parsed) else _plain(value)
 
 
 def _plain(value: Any) -> Any:

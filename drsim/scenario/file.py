@@ -8,7 +8,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, overload
 
-from drsim.core.dotted import with_changes, with_paths
+from drsim.core.dotted import reopened, split_key, with_changes, with_paths
 from drsim.core.errors import InputError
 from drsim.readers.text import decode, read_bytes
 from drsim.scenario.street import Street
@@ -59,12 +59,14 @@ def load_scenario(source: AnySource = "reference", /, **changes: Any) -> Scenari
     --------
     >>> home = drsim.load_scenario("winter", step="5min", **{"devices.room.initial_c": 21})
     """
-    if isinstance(source, Scenario):
-        return Scenario(**with_changes(source.to_dict(), changes)) if changes else source
-    if isinstance(source, Street):
+    if isinstance(source, Scenario | Street):
+        if not changes:
+            return source
+        values = reopened(source.editable(), map(split_key, changes))
+        if isinstance(source, Scenario):
+            return Scenario(**with_changes(values, changes))
         groups = [dict(group) for group in source.homes]
-        values = {**source.to_dict(), "homes": groups}
-        return street_from(values, changes, _changed_home) if changes else source
+        return street_from({**values, "homes": groups}, changes, _changed_home)
     values = _file_values(source)
     try:
         if isinstance(values.get("home"), list):
@@ -88,13 +90,13 @@ def _changed_home(source: Any, rounds: list[Changes]) -> Scenario:
     if isinstance(source, Scenario) and not any(rounds):
         return source
     if isinstance(source, Scenario | Street):
-        values = source.to_dict()
+        values = source.editable()
     else:
         values = dict(source) if isinstance(source, Mapping) else _file_values(source)
     if "homes" in values:
         raise InputError("is a street itself; list its [[homes]] here instead", ("scenario",))
     for changes in rounds:
-        values = with_paths(values, changes)
+        values = with_paths(reopened(values, changes), changes)
     return Scenario(**values)
 
 
