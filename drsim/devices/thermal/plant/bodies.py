@@ -41,7 +41,7 @@ class Body:
         return nodes_c[0]
 
     def stored_c(self, nodes_c: Floats) -> Any:
-        """What the end debt is measured on."""
+        """The mean temperature, weighted by capacity, on which the end debt is measured."""
         return nodes_c[0]
 
 
@@ -79,6 +79,10 @@ class AirAndMass(Body):
         air_w = self._gain_w(air_c, inputs, actuator_w) - into_mass_w
         mass_w = net_heat_w(mass_c, inputs["ambient_c"], mass.loss_w_per_k, into_mass_w)
         return [air_w / self._capacity_j_per_k, mass_w / (1000 * mass.capacity_kj_per_k)]
+
+    def stored_c(self, nodes_c: Floats) -> Any:
+        capacities_j_per_k = self._capacity_j_per_k, 1000 * self._mass.capacity_kj_per_k
+        return np.average(nodes_c, axis=0, weights=capacities_j_per_k)
 
 
 class Layers(Body):

@@ -222,7 +222,8 @@ class LoadSimulator(Simulator):
         return {"final_temperature_c": self._temperature_c}
 
     def end_debt(self) -> float:
-        fall_k = self._load.initial_c - float(self._body.stored_c(self._nodes_c))
+        body = self._body
+        fall_k = float(body.stored_c(body.initial_c) - body.stored_c(self._nodes_c))
         owed_k = max(0.0, *(direction * fall_k for direction in self._load.actuators))
         return self._load.end_debt_cost_per_k * owed_k
 
