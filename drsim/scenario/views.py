@@ -9,6 +9,7 @@ from drsim.core.dotted import leaves, with_paths
 from drsim.core.errors import InputError, located
 from drsim.core.spec import FrozenDict, Spec
 from drsim.core.timeline import Timeline
+from drsim.devices.announced import as_plant_of
 from drsim.scenario.description import AnyScenario, Description
 from drsim.scenario.history import steps_in
 from drsim.signals.fields import OUTDOOR, Quantity
@@ -35,7 +36,7 @@ def true_plant(scenario: AnyScenario) -> AnyScenario:
         # By its own class, which a study's worker receives but has not registered.
         if isinstance(table := devices.get(name), Mapping) and table.get("kind") == device.kind:
             with located("devices", name):
-                devices[name] = type(device)(**table)
+                devices[name] = as_plant_of(type(device)(**table), device)
     return scenario.replace(devices=devices, plant={})
 
 
