@@ -140,6 +140,7 @@ class Ledger:
         bills: Any = 0.0
         unbilled_names: list[str] = []
         entries: list[tuple[str, Floats]] = []
+        amendments: list[tuple[str, Floats]] = []
         for charge, account in self._accounts:
             statement = charge.statement(account, elapsed_s)
             for cost in statement.costs.values():
@@ -148,7 +149,7 @@ class Ledger:
                 bills = bills - revenue
             unbilled_names += statement.unbilled_costs
             for part in statement:
-                entries += part.items()
+                (amendments if charge._amends else entries).extend(part.items())
         level_kw, peak_kw = self._level_kw, self.peak_kw
         if self._offsets:
             level_kw = np.maximum(level_kw, self._past_level_kw)
@@ -169,8 +170,8 @@ class Ledger:
             raise InputError(
                 f"{max(names, key=names.count)} is reported twice; rename the charge's own"
             )
-        for key, offsets in self._offsets.items():
-            by_key[key] = by_key[key] + offsets
+        for key, change in (*amendments, *self._offsets.items()):
+            by_key[key] = by_key[key] + change
         return by_key, unbilled_names
 
     def states(self) -> dict[str, Floats]:

@@ -11,6 +11,7 @@ from drsim.core.timeline import DAY_S, Timeline, format_duration
 from drsim.grid.charges import CHARGES, charges_with
 from drsim.grid.charges.base import Charge, CommonKeys
 from drsim.grid.charges.energy import EnergyCharge, EnergyKeys
+from drsim.grid.charges.period_energy import PeriodEnergyCharge
 from drsim.grid.charges.power_levels import PowerLevelCharge, PowerLevelKeys
 from drsim.grid.levels import Levels
 from drsim.grid.periods import meter_edges_s
@@ -42,12 +43,20 @@ class Tariff(CommonKeys, PowerLevelKeys, EnergyKeys):
     meter_interval : duration, default "15min"
         The meter nets load against PV over this interval. It must divide a day.
     billing_period : {"run", "month"}, default "run"
-        Peaks and power levels start anew in each period. Months follow the local calendar.
+        Peaks, power levels, blocks and export credit start anew in each period. Months follow
+        the local calendar.
     currency : str, default "EUR"
         A label for all money.
 
     Other Parameters
     ----------------
+    blocks_kwh : sequence of float, optional
+        Rising thresholds of a billing period's import. A part of a month has its share. [kWh]
+    block_extra_per_kwh : sequence of float, optional
+        Added to the import price from each threshold to the next. It may be negative.
+        [currency/kWh]
+    cap_export_revenue : bool, default False
+        In each billing period, export earns at most the cost of the imported energy.
     fixed_cost_per_day : float, optional
         In the bill, pro rata. [currency/day]
     peak_cost_per_kw : float, optional
@@ -141,6 +150,19 @@ class Tariff(CommonKeys, PowerLevelKeys, EnergyKeys):
                     "the meter is finer"
                 )
         return notes + [note for charge in self.charges for note in charge.notes(timeline)]
+
+    def state_bounds(
+        self, timeline: Timeline, most_import_kw: float, most_export_kw: float
+    ) -> dict[str, tuple[float, float]]:
+        """The range of each entry of the observation's `charges`."""
+        bounds: dict[str, tuple[float, float]] = {}
+        for charge in self.charges:
+            bounds |= charge.state_bounds(timeline, most_import_kw)
+            if isinstance(charge, PeriodEnergyCharge):
+                prices = self.import_price_per_kwh, self.export_price_per_kwh
+                buy, sell = (np.array(Channel(each.curve(timeline)).bounds) for each in prices)
+                bounds |= charge.money_bounds(timeline, buy, sell, (most_import_kw, most_export_kw))
+        return bounds
 
     def levels(self) -> Levels:
         """Each level's import limit (kW), export limit (kW) and cost per day.

@@ -13,6 +13,7 @@ from drsim.grid.charges.events import EventCharge
 from drsim.grid.charges.fixed import FixedCharge
 from drsim.grid.charges.limits import LimitCharge
 from drsim.grid.charges.peak import PeakCharge
+from drsim.grid.charges.period_energy import PeriodEnergyCharge
 from drsim.grid.charges.power_levels import PowerLevelCharge
 
 ENTRY_POINTS = "drsim.charges"
@@ -22,7 +23,7 @@ CHARGES: dict[str, type[Charge]] = {
     each.__name__: each
     for each in (
         *(EnergyCharge, PowerLevelCharge),
-        *(FixedCharge, PeakCharge, LimitCharge, CarbonCharge, EventCharge),
+        *(FixedCharge, PeakCharge, LimitCharge, CarbonCharge, EventCharge, PeriodEnergyCharge),
     )
 }
 _BUILTIN = frozenset(CHARGES)

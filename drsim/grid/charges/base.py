@@ -1,7 +1,7 @@
 """What a charge declares: its keys, its inputs, its running totals and what it reports."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 from numpy.typing import ArrayLike
 
@@ -75,6 +75,9 @@ class Charge(CommonKeys):
     home's keys in the account's `rates` and the intervals' `inputs`. One home is an array of one.
     An instance also has the tariff's `currency`, `meter_interval` and `billing_period`.
     """
+
+    # Whether its statement adds to entries of an earlier charge, and has none of its own.
+    _amends: ClassVar[bool] = False
 
     def channels(self, timeline: Timeline) -> dict[str, Channel]:
         """Its inputs in time: by default, the mean of each key that holds a signal."""

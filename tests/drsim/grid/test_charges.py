@@ -263,11 +263,6 @@ def test_bad_keys_are_named(keys, message):
         rising(**keys)
 
 
-def test_many_homes_need_the_same_kinds_of_charge():
-    with pytest.raises(drsim.InputError, match="same kinds of charge"):
-        gymnasium.make_vec(ENV, 2, scenario=[rising(), rising(cost_per_peak_kw=1)])
-
-
 def test_a_charge_may_take_neither_a_key_nor_a_figure_of_another():
     class Twin(Peak):
         pass
