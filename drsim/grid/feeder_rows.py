@@ -15,7 +15,11 @@ class FeederRows:
     """floor − under ≤ net ≤ ceiling + over."""
 
     def __init__(
-        self, connection: Connection, terms: FeederTerms, parts: Collection[Part] = ()
+        self,
+        connection: Connection,
+        terms: FeederTerms,
+        parts: Collection[Part] = (),
+        site_kw: Floats | float = 0.0,
     ) -> None:
         hours, price = connection.intervals.hours, terms.price_per_kwh
         net: Terms = [(1, connection.import_kw), (-1, connection.export_kw)]
