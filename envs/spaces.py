@@ -41,11 +41,13 @@ def observation_space(
         key: (min(b[key][0] for b in bounds), max(b[key][1] for b in bounds)) for key in bounds[0]
     }
     forecast = [(key, _bounded(*ends, (leads,))) for key, ends in ranges.items()]
-    charges = [
-        (key, _bounded(*ends))
-        for charge in plant.tariff.charges
-        for key, ends in charge.state_bounds(timeline, most_kw).items()
-    ]
+    most_export_kw = plant.site.pv_kw.curve(timeline).highest
+    most_export_kw += sum(
+        max(device.rated_kw, getattr(device, "discharge_kw", None) or 0)
+        for device in plant.devices.values()
+    )
+    charge_bounds = plant.tariff.state_bounds(timeline, most_kw, most_export_kw)
+    charges = [(key, _bounded(*ends)) for key, ends in charge_bounds.items()]
     parts = [
         ("step", spaces.Discrete(steps + 1)),
         ("steps_left", spaces.Discrete(steps + 1)),
