@@ -37,6 +37,11 @@ class OpenLoopPlan(ScenarioController):
         check_size(self._timeline.steps, self._timeline.step_s)
         self._plan = None
 
+    @property
+    def notes(self) -> list[str]:
+        """Where the plan's model only approximates the plant."""
+        return [] if self._plan is None else self._plan.attrs.get("notes", "").splitlines()
+
     def act(self, observation: Observation) -> Decision:
         scenario, step = self.scenario, int(observation["step"])
         account: dict[str, Any] = {"status": "replayed"}

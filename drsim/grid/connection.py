@@ -67,6 +67,8 @@ class Connection:
         The range of the home's net power, by interval.
     roundings : list
         Functions from a relaxed solution to binaries and their values, which save branching.
+    approximations : list of str
+        Where a charge's rows differ from its bill. Each becomes a note of the result.
     """
 
     def __init__(
@@ -87,6 +89,7 @@ class Connection:
         self.surplus_kw = np.maximum(-self.least_net_kw, 0)
         self.most_import_kw = np.maximum(self.fixed_net_kw + sum(p.most_kw for p in every), 0)
         self.roundings: list[Rounding] = []
+        self.approximations: list[str] = []
         # By billing period: its intervals, and the binaries that choose its power level.
         self.level_choices: list[tuple[Mask, Columns]] = []
 

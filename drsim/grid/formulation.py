@@ -80,14 +80,14 @@ class Grid(Connection):
             charge.formulate(self)
         self.export_limit = spill_rows.add_export_limit(self, curtails)
         terms = setting.horizon.feeder
-        self.feeder = None if terms is None else FeederRows(self, terms)
+        self.feeder = None if terms is None else FeederRows(self, terms, parts.values())
         if self.feeder and curtails.any():
             uncut_kw = spillable_kw - conditions.pv_kw
             cut_only_the_surplus(self, self.cuts[CURTAILED], curtails & (buy >= 0), uncut_kw)
+        self._has_power_terms = len(charges) > 2 or bool(self.level_choices or self.feeder)
         if self.cuts:
             # With energy prices alone, a plan cuts as the meter does of its own accord.
-            is_forced = len(charges) > 2 or bool(self.level_choices or self.feeder)
-            spill_rows.keep_within_pv(self, self.cuts.values(), curtails & is_forced)
+            spill_rows.keep_within_pv(self, self.cuts.values(), curtails & self._has_power_terms)
         if batteries and site.inverter_kw is not None:
             spill_rows.cap_at_inverter(self, batteries.values(), site.inverter_kw - pv_kw)
         self._output_cap = None
@@ -100,6 +100,19 @@ class Grid(Connection):
             self._surplus_inequality()
         if batteries and setting.softness.cost_per_k_h is not None:
             self._break_ties(parts.values())
+
+    def bills_timing(self) -> bool:
+        """Whether the bill can depend on when, within a step, a device draws its energy."""
+        stretches, conditions = self.stretches, self.conditions
+        if not stretches.split_steps:
+            return False
+        prices = conditions.import_price_per_kwh, conditions.export_price_per_kwh
+        return bool(
+            self._has_power_terms
+            or (self.most_import_kw > conditions.import_cap_kw).any()
+            or (self.surplus_kw > 0).any()
+            or any(stretches.varies(each[stretches.interval]).any() for each in prices)
+        )
 
     def _break_ties(self, parts: Iterable[Part]) -> None:
         """Of equally cheap plans, the MPC takes one that stores a surplus or covers demand at once.

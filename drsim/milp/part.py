@@ -1,6 +1,6 @@
 """What a device is told when it joins the MILP, and what it hands back."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal, NamedTuple
@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from drsim.core.arrays import Floats, Mask
 from drsim.core.errors import InputError
 from drsim.core.timeline import Timeline
+from drsim.milp.beyond import Beyond
 from drsim.milp.builder import Columns, ModelBuilder, Terms
 from drsim.milp.chain import Chain
 from drsim.milp.stretches import Power, Stretches
@@ -81,6 +82,8 @@ class FeederTerms(NamedTuple):
     ceiling_kw: Floats
     floor_kw: Floats
     penalty_per_kwh: Floats
+    # Rows that hold the power level to the one that the meter bills. They need branch and bound.
+    bills_level: bool = False
 
     @property
     def rewards_load(self) -> Mask:
@@ -113,6 +116,8 @@ class Horizon:
     # By billing period and power level: what the export so far earns if that level is billed.
     level_revenues: Mapping[int, Floats] = field(default_factory=dict)
     feeder: FeederTerms | None = None
+    # With it, stores value the energy that they hold at the horizon's end.
+    beyond: Beyond | None = None
 
     @cached_property
     def mean_import_price(self) -> float:
@@ -238,6 +243,11 @@ class Part:
         Whether its action is the home's net power, and not what `read` gives.
     owes_energy
         Whether it must take a given energy sooner or later, so that waiting saves none.
+    approximations
+        Where its rows differ from its plant. Each becomes a note of the plan or the MPC's run.
+    within_step
+        How its power changes within a step in a way that its rows leave out. This becomes a note
+        only if the meter can bill that change.
     """
 
     power_kw: Terms
@@ -255,6 +265,8 @@ class Part:
     on_inverter: bool = False
     target_action: bool = False
     owes_energy: bool = False
+    approximations: Sequence[str] = ()
+    within_step: str = ""
 
     def power(self, stretches: Stretches) -> Power:
         """By stretch."""

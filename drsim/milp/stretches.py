@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from drsim.core.arrays import Floats, Ints
+from drsim.core.arrays import Floats, Ints, Mask
 from drsim.core.timeline import HOUR_S, Timeline
 from drsim.milp.builder import ABSENT, Terms
 
@@ -176,6 +176,13 @@ class Stretches:
 
     def step_means(self, by_interval: Floats) -> Floats:
         return np.add.reduceat(self.share * by_interval[self.interval], self.first_of_step[:-1])
+
+    def varies(self, by_stretch: Floats) -> Mask:
+        """By step: whether a value changes within it."""
+        firsts = self.first_of_step[:-1]
+        return np.logical_or.reduceat(
+            ~np.isclose(by_stretch, by_stretch[firsts][self.step], 0, 1e-9), firsts
+        )
 
     def terms_by_step(self, by_stretch: Terms) -> Terms:
         """The mean over each step."""

@@ -17,6 +17,7 @@ from drsim.scenario.validated import Scenario
 from drsim.signals.channel import detailed
 
 MAX_STEPS, MAX_INTERVALS = 10_000, 100_000
+_EVEN = "it takes the power as even through a step"
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,15 @@ class Milp:
     device_rows: list[str]
     device_costs: Floats
     grid: Grid
+
+    def notes(self) -> list[str]:
+        """Where this model only approximates the plant, so its objective and bound may not hold."""
+        found = [(f"devices.{n}", each) for n, p in self.parts.items() for each in p.approximations]
+        uneven = {name: part.within_step for name, part in self.parts.items() if part.within_step}
+        if uneven and self.grid.bills_timing():
+            found += [(f"devices.{name}", f"{_EVEN}, but {how}") for name, how in uneven.items()]
+        found += [("tariff", each) for each in self.grid.approximations]
+        return [f"{where}: the MILP is approximate: {note}" for where, note in found]
 
     def read(self, solution: Floats) -> dict[str, dict[str, Floats]]:
         """By quantity and then by device: `action`, `power_kw` and any predicted states."""

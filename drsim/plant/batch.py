@@ -12,7 +12,7 @@ from drsim.devices.batch import Batch, OneByOne
 from drsim.devices.physics import PhysicsBatch
 from drsim.grid.meter import Meter
 from drsim.plant.costs import run_costs
-from drsim.plant.storage import can_cap, holds_target, step_stores
+from drsim.plant.storage import can_cap, has_follower, step_stores
 from drsim.scenario.validated import Scenario
 from drsim.signals.fast import per_step
 
@@ -158,7 +158,7 @@ def _stores(
         return {}, False
     distinct = {id(each): each for each in scenarios}.values()
     caps = any(map(can_cap, distinct))
-    if not caps and not any(map(holds_target, distinct)):
+    if not caps and not any(map(has_follower, distinct)):
         return {}, False
     for name, batch in batches.items():
         devices = (each.devices[name] for each in distinct if isinstance(batch, OneByOne))

@@ -14,7 +14,7 @@ from drsim.grid.meter import StepConditions
 from drsim.plant.actions import parse_action
 from drsim.plant.costs import run_costs
 from drsim.plant.home_meter import HomeMeter
-from drsim.plant.storage import can_cap, holds_target, step_stores
+from drsim.plant.storage import can_cap, has_follower, step_stores
 from drsim.scenario.validated import Scenario
 
 
@@ -50,7 +50,7 @@ class Plant:
         }
         if self._stores:
             self._caps = can_cap(scenario)
-            if not self._caps and not holds_target(scenario):
+            if not self._caps and not has_follower(scenario):
                 self._stores = {}
         self.steps_done = 0
         self._amounts: dict[str, dict[str, float]] = defaultdict(dict)

@@ -212,7 +212,8 @@ def plan_record(
         del summary["name"]
         if "home" in data.dims:
             summary["spread"] = {key: spread(each) for key, each in home_totals(data).items()}
-        notes = loaded.notes + [_WIDENED_NOTE] * bool(summary.get("widened_homes"))
+        notes = loaded.notes + data.attrs.get("notes", "").splitlines()
+        notes += [_WIDENED_NOTE] * bool(summary.get("widened_homes"))
         return Record("plan", loaded, settings, data, {**summary, "notes": notes})
 
     try:

@@ -9,7 +9,7 @@ from drsim.core.timeline import Timeline
 from drsim.devices.base import Device, Outlook, State
 from drsim.devices.battery.description import WIDE_RANGE_KW, BatteryDescription
 from drsim.devices.battery.milp import formulate_battery
-from drsim.devices.battery.plant import BatteryPhysics, TargetPhysics
+from drsim.devices.battery.plant import BatteryPhysics
 from drsim.devices.battery.rules import planned_kw, share_for
 from drsim.devices.outlook import Demand
 from drsim.devices.physics import PhysicsBatch, PhysicsSimulator
@@ -25,7 +25,7 @@ class Battery(BatteryDescription):
     Parameters
     ----------
     capacity_kwh : float
-        The most energy that it stores. [kWh]
+        The most energy that it stores. With 0 the home has in effect no battery. [kWh]
     initial_kwh : float
         Stored energy at the start, which may be under `min_kwh`. [kWh]
     min_kwh : float, default 0
@@ -41,29 +41,40 @@ class Battery(BatteryDescription):
     control : dict, default None
         With `{"kind": "grid_target"}`, its action is a net power at the meter, which it holds
         within the step as far as it can. Its `range_kw`, by default ±100, bounds the action. [kW]
+    charge_from_grid : bool, default True
+        If false, it takes only PV that the home would otherwise export or spill.
+    discharge_to_grid : bool, default True
+        If false, it covers only the load that PV leaves.
+    taper : dict, default None
+        With more than its `above_kwh` stored, the battery takes at most its `charge_kw`.
+    self_discharge_per_day : float, default 0
+        The share of the stored energy that is lost in a day, also under the reserve.
     """
 
     modulates: ClassVar[bool] = True
 
-    def _physics(self) -> BatteryPhysics:
-        return TargetPhysics() if self.holds_target else BatteryPhysics()
-
     def simulator(self, site: Site, timeline: Timeline) -> Simulator:
-        return PhysicsSimulator(self._physics(), self, timeline)
+        return PhysicsSimulator(BatteryPhysics(), self, timeline)
 
     def batch(self, slots: int, homes: int, step_s: int) -> PhysicsBatch:
-        return PhysicsBatch(self._physics(), slots, homes, step_s)
+        return PhysicsBatch(BatteryPhysics(), slots, homes, step_s)
 
     def batches_with(self, other: Device) -> bool:
         same_control = getattr(other, "holds_target", None) == self.holds_target
         return type(other).batch is type(self).batch and same_control
 
     def check(self, site: Site, timeline: Timeline) -> None:
-        if self.holds_target and type(self).batch is not Battery.batch:
-            problem = "needs the built-in simulator, which sees the meter; leave it out"
-            raise InputError(problem, ("control",))
+        if type(self).batch is Battery.batch:
+            return
+        for key in ("control", "charge_from_grid", "discharge_to_grid", "taper"):
+            if getattr(self, key) != Battery.model_fields[key].default:
+                problem = "needs the built-in simulator, which sees the meter; leave it out"
+                raise InputError(problem, (key,))
 
     def notes(self, site: Site, timeline: Timeline) -> list[str]:
+        if not self.capacity_kwh:
+            unused = [key for key in ("initial_kwh", "min_kwh") if getattr(self, key)]
+            return [f"it has no capacity, so its {key} is taken as 0" for key in unused]
         if not self.control or self.control.range_kw != WIDE_RANGE_KW:
             return []
         inward_kw = site.base_load_kw.curve(timeline).highest + self.charge_kw

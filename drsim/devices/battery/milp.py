@@ -4,6 +4,7 @@ import numpy as np
 
 from drsim.core.arrays import Floats, Mask
 from drsim.devices.battery.description import BatteryDescription
+from drsim.devices.battery.end_value import add_end_value
 from drsim.milp.builder import ABSENT, Columns
 from drsim.milp.part import Part, PartRequest
 
@@ -18,7 +19,7 @@ def formulate_battery(battery: BatteryDescription, request: PartRequest) -> Part
     guarded = request.guarded_steps(battery.wear_cost_per_kwh, round_trip)
     charges = _one_way(battery, request, charge, discharge, guarded)
     recovered = _regain_reserve(battery, request, discharge, stored)
-    _end_debt(battery, request, stored)
+    add_end_value(battery, request, stored)
 
     def power_kw(solution: Floats) -> Floats:
         """The one-way power that changes the charge as planned. It differs only in a tie."""
@@ -113,13 +114,3 @@ def _one_way(
     outward = [(1, discharge), (battery.discharge_kw, charges)]
     builder.rows(request.named("one_way_discharge"), outward, "<=", battery.discharge_kw, where)
     return charges
-
-
-def _end_debt(battery: BatteryDescription, request: PartRequest, stored: Columns) -> None:
-    """As eq. 16: debt ≥ the fall from the run's initial charge."""
-    if battery.end_debt_cost_per_kwh:
-        debt_kwh = request.draft.scalar(request.named("end_debt_kwh"), 0, np.inf)
-        request.draft.cost(battery.end_debt_cost_per_kwh, debt_kwh)
-        request.draft.row(
-            request.named("end_debt"), [(1, stored[-1:]), (1, debt_kwh)], ">=", battery.initial_kwh
-        )

@@ -6,18 +6,44 @@ import numpy as np
 
 from drsim.core.arrays import Floats
 from drsim.core.timeline import HOUR_S, Timeline
+from drsim.devices.battery.description import BatteryDescription
 from drsim.devices.physics import Arrays, Flow, Physics, Stride
+
+_NUMBERS = (
+    "capacity_kwh",
+    "charge_kw",
+    "discharge_kw",
+    "charge_efficiency",
+    "discharge_efficiency",
+    "wear_cost_per_kwh",
+    "end_debt_cost_per_kwh",
+    "holds_target",
+    "charge_from_grid",
+    "discharge_to_grid",
+)
+
+
+def steps_by_stretch(device: object) -> bool:
+    """Whether this is a battery whose power can change in a step, and so needs `follow`."""
+    return isinstance(device, BatteryDescription) and (device.watches_meter or device.tapers)
 
 
 class BatteryPhysics(Physics):
     feeds = behind_inverter = True
 
     def inputs(self, device: Any, timeline: Timeline) -> Arrays:
-        numbers = {key: value for key, value in device if key not in ("kind", "control")}
-        return {**numbers, "initial": device.initial_kwh}
+        return {
+            **{key: getattr(device, key) for key in _NUMBERS},
+            "initial": device.start_kwh,
+            "min_kwh": device.reserve_kwh,
+            "retention": device.retention(timeline.step_s),
+            "taper_kwh": device.taper.above_kwh if device.tapers else device.capacity_kwh,
+            "taper_kw": device.taper.charge_kw if device.tapers else device.charge_kw,
+            "by_stretch": steps_by_stretch(device),
+        }
 
     def stride(self, given: Arrays, stored: Any, action: Any, step_s: int) -> Stride:
-        charging = action > 0
+        charging, stored = action > 0, stored * given["retention"]
         power_kw = action * np.where(charging, given["charge_kw"], given["discharge_kw"])
         rate_kw = power_kw * np.where(
             charging, given["charge_efficiency"], 1 / given["discharge_efficiency"]
@@ -37,42 +63,34 @@ class BatteryPhysics(Physics):
             given["wear_cost_per_kwh"] * amounts["discharged_kwh"],
         )
 
-    def state(self, given: Arrays, stored: Any) -> Arrays:
-        return {"charge_kwh": stored}
-
-    def state_bounds(self, device: Any, timeline: Timeline) -> dict[str, tuple[float, float]]:
-        return {"charge_kwh": (min(device.min_kwh, device.initial_kwh), device.capacity_kwh)}
-
-    def figures(self, given: Arrays, stored: Any) -> Arrays:
-        return {"final_charge_kwh": stored}
-
-    def end_debt(self, given: Arrays, stored: Any) -> Any:
-        return given["end_debt_cost_per_kwh"] * np.maximum(given["initial"] - stored, 0)
-
-
-class TargetPhysics(BatteryPhysics):
-    """A battery that holds a net power at the meter, and so changes its power within a step."""
-
     def follow(
-        self, given: Arrays, stored: Any, wanted_kw: Floats, cap_kw: Floats, hours: Floats
+        self,
+        given: Arrays,
+        stored: Any,
+        wanted_kw: Floats,
+        caps_kw: tuple[Floats, Floats],
+        hours: Floats,
     ) -> Flow:
-        """Take `wanted_kw`, or give out up to `cap_kw`. The last axis of these is the stretch."""
+        """A step in which the battery takes `wanted_kw`, within its caps on charge and discharge.
+
+        The last axis of these three and of `hours` is the stretch.
+        """
         inward, outward = given["charge_efficiency"], given["discharge_efficiency"]
+        stored = stored * given["retention"]
         energy_kwh, capped_kwh = np.zeros_like(hours), np.zeros(hours.shape[:-1])
         for stretch in range(hours.shape[-1]):
             if not (span_h := hours[..., stretch]).any():
                 continue
-            room_kwh = np.maximum(given["capacity_kwh"] - stored, 0) / inward
+            asked_kw, most_in_kw, most_out_kw = (kw[..., stretch] for kw in (wanted_kw, *caps_kw))
+            in_kw = np.minimum(np.maximum(asked_kw, 0), np.minimum(given["charge_kw"], most_in_kw))
+            out_kw = np.minimum(np.maximum(-asked_kw, 0), given["discharge_kw"])
             spare_kwh = np.maximum(stored - given["min_kwh"], 0) * outward
-            possible_kwh = np.clip(
-                wanted_kw[..., stretch] * span_h,
-                -np.minimum(given["discharge_kw"] * span_h, spare_kwh),
-                np.minimum(given["charge_kw"] * span_h, room_kwh),
-            )
-            cap_kwh = np.minimum(cap_kw[..., stretch], given["discharge_kw"]) * span_h
-            energy_kwh[..., stretch] = moved_kwh = np.maximum(possible_kwh, -cap_kwh)
-            capped_kwh = capped_kwh + moved_kwh - possible_kwh
-            after_kwh = stored + moved_kwh * np.where(moved_kwh > 0, inward, 1 / outward)
+            possible_kwh = np.minimum(out_kw * span_h, spare_kwh)
+            out_kwh = np.minimum(np.minimum(out_kw, most_out_kw) * span_h, spare_kwh)
+            in_kwh = _taken_kwh(given, stored, in_kw, span_h)
+            energy_kwh[..., stretch] = in_kwh - out_kwh
+            capped_kwh = capped_kwh + possible_kwh - out_kwh
+            after_kwh = stored + in_kwh * inward - out_kwh / outward
             stored = np.clip(after_kwh, np.minimum(given["min_kwh"], stored), given["capacity_kwh"])
         amounts = {
             "charged_kwh": np.maximum(energy_kwh, 0).sum(axis=-1),
@@ -81,3 +99,27 @@ class TargetPhysics(BatteryPhysics):
         }
         cost = given["wear_cost_per_kwh"] * amounts["discharged_kwh"]
         return Flow(energy_kwh, stored, amounts, cost)
+
+    def state(self, given: Arrays, stored: Any) -> Arrays:
+        return {"charge_kwh": stored}
+
+    def state_bounds(self, device: Any, timeline: Timeline) -> dict[str, tuple[float, float]]:
+        least_kwh = 0.0 if device.self_discharge_per_day else device.reserve_kwh
+        return {"charge_kwh": (min(least_kwh, device.start_kwh), device.capacity_kwh)}
+
+    def figures(self, given: Arrays, stored: Any) -> Arrays:
+        return {"final_charge_kwh": stored}
+
+    def end_debt(self, given: Arrays, stored: Any) -> Any:
+        return given["end_debt_cost_per_kwh"] * np.maximum(given["initial"] - stored, 0)
+
+
+def _taken_kwh(given: Arrays, stored: Any, power_kw: Any, span_h: Any) -> Any:
+    """The energy taken at `power_kw` up to the taper, and then at the taper's power until full."""
+    fast_kwh, room_kwh = (
+        np.maximum(given[key] - stored, 0) / given["charge_efficiency"]
+        for key in ("taper_kwh", "capacity_kwh")
+    )
+    fast_h = np.minimum(fast_kwh, power_kw * span_h) / np.maximum(power_kw, 1e-300)
+    slow_kwh = np.minimum(power_kw, given["taper_kw"]) * (span_h - fast_h)
+    return np.minimum(power_kw * fast_h + slow_kwh, room_kwh)

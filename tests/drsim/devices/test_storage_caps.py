@@ -201,11 +201,7 @@ def test_subclass_with_its_own_simulator_steps_as_it_did():
         def simulator(self, site, timeline):
             return super().simulator(site, timeline)
 
-    own, plain = (
-        home({"b": kind(**ideal())}, tariff={"export_limit_kw": 0}) for kind in (Own, drsim.Battery)
-    )
+    own = home({"b": Own(**ideal())}, tariff={"export_limit_kw": 0})
     assert scripted(own, b=-1).summary["discharged_kwh"] == approx({"b": 4})
-    with pytest.raises(drsim.InputError, match="'b' must all have the same simulator"):
-        gymnasium.make_vec("drsim/Household-v0", 2, scenario=[own, plain])
     with pytest.raises(drsim.InputError, match=r"b\.control: needs the built-in simulator"):
         home({"b": Own(**ideal(control=TARGET))})
