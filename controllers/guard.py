@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
+from drsim.controllers.base import ScenarioController
 from drsim.controllers.loading import BUILTIN
 from drsim.controllers.protocol import Controller
 from drsim.core.errors import ControllerError, InputError, SolverError
@@ -13,6 +14,12 @@ from drsim.scenario.validated import Scenario
 class Guarded:
     def __init__(self, controller: Controller, name: str) -> None:
         self._controller, self._name = controller, name
+
+    @property
+    def notes(self) -> list[str]:
+        """A built-in controller's notes on its model. A user's `notes` may mean anything."""
+        is_builtin = isinstance(self._controller, ScenarioController)
+        return list(getattr(self._controller, "notes", ())) if is_builtin else []
 
     def reset(self, scenario: Scenario, seed: int) -> None:
         self._timeline = scenario.timeline
