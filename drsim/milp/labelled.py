@@ -5,7 +5,9 @@ times an MPC decision. So this module, alone in drsim, writes the datasets behin
 itself. A test holds the result equal to what linopy's public methods give.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from copy import copy
 from typing import Any
 
 import linopy
@@ -16,12 +18,22 @@ from linopy.constants import TERM_DIM
 from xarray.indexes import PandasIndex
 
 from drsim.core.arrays import Floats
-from drsim.milp.builder import ABSENT, Columns, ModelBuilder, RowFamily, VariableFamily
-from drsim.milp.matrices import Flat
+from drsim.milp.builder import (
+    ABSENT,
+    INTEGER_COPY,
+    Columns,
+    ModelBuilder,
+    RowFamily,
+    VariableFamily,
+)
+from drsim.milp.matrices import ROUNDING, Flat
+from drsim.milp.readback import fingerprint, flat_of
 
 _LABEL: Any = np.int32
 _NO_OTHER_TYPE = {"integer": False, "semi_continuous": False}
-_ROUNDING = 1e-7
+# A refill resets every attribute of the model but these, which it empties or fills.
+_REFILLED = {"_variables", "_constraints", "_expressions", "_objective", "__weakref__"}
+_NEW_MODEL = linopy.Model()
 
 # Indexes, their variables and their sizes, each by dimension.
 _Coordinates = tuple[dict[Any, Any], dict[Any, Any], dict[Any, int]]
@@ -39,7 +51,7 @@ class LabelledModel:
 
     def __init__(self) -> None:
         self._model, self.is_in_use = linopy.Model(), False
-        self._solution: tuple[Floats, float, str, Floats | None] | None = None
+        self._settled: list[object] | None = None
         self._variables: dict[str, linopy.Variable] = {}
         self._constraints: dict[str, linopy.Constraint] = {}
         self._coordinates: dict[tuple[int, ...], _Coordinates] = {}
@@ -49,15 +61,13 @@ class LabelledModel:
         if not self.is_in_use:
             self.is_in_use = True
             self._wrap()
-            if self._solution:
-                self.assign(*self._solution)
         return self._model
 
     def fill(self, builder: ModelBuilder) -> None:
         """Make the model state `builder` and nothing else. Its objects stay the same ones."""
         self.labels = np.append(np.flatnonzero(builder.by_variable["column"] != ABSENT), ABSENT)
         self.filled = _flat(builder, self.labels.astype(_LABEL))
-        self._builder, self._solution = builder, None
+        self._builder, self._settled = builder, None
         if self.is_in_use:
             self._wrap()
 
@@ -71,84 +81,76 @@ class LabelledModel:
         for rows in self._builder.row_families:
             self._fill_constraint(rows, scaling[1])
         self._fill_objective()
-        self._contents = self._listed()
 
     def read(self) -> Flat:
         """The model's arrays as they are now, whatever has been done to it."""
-        model = self.model
-        variables = {name: each.data for name, each in model.variables.data.items()}
-        rows = {name: each.data for name, each in model.constraints.data.items()}
-        labels, row_labels = (
-            {name: data.variables["labels"].values for name, data in each.items()}
-            for each in (variables, rows)
-        )
-        whole = [data.attrs["binary"] or data.attrs["integer"] for data in variables.values()]
-        widths = np.array([data.variables["vars"].shape[-1] for data in rows.values()], int)
-        objective = {"objective": model.objective.data}
-        return Flat(
-            labels,
-            model._xCounter,
-            _joined(variables, "labels", _LABEL),
-            _joined(variables, "lower"),
-            _joined(variables, "upper"),
-            np.repeat(whole, [each.size for each in labels.values()]),
-            row_labels,
-            model._cCounter,
-            _joined(rows, "labels", _LABEL),
-            _joined(rows, "sign", "U2"),
-            _joined(rows, "rhs"),
-            widths.repeat([each.size for each in row_labels.values()]),
-            _joined(rows, "vars", _LABEL),
-            _joined(rows, "coeffs"),
-            _joined(objective, "vars", _LABEL),
-            _joined(objective, "coeffs"),
-        )
+        return flat_of(self.model)
 
-    def assign(
-        self, values: Floats, objective: float, condition: str, duals: Floats | None = None
-    ) -> None:
+    def assign(self, values: Floats, objective: float, duals: Floats | None = None) -> None:
         """Give the model a solution, by label, as `linopy.Model.solve` would."""
-        self._solution, model = (values, objective, condition, duals), self._model
-        if not self.is_in_use:
-            return
-        _set_results(model.variables.data.values(), "solution", values)
-        if duals is not None:
-            duals = np.pad(duals, (0, model._cCounter + 1 - len(duals)))  # for derived rows
-            constraints = model.constraints.data.values()
-            _set_results(
-                (c for c in constraints if isinstance(c, linopy.Constraint)), "dual", duals
-            )
+        model = self.model
+        known = np.append(values[:-1], np.nan)  # for masked labels
+        for _, variable in model.variables.items():
+            _set_result(variable, "solution", known)
         model.objective.set_value(objective)
-        model.status, model.termination_condition = "ok", condition
+        if duals is None:
+            return
+        # Rows that a solver never got, such as those of derived variables, bind nothing.
+        known = np.concatenate([duals, np.zeros(model._cCounter), [np.nan]])
+        for _, constraint in model.constraints.items():
+            if constraint.is_indicator:
+                continue
+            if isinstance(constraint, linopy.Constraint):
+                _set_result(constraint, "dual", known)
+            else:
+                constraint.dual = known[constraint.labels.values]
+
+    def forget_solution(self) -> None:
+        """Also one that the user's own `model.solve()` has left."""
+        model = self.model
+        if model.status != "initialized":
+            model.reset_solution()
+        model.solver, model.objective._value = None, None
+        model.status, model.termination_condition = "initialized", ""
 
     def settle(self) -> None:
-        """Take the model as it is, with any extensions, for what `was_added_to` compares with."""
-        if self.is_in_use:
-            self._contents = self._listed()
+        """Note the model as it is, unless that has been done since the last `fill`."""
+        self._settled = self._settled or fingerprint(self.model)
 
     @property
-    def was_added_to(self) -> bool:
-        return self.is_in_use and self._contents != self._listed()
+    def was_changed(self) -> bool:
+        """True if the model states anything else than when it was settled."""
+        return self._settled is not None and self._settled != fingerprint(self._model)
 
-    def _listed(self) -> object:
-        model = self._model
-        return [*model.variables], [*model.constraints], id(model.objective.expression)
+    was_added_to = was_changed
+
+    @contextmanager
+    def showing_binaries(self) -> Iterator[None]:
+        """Meanwhile, a family whose later steps the builder relaxed is of binary type.
+
+        An extension then sees the same types under every method, and `relax` reaches every step.
+        """
+        variables = self.model.variables
+        names = (name for name in self._builder.definitions if name.endswith(INTEGER_COPY))
+        families = [(name.removesuffix(INTEGER_COPY), name) for name in names]
+        pairs = [[variables[name] for name in each] for each in families if {*each} <= {*variables}]
+        for family, first_steps in pairs:
+            family.attrs["binary"] = first_steps.attrs["binary"]
+        yield
+        for family, first_steps in pairs:
+            first_steps.attrs["binary"], family.attrs["binary"] = family.attrs["binary"], False
 
     def _clear(self) -> None:
         model = self._model
+        model.solver = None  # closes it
+        for key in set(linopy.Model.__slots__) - _REFILLED:
+            if hasattr(_NEW_MODEL, key):
+                setattr(model, key, copy(getattr(_NEW_MODEL, key)))
         for container in (model.variables, model.constraints):
             container.data.clear()
             container._invalidate_label_position_index()
-        for added in (
-            model.expressions.data,
-            model._piecewise_formulations,
-            model._relaxed_registry,
-            self._coordinates,
-        ):
-            added.clear()
-        model._pwlCounter = 0
-        model._varnameCounter = model._connameCounter = model._exprnameCounter = 0
-        model.solver, model._status, model._termination_condition = None, "initialized", ""
+        model.expressions.data.clear()
+        self._coordinates.clear()
 
     def _fill_variable(self, family: VariableFamily, scaling: Floats) -> None:
         flat, (name, coords, columns, span, is_integer) = self.filled, family
@@ -232,8 +234,8 @@ def _flat(builder: ModelBuilder, labels: Columns) -> Flat:
         starts = widths.cumsum() - widths
         empty = np.flatnonzero(rows["present"] & (np.maximum.reduceat(terms, starts) == ABSENT))
         for row in empty.tolist():
-            if (senses[row] != "<=" and rhs[row] > _ROUNDING) or (
-                senses[row] != ">=" and rhs[row] < -_ROUNDING
+            if (senses[row] != "<=" and rhs[row] > ROUNDING) or (
+                senses[row] != ">=" and rhs[row] < -ROUNDING
             ):
                 terms[starts[row]], coefficients[starts[row]] = labels[0], 0.0
     own = labels.take(variables["column"])
@@ -266,13 +268,6 @@ def _wrapped(dims: tuple[Any, ...], array: Any) -> xr.Variable:
     return variable
 
 
-def _joined(datasets: Mapping[str, xr.Dataset], key: str, kind: Any = float) -> Any:
-    arrays = [each.variables[key].values.ravel() for each in datasets.values()]
-    return np.concatenate(arrays or [np.zeros(0)]).astype(kind)
-
-
-def _set_results(owners: Iterable[Any], key: str, by_label: Floats) -> None:
-    known = np.append(by_label[:-1], np.nan)  # for masked labels
-    for owner in owners:
-        labels = (variables := owner.data._variables)["labels"]
-        variables[key] = _wrapped(labels.dims, np.asarray(known.take(labels._data)))
+def _set_result(owner: Any, key: str, by_label: Floats) -> None:
+    labels = (variables := owner.data._variables)["labels"]
+    variables[key] = _wrapped(labels.dims, np.asarray(by_label.take(labels.values)))

@@ -13,6 +13,10 @@ from drsim.core.arrays import Floats, Mask
 from drsim.milp.builder import ABSENT, Columns
 
 FEASIBILITY_TOLERANCE = 1e-4
+# linopy takes a coefficient up to this size for zero.
+NEGLIGIBLE = 1e-10
+# A row without terms holds if its side is this near to zero.
+ROUNDING = 1e-7
 
 
 class Flat(NamedTuple):
@@ -109,6 +113,8 @@ class Matrices:
         columns = variables.positions.take(flat.terms[entries]).astype(np.int32)
         matrix = _csr(flat.coefficients[entries], columns, lengths, len(variables.labels))
         matrix.sum_duplicates()
+        if matrix.nnz < len(columns):  # terms may have cancelled
+            matrix.eliminate_zeros()
         sense, rhs = flat.senses[exists], flat.rhs[exists]
         return cls(
             cost.astype(float),
@@ -148,6 +154,17 @@ class Matrices:
             "constraints": len(self.row_lower),
             "nonzeros": int(self.matrix.nnz),
         }
+
+    def cost_of(self, labels: Columns) -> Floats:
+        """Zero for a variable that is masked or removed."""
+        return np.append(self.cost, 0)[self.variables.positions[labels]]
+
+    @property
+    def false_rows(self) -> Mask:
+        """The rows that have no term left, and whose sides exclude zero."""
+        return (np.diff(self.matrix.indptr) == 0) & (
+            np.maximum(self.row_lower, -self.row_upper) > ROUNDING
+        )
 
     def breaches(self, values: Floats) -> Floats:
         """By row: how far `values` lie above its upper side, or, negative, below its lower."""

@@ -1,4 +1,4 @@
-"""What a linopy model states once extensions have had it, in the form that solvers take."""
+"""Solver matrices after a user's changes to the linopy model."""
 
 from dataclasses import replace
 from functools import cached_property
@@ -7,15 +7,19 @@ import numpy as np
 
 from drsim.core.arrays import Floats, Mask
 from drsim.core.errors import InputError
-from drsim.milp.builder import INTEGER_COPY, ModelBuilder
+from drsim.milp.builder import ABSENT, INTEGER_COPY, Columns, ModelBuilder
 from drsim.milp.labelled import LabelledModel
-from drsim.milp.matrices import Matrices
+from drsim.milp.logic import UnboundedError, relaxation, with_big_m
+from drsim.milp.matrices import NEGLIGIBLE, Flat, Matrices
+from drsim.milp.readback import logic_of, multiplied_labels, sign_of
 
 
 class Stated:
     """`built` is the model as the builder filled it, and `whole` is the model as it is now.
 
-    `matrices` is `whole` without the derived variables that nothing refers to.
+    `matrices` is `whole` without the derived variables that nothing refers to. All three minimise:
+    their cost is `sign` times the objective. If an `obstacle` keeps the model from being a MILP,
+    they hold its linear part only, and `author` names the extension that is the cause.
     """
 
     def __init__(
@@ -23,25 +27,38 @@ class Stated:
     ) -> None:
         self.labelled, self.built, self.extended = labelled, built, extended
         self._definitions, self._labels = dict(builder.definitions), labelled.labels
-        self.is_plain = not extended or _is_plain(labelled)
-        self.whole = Matrices.of(labelled.read()) if extended and self.is_plain else built
+        self.whole, self.sign, self.obstacle, self.author = built, 1, "", ""
+        # The labels of the variables in quadratic terms.
+        self.multiplied: Columns = self._labels[:0]
         if extended:
-            _check_numbers(self.whole)
+            self._read(builder)
+
+    def _read(self, builder: ModelBuilder) -> None:
+        model, flat = self.labelled.model, self.labelled.read()
+        self.sign, self.multiplied = sign_of(model), multiplied_labels(model)
+        _check_labels(flat, self.multiplied)
+        whole = self.whole = Matrices.of(flat)
+        _check_numbers(whole)
+        _check_kept(whole, builder, self._labels)
+        _drop_negligible(whole, self.built.rows.count)
+        if self.multiplied.size:
+            self.obstacle = "the objective is quadratic"
+        if any(logic := logic_of(model)):
+            try:
+                self.whole = (relaxation if self.obstacle else with_big_m)(whole, logic)
+            except UnboundedError as error:
+                self.whole, self.obstacle = relaxation(whole, logic), str(error)
 
     @property
-    def is_changed(self) -> bool:
-        built, whole = self.built, self.whole
-        if not self.only_adds or built.matrix.shape != whole.matrix.shape:
-            return True
-        return not all(
-            np.array_equal(getattr(built, k), getattr(whole, k)) for k in ("cost", "lower", "upper")
-        )
+    def is_plain(self) -> bool:
+        """True if `matrices` state the whole model."""
+        return not self.obstacle
 
     @cached_property
     def only_adds(self) -> bool:
         """Whether every built row is as it was, and no built variable was loosened or removed."""
         built, whole = self.built, self.whole
-        if whole is built:
+        if whole is built or not self.is_plain:
             return self.is_plain
         (rows, columns), entries = built.matrix.shape, built.matrix.nnz
         pairs = [
@@ -101,19 +118,39 @@ class Stated:
         return by_label[self._labels]
 
 
-def _is_plain(labelled: LabelledModel) -> bool:
-    """Whether the model is a MILP that minimises, with nothing that only linopy can pass on."""
-    model = labelled.model
-    variables = [each.data for each in model.variables.data.values()]
-    constraints = model.constraints.data.values()
-    scaling = [data.variables["scaling"].values.ravel() for data in variables]
-    return (
-        (model.objective.is_linear, model.objective.sense, model.objective.scaling)
-        == (True, "min", 1)
-        and not any(d.attrs.get("semi_continuous") or d.attrs.get("sos_type") for d in variables)
-        and not any(each.is_indicator for each in constraints)
-        and bool((np.concatenate(scaling) == 1).all())
-    )
+def _check_labels(flat: Flat, multiplied: Columns) -> None:
+    known, rows = np.append(flat.labels, ABSENT), flat.row_labels.repeat(flat.widths)
+    user = None
+    if (unknown := ~np.isin(flat.terms, known) & (rows != ABSENT)).any():
+        row = rows[unknown.argmax()]
+        user = next(f"the constraint {n}" for n, each in flat.rows.items() if (each == row).any())
+    elif not np.isin(np.append(flat.priced, multiplied), known).all():
+        user = "the objective"
+    if user:
+        raise InputError(
+            f"{user} uses a variable that is not in the model; each step refills the model, so "
+            "add your variables and build your expressions anew in every call"
+        )
+
+
+def _check_kept(whole: Matrices, builder: ModelBuilder, labels: Columns) -> None:
+    """A plan is read from the builder's variables, but not from its slacks and derived ones."""
+    is_gone = whole.variables.positions[labels] == ABSENT
+    is_gone[np.concatenate([[ABSENT], *builder.slacks])] = False
+    for family in builder.variable_families if is_gone.any() else ():
+        if family.name not in builder.definitions and is_gone[family.columns].any():
+            raise InputError(
+                f"the variable {family.name} was removed, and drsim reads the plan from it; "
+                "fix it or bound it instead"
+            )
+
+
+def _drop_negligible(m: Matrices, first_label: int) -> None:
+    """In added rows, as linopy does. Else 0.1·x + 0.2·x − 0.3·x ≤ 0 would read as x ≤ 0."""
+    added = m.matrix.data[m.matrix.indptr[m.rows.labels.searchsorted(first_label)] :]
+    if (negligible := np.abs(added) <= NEGLIGIBLE).any():
+        added[negligible] = 0
+        m.matrix.eliminate_zeros()
 
 
 def _check_numbers(matrices: Matrices) -> None:

@@ -1,5 +1,7 @@
 """Why a plan is infeasible: which device, limit or extension, and when."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from drsim.core.arrays import Floats
@@ -14,7 +16,7 @@ from drsim.planning.extensions import InfeasibleExtensionError
 from drsim.planning.model import HomeModel, when
 from drsim.scenario.validated import Scenario
 from drsim.solvers.options import SolveOptions
-from drsim.solvers.solver import branch_and_bound
+from drsim.solvers.solver import branch_and_bound, solve_matrices
 
 _OPTIONS = SolveOptions(gap=0.2, time_limit_s=20)
 _ANY_SOLUTION = SolveOptions(time_limit_s=20, solver_options={"mip_max_improving_sols": 1})
@@ -32,20 +34,30 @@ def blame_extension(
     for count in range(len(model.extensions) + 1):
         partial = HomeModel(model.scenario, model.form, model.extensions[:count])
         stated = partial.fill(horizon, softness, integer_steps).stated
-        names = list(stated.whole.rows.families)
+        names = list(partial.labelled.read().rows)
         is_last = count == len(model.extensions)
-        if is_last or branch_and_bound(stated, _ANY_SOLUTION).status == "infeasible":
+        if is_last or _has_no_optimum(stated):
             break
         earlier = names
     if not count:
         return None
     added = ", ".join(name for name in names if name not in {*earlier, *stated.built.rows.families})
+    mend = f"loosen {f'its constraints ({added})' if added else 'it'}, or add a priced slack"
+    if (false := stated.whole.false_rows).any():
+        name = stated.whole.rows.name_at(int(false.argmax()))
+        mend = f"the terms of its constraint {name} cancel or are zero, and what is left is false"
     others = ", ".join(each.name for each in model.extensions[: count - 1])
     return InfeasibleExtensionError(
         f"the extension {model.extensions[count - 1].name} makes the model infeasible or unbounded "
-        f"{when(horizon)}{f', when added to {others}' * bool(others)}; "
-        f"loosen {f'its constraints ({added})' if added else 'it'}, or add a priced slack"
+        f"{when(horizon)}{f', when added to {others}' * bool(others)}; {mend}"
     )
+
+
+def _has_no_optimum(stated: Stated) -> bool:
+    """The linear part of a quadratic objective may be unbounded alone, so it is left out."""
+    m = stated.matrices
+    m = m if stated.is_plain else replace(m, cost=np.zeros(len(m.cost)))
+    return solve_matrices(m, _ANY_SOLUTION).status == "infeasible"
 
 
 def explain_infeasible(scenario: Scenario, horizon: Horizon, chosen: Formulation) -> str | None:

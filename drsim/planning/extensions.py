@@ -73,7 +73,8 @@ class Extension:
 
     def apply(self, model: "linopy.Model", context: Context, said: set[Any]) -> None:
         """Each line's warning is shown once and noted in `said`, though its text may vary."""
-        from linopy.constraints import ConstraintBase
+        import linopy
+        from linopy.constraints import AnonymousScalarConstraint, ConstraintBase
         from linopy.expressions import BaseExpression
 
         with warnings.catch_warnings(record=True) as caught:
@@ -82,16 +83,25 @@ class Extension:
             if (place := (warning.category, warning.filename, warning.lineno)) not in said:
                 said.add(place)
                 warnings.warn_explicit(warning.message, *place)
-        if isinstance(result, ConstraintBase) and not result.is_assigned:
-            raise InputError("it returns a constraint; pass that to model.add_constraints")
+        for each in result if isinstance(result, list | tuple) else [result]:
+            is_loose = isinstance(each, ConstraintBase) and not each.is_assigned
+            if is_loose or isinstance(each, AnonymousScalarConstraint):
+                raise InputError("it returns a constraint; pass that to model.add_constraints")
         if isinstance(result, BaseExpression):
             raise InputError("it returns an expression; add that with model.objective += ...")
+        if isinstance(result, linopy.Model) and result is not model:
+            raise InputError("it returns another model; change the one that it is given")
         if inspect.isgenerator(result) or inspect.iscoroutine(result):
             raise InputError("it must be a plain function, without yield or async")
 
     def failure(self, when: str, error: BaseException) -> ControllerError:
         cause = str(error) if type(error) is InputError else account(error)
-        return ControllerError(f"the extension {self.name} failed {when}: {cause}")
+        if "Objective already defined" in cause:  # linopy advises overwrite=True, which drops it
+            cause = "the model has an objective already; add to it with model.objective += ..."
+        return ControllerError(f"{self.failing(when)}: {cause}")
+
+    def failing(self, when: str) -> str:
+        return f"the extension {self.name} failed {when}"
 
 
 def parse_extensions(value: object) -> tuple[Extension, ...]:

@@ -1,5 +1,6 @@
 """A home's linopy model: filled for a horizon, then extended by the user's functions."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
@@ -15,14 +16,25 @@ from drsim.milp.part import Formulation, Horizon, Softness
 from drsim.milp.stated import Stated
 from drsim.planning.build import Milp, build_milp
 from drsim.planning.extensions import Context, Extension
+from drsim.planning.objective import restore_penalties, without_street_terms
 from drsim.scenario.validated import Scenario
+from drsim.solvers.live import Effort, LiveModel
 from drsim.solvers.report import Report
 
 if TYPE_CHECKING:
     import linopy
 
-# linopy's words for a solve that has a solution.
-_CONDITIONS = {"optimal": "optimal", "relaxed": "optimal", "time_limit": "time_limit"}
+# A report's status in linopy's words.
+_CONDITIONS = {
+    **{"optimal": "optimal", "relaxed": "optimal", "feasible": "suboptimal"},
+    **{"time_limit": "time_limit", "node_limit": "terminated_by_limit"},
+    **{"interrupted": "user_interrupt", "infeasible": "infeasible", "failed": "unknown"},
+}
+_ROUNDING = 1e-12
+_PENALTIES_KEPT = (
+    "the extension {} replaces the objective. drsim keeps the penalties for breaking comfort and "
+    "other soft limits in it; to keep its other costs too, use model.objective += ..."
+)
 
 
 @dataclass(frozen=True)
@@ -36,7 +48,21 @@ class Instance:
     def reread(self) -> "Instance":
         """With whatever has been done to the linopy model since."""
         stated = Stated(self.stated.labelled, self.milp.builder, self.stated.built, extended=True)
+        stated.author = "" if stated.is_plain else self.stated.author
         return replace(self, stated=stated)
+
+    def concluded(self, report: Report) -> Report:
+        """A solver's report for the user: in the objective's own sense, and true to `relax`."""
+        stated, built = self.stated, self.stated.built
+        if report.status == "optimal" and report.values is not None and not stated.only_adds:
+            binaries = report.values[built.variables.labels[built.integer]]
+            report = replace(report, status="relaxed") if _is_fractional(binaries) else report
+        if stated.sign > 0:
+            return report
+        duals = None if report.duals is None else -report.duals
+        return replace(
+            report, objective=-report.objective, bound=-report.bound, duals=duals, maximises=True
+        )
 
     def read(self, by_label: Floats) -> dict[str, dict[str, Floats]]:
         return self.milp.read(self.stated.by_column(by_label))
@@ -46,17 +72,16 @@ class Instance:
         if by_label is None:
             return False
         relaxed = np.concatenate([[ABSENT], *self.milp.builder.relaxed_binaries])
-        values = self.stated.by_column(by_label)[relaxed]
-        return bool((np.abs(values - values.round()) > FEASIBILITY_TOLERANCE).any())
+        return _is_fractional(self.stated.by_column(by_label)[relaxed])
 
     def added_prices(self, name: str) -> Floats:
         """By step: what extensions charge for a kWh of the power called `name`."""
         built, whole = self.stated.built, self.stated.whole
-        if whole is built or not self.stated.only_adds:
+        if whole is built:
             return np.zeros(self.horizon.steps)
-        columns = built.variables[name]
-        added = (whole.cost[columns] - built.cost[columns]) * (columns != ABSENT)
-        return added / self.horizon.timeline.step_h
+        labels = built.variables.families[name]
+        added = whole.cost_of(labels) - built.cost_of(labels)
+        return added * (np.abs(added) > _ROUNDING) / self.horizon.timeline.step_h
 
     def added_cost_per_kwh(self) -> dict[str, float]:
         """By device: the mean of what extensions charge for its power, or for import."""
@@ -80,6 +105,7 @@ class HomeModel:
         )
         self._warnings_said: set[Any] = set()
         self._last: tuple[Instance, Report | None] | None = None
+        self._is_handed_out = False
 
     @property
     def model(self) -> "linopy.Model":
@@ -92,9 +118,17 @@ class HomeModel:
             labelled.fill(instance.milp.builder)
             stated = Stated(labelled, instance.milp.builder, Matrices.of(labelled.filled), False)
             self._last = replace(instance, stated=stated), None
-            if report and solution is not None:
-                self.assign(self._last[0], replace(report, values=stated.by_label(solution)))
+            if report:
+                values = None if solution is None else stated.by_label(solution)
+                self._show(self._last[0], replace(report, values=values))
+        self._is_handed_out = True
+        self.labelled.settle()
         return self.labelled.model
+
+    @property
+    def was_changed(self) -> bool:
+        """True if `model` was changed by hand since it was last filled and extended."""
+        return self.labelled.was_changed
 
     @property
     def instance(self) -> Instance | None:
@@ -102,11 +136,21 @@ class HomeModel:
         return self._last[0] if self._last else None
 
     def assign(self, instance: Instance, report: Report) -> None:
-        """Leave a solution in the model."""
+        """Leave the end of a solve in the model, with or without a solution."""
         self._last = instance, report
+        if self.labelled.is_in_use:
+            self._show(instance, report)
+
+    def _show(self, instance: Instance, report: Report) -> None:
+        labelled, model = self.labelled, self.labelled.model
+        labelled.forget_solution()
         if report.values is not None:
-            condition = _CONDITIONS.get(report.status, "suboptimal")
-            self.labelled.assign(report.values, report.objective, condition, report.duals)
+            if report.duals is None:
+                report = replace(report, duals=_duals(instance.stated))
+            shown = instance.concluded(report)
+            labelled.assign(report.values, shown.objective, shown.duals)
+        model.status = "warning" if report.values is None else "ok"
+        model.termination_condition = _CONDITIONS[report.status]
 
     def forbid_waste(self) -> bool:
         """Give every step its direction binaries from now on. False if it has them already."""
@@ -126,16 +170,44 @@ class HomeModel:
         context = Context(self.scenario, horizon, milp.builder.time)
         for extension in self.extensions:
             try:
-                extension.apply(self.labelled.model, context, self._warnings_said)
-                instance = instance.reread()
+                instance = self._extended(instance, extension, context)
             except MemoryError:
                 raise
             except (Exception, SystemExit) as error:
                 raise extension.failure(when(horizon), error) from error
-            finally:
-                self.labelled.settle()
+        if self._is_handed_out:
+            self.labelled.settle()
         self._last = instance, None
         return instance
+
+    def _extended(self, instance: Instance, extension: Extension, context: Context) -> Instance:
+        labelled, said = self.labelled, self._warnings_said
+        with labelled.showing_binaries(), without_street_terms(instance.milp, labelled):
+            extension.apply(labelled.model, context, said)
+        instance = instance.reread()
+        if restore_penalties(instance.milp, instance.stated):
+            instance = instance.reread()
+            if _PENALTIES_KEPT not in said:
+                said.add(_PENALTIES_KEPT)
+                warnings.warn(_PENALTIES_KEPT.format(extension.name), stacklevel=2)
+        if not (instance.stated.is_plain or instance.stated.author):
+            instance.stated.author = extension.failing(when(instance.horizon))
+        return instance
+
+
+def _is_fractional(values: Floats) -> bool:
+    return bool((np.abs(values - values.round()) > FEASIBILITY_TOLERANCE).any())
+
+
+def _duals(stated: Stated) -> Floats | None:
+    """By label, for an LP that was solved without them. None if an integer is left to choose."""
+    m = stated.matrices
+    if not stated.is_plain or (m.integer & (m.lower != m.upper)).any():
+        return None
+    lp = LiveModel(Effort())
+    lp.load(m)
+    duals = lp.solve(with_duals=True).duals
+    return None if duals is None else m.rows.by_label(duals)
 
 
 def when(horizon: Horizon) -> str:

@@ -47,25 +47,27 @@ class HardProblem:
 
     def search(self) -> Report:
         """Solve. At a limit, the report may hold a bound and no plan."""
+        if self._handed_out:
+            self._home.labelled.forget_solution()
         report = self._solved()
         tidy = without_waste(self._instance, report)
-        if self._handed_out and not tidy and self._instance.stated.is_changed:
+        if not tidy and self._home.was_changed:
             warnings.warn(_WASTES, stacklevel=3)
         elif (not tidy or self._may_be_unbounded(report)) and self._home.forbid_waste():
             self._instance = self._home.fill(self._horizon)
             tidy = self._solved()
         report = tidy or report
+        self._home.assign(self._instance, report)
         if report.status == "infeasible":
             raise self._infeasible()
         if report.status == "failed":
             raise self._no_plan(report)
-        self._home.assign(self._instance, report)
         self._searched = self._instance  # reading `model` may renumber its variables
         return report
 
     def _may_be_unbounded(self, report: Report) -> bool:
-        refillable = bool(self._home.extensions) and not self._handed_out
-        return refillable and report.status in ("infeasible", "failed")
+        unsolved = report.status in ("infeasible", "failed")
+        return unsolved and bool(self._home.extensions) and not self._home.was_changed
 
     def _solved(self) -> Report:
         try:
@@ -75,6 +77,7 @@ class HardProblem:
             tidy = report and without_waste(self._instance, report)
             if tidy and tidy.values is not None:
                 self._home.assign(self._instance, tidy)
+                self._searched = self._instance
                 vars(interrupt)["plan"] = self.dataset(tidy)
             raise
 
@@ -91,7 +94,9 @@ class HardProblem:
     def _infeasible(self) -> InfeasibleError:
         cause = explain_infeasible(self.scenario, self._horizon, self.options.model_form)
         # What was done to the model by hand may be the cause, and cannot be taken away to see.
-        error = None if cause or self._handed_out else blame_extension(self._home, self._horizon)
+        if not cause and self._home.was_changed:
+            return InfeasibleError(_CHANGED)
+        error = None if cause else blame_extension(self._home, self._horizon)
         return error or InfeasibleError(f"no plan is feasible: {cause or _UNEXPLAINED}")
 
     def _no_plan(self, report: Report) -> SolverError:
@@ -99,6 +104,7 @@ class HardProblem:
         return SolverError(f"{self.options.solver} ended without a plan ({report.message}); {mend}")
 
     def figures(self, report: Report) -> dict[str, Any]:
+        report = self._searched.concluded(report)
         return {
             **{key: getattr(report, key) for key in ("status", "objective", "bound", "gap")},
             **{key: getattr(self.options, key) for key in _METHOD},
@@ -171,7 +177,11 @@ class Problem(HardProblem):
 
 _METHOD = ("formulation", "eliminate_temperatures", "discretisation", "netting", "solver")
 _EFFORT = ("nodes", "iterations", "ticks", "solve_seconds", "cpu_seconds")
-_UNEXPLAINED = "no single device or power level explains it; check any constraints that you added"
+_UNEXPLAINED = "no single device or power level explains it"
+_CHANGED = (
+    "no plan is feasible, or the objective is unbounded, in the changed model; check any "
+    "constraints that you added, and the bounds of your variables"
+)
 _MENDS = {"time_limit": "raise the time limit", "node_limit": "raise the node limit"}
 _WASTES = (
     "the changed model rewards waste, so the plan imports and exports, or charges and discharges, "

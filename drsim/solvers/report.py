@@ -12,7 +12,9 @@ class Report:
 
     `status` is "optimal" (within the gap), "feasible" (no such gap was proven), "relaxed" (some
     binaries are fractional), "time_limit", "node_limit", "interrupted", "infeasible" or "failed".
-    An interrupted solve raises its KeyboardInterrupt, which carries the `report`.
+    "infeasible" includes unbounded. Solvers report a minimisation, so `maximises` is true only
+    after `Instance.concluded`. An interrupted solve raises its KeyboardInterrupt, which carries
+    the `report`.
     """
 
     status: str

@@ -22,10 +22,12 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 from drsim.core.arrays import Floats
 from drsim.core.errors import InputError, SolverError, suggest
 from drsim.core.interrupts import interruptibly
-from drsim.milp.matrices import FEASIBILITY_TOLERANCE
+from drsim.milp.matrices import FEASIBILITY_TOLERANCE, Matrices
 from drsim.milp.packed import packed_model
+from drsim.milp.readback import sign_of
 from drsim.milp.stated import Stated
 from drsim.solvers.dialects import COMMON_OPTIONS, DIALECTS, Dialect
+from drsim.solvers.features import check_features, solver_class
 from drsim.solvers.incumbent import Incumbent
 from drsim.solvers.options import SolveOptions
 from drsim.solvers.quiet import complaints_to, silenced
@@ -53,6 +55,7 @@ def check_solver(options: SolveOptions) -> None:
 def branch_and_bound(stated: Stated, options: SolveOptions) -> Report:
     """Hand the whole model to the solver."""
     if not stated.is_plain:
+        check_features(stated, options.solver)
         return solve_model(stated.labelled.model, options)
     matrices = stated.matrices
 
@@ -64,17 +67,25 @@ def branch_and_bound(stated: Stated, options: SolveOptions) -> Report:
         )
 
     try:
-        return relabelled(solve_model(packed_model(matrices), options))
+        return relabelled(solve_matrices(matrices, options))
     except KeyboardInterrupt as interrupt:
         if report := vars(interrupt).get("report"):
             vars(interrupt)["report"] = relabelled(report)
         raise
 
 
+def solve_matrices(matrices: Matrices, options: SolveOptions) -> Report:
+    """The report's values and duals are by column and by row."""
+    if matrices.false_rows.any():  # linopy would drop them
+        return Report("infeasible", "infeasible", None, np.nan, np.nan, 0.0, 0.0, matrices.size)
+    return solve_model(packed_model(matrices), options)
+
+
 def solve_model(model: linopy.Model, options: SolveOptions) -> Report:
+    """The report is of the model as a minimisation, without its scaling."""
     dialect = DIALECTS.get(options.solver, Dialect())
     settings = _settings(options, dialect)
-    kind = getattr(linopy.solvers, SolverName(options.solver).name)
+    kind = solver_class(options.solver)
     direct = options.solver == "highs" or not kind.supports(SolverFeature.READ_MODEL_FROM_FILE)
     complaints, incumbent, interrupt = io.StringIO(), Incumbent(), None
     with ExitStack() as stack:
@@ -101,6 +112,8 @@ def solve_model(model: linopy.Model, options: SolveOptions) -> Report:
     result.solver_model = None
 
     report = _checked(model, result, facts, seconds, cpu_seconds)
+    if options.solver == "scip":  # linopy reads its duals after presolve, which leaves them wrong
+        report = replace(report, duals=None)
     if report.status == "interrupted":
         # A solver that takes Ctrl-C for itself tells of it only by its status.
         interrupt = interrupt or KeyboardInterrupt()
@@ -125,7 +138,7 @@ def _interrupted(model: linopy.Model, incumbent: Incumbent) -> Result:
     status.legacy_status = "interrupted"
     if (best := incumbent.best) is None:
         return Result(status, Solution())
-    values = np.pad(best.values, (0, model._xCounter - len(best.values)), constant_values=np.nan)
+    values = np.pad(best.values, (0, model.shape[1] - len(best.values)), constant_values=np.nan)
     return Result(status, Solution(values, np.array([]), best.objective))
 
 
@@ -151,36 +164,36 @@ def _checked(
     effort: dict[str, Any] = {
         key: facts.get(key, np.nan) for key in ("nodes", "iterations", "ticks")
     }
-    duals = None
+    duals, to_cost = None, sign_of(model) / model.objective.scaling
     if values is not None and result.solution is not None:
         values = np.append(np.nan_to_num(values), 0)
         values[matrices.vlabels] /= matrices.var_scaling
-        objective, bound = objective / model.objective.scaling, bound / model.objective.scaling
         if not integers and result.solution.dual.size:
-            duals = np.zeros(model._cCounter + 1)
-            duals[: result.solution.dual.size] = result.solution.dual
+            duals = np.zeros(model.shape[0] + 1)
+            duals[: result.solution.dual.size] = to_cost * np.nan_to_num(result.solution.dual)
+            for _, rows in model.constraints.items():
+                duals[rows.labels.values] *= rows.scaling.values
     return Report(
         status,
         str(result.status.legacy_status),
         values,
-        objective,
-        bound,
+        objective * to_cost,
+        bound * to_cost,
         seconds,
         cpu_seconds,
         size,
         duals=duals,
-        maximises=model.objective.sense == "max",
         **effort,
     )
 
 
 def relaxation_bound(model: linopy.Model) -> float:
     """The optimum with every binary relaxed, before any solver's presolve of integers or cuts."""
-    m = model.matrices
+    m, sign = model.matrices, sign_of(model)
     low, high = np.where(m.sense == "<", -np.inf, m.b), np.where(m.sense == ">", np.inf, m.b)
     bounds, rows = Bounds(m.lb, m.ub), LinearConstraint(m.A, low, high)
-    relaxed = interruptibly(lambda: milp(m.c, bounds=bounds, constraints=rows))
-    return float(relaxed.fun) if relaxed.success else np.nan
+    relaxed = interruptibly(lambda: milp(sign * m.c, bounds=bounds, constraints=rows))
+    return sign * float(relaxed.fun) / model.objective.scaling if relaxed.success else np.nan
 
 
 def _settings(options: SolveOptions, dialect: Dialect) -> dict[str, Any]:
@@ -256,6 +269,6 @@ def _status(result: Result, solved: bool) -> str:
         return "time_limit"
     if "node" in words or condition == "terminated_by_limit":
         return "node_limit"
-    if condition.startswith("infeasible"):
+    if condition.startswith(("infeasible", "unbounded")):
         return "infeasible"
     return "optimal" if condition == "optimal" and solved else "failed"
