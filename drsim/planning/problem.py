@@ -145,6 +145,8 @@ class HardProblem:
             peak_kw=float(flows_kw[0].max()),
             power_level_kw=level_kw if np.isfinite(level_kw) else np.nan,
         )
+        if notes := self._instance.milp.notes():
+            data.attrs["notes"] = "\n".join(notes)  # netCDF keeps a text, but not every list
         return labelled(data)
 
 
