@@ -1,7 +1,7 @@
 """The xarray layout that plans and runs share, and the unit of every quantity in it."""
 
 from collections.abc import Mapping
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -41,19 +41,12 @@ def household_dataset(
     for a device that does not have it.
     """
     timeline, names, steps = scenario.timeline, list(scenario.devices), len(inputs["pv_kw"])
-    data = xr.Dataset(
-        coords={
-            "time": timeline.stamps(first, steps),
-            "boundary": timeline.stamps(first, steps + 1, "boundary"),
-            "device": np.array(names, dtype=object),
-        },
-        attrs={"name": scenario.name, "currency": scenario.tariff.currency},
-    )
+    variables: dict[str, Any] = {}
     quantities = {"power_kw": {}, "action": {}, **{key: dict(v) for key, v in by_device.items()}}
     for key, values in inputs.items():
         name, _, quantity = key.rpartition(".")
         if not name:
-            data[key] = "time", values
+            variables[key] = "time", values
         elif quantity in LIMITS and name in names:
             quantities.setdefault(quantity, {})[name] = values
     for key, columns in quantities.items():
@@ -63,9 +56,16 @@ def household_dataset(
         table = np.full((length, len(names)), np.nan)
         for name, values in columns.items():
             table[:, names.index(name)] = values
-        data[key] = ("time" if length == steps else "boundary", "device"), table
-    data["net_kw"] = data["power_kw"].sum("device") + data["base_load_kw"] - data["pv_kw"]
-    return data
+        variables[key] = ("time" if length == steps else "boundary", "device"), table
+    devices_kw = np.nansum(variables["power_kw"][1], axis=1)
+    variables["net_kw"] = "time", devices_kw + inputs["base_load_kw"] - inputs["pv_kw"]
+    coords = {
+        "time": timeline.stamps(first, steps),
+        "boundary": timeline.stamps(first, steps + 1, "boundary"),
+        "device": np.array(names, dtype=object),
+    }
+    attrs = {"name": scenario.name, "currency": scenario.tariff.currency}
+    return xr.Dataset(coords=coords, attrs=attrs).assign(variables)
 
 
 def labelled(data: xr.Dataset) -> xr.Dataset:

@@ -18,7 +18,7 @@ class HomeMeter:
         tariff, timeline = scenario.tariff, scenario.timeline
         self._meter = Meter([tariff], [timeline], np.zeros(1, np.int64), over_steps=over_steps)
         self._meter.prepare(0, tariff, scenario.site, timeline)
-        self._meter.keep_flows()
+        self.log = self._meter.keep_flows()
         self._steps = np.zeros(1, np.int64)
 
     @property
@@ -52,6 +52,10 @@ class HomeMeter:
     def flows(self, edges_s: Floats) -> dict[str, Floats]:
         """The mean `import_kw`, `export_kw` and `spill_kw` between edges, as billed so far."""
         return self._meter.flows(self._steps, edges_s)
+
+    def level_limit_kw(self) -> Floats:
+        """The export limit of the level at which the open period would now be billed."""
+        return self._meter.level_limit_kw(self._steps)
 
     def reading(self) -> tuple[dict[str, Any], float]:
         """The summary's entries so far, and the charges that are not in the bill."""

@@ -1,21 +1,41 @@
 """What the plant did, step by step, kept in arrays and given back as a Dataset."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from drsim.core.arrays import Floats
 from drsim.core.timeline import HOUR_S
+from drsim.grid.flows import FlowLog, FlowUpdate
 from drsim.plant.datasets import household_dataset
 from drsim.plant.home_meter import HomeMeter
 from drsim.plant.single import StepResult
 from drsim.scenario.validated import Scenario
+from drsim.signals.channel import Forecast
 
 States = Mapping[str, Mapping[str, float]]
 
 _AT_BOUNDARIES = {"temperature_c", "charge_kwh"}
+
+
+class TraceUpdate(NamedTuple):
+    """A trace's `columns` from step `first` on, with its summary and its metered flows."""
+
+    first: int
+    columns: dict[tuple[str, str], list[float]]
+    summary: dict[str, Any]
+    flows: FlowUpdate
+    level_limit_kw: Floats
+
+
+class Snapshot(NamedTuple):
+    """A whole trace so far. Its `inputs` cover the whole run."""
+
+    inputs: Forecast
+    meter_edges_s: Floats
+    update: TraceUpdate
 
 
 class Trace:
@@ -57,9 +77,30 @@ class Trace:
         return {each["steps"]: each for each in (self._summary_before, self.summary)}[steps]
 
     def metered_kwh(self, edges_s: Floats) -> Floats:
-        assert self._meter is not None
-        flows_kw = self._meter.flows(edges_s)
+        """Import less export between these edges. It is NaN where the meter has yet to close."""
+        flows_kw = self._flows_kw(edges_s)
         return (flows_kw["import_kw"] - flows_kw["export_kw"]) * np.diff(edges_s) / HOUR_S
+
+    def snapshot(self) -> Snapshot:
+        """What a `TraceCopy` is made from."""
+        assert self._meter is not None
+        inputs = self._inputs(0, self._timeline.steps)
+        return Snapshot(inputs, self._meter.log.edges_s, self.update(whole=True))
+
+    def update(self, whole: bool = False) -> TraceUpdate:
+        """What a `TraceCopy` needs after each step."""
+        assert self._meter is not None
+        first, stop = 0 if whole else self.steps - 1, self.steps + 1
+        columns = {key: column[first:stop].tolist() for key, column in self._columns.items()}
+        flows = self._meter.log.update(whole), self._meter.level_limit_kw()
+        return TraceUpdate(first, columns, self.summary, *flows)
+
+    def _flows_kw(self, edges_s: Floats) -> dict[str, Floats]:
+        return {} if self._meter is None else self._meter.flows(edges_s)
+
+    def _inputs(self, first: int, stop: int) -> Forecast:
+        edges_s = self._timeline.edges_s(first, stop - first)
+        return {key: each.per_step(edges_s) for key, each in self._scenario.channels().items()}
 
     def _note_states(self, boundary: int, states: States) -> None:
         for name, state in states.items():
@@ -85,8 +126,29 @@ class Trace:
             else:
                 totals[key] = ("time", values)
         edges_s = self._timeline.edges_s(first, stop - first)
-        if self._meter is not None:
-            totals |= {key: ("time", kw) for key, kw in self._meter.flows(edges_s).items()}
-        inputs = {key: each.per_step(edges_s) for key, each in self._scenario.channels().items()}
+        totals |= {key: ("time", kw) for key, kw in self._flows_kw(edges_s).items()}
+        inputs = self._inputs(first, stop)
         data = household_dataset(self._scenario, first, inputs, by_device).assign(totals)
         return data.assign_attrs(power_level_kw=self.summary["power_level_kw"] or np.nan)
+
+
+class TraceCopy(Trace):
+    """Follows the trace of a plant in another process. `scenario` only names things."""
+
+    def __init__(self, scenario: Scenario, snapshot: Snapshot) -> None:
+        super().__init__(scenario, {}, snapshot.update.summary)
+        self._all_inputs, self._log = snapshot.inputs, FlowLog(snapshot.meter_edges_s, 1)
+        self.apply(snapshot.update)
+
+    def apply(self, update: TraceUpdate) -> None:
+        for key, values in update.columns.items():
+            self._column(*key)[update.first : update.first + len(values)] = values
+        self._log.apply(update.flows)
+        self._level_limit_kw = update.level_limit_kw
+        self._summary_before, self.summary = self.summary, update.summary
+
+    def _flows_kw(self, edges_s: Floats) -> dict[str, Floats]:
+        return self._log.by_step(edges_s, self._level_limit_kw)
+
+    def _inputs(self, first: int, stop: int) -> Forecast:
+        return {key: values[first:stop] for key, values in self._all_inputs.items()}

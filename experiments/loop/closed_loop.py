@@ -5,9 +5,10 @@ from datetime import timedelta
 from time import perf_counter
 from typing import Any
 
+import xarray as xr
+
 from drsim.controllers.guard import Guarded
 from drsim.controllers.protocol import Controller
-from drsim.core.arrays import Floats
 from drsim.core.errors import ControllerError, InputError, located
 from drsim.core.timeline import parse_duration
 from drsim.envs.household import DEFAULT_FORECAST, HouseholdEnv
@@ -15,6 +16,7 @@ from drsim.experiments.records.decisions import DecisionLog
 from drsim.experiments.records.record import Record
 from drsim.forecasts.own import ForecasterSource, with_forecaster
 from drsim.plant.datasets import labelled
+from drsim.plant.trace import Trace
 from drsim.scenario.draws import controller_seed, dated
 from drsim.scenario.validated import Scenario
 from drsim.scenario.views import description
@@ -54,13 +56,15 @@ class ClosedLoop:
             forecast_samples=getattr(controller, "forecast_samples", None) or 0,
         )
         self.observation, _ = self._env.reset(seed=settings["seed"])
-        self._trace = self._env.keep_trace()
-        self._log = DecisionLog(list(scenario.devices), scenario.timeline.steps, leads)
+        self.trace = self._env.keep_trace()
+        self.log = DecisionLog(list(scenario.devices), scenario.timeline.steps, leads)
         self._earlier_seconds = 0.0
+        # The last action, and the seconds that it took.
+        self.decided: tuple[Any, float] = None, 0.0
 
     @property
     def steps_done(self) -> int:
-        return self._trace.steps
+        return self.trace.steps
 
     def steps(self) -> Iterator[int]:
         """Run to the end, yielding the count of steps done after each."""
@@ -68,8 +72,9 @@ class ClosedLoop:
             began = perf_counter()
             action = self._controller.act(self.observation)
             seconds, self._earlier_seconds = perf_counter() - began + self._earlier_seconds, 0.0
+            self.decided = action, seconds
             try:
-                self._log.note(step, action, seconds)
+                self.log.note(step, action, seconds)
                 self.observation, *_ = self._env.step(action)
             except InputError as error:
                 if self.steps_done > step:  # the action was taken, so the fault is the forecaster's
@@ -84,25 +89,24 @@ class ClosedLoop:
         self._earlier_seconds += perf_counter() - began
         return result
 
-    def metered_kwh(self, edges_s: Floats) -> Floats:
-        """Import less export between these edges. It is NaN where the meter has yet to close."""
-        return self._trace.metered_kwh(edges_s)
-
-    def record(self, steps: int | None = None) -> Record:
-        """Of all the steps done, or of all but the last."""
-        steps = self.steps_done if steps is None else steps
-        data = self._trace.dataset(0, steps)
+    def record(self) -> Record:
+        steps = self.steps_done
+        data, totals = first_steps(self.trace, self.log, steps)
         summary = {
             "scenario": self._scenario.name,
             "controller": self._settings["controller"],
             "seed": self._settings["seed"],
             "complete": steps == self._scenario.timeline.steps,
-            **self._trace.summary_after(steps),
-            **self._log.totals(steps),
+            **totals,
             "notes": self._scenario.notes,
         }
-        data = labelled(data.assign(self._log.dataset(steps).variables))
         return Record("run", self._scenario, self._settings, data, summary)
+
+
+def first_steps(trace: Trace, log: DecisionLog, steps: int) -> tuple[xr.Dataset, dict[str, Any]]:
+    """The data and totals of all the steps done, or of all but the last."""
+    data = labelled(trace.dataset(0, steps).assign(log.dataset(steps).variables))
+    return data, {**trace.summary_after(steps), **log.totals(steps)}
 
 
 def _forecast_horizon(controller: Controller, scenario: Scenario) -> timedelta:

@@ -10,61 +10,90 @@ import sys
 import tempfile
 import warnings
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager, suppress
 from functools import partial
 from time import perf_counter
-from typing import Any
+from typing import Any, NamedTuple
 
 import cloudpickle
 
-from drsim.core.errors import DataWarning, InputError
+from drsim.core.errors import DataWarning, InputError, SolverError
 from drsim.core.user_code import FILE_MODULE_PREFIX
 from drsim.core.version import installed_versions
-from drsim.experiments.loop.hosts import (
-    DaskWorker,
-    Host,
-    HostLostError,
-    LocalProcess,
-    Reply,
-    ThisProcess,
-)
-from drsim.experiments.loop.processes import Placement, dask_client, default_workers
+from drsim.experiments.loop.pool import Pool, WorkerLostError, result_of
+from drsim.experiments.loop.processes import Placement, default_workers
 
 # Workers take seconds to start, which fewer steps than this, over all homes, do not repay.
 _WORTH_WORKERS = 1000
 _MOST_LOSSES = 3
 
 
-class _Shard:
-    """One host, with a journal on disk of the requests that changed its homes."""
+class _Reply(NamedTuple):
+    """The results of a request's homes, up to the first that raised the `error`."""
 
-    def __init__(self, new_host: Callable[[], Host]) -> None:
-        self._new_host, self._host = new_host, new_host()
+    results: dict[int, Any]
+    warned: list[Warning]
+    error: BaseException | None = None
+
+
+class _Residents:
+    """The homes on one worker. The first request says how to make them."""
+
+    def __init__(self) -> None:
+        self._make: Callable[[int], Any] | None = None
+        self._homes: dict[int, Any] = {}
+
+    def __call__(self, request: bytes) -> _Reply:
+        results, error = {}, None
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            try:
+                if self._make is None:
+                    self._make = pickle.loads(request)
+                else:
+                    method, by_home = pickle.loads(request)
+                    for home, arguments in by_home.items():
+                        results[home] = self._call(home, method, arguments)
+            except Exception as raised:
+                error = raised
+        distinct = {(each.category, str(each.message)): each for each in caught}.values()
+        return _Reply(results, [each.category(str(each.message)) for each in distinct], error)
+
+    def _call(self, home: int, method: str, arguments: tuple[Any, ...]) -> Any:
+        assert self._make is not None
+        try:
+            if home not in self._homes:
+                self._homes[home] = self._make(home)
+            return getattr(self._homes[home], method)(*arguments)
+        except (InputError, SolverError) as error:
+            error.args = (f"home {home}: {error}",)
+            raise
+
+
+class _Shard:
+    """One worker, with a journal on disk of the requests that changed its homes."""
+
+    def __init__(self, pool: Pool) -> None:
+        self._pool, self._worker = pool, pool.worker(_Residents())
         self._journal = tempfile.TemporaryFile()  # noqa: SIM115
-        self._journalled, self._waiting, self._is_lost = 0, b"", False
+        self._journalled, self._waiting, self.was_rebuilt = 0, b"", False
 
     def send(self, request: bytes) -> None:
         if self._waiting:  # an interrupt came before its reply
             self.receive()
+        self._future = self._worker.submit(request)
         self._waiting = request
-        if not self._is_lost:
-            self._host.send(request)
 
-    def receive(self, is_query: bool = False) -> Reply:
-        for _ in range(_MOST_LOSSES):
-            try:
-                if self._is_lost:
+    def receive(self, is_query: bool = False) -> _Reply:
+        for losses in range(_MOST_LOSSES):
+            with suppress(WorkerLostError):
+                if losses:
                     self._rebuild()
-                reply = self._host.receive()
-            except HostLostError:
-                self._is_lost = True
-                continue
-            if not is_query and not isinstance(self._host, ThisProcess):
-                pickle.dump(self._waiting, self._journal)
-                self._journalled += 1
-            self._waiting = b""
-            return reply
-        self._waiting = b""  # without it, the homes can still give their record
+                reply = result_of(self._future)
+                if not is_query and not self._pool.is_this_process:
+                    pickle.dump(self._waiting, self._journal)
+                    self._journalled += 1
+                self._waiting = b""
+                return reply
         raise ChildProcessError(
             f"a worker died {_MOST_LOSSES} times at the same point, perhaps for lack of "
             "memory; use fewer homes, or workers=0 to see the fault"
@@ -72,17 +101,14 @@ class _Shard:
 
     def _rebuild(self) -> None:
         logging.getLogger("drsim").warning("a worker was lost, so its homes are rebuilt")
-        self._host.close()
-        self._host = self._new_host()
+        self._worker.close()
+        self._worker = self._pool.worker(_Residents())
         self._journal.seek(0)
         for _ in range(self._journalled):
-            self._host.send(pickle.load(self._journal))
-            self._host.receive()
-        self._host.send(self._waiting)
-        self._is_lost = False
+            result_of(self._worker.submit(pickle.load(self._journal)))
+        self._future, self.was_rebuilt = self._worker.submit(self._waiting), True
 
     def close(self) -> None:
-        self._host.close()
         self._journal.close()
 
 
@@ -107,6 +133,15 @@ class HomePool:
         by_home = dict.fromkeys(range(self.size), arguments)
         return list(self.ask(method, by_home, is_query).values())
 
+    def newly_rebuilt(self) -> list[int]:
+        """The homes that were rebuilt since the last call."""
+        homes: list[int] = []
+        for number, shard in enumerate(self._shards):
+            if shard.was_rebuilt:
+                homes += range(number, self.size, len(self._shards))
+                shard.was_rebuilt = False
+        return homes
+
     def _exchange(self, requests: dict[int, bytes], is_query: bool) -> dict[int, Any]:
         began = perf_counter()
         for number, request in requests.items():
@@ -130,21 +165,12 @@ def home_pool(
 ) -> Iterator[HomePool]:
     """`make` gives the home of each number. It is called on that home's worker."""
     recipe = packed(partial(_checked, make, dict(installed_versions())))
-    with ExitStack() as stack:
-        new_host: Callable[[], Host]
-        if placement.scheduler is not None:
-            client = stack.enter_context(closing(dask_client(placement.scheduler)))
-            new_host, count = partial(DaskWorker, client, {}), len(client.nthreads())
-        elif (count := _local_workers(placement.workers, homes, steps)) > 0:
-            new_host = LocalProcess
-        else:
-            new_host = ThisProcess
-        count = max(min(count, homes), 1)
-        pool = HomePool(
-            [stack.enter_context(closing(_Shard(new_host))) for _ in range(count)], homes
-        )
-        pool._exchange(dict.fromkeys(range(count), recipe), is_query=False)
-        yield pool
+    processes = _local_workers(placement.workers, homes, steps)
+    with closing(Pool(processes, placement.scheduler)) as pool, ExitStack() as stack:
+        count = min(pool.size(), homes)
+        spread = HomePool([stack.enter_context(closing(_Shard(pool))) for _ in range(count)], homes)
+        spread._exchange(dict.fromkeys(range(count), recipe), is_query=False)
+        yield spread
 
 
 def _checked(make: Callable[[int], Any], versions: dict[str, str], home: int) -> Any:

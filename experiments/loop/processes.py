@@ -1,20 +1,19 @@
-"""Worker processes and dask clusters, as studies and streets start them."""
+"""How many worker processes a job uses, or which dask cluster."""
 
+import math
 import os
-import signal
-import threading
-import time
-import warnings
-from typing import Annotated, Any
+from contextlib import suppress
+from pathlib import Path
+from typing import Annotated
 
 from pydantic import Field
 
-from drsim.core.errors import InputError
 from drsim.core.spec import Count, Spec
 
 MAX_WORKERS = 1024
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-_CONNECT_S = 10
+_CGROUP = Path("/sys/fs/cgroup")
+# The files that hold a CPU quota and its period, in versions 2 and 1 of Linux's control groups.
+_QUOTA_FILES = (("cpu.max",), ("cpu/cpu.cfs_quota_us", "cpu/cpu.cfs_period_us"))
 
 
 class Placement(Spec):
@@ -25,45 +24,14 @@ class Placement(Spec):
 
 
 def default_workers() -> int:
-    import loky
-
-    return loky.cpu_count(only_physical_cores=True)
-
-
-def one_process() -> Any:
-    """An executor of one worker, so that a crash takes only that worker's tasks."""
-    # Unlike the standard pool, loky needs no __main__ guard and sends a notebook's classes.
-    from loky import ProcessPoolExecutor
-
-    start = {"initializer": _follow_driver, "initargs": (os.getpid(),), "env": _ONE_THREAD}
-    return ProcessPoolExecutor(1, **start)
-
-
-def _follow_driver(driver: int) -> None:
-    """Leave Ctrl-C and SIGTERM to the driver, which saves first, and end when it does."""
+    """The physical cores, or fewer if a batch system or a container grants fewer."""
     import psutil
 
-    def watch() -> None:
-        while psutil.pid_exists(driver) and os.getppid() == parent:
-            time.sleep(1)
-        os._exit(1)
-
-    parent = os.getppid()
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, signal.SIG_IGN)
-    threading.Thread(target=watch, daemon=True).start()
-
-
-def dask_client(address: str) -> Any:
-    try:
-        import distributed
-    except ImportError:
-        raise InputError('a scheduler needs dask; pip install "drsim[dask]"') from None
-    try:
-        client = distributed.Client(address, timeout=_CONNECT_S, set_as_default=False)
-    except (OSError, ValueError):
-        problem = 'no dask scheduler answers there; start one with "dask scheduler"'
-        raise InputError(problem, ("scheduler",), address) from None
-    if not client.nthreads():
-        warnings.warn("the scheduler has no workers yet, so the work waits", stacklevel=1)
-    return client
+    limits = [psutil.cpu_count(logical=False) or os.cpu_count() or 1]
+    with suppress(AttributeError):  # macOS has no affinity
+        limits.append(len(psutil.Process().cpu_affinity()))
+    for files in _QUOTA_FILES:
+        with suppress(OSError, ValueError):  # no such files, or the quota "max"
+            quota, period = (int(n) for file in files for n in (_CGROUP / file).read_text().split())
+            limits.append(math.ceil(quota / period))
+    return min(limit for limit in limits if limit > 0)

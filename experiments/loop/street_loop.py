@@ -1,38 +1,34 @@
 """The closed loop of a street: every home's own, in step."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from copy import deepcopy
+from dataclasses import fields
 from time import perf_counter
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import xarray as xr
 
+from drsim.controllers.protocol import Decision
 from drsim.controllers.resolve import resolve_controller
 from drsim.core.arrays import Floats
-from drsim.core.timeline import HOUR_S
-from drsim.experiments.loop.closed_loop import ClosedLoop
+from drsim.experiments.loop.closed_loop import ClosedLoop, first_steps
 from drsim.experiments.loop.home_pool import HomePool
 from drsim.experiments.loop.processes import Placement
 from drsim.experiments.loop.street_homes import street_homes
+from drsim.experiments.records.decisions import DecisionLog
 from drsim.experiments.records.record import Record
 from drsim.plant.street_data import street_dataset
 from drsim.plant.street_summary import SPREAD_KEYS, street_summary, totals_by_home
+from drsim.plant.trace import Snapshot, TraceCopy, TraceUpdate
 from drsim.scenario.street import Street
 
 if TYPE_CHECKING:
     from drsim.planning.street.offers import Offer, Outlook, Terms
 
 COORDINATED = "coordinated"
-_OF_THE_RUN = ("scenario", "controller", "seed", "complete", "notes")
-
-
-class _Lived(NamedTuple):
-    """`net_kw` is by the feeder's intervals, and NaN in those that have not closed."""
-
-    data: xr.Dataset
-    summary: dict[str, Any]
-    net_kw: Floats
+# Of a decision's predicted temperatures, a street's record keeps this many.
+_LEADS = 1
 
 
 class _Home:
@@ -43,36 +39,50 @@ class _Home:
         self._controller, settings = resolve_controller(source, options)
         settings |= {"seed": seed}
         self._loop = ClosedLoop(
-            street.scenarios[home], self._controller, settings, forecaster, "closed_form", leads=1
+            street.scenarios[home], self._controller, settings, forecaster, "closed_form", _LEADS
         )
         self._steps, self._edges_s = self._loop.steps(), street.limits().edges_s
 
-    def steps_done(self) -> int:
-        return self._loop.steps_done
+    def snapshot(self) -> tuple[Snapshot, DecisionLog]:
+        return self._loop.trace.snapshot(), deepcopy(self._loop.log)
 
-    def step(self) -> None:
+    def step(self) -> tuple[TraceUpdate, Decision | None, float]:
         next(self._steps)
+        action, seconds = self._loop.decided
+        return self._loop.trace.update(), _account(action), seconds
 
     def outlook(self) -> "Outlook":
         loop = self._loop
-        arguments = loop.observation, self._edges_s, loop.metered_kwh
+        arguments = loop.observation, self._edges_s, loop.trace.metered_kwh
         return loop.deciding(self._controller.outlook, *arguments)
 
     def offer(self, terms: "Terms", branches: bool = False) -> "Offer | None":
         return self._loop.deciding(self._controller.offer, terms, branches)
 
+    def block(self, *arguments: Any) -> Any:
+        return self._loop.deciding(self._controller.block, *arguments)
+
+    def offer_solution(self, values: Floats) -> "Offer | None":
+        return self._loop.deciding(self._controller.offer_solution, values)
+
     def hold(self) -> None:
         self._controller.hold()
 
-    def lived(self, steps: int) -> _Lived:
-        record = self._loop.record(steps)
-        summary = {key: each for key, each in record.summary.items() if key not in _OF_THE_RUN}
-        hours = np.diff(self._edges_s) / HOUR_S
-        return _Lived(record.data, summary, self._loop.metered_kwh(self._edges_s) / hours)
+
+def _account(action: Any) -> Decision | None:
+    """What the record keeps of a decision, without the user's own objects."""
+    if not isinstance(action, Decision):
+        return None
+    kept = {field.name: getattr(action, field.name) for field in fields(Decision)}
+    predicted_c = {name: np.ravel(each)[:_LEADS] for name, each in action.predicted_c.items()}
+    return Decision(**kept | {"action": {}, "predicted_c": predicted_c})
 
 
 class StreetLoop:
-    """As `ClosedLoop`. After an error, its record has the steps that every home has done."""
+    """As `ClosedLoop`. After an error, its record has the steps that every home has done.
+
+    Each step is copied to this process, so the record needs no worker, which may hang or be lost.
+    """
 
     def __init__(self, street: Street, homes: HomePool, settings: dict[str, Any]) -> None:
         self._street, self._homes, self._settings = street, homes, settings
@@ -81,8 +91,14 @@ class StreetLoop:
             from drsim.planning.street.coordinator import Coordinator
 
             self._coordinator = Coordinator(homes, self._limits, street.timeline)
-        homes.ask_all("steps_done")  # makes them, so that a fault shows before the run
+        self._copies: dict[int, tuple[TraceCopy, DecisionLog]] = {}
+        self._copy(range(street.size))
         self.steps_done = 0
+
+    def _copy(self, homes: Iterable[int]) -> None:
+        scenarios = self._street.scenarios
+        for home, (snapshot, log) in self._homes.ask("snapshot", dict.fromkeys(homes, ())).items():
+            self._copies[home] = TraceCopy(scenarios[home], snapshot), log
 
     def steps(self) -> Iterator[int]:
         while self.steps_done < self._street.timeline.steps:
@@ -91,16 +107,22 @@ class StreetLoop:
                 self._coordinator.agree(self.steps_done)
                 waited = self._homes.waited_seconds - waited
                 self._coordinator_seconds += perf_counter() - began - waited
-            self._homes.ask_all("step")
+            for home, (update, *decided) in enumerate(self._homes.ask_all("step")):
+                trace, log = self._copies[home]
+                log.note(self.steps_done, *decided)
+                trace.apply(update)
             self.steps_done += 1
+            # A rebuilt home has another past if its controller does not repeat itself exactly.
+            self._copy(self._homes.newly_rebuilt())
             yield self.steps_done
 
     def record(self) -> Record:
-        street, steps = self._street, self.steps_done
-        lived: list[_Lived] = self._homes.ask_all("lived", steps, is_query=True)
-        closed = self._limits.edges_s[1:].searchsorted(steps * street.timeline.step_s, "right")
-        net_kw = np.sum([each.net_kw[:closed] for each in lived], axis=0)
-        summaries = [each.summary for each in lived]
+        street, steps, copies = self._street, self.steps_done, self._copies.values()
+        homes, summaries = zip(*(first_steps(*each, steps) for each in copies), strict=True)
+        edges_s, hours = self._limits.edges_s, self._limits.hours
+        closed = edges_s[1:].searchsorted(steps * street.timeline.step_s, "right")
+        by_home_kw = [trace.metered_kwh(edges_s) / hours for trace, _ in copies]
+        net_kw = np.sum(by_home_kw, axis=0)[:closed]
         summary = {
             "scenario": street.name,
             "controller": self._settings["controller"],
@@ -111,7 +133,7 @@ class StreetLoop:
         }
         summary["controller_seconds"] += self._coordinator_seconds
         by_home = {key: totals_by_home(summaries, key) for key in SPREAD_KEYS}
-        data = street_dataset(street, [each.data for each in lived], net_kw, by_home, {})
+        data = street_dataset(street, homes, net_kw, by_home, {})
         return Record("run", street, self._settings, data, summary)
 
 

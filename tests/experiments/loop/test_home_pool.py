@@ -9,9 +9,9 @@ import xarray as xr
 from pytest import approx
 
 import drsim
-from drsim.experiments.loop import home_pool, hosts, keeping
+from drsim.experiments.loop import home_pool, pool
 
-from streets import drawn_homes, three_homes
+from streets import HEATED, drawn_homes, street, three_homes
 
 COUNTING = """
 import os
@@ -42,7 +42,7 @@ def test_two_workers_one_of_them_killed_give_the_results_of_none(tmp_path, caplo
 
     def kill_a_worker(done, total):
         started = set(psutil.Process().children()) - before
-        workers = [each for each in started if "LokyProcess" in " ".join(each.cmdline())]
+        workers = [each for each in started if "import serve" in " ".join(each.cmdline())]
         if done == 3:
             workers[0].kill()
             workers[1].terminate()  # as a batch system does before the driver has saved
@@ -54,7 +54,7 @@ def test_two_workers_one_of_them_killed_give_the_results_of_none(tmp_path, caplo
     processes = spread.data["nodes"]
     assert (processes == processes[:, 0]).all()
     assert len(set(processes.values.flat) - {os.getpid()}) == 2
-    assert not any(psutil.pid_exists(int(each)) for each in processes[:, 0])
+    assert set(psutil.Process().children()) == before
 
 
 @pytest.mark.parametrize("error", [KeyboardInterrupt, ZeroDivisionError])
@@ -77,34 +77,29 @@ def test_run_that_ends_in_its_last_home_keeps_the_steps_that_all_have_done(tmp_p
     assert kept["feeder_overload_kwh"] == approx(0.75 * 0.5)
 
 
-class Fragile(hosts.Residents):
-    """A host in this process, which is lost at a request whenever `is_fatal` says so."""
+class Fragile(pool.Worker):
+    """A worker in this process, which is lost at a request whenever `is_fatal` says so."""
 
-    def __init__(self, is_fatal):
-        super().__init__()
-        self._is_fatal = is_fatal
+    def __init__(self, function, is_fatal):
+        super().__init__(function)
+        self._is_fatal, self._served = is_fatal, 0
 
-    def send(self, request):
-        self._request = request
-
-    def receive(self):
-        if self._is_fatal(self.served, self._request):
-            raise hosts.HostLostError
-        return self.serve(self._request)
-
-    def close(self):
-        pass
+    def _call(self, request):
+        if self._is_fatal(self._served):
+            raise pool.WorkerLostError
+        self._served += 1
+        return super()._call(request)
 
 
 def run_on_fragile_hosts(monkeypatch, is_fatal, workers=1):
-    monkeypatch.setattr(home_pool, "LocalProcess", lambda: Fragile(is_fatal))
+    monkeypatch.setattr(pool, "_Local", lambda function: Fragile(function, is_fatal))
     return drsim.run(drawn_homes(), "random", workers=workers)
 
 
 def test_homes_that_are_shared_out_and_rebuilt_give_the_same_results(monkeypatch):
     losses = [4]
 
-    def is_fatal(served, request):
+    def is_fatal(served):
         return served in losses and losses.pop()
 
     spread = run_on_fragile_hosts(monkeypatch, is_fatal, workers=2)
@@ -113,9 +108,28 @@ def test_homes_that_are_shared_out_and_rebuilt_give_the_same_results(monkeypatch
     xr.testing.assert_identical(results(spread), results(alone))
 
 
+def test_rebuilt_home_whose_controller_does_not_repeat_itself_has_one_past(monkeypatch, tmp_path):
+    losses = [4]
+
+    class Fickle:
+        def reset(self, scenario, seed):
+            self.level = int((tmp_path / "lived").exists())
+            (tmp_path / "lived").touch()
+
+        def act(self, observation):
+            return {"room": self.level}
+
+    monkeypatch.setattr(
+        pool, "_Local", lambda f: Fragile(f, lambda n: n in losses and losses.pop())
+    )
+    record = drsim.run(street(HEATED), Fickle, workers=1)
+    assert (record.data["action"] == 1).all()
+    assert record.summary["energy_kwh"]["room"] == approx(2)
+
+
 def test_worker_that_always_dies_at_one_step_leaves_the_steps_before(monkeypatch):
-    def is_fatal(served, request):
-        return served >= 5 and b"lived" not in request
+    def is_fatal(served):
+        return served >= 5
 
     with pytest.raises(ChildProcessError, match="died 3 times") as caught:
         run_on_fragile_hosts(monkeypatch, is_fatal)
@@ -125,9 +139,9 @@ def test_worker_that_always_dies_at_one_step_leaves_the_steps_before(monkeypatch
 
 
 def test_interrupt_while_homes_are_rebuilt_keeps_the_record(monkeypatch):
-    mishaps = [(6, hosts.HostLostError), (3, KeyboardInterrupt)]
+    mishaps = [(6, pool.WorkerLostError), (3, KeyboardInterrupt)]
 
-    def is_fatal(served, request):
+    def is_fatal(served):
         if mishaps and served == mishaps[0][0]:
             raise mishaps.pop(0)[1]
 
@@ -159,7 +173,7 @@ def cluster():
 def test_dask_cluster_that_loses_a_worker_gives_the_results_of_none(cluster, caplog):
     def lose_a_worker(done, total):
         if done == 3:
-            assert len(hosts._RESIDENTS) == 2
+            assert len(pool._HELD) == 2
             cluster.sync(cluster.workers[0].close)
 
     address = cluster.scheduler_address
@@ -168,20 +182,18 @@ def test_dask_cluster_that_loses_a_worker_gives_the_results_of_none(cluster, cap
     xr.testing.assert_identical(results(spread), results(alone))
     assert caplog.messages.count("a worker was lost, so its homes are rebuilt") == 1
     # The workers share this process's memory, in which only the lost one's homes are left.
-    assert len(hosts._RESIDENTS) == 1
-    hosts._RESIDENTS.clear()
+    assert len(pool._HELD) == 1
+    pool._HELD.clear()
 
 
 @pytest.mark.slow
-def test_lost_scheduler_leaves_the_last_checkpoint(cluster, tmp_path, monkeypatch):
-    monkeypatch.setattr(keeping, "CHECKPOINT_S", -1)
-
+def test_lost_scheduler_leaves_the_steps_that_were_done(cluster, tmp_path):
     def lose_it(done, total):
         if done == 2:
             cluster.close()
 
     address = cluster.scheduler_address
-    with pytest.raises(ConnectionError, match=r"(?s)went away.*The first 1 steps are in"):
+    with pytest.raises(ConnectionError, match=r"(?s)went away.*The first 2 steps are in"):
         drsim.run(three_homes(), "thermostat", scheduler=address, progress=lose_it, out=tmp_path)
-    assert drsim.load_record(tmp_path).summary["steps"] == 1
-    hosts._RESIDENTS.clear()
+    assert drsim.load_record(tmp_path).summary["steps"] == 2
+    pool._HELD.clear()
