@@ -39,14 +39,9 @@ class HomeMeter:
         within_s = np.minimum(np.maximum(self.cuts_s(), by_pulse[:, :1]), by_pulse[:, 1:2])
         return by_pulse[None, :, 2] @ (within_s[:, 1:] - within_s[:, :-1]) / HOUR_S
 
-    def advance(
-        self,
-        pulses: Iterable[Pulse],
-        output_kwh: Floats | None = None,
-        battery_kwh: Floats | None = None,
-    ) -> None:
+    def advance(self, pulses: Iterable[Pulse], *stored_kwh: Floats) -> None:
         """Meter the next step. `pulses` are all devices'; the rest is as in `Meter.advance`."""
-        self._meter.advance(self._steps, self.by_stretch_kwh(pulses), output_kwh, battery_kwh)
+        self._meter.advance(self._steps, self.by_stretch_kwh(pulses), *stored_kwh)
         self._steps += 1
 
     def flows(self, edges_s: Floats) -> dict[str, Floats]:

@@ -98,7 +98,7 @@ class ClosedLoop:
             "seed": self._settings["seed"],
             "complete": steps == self._scenario.timeline.steps,
             **totals,
-            "notes": self._scenario.notes,
+            "notes": self._scenario.notes + self._controller.notes,
         }
         return Record("run", self._scenario, self._settings, data, summary)
 
