@@ -66,6 +66,10 @@ class ClosedLoop:
     def steps_done(self) -> int:
         return self.trace.steps
 
+    @property
+    def controller_notes(self) -> list[str]:
+        return self._controller.notes
+
     def steps(self) -> Iterator[int]:
         """Run to the end, yielding the count of steps done after each."""
         for step in range(self.steps_done, self._scenario.timeline.steps):
@@ -98,7 +102,7 @@ class ClosedLoop:
             "seed": self._settings["seed"],
             "complete": steps == self._scenario.timeline.steps,
             **totals,
-            "notes": self._scenario.notes + self._controller.notes,
+            "notes": self._scenario.notes + self.controller_notes,
         }
         return Record("run", self._scenario, self._settings, data, summary)
 

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from copy import deepcopy
 from dataclasses import fields
+from itertools import chain
 from time import perf_counter
 from typing import TYPE_CHECKING, Any
 
@@ -45,6 +46,9 @@ class _Home:
 
     def snapshot(self) -> tuple[Snapshot, DecisionLog]:
         return self._loop.trace.snapshot(), deepcopy(self._loop.log)
+
+    def notes(self) -> list[str]:
+        return self._loop.controller_notes
 
     def step(self) -> tuple[TraceUpdate, Decision | None, float]:
         next(self._steps)
@@ -93,6 +97,7 @@ class StreetLoop:
             self._coordinator = Coordinator(homes, self._limits, street.timeline)
         self._copies: dict[int, tuple[TraceCopy, DecisionLog]] = {}
         self._copy(range(street.size))
+        self._notes = list(dict.fromkeys(chain(street.notes, *homes.ask_all("notes"))))
         self.steps_done = 0
 
     def _copy(self, homes: Iterable[int]) -> None:
@@ -129,7 +134,7 @@ class StreetLoop:
             "seed": self._settings["seed"],
             "complete": steps == street.timeline.steps,
             **street_summary(summaries, self._limits, net_kw),
-            "notes": street.notes,
+            "notes": self._notes,
         }
         summary["controller_seconds"] += self._coordinator_seconds
         by_home = {key: totals_by_home(summaries, key) for key in SPREAD_KEYS}

@@ -129,17 +129,17 @@ def test_rebuilt_home_whose_controller_does_not_repeat_itself_has_one_past(monke
 
 def test_worker_that_always_dies_at_one_step_leaves_the_steps_before(monkeypatch):
     def is_fatal(served):
-        return served >= 5
+        return served >= 6
 
     with pytest.raises(ChildProcessError, match="died 3 times") as caught:
         run_on_fragile_hosts(monkeypatch, is_fatal)
-    # The first two requests make the homes.
+    # The first three requests make the homes.
     whole = drsim.run(drawn_homes(), "random", workers=0).data
     xr.testing.assert_identical(caught.value.record.data["action"], whole["action"][:, :3])
 
 
 def test_interrupt_while_homes_are_rebuilt_keeps_the_record(monkeypatch):
-    mishaps = [(6, pool.WorkerLostError), (3, KeyboardInterrupt)]
+    mishaps = [(7, pool.WorkerLostError), (3, KeyboardInterrupt)]
 
     def is_fatal(served):
         if mishaps and served == mishaps[0][0]:
