@@ -6,9 +6,12 @@ from functools import cache
 from typing import Annotated
 from zoneinfo import ZoneInfo, available_timezones
 
-from pydantic import AfterValidator
+from pydantic import AfterValidator, PlainValidator
 
 from drsim.core.errors import InputError, suggest
+
+_OR_OFFSET = ', or a fixed offset such as "UTC+1"'
+_WINTER_OFFSETS_H = {"WET": 0, "CET": 1, "MET": 1, "EET": 2}
 
 
 @cache
@@ -17,27 +20,47 @@ def _zones() -> dict[str, str]:
     return {name.lower(): name for name in available_timezones() - {"localtime"}}
 
 
-def _known_zone(name: str) -> str:
+def _known_zone(name: str, or_else: str = "") -> str:
     if zone := _zones().get(name.strip().lower()):
         return zone
     hint = suggest(name, _zones().values())
-    mend = hint if hint.startswith("did") else 'use an IANA name such as "Europe/Lisbon"'
+    is_close = hint.startswith("did") and not (or_else and re.search(r"[+-]\d", name))
+    mend = hint if is_close else f'use an IANA name such as "Europe/Lisbon"{or_else}'
     raise InputError(f"unknown time zone; {mend}", value=name)
 
 
-ZoneName = Annotated[str, AfterValidator(_known_zone)]
+ZoneName = Annotated[str, AfterValidator(lambda name: _known_zone(name))]
 
 
 def clock_named(name: str) -> tzinfo:
     """A zone, or a clock without summer time, such as "UTC+1" or "-05:00"."""
-    match = re.fullmatch(r"(?:UTC|GMT)? ?([+-])(0?\d|1[0-4])(?::?([0-5]\d))?", name.strip().upper())
-    if not match:
-        return ZoneInfo(_known_zone(name))
+    text = "".join(name.split()).upper().replace("\N{MINUS SIGN}", "-")
+    if not (match := re.fullmatch(r"(?:UTC|GMT)?([+-])(0?\d|1[0-4])(?::?([0-5]\d))?", text)):
+        return ZoneInfo(_known_zone(name, _OR_OFFSET))
     offset = timedelta(hours=int(match[2]), minutes=int(match[3] or 0))
     return timezone(offset if match[1] == "+" else -offset)
 
 
-ClockName = Annotated[str, AfterValidator(lambda name: str(clock_named(name)))]
+def _clock_name(name: object) -> str:
+    if not isinstance(name, str):
+        raise InputError(
+            f'must be a name in quotes, such as "Europe/Lisbon"{_OR_OFFSET}', value=name
+        )
+    return str(clock_named(name))
+
+
+ClockName = Annotated[str, PlainValidator(_clock_name)]
+
+
+def clock_notes(name: str | None) -> list[str]:
+    """For the IANA names that are commonly taken for another clock."""
+    if name in _WINTER_OFFSETS_H:
+        winter = f"UTC+{_WINTER_OFFSETS_H[name]}"
+        return [f'timezone "{name}" has summer time; for winter time all year, write "{winter}"']
+    if name and re.fullmatch(r"Etc/GMT[+-][1-9]\d?", name):
+        meant = datetime(2000, 1, 1, tzinfo=ZoneInfo(name)).utcoffset() or timedelta()
+        return [f'timezone "{name}" is {timezone(meant)}, since such names reverse the sign']
+    return []
 
 
 def in_zone(value: object, zone: tzinfo) -> datetime:

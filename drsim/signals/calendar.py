@@ -9,10 +9,11 @@ import numpy as np
 from drsim.core.arrays import Floats
 from drsim.core.errors import InputError, located, suggest
 from drsim.core.timeline import DAY_S, Timeline
+from drsim.core.zones import clock_notes
 from drsim.signals.conditions import KEYS, Conditions, LocalTimes
 from drsim.signals.curve import Curve, refine
 from drsim.signals.kinds import Composed, Signal, written
-from drsim.signals.spans import PartialTimeline, are_within, needed_spans
+from drsim.signals.spans import PartialTimeline, are_within, needed_spans, on_clock
 
 _UNCOVERED, _NOT_NEEDED = -1, -2
 
@@ -24,19 +25,25 @@ class Entry(NamedTuple):
 
 @dataclass(frozen=True)
 class Calendar(Composed):
-    """At each instant, the value of the first entry whose conditions all hold."""
+    """At each instant, the value of the first entry whose conditions all hold.
+
+    `timezone` is the clock of its conditions, and of the tables in it that name none themselves.
+    """
 
     entries: tuple[Entry, ...]
+    timezone: str | None = None
 
     @classmethod
-    def parse(cls, tables: object, parse_value: Callable[[object], Signal]) -> Self:
+    def parse(
+        cls, tables: object, parse_value: Callable[[object], Signal], timezone: str | None = None
+    ) -> Self:
         if not isinstance(tables, list | tuple) or not tables:
             raise InputError('must be a list of entries, as [{ days = ["sun"], value = 1 }, ...]')
         entries = []
         for number, table in enumerate(tables):
             with located(number):
                 entries.append(_entry(table, parse_value))
-        return cls(tuple(entries))
+        return cls(tuple(entries), timezone)
 
     @property
     def inner(self) -> tuple[Signal, ...]:
@@ -62,6 +69,7 @@ class Calendar(Composed):
 
     def _choices(self, timeline: Timeline) -> Iterator[tuple[int, PartialTimeline]]:
         """The number of each entry that is ever chosen, and when it is."""
+        timeline = on_clock(timeline, self.timezone)
         periods_s, needed_s = [], np.ravel(needed_spans(timeline))
         for number, entry in enumerate(self.entries):
             with located("calendar", number):
@@ -97,11 +105,12 @@ class Calendar(Composed):
 
     def notes(self, timeline: Timeline) -> list[str]:
         chosen = self._choices(timeline)
-        return [note for number, own in chosen for note in self.entries[number].value.notes(own)]
+        inner = [note for number, own in chosen for note in self.entries[number].value.notes(own)]
+        return clock_notes(self.timezone) + inner
 
     def to_dict(self) -> dict[str, Any]:
         entries = [{**when.to_dict(), "value": written(value)} for when, value in self.entries]
-        return {"calendar": entries}
+        return {"calendar": entries} | ({"timezone": self.timezone} if self.timezone else {})
 
 
 def _entry(table: object, parse_value: Callable[[object], Signal]) -> Entry:

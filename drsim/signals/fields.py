@@ -92,7 +92,7 @@ class Quantity:
             signal = table.signal(self.unit)
         elif isinstance(table, CalendarTable):
             with located("calendar"):
-                signal = Calendar.parse(table.calendar, self._parse_part)
+                signal = Calendar.parse(table.calendar, self._parse_part, table.timezone)
             if (table.scale, table.add) != (1, 0):
                 changes |= {"scale": table.scale, "add": table.add}
         else:

@@ -10,8 +10,9 @@ import numpy as np
 
 from drsim.core.errors import InputError
 from drsim.core.timeline import DAY_S, ClockSpan, Timeline, format_clock
+from drsim.core.zones import clock_notes
 from drsim.signals.curve import Curve
-from drsim.signals.spans import run_key
+from drsim.signals.spans import on_clock, run_key
 
 # In a curve, it stands for a limit of `inf`, and still does after any sum or change of unit.
 ENDLESS = 1e12
@@ -88,14 +89,21 @@ class Constant(Signal):
 
 @dataclass(frozen=True)
 class Daily(Signal):
-    """A function of the local clock, so a skipped hour is skipped and a repeated one repeats."""
+    """A function of the clock, so a skipped hour is skipped and a repeated one repeats.
+
+    The clock is that of `timezone`, and by default the run's.
+    """
 
     clock_s: tuple[int, ...]
     values: tuple[float, ...]
     linear: bool
+    timezone: str | None = None
 
     def curve(self, timeline: Timeline) -> Curve:
-        return _daily_curve(self, timeline.clock_spans)
+        return _daily_curve(self, on_clock(timeline, self.timezone).clock_spans)
+
+    def notes(self, timeline: Timeline) -> list[str]:
+        return clock_notes(self.timezone)
 
     def _over(self, spans: tuple[ClockSpan, ...]) -> Curve:
         clock_s, values = np.array(self.clock_s), np.array([*map(_finite, self.values)])
@@ -119,7 +127,8 @@ class Daily(Signal):
 
     def to_dict(self) -> dict[str, Any]:
         table = dict(zip(map(format_clock, self.clock_s), map(_number, self.values), strict=True))
-        return {"daily": table, "between": "linear" if self.linear else "hold"}
+        zone = {"timezone": self.timezone} if self.timezone else {}
+        return {"daily": table, "between": "linear" if self.linear else "hold", **zone}
 
 
 # Every part of the household asks for the same curves, and again in each episode.

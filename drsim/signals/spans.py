@@ -1,11 +1,14 @@
-"""The parts of a run for which a signal is needed, when a calendar chooses it for some only."""
+"""A run as one signal sees it: on its own clock, and only where a calendar chooses it."""
 
 from dataclasses import dataclass
+from datetime import datetime
+from functools import lru_cache
 
 import numpy as np
 
 from drsim.core.arrays import Floats
 from drsim.core.timeline import Timeline
+from drsim.core.zones import clock_named
 
 Span = tuple[float, float]
 
@@ -22,6 +25,21 @@ class PartialTimeline(Timeline):
         partial = cls(timeline.start, timeline.step_s, timeline.steps, spans)
         vars(partial)["clock_spans"] = timeline.clock_spans  # slow to find again
         return partial
+
+
+def on_clock(timeline: Timeline, timezone: str | None) -> Timeline:
+    """The same instants, as a signal's own clock reads them. None is the timeline's clock."""
+    if timezone is None:
+        return timeline
+    moved = _timeline_in(timezone, timeline.start.timestamp(), timeline.step_s, timeline.steps)
+    if isinstance(timeline, PartialTimeline):
+        return PartialTimeline.of(moved, np.array(timeline.spans_s))
+    return moved
+
+
+@lru_cache(maxsize=128)  # a timeline keeps its clock changes, which are slow to find
+def _timeline_in(timezone: str, start_s: float, step_s: int, steps: int) -> Timeline:
+    return Timeline(datetime.fromtimestamp(start_s, clock_named(timezone)), step_s, steps)
 
 
 def needed_spans(timeline: Timeline) -> tuple[Span, ...]:

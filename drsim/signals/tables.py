@@ -14,7 +14,7 @@ from pydantic import AfterValidator, BeforeValidator, WrapValidator
 from drsim.core.errors import InputError, located
 from drsim.core.spec import DurationOrZero, Number, Spec
 from drsim.core.timeline import DAY_S, HOUR_S, parse_clock
-from drsim.core.zones import clock_named, in_zone
+from drsim.core.zones import ClockName, clock_named, in_zone
 from drsim.readers.column import in_order, is_running_total, restarts_from_zero
 from drsim.readers.files import opened
 from drsim.readers.source import FileKeys, Names, Note, Reading, Source, Stamps
@@ -63,6 +63,7 @@ class SignalTable(Spec):
 
 class CalendarTable(SignalTable):
     calendar: Any
+    timezone: ClockName | None = None
 
 
 class ValueTable(SignalTable):
@@ -80,6 +81,7 @@ class SourceTable(SignalTable):
 class DailyTable(SourceTable):
     daily: dict[Any, Number]
     between: Literal["hold", "linear"] = "hold"
+    timezone: ClockName | None = None
 
     def signal(self, key_unit: str) -> Signal:
         with located("daily"):
@@ -92,7 +94,7 @@ class DailyTable(SourceTable):
                 raise InputError("gives one clock time twice; keep one")
         clock_s = tuple(sorted(entries))
         values = tuple(entries[clock] * self.scale + self.add for clock in clock_s)
-        return Daily(clock_s, values, self.between == "linear")
+        return Daily(clock_s, values, self.between == "linear", self.timezone)
 
 
 def means_no_limit(value: object) -> bool:
