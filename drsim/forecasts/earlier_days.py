@@ -5,11 +5,8 @@ from functools import lru_cache
 import numpy as np
 
 from drsim.core.arrays import Floats, Ints
-from drsim.core.timeline import DAY_S
-
-
-def steps_a_day(step_s: int) -> int:
-    return max(round(DAY_S / step_s), 1)
+from drsim.forecasts.origin import Origin
+from drsim.signals.day_clock import DayClock
 
 
 @lru_cache(maxsize=256)
@@ -23,11 +20,20 @@ def days_back(count: int, days: int, most_days: int) -> Ints:
     return 1 + np.where(shares < days, shares, beyond).astype(int)
 
 
-def same_times(values: Floats, day: int, most_days: int, count: int, leads: int) -> Floats | None:
-    """By sample and lead, `values` at that time on an earlier day. None without a whole day."""
-    if not (days := min(len(values) // day, most_days)):
+def same_times(
+    values: Floats, clock: DayClock, now: Origin, most_days: int, count: int
+) -> Floats | None:
+    """By sample and lead, `values` at that time on an earlier day. None without a whole day.
+
+    `values` end before `now`. A sample follows successive days, and after the last, the first.
+    """
+    if not (days := min(len(values) // clock.day, most_days)):
         return None
-    return stretches(values[-days * day :], leads)[-days_back(count, days, most_days) * day]
+    leads = np.arange(now.leads)
+    skipped_days = (np.arange(days)[:, None] - leads // clock.day) % days
+    steps = clock.latest(now.step + leads, now.step, skipped_days)
+    by_day = values.take(steps - now.step + len(values), mode="clip")
+    return by_day[days_back(count, days, most_days) - 1]
 
 
 def stretches(values: Floats, length: int) -> Floats:

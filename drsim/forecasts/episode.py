@@ -5,12 +5,14 @@ from functools import cached_property
 import numpy as np
 
 from drsim.core.arrays import Floats
+from drsim.core.timeline import DAY_S
 from drsim.scenario.draws import realise, stream, widest
 from drsim.scenario.forecasting import ANNOUNCED
-from drsim.scenario.history import repeats_daily, steps_of_history
+from drsim.scenario.history import clock_of, clocks_in, covers, repeats_daily, steps_of_history
 from drsim.scenario.validated import Scenario
 from drsim.scenario.views import Place, all_signals, believed, day_before, notices
 from drsim.signals.channel import Channel
+from drsim.signals.day_clock import DayClock, steps_a_day
 from drsim.signals.kinds import Signal
 
 
@@ -28,6 +30,7 @@ class Episode:
         self._earlier: dict[int, dict[str, Channel]] = {}
         self._drawn_before: dict[int, dict[str, Channel]] = {}
         self._with_history: dict[tuple[str, int], Floats] = {}
+        self._clocks: dict[tuple[str | None, int], DayClock] = {}
 
     def signal_of(self, channel: str) -> str:
         """The scenario key that a channel follows, as "outdoor_c" for "room.ambient_c"."""
@@ -96,6 +99,42 @@ class Episode:
         """Whether the description tells all: a constant or a daily table, without variation."""
         sources = self._sources[channel]
         return not self.is_varied(channel) and all(repeats_daily(each) for _, each in sources)
+
+    def is_daily_table(self, channel: str) -> bool:
+        """As `repeats_daily`, but false for a device's channel that follows no known signal."""
+        return bool(self._sources[channel]) and self.repeats_daily(channel)
+
+    def timezone_of(self, channel: str) -> str | None:
+        """That of the clock by which its days repeat. None is the run's."""
+        return self._timezones[channel]
+
+    def clock(self, channel: str, before: int) -> DayClock:
+        """The clock by which its days repeat, from `before` steps before the run."""
+        return self._clock(self.timezone_of(channel), before)
+
+    def has_even_days(self, channel: str) -> bool:
+        """Whether every day in view is the same whole number of steps, on each of its clocks."""
+        before = 2 * steps_a_day(self.timeline.step_s)
+        timezones = {zone for _, each in self._sources[channel] for zone in clocks_in(each)}
+        return not DAY_S % self.timeline.step_s and all(
+            self._clock(zone, before).is_steady for zone in {self.timezone_of(channel), *timezones}
+        )
+
+    def reaches(self, channel: str, steps: int) -> bool:
+        """Whether its signals have values for this many steps before the run."""
+        return all(covers(each, self.timeline, steps) for _, each in self._sources[channel])
+
+    def _clock(self, timezone: str | None, before: int) -> DayClock:
+        if (timezone, before) not in self._clocks:
+            self._clocks[timezone, before] = DayClock(self.timeline, timezone, before, self.leads)
+        return self._clocks[timezone, before]
+
+    @cached_property
+    def _timezones(self) -> dict[str, str | None]:
+        return {
+            key: next((clock_of(at.key, signal) for at, signal in sources), None)
+            for key, sources in self._sources.items()
+        }
 
     def with_products(self, given: dict[str, Floats], step: int) -> dict[str, Floats]:
         """With any missing channel that is a given one times a factor, as `draw_w` is."""

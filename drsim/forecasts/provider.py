@@ -14,11 +14,12 @@ from drsim.forecasts.base import Bounds, Forecaster
 from drsim.forecasts.episode import Episode
 from drsim.forecasts.origin import Origin, Past
 from drsim.forecasts.own import ForecastFunction, called, checked
-from drsim.forecasts.past_errors import PastErrors
+from drsim.forecasts.past_errors import MOST_DAYS, PastErrors
 from drsim.scenario.forecasting import Choice
 from drsim.scenario.history import steps_in
 from drsim.scenario.validated import Scenario
 from drsim.signals.channel import Channel, detail_parts, detailed
+from drsim.signals.day_clock import steps_a_day
 
 
 class Forecasts:
@@ -119,7 +120,8 @@ class Forecasts:
             given |= kind.samples(step, self._count)
         for key in self.uncertain:
             if key not in self._errors:
-                self._errors[key] = PastErrors(episode.timeline.step_s, episode.leads)
+                clock = episode.clock(key, MOST_DAYS * steps_a_day(episode.timeline.step_s))
+                self._errors[key] = PastErrors(clock, episode.leads)
             self._errors[key].note(step, forecast[key])
             if key in replaced or key not in given:
                 past = next(kind.past(key, step) for kind in self._kinds if key in kind.channels)

@@ -15,14 +15,14 @@ def forecast_notes(scenario: Description) -> list[str]:
 
 def _perfect_in_effect(scenario: Description) -> list[str]:
     """Nobody doubts a constant, so constants are named only if nothing else is forecast."""
-    forecast, is_all_exact = scenario.forecast, True
+    forecast, timeline, is_all_exact = scenario.forecast, scenario.timeline, True
     changing: dict[str, dict[str, None]] = {}
     constant: dict[str, dict[str, None]] = {}
     for at, signal in all_signals(scenario):
         if (kind := forecast.of(at.key)).is_truth:
             continue
         given = forecast.given_signal(at.key)
-        is_exact = kind.is_exact(signal, scenario.timeline) if given is None else given == signal
+        is_exact = kind.is_exact_for(at.key, signal, timeline) if given is None else given == signal
         if is_exact and at.key not in scenario.variation:
             names = constant if isinstance(signal, Constant) else changing
             names.setdefault("your signal" if given else kind.name, {})[at.key] = None

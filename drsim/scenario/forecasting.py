@@ -60,6 +60,11 @@ class KindDescription:
         return False
 
     @classmethod
+    def is_exact_for(cls, key: str, signal: Signal, timeline: Timeline) -> bool:
+        """As `is_exact`, for a kind whose answer depends on the signal's name."""
+        return cls.is_exact(signal, timeline)
+
+    @classmethod
     def notes(cls, key: str, signal: Signal, is_varied: bool) -> list[str]:
         """What a user should know about this forecast of the signal called `key`."""
         return []

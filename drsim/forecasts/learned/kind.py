@@ -11,22 +11,22 @@ from drsim.core.arrays import Floats, Ints
 from drsim.core.errors import InputError
 from drsim.core.spec import Duration, Spec
 from drsim.core.timeline import DAY_S, Timeline, format_duration
+from drsim.core.zones import clock_named
 from drsim.forecasts.base import Bounds, Forecaster
 from drsim.forecasts.curves import CurveForecast
-from drsim.forecasts.earlier_days import same_times, steps_a_day
+from drsim.forecasts.earlier_days import same_times
 from drsim.forecasts.learned.bursts import Bursts
 from drsim.forecasts.learned.days import Days
 from drsim.forecasts.learned.profile import Profile
 from drsim.forecasts.origin import Origin
 from drsim.scenario.forecasting import MOST_HISTORY
-from drsim.scenario.history import is_the_same_every_day
+from drsim.scenario.history import WEATHER, is_the_same_every_day
 from drsim.scenario.uncertainty import PRICES
 from drsim.signals.channel import Channel, Forecast
+from drsim.signals.day_clock import DayClock, steps_a_day
 from drsim.signals.kinds import Signal
 
 LEAST_DAYS = 3
-# These follow the sun, and so neither summer time nor the week.
-_WEATHER = ("outdoor_c", "pv_kw")
 # How far PV may exceed the most that was seen at its time of day.
 _PV_HEADROOM = 1.1
 
@@ -50,8 +50,8 @@ class Learned(CurveForecast):
         history: Annotated[Duration, AfterValidator(_usable)] = timedelta(days=28)
 
     @classmethod
-    def is_exact(cls, signal: Signal, timeline: Timeline) -> bool:
-        return is_the_same_every_day(signal, timeline)
+    def is_exact_for(cls, key: str, signal: Signal, timeline: Timeline) -> bool:
+        return is_the_same_every_day(key, signal, timeline)
 
     def curves(self) -> dict[str, Channel]:
         self._learnt = self._uncertain()
@@ -80,10 +80,9 @@ class Learned(CurveForecast):
                 (days, model), (_, mean, ahead) = self._models[key], self._latest[key]
                 samples = model.samples(mean, ahead, count, self._most_days)
                 found[key] = self._possible(key, samples, days, ahead)
-            elif (seen := same_times(now.values(key), self._day, 2, count, now.leads)) is not None:
-                found[key] = seen
             else:
-                found[key] = np.tile(self._repeated(key, now), (count, 1))
+                seen = same_times(now.values(key), self._clock(key), now, 2, count)
+                found[key] = np.tile(self._repeated(key, now), (count, 1)) if seen is None else seen
         return found
 
     def bounds(self) -> Bounds:
@@ -105,7 +104,7 @@ class Learned(CurveForecast):
                 continue
             clock_s = self._clock_s(key, step - len(values), step + 1)
             days = Days.of(values, clock_s, count, self._day)
-            is_draw, is_weather = signal == "draw_l_per_min", signal in _WEATHER
+            is_draw, is_weather = signal == "draw_l_per_min", signal in WEATHER
             model = Bursts(days) if is_draw else Profile(days, now.leads, not is_weather)
             self._models[key] = days, model
         self._most_days = max((len(days.values) for days, _ in self._models.values()), default=0)
@@ -135,18 +134,25 @@ class Learned(CurveForecast):
     def _repeated(self, key: str, now: Origin) -> Floats:
         """Without a whole day, the mean so far. With nothing, the value at the run's start."""
         values = now.values(key)
-        if len(values) >= self._day:
-            return values[-self._day :].take(np.arange(now.leads), mode="wrap")
+        if (last_day := same_times(values, self._clock(key), now, 1, 1)) is not None:
+            return last_day[0]
         return np.full(now.leads, values.mean() if len(values) else self.episode.first_value(key))
+
+    def _clock(self, key: str) -> DayClock:
+        return self.episode.clock(key, self._history_steps)
 
     def _clock_s(self, key: str, first: int, stop: int) -> Floats:
         """What the channel's clock reads at the starts of these steps, in seconds since 1970."""
-        clock_s = self._clocks_s[self.episode.signal_of(key) in _WEATHER]
+        clock_s = self._clocks_s[self.episode.timezone_of(key)]
         return clock_s[self._history_steps + first : self._history_steps + stop]
 
     @cached_property
-    def _clocks_s(self) -> list[Floats]:
-        """The local clock, and UTC."""
+    def _clocks_s(self) -> dict[str | None, Floats]:
+        """By timezone. None is the run's."""
         timeline, before = self.episode.timeline, self._history_steps
         times = timeline.stamps(-before, before + timeline.steps + self.episode.leads + 1)
-        return [each.asi8 / 1e6 for each in (times.tz_localize(None), times)]
+        return {
+            zone: (times.tz_convert(clock_named(zone)) if zone else times).tz_localize(None).asi8
+            / 1e6
+            for zone in set(map(self.episode.timezone_of, self._learnt))
+        }
