@@ -26,7 +26,8 @@ class MeterOutlook:
         self._meter_s = int(truth.tariff.meter_interval.total_seconds())
         self._truth, self._curves = truth.channels(), forecasts.curves()
         self._tariff_keys = list(truth.tariff.channels(self._timeline))
-        self._devices_kwh = 0.0
+        # In the open interval: the energy of all devices, and of the batteries on an inverter.
+        self._open_kwh = np.zeros(2)
         self.is_needed = not self._stretches(0).are_steps
 
     @staticmethod
@@ -40,13 +41,14 @@ class MeterOutlook:
         steps = min(self._leads, self._timeline.steps - step)
         return Stretches(self._timeline, step, steps, self._meter_s)
 
-    def note(self, step: int, pulses: Iterable[Pulse]) -> None:
-        """Take in the devices' power of the step that has just been run."""
+    def note(self, step: int, pulses: Iterable[Pulse], on_inverter: Iterable[Pulse] = ()) -> None:
+        """Take in the last step's power: of all devices, and of those that share the inverter."""
         opened_s = Stretches(self._timeline, step + 1, 1, self._meter_s).interval_edges_s[0]
         if opened_s >= step * self._timeline.step_s:
-            self._devices_kwh = 0.0
-        for start_s, end_s, power_kw in pulses:
-            self._devices_kwh += power_kw * max(end_s - max(start_s, opened_s), 0) / HOUR_S
+            self._open_kwh[:] = 0
+        for total, each in enumerate((pulses, on_inverter)):
+            for start_s, end_s, power_kw in each:
+                self._open_kwh[total] += power_kw * max(end_s - max(start_s, opened_s), 0) / HOUR_S
 
     def at(self, step: int, told: Forecast, lengths: tuple[int, int]) -> dict[str, Any]:
         """The fields of `Metering`. Past the end, the last value repeats."""
@@ -63,8 +65,8 @@ class MeterOutlook:
         return {
             "by_stretch": {key: _padded(each, lengths[0]) for key, each in by_stretch.items()},
             "by_interval": {key: _padded(each, lengths[1]) for key, each in by_interval.items()},
-            "open_net_kwh": np.array(self._devices_kwh + base_kwh - pv_kwh),
-            "open_pv_kwh": np.array(float(pv_kwh)),
+            "open_net_kwh": np.array(self._open_kwh[0] + base_kwh - pv_kwh),
+            "open_pv_kwh": np.array(pv_kwh - self._open_kwh[1]),
         }
 
     def _curve(self, key: str, told: Forecast, stretches: Stretches) -> Channel | None:

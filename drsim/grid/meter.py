@@ -33,6 +33,8 @@ class StepConditions(NamedTuple):
     export_limit_kw: Floats
     # By home. Infinity is no limit.
     inverter_kw: Floats
+    # Whether a negative import price has the meter curtail PV, even where the home could use it.
+    cuts_pv: Mask
 
 
 class Meter:
@@ -58,6 +60,8 @@ class Meter:
         self._devices, self._batteries = Carry(homes), Carry(homes)
         # Made when storage first gives power in a home that has levels to choose from.
         self._fed: Carry | None = None
+        # The PV that charges batteries which may not use the grid, and so cannot be curtailed.
+        self._kept = Carry(homes)
         self._inverter_kw, self._curtails = np.full(homes, np.inf), np.zeros(homes, bool)
         self._any_inverter = self._any_curtails = False
         self._log: FlowLog | None = None
@@ -77,7 +81,7 @@ class Meter:
 
     def restart(self, homes: Mask) -> None:
         self._ledger.restart(homes)
-        for carry in (self._devices, self._batteries, self._fed):
+        for carry in (self._devices, self._batteries, self._fed, self._kept):
             if carry is not None:
                 carry.open[homes] = 0
 
@@ -93,11 +97,14 @@ class Meter:
         hours, base_load_kw, pv_kw, intervals = self._table.stretches(steps)
         _, limit_kw = self._ledger.limits_kw({k: v.T for k, v in intervals.inputs.items()})
         limit_kw = np.atleast_2d(np.minimum(limit_kw, self._ledger.levels.export_limit_kw[-1])).T
+        cuts_pv = np.zeros(hours.shape, bool)
         if self._any_curtails:
+            cuts_pv = (intervals.inputs["import_price_per_kwh"] < 0) & self._curtails[:, None]
             unwanted = (pv_kw > 0) & (intervals.inputs["export_price_per_kwh"] < 0)
             limit_kw = np.where(unwanted & self._curtails[:, None], 0.0, limit_kw)
         limit_kw = np.where(hours > 0, limit_kw, np.inf)
-        return StepConditions(hours, base_load_kw - pv_kw, pv_kw, limit_kw, self._inverter_kw)
+        net_kw = base_load_kw - pv_kw
+        return StepConditions(hours, net_kw, pv_kw, limit_kw, self._inverter_kw, cuts_pv)
 
     def advance(
         self,
@@ -105,11 +112,13 @@ class Meter:
         devices_kwh: Floats,
         output_kwh: Floats | None = None,
         battery_kwh: Floats | None = None,
+        kept_kwh: Floats | None = None,
     ) -> None:
         """Meter each home's step. A home whose run has ended must have no energy.
 
         All are by home and stretch: the signed energy of all devices, the output of batteries
-        and cars (positive), and the batteries' signed energy (charging is positive).
+        and cars (positive), the batteries' signed energy (charging is positive), and the PV
+        that batteries took which may not charge from the grid.
         """
         closing = self._table.closing(steps)
         most = closing[closing.argmax()]
@@ -118,6 +127,8 @@ class Meter:
         if self._any_inverter:
             battery_kwh = np.zeros_like(devices_kwh) if battery_kwh is None else battery_kwh
             stored_kwh = self._batteries.gather(battery_kwh, closing, most)
+        if kept_kwh is not None:
+            kept_kwh = self._kept.gather(kept_kwh, closing, most) if self._any_curtails else None
         if self._fed is None and output_kwh is not None and len(self._ledger.levels[0]) > 1:
             self._fed = Carry(len(steps), np.maximum)
         if self._fed is not None:
@@ -129,12 +140,12 @@ class Meter:
         closes = np.arange(most)[:, None] < closing
         rows = self._table.closed(steps, closes)
         if not np.count_nonzero(ends_s := rows.calendar.period_end_s):
-            self._enter(rows, energy_kwh, stored_kwh, fed_kw)
+            self._enter(rows, energy_kwh, stored_kwh, fed_kw, kept_kwh)
             return
         periods_before = (ends_s > 0).cumsum(axis=0) - (ends_s > 0)
         for period in range(periods_before.max() + 1):
             within = closes & (periods_before == period)
-            self._enter(self._table.closed(steps, within), energy_kwh, stored_kwh, fed_kw)
+            self._enter(self._table.closed(steps, within), energy_kwh, stored_kwh, fed_kw, kept_kwh)
             end_s = (ends_s * within).max(axis=0)
             if end_s.any():
                 level = self._ledger.close_period(end_s > 0, end_s)
@@ -155,7 +166,12 @@ class Meter:
         return np.where(output_kwh * per_h > LEVEL_TOLERANCE_KW, export_kw, 0)
 
     def _enter(
-        self, rows: Rows, devices_kwh: Floats, battery_kwh: Floats | None, fed_kw: Floats | None
+        self,
+        rows: Rows,
+        devices_kwh: Floats,
+        battery_kwh: Floats | None,
+        fed_kw: Floats | None,
+        kept_kwh: Floats | None,
     ) -> None:
         """Bill intervals that lie in each home's current period."""
         ledger, levels, inputs = self._ledger, self._ledger.levels, rows.inputs
@@ -170,6 +186,8 @@ class Meter:
             prices = inputs["import_price_per_kwh"], inputs["export_price_per_kwh"]
             limits_kw = import_limit_kw, by_level_kw[-1]
             pv_kw = (rows.pv_kw - cut_kw) * self._curtails
+            if kept_kwh is not None:
+                pv_kw = np.maximum(pv_kw - kept_kwh * rows.per_h, 0)
             cut_kw = cut_kw + curtailed_kw(net_kw + cut_kw, pv_kw, prices, limits_kw)
         if cuts := self._any_inverter or self._any_curtails:
             net_kw += cut_kw
