@@ -8,15 +8,24 @@ import numpy as np
 from drsim.core.arrays import Floats, Mask
 from drsim.core.timeline import Timeline
 from drsim.grid import spill_rows
+from drsim.grid.charges import (
+    CarbonCharge,
+    EnergyCharge,
+    FixedCharge,
+    LimitCharge,
+    PowerLevelCharge,
+)
 from drsim.grid.charges.base import Charge
 from drsim.grid.connection import Conditions, Connection, Setting
+from drsim.grid.coupling import Situation, coupled
 from drsim.grid.feeder_rows import FeederRows, cut_only_the_surplus
 from drsim.grid.levels import Levels
 from drsim.grid.meter import split_net_power
 from drsim.grid.periods import billing_periods
 from drsim.grid.site import Site
 from drsim.grid.tariff import Tariff
-from drsim.milp.builder import evaluate, scaled, values_of
+from drsim.milp.affine import TOLERANCE
+from drsim.milp.builder import ABSENT, evaluate, scaled, values_of
 from drsim.milp.part import Metering, Part
 from drsim.milp.stretches import Power
 from drsim.signals.fields import NO_LIMIT_KW
@@ -26,6 +35,8 @@ SITE_CHANNELS = ("base_load_kw", "pv_kw")
 CLIPPED, CURTAILED = ("clipped",), ("curtailed",)
 # Of the dearest price: too little to outweigh a real difference, and enough for an LP to see.
 _TIE_SHARE = 1e-4
+# Charges under which each interval's cost depends on its own energy alone, if there are no levels.
+_ON_ENERGY = (EnergyCharge, PowerLevelCharge, FixedCharge, LimitCharge, CarbonCharge)
 
 
 class Billing(NamedTuple):
@@ -48,6 +59,18 @@ class Grid(Connection):
         stretches, charges, metering = setting.stretches, billing.charges, _metering(setting)
         base_kw, pv_kw = (metering.by_stretch[key] for key in SITE_CHANNELS)
         conditions = _conditions(setting, billing, metering)
+        buy, sell = (conditions.inputs[f"{way}_price_per_kwh"] for way in ("import", "export"))
+        self.situation = Situation(
+            stretches,
+            conditions,
+            base_kw - pv_kw,
+            pv_kw,
+            site.inverter_kw,
+            site.curtail & (sell < 0)[stretches.interval] & (pv_kw > 0),
+            site.curtail & (buy < 0)[stretches.interval],
+            _prices_power(billing) or setting.horizon.feeder is not None,
+        )
+        self.parts = parts = coupled(parts, self.situation)
         powers: dict[Any, Power] = {
             n: stretches.metered(p.power(stretches)) for n, p in parts.items()
         }
@@ -57,16 +80,13 @@ class Grid(Connection):
             np.minimum(p.least_kw + p.fixed_kw, 0) for p in uncapped
         )
 
-        buy, sell = (conditions.inputs[f"{way}_price_per_kwh"] for way in ("import", "export"))
         curtails = site.curtail & (np.minimum(buy, sell) < 0) & (conditions.pv_kw > 0)
         batteries = {name: part for name, part in parts.items() if part.on_inverter}
         self.cuts: dict[Any, Power] = {}
         rounding = None
         if site.inverter_kw is not None:
-            excess_kw, shared = (
-                conditions.pv_kw - site.inverter_kw,
-                [powers[name] for name in batteries],
-            )
+            shared = [powers[name] for name in batteries]
+            excess_kw = _excess_kw(self.situation, metering, site.inverter_kw, batteries.values())
             self.cuts[CLIPPED], rounding = spill_rows.clipping(
                 setting, conditions, excess_kw, shared, curtails
             )
@@ -80,21 +100,24 @@ class Grid(Connection):
             charge.formulate(self)
         self.export_limit = spill_rows.add_export_limit(self, curtails)
         terms = setting.horizon.feeder
-        self.feeder = None if terms is None else FeederRows(self, terms, parts.values())
+        self.feeder = (
+            None if terms is None else FeederRows(self, terms, parts.values(), base_kw - pv_kw)
+        )
         if self.feeder and curtails.any():
             uncut_kw = spillable_kw - conditions.pv_kw
             cut_only_the_surplus(self, self.cuts[CURTAILED], curtails & (buy >= 0), uncut_kw)
-        self._has_power_terms = len(charges) > 2 or bool(self.level_choices or self.feeder)
         if self.cuts:
             # With energy prices alone, a plan cuts as the meter does of its own accord.
-            spill_rows.keep_within_pv(self, self.cuts.values(), curtails & self._has_power_terms)
+            is_forced = len(charges) > 2 or bool(self.level_choices or self.feeder)
+            takers = [part for part in parts.values() if part.takes_only_pv and curtails.any()]
+            kept = [_only(curtails, stretches.metered(part.drawn(stretches))) for part in takers]
+            spill_rows.keep_within_pv(self, [*self.cuts.values(), *kept], curtails & is_forced)
         if batteries and site.inverter_kw is not None:
             spill_rows.cap_at_inverter(self, batteries.values(), site.inverter_kw - pv_kw)
         self._output_cap = None
         if any(part.output_kw for part in parts.values()):
-            closed = site.curtail & (sell < 0)[stretches.interval] & (pv_kw > 0)
             self._output_cap = spill_rows.OutputCap(
-                self, parts.values(), base_kw - pv_kw, self.export_limit, closed
+                self, parts.values(), base_kw - pv_kw, self.export_limit, self.situation.closed
             )
         if setting.formulation.tight:
             self._surplus_inequality()
@@ -103,15 +126,11 @@ class Grid(Connection):
 
     def bills_timing(self) -> bool:
         """Whether the bill can depend on when, within a step, a device draws its energy."""
-        stretches, conditions = self.stretches, self.conditions
-        if not stretches.split_steps:
-            return False
-        prices = conditions.import_price_per_kwh, conditions.export_price_per_kwh
-        return bool(
-            self._has_power_terms
-            or (self.most_import_kw > conditions.import_cap_kw).any()
+        return self.stretches.split_steps and bool(
+            self.situation.prices_power
+            or (self.most_import_kw > self.conditions.import_cap_kw).any()
             or (self.surplus_kw > 0).any()
-            or any(stretches.varies(each[stretches.interval]).any() for each in prices)
+            or self.situation.tariff_varies().any()
         )
 
     def _break_ties(self, parts: Iterable[Part]) -> None:
@@ -169,6 +188,32 @@ class Grid(Connection):
         return self._output_cap.broken(solution)
 
 
+def _prices_power(billing: Billing) -> bool:
+    """Whether the tariff has a cost that is no price on the energy of an interval."""
+    has_levels = np.isfinite(billing.levels.import_limit_kw[0])
+    return bool(has_levels) or any(type(each) not in _ON_ENERGY for each in billing.charges)
+
+
+def _excess_kw(
+    situation: Situation, metering: Metering, inverter_kw: float, batteries: Iterable[Part]
+) -> tuple[Floats, Floats]:
+    """By interval: the PV beyond the inverter's rating, and the most that the inverter can clip.
+
+    The meter works with an interval's means, so there a discharge can add to what is clipped.
+    """
+    stretches = situation.stretches
+    given_kw = np.clip(inverter_kw - situation.pv_kw, 0, -sum(part.least_kw for part in batteries))
+    excess_kw = stretches.interval_sums(situation.pv_kw) - inverter_kw
+    excess_kw[0] += metering.open_pv_kwh / stretches.intervals.hours[0]
+    most_kw = excess_kw + stretches.interval_sums(given_kw)
+    return excess_kw, np.where(most_kw > TOLERANCE, most_kw, 0)
+
+
+def _only(where: Mask, power: Power) -> Power:
+    terms = [(c, np.where(where, columns.T, ABSENT).T) for c, columns in power.terms]
+    return Power(terms, 0.0, 0.0, power.most_kw * where)
+
+
 def _metering(setting: Setting) -> Metering:
     """Cut to the horizon, or made from the values by step."""
     stretches, given, forecast = (
@@ -208,7 +253,7 @@ def _conditions(setting: Setting, billing: Billing, metering: Metering) -> Condi
     if not stretches.are_steps:
         site_kw, pv_kw = stretches.interval_sums(site_kw), stretches.interval_sums(pv_kw)
         site_kw[0] += metering.open_net_kwh / hours[0]
-        pv_kw[0] += metering.open_pv_kwh / hours[0]
+        pv_kw[0] += max(metering.open_pv_kwh, 0) / hours[0]
     (buy, sell), (import_cap_kw, export_cap_kw) = prices, caps_kw
     return Conditions(
         inputs,

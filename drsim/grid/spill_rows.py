@@ -65,20 +65,18 @@ def _spill_last(connection: Connection, limit: ExportLimit, inside: Mask, suffix
 def clipping(
     setting: Setting,
     conditions: Conditions,
-    excess_kw: Floats,
+    excesses_kw: tuple[Floats, Floats],
     batteries: Collection[Power],
     curtails: Mask,
 ) -> tuple[Power, Rounding | None]:
-    """The inverter clips max(0, `excess_kw` − the batteries' power). To the balance that is a load.
+    """The inverter clips max(0, excess − the batteries' power). To the balance that is a load.
 
+    `excesses_kw` are that excess of PV over its rating, and the most that it can clip.
     Where clipping more would pay, a binary c holds it to that: clipped ≤ most·c, and
     clipped ≤ excess − power + M·(1 − c).
     """
-    builder, index, most_kw = (
-        setting.builder,
-        setting.stretches.intervals.index,
-        excess_kw.clip(min=0),
-    )
+    builder, index = setting.builder, setting.stretches.intervals.index
+    excess_kw, most_kw = excesses_kw
     if not batteries:
         return Power([], most_kw, 0.0, 0.0), None
     where = most_kw > 0
@@ -170,7 +168,26 @@ class OutputCap:
         self._room = [term for power in powers for term in power.terms]
         self._room += [(c[at] * ~closed[:, None], columns[at]) for c, columns in limit.terms]
         self._spare_kw = fixed_kw + np.where(closed, 0, limit.least_kw[at])
-        self._add_rows(connection, [part for part in parts if part.output_kw])
+        stores = [part for part in parts if part.output_kw]
+        self._add_rows(connection, stores)
+        if by_stretch := [term for part in stores for term in part.stretch_output_kw]:
+            self._add_stretch_rows(connection, by_stretch, -sum(part.least_kw for part in stores))
+
+    def _add_stretch_rows(self, connection: Connection, output: Terms, most_kw: float) -> None:
+        """The same for batteries that follow the meter, which the plant caps stretch by stretch."""
+        builder, index = connection.builder, self._stretches.index
+        follows = np.any([columns != ABSENT for _, columns in output], axis=0)
+        binds = follows & (self._spare_kw < most_kw)
+        excess_kw = np.where(binds, np.maximum(-self._spare_kw, 0), 0)
+        gives = builder.binaries("followers_give", None, excess_kw > 0, index)
+        builder.rows("followers_give", [*output, (-most_kw, gives)], "<=", 0, excess_kw > 0, index)
+        terms, rhs = [*self._room, (-excess_kw, gives)], -self._spare_kw - excess_kw
+        builder.rows("followers_export_limit", terms, ">=", np.where(binds, rhs, 0), binds, index)
+
+        def rounded(solution: Floats) -> tuple[np.ndarray, Mask]:
+            return gives, (evaluate(output, solution) > _TOLERANCE_KW) & ~self._passes(solution)
+
+        connection.roundings.append(rounded)
 
     def _add_rows(self, connection: Connection, stores: Collection[Part]) -> None:
         builder, stretches = connection.builder, self._stretches
@@ -200,9 +217,11 @@ class OutputCap:
     def _gives(self, solution: Floats) -> Mask:
         return evaluate(self._output, solution) > _TOLERANCE_KW
 
+    def _passes(self, solution: Floats) -> Mask:
+        return evaluate(self._room, solution) + self._spare_kw < -_TOLERANCE_KW
+
     def _spills(self, solution: Floats) -> Mask:
-        passes = evaluate(self._room, solution) + self._spare_kw < -_TOLERANCE_KW
-        return np.logical_or.reduceat(passes, self._stretches.first_of_step[:-1])
+        return np.logical_or.reduceat(self._passes(solution), self._stretches.first_of_step[:-1])
 
     def broken(self, solution: Floats) -> Mask:
         """The steps in which the plant would give out less than this solution."""
@@ -211,7 +230,7 @@ class OutputCap:
 
 def cap_at_inverter(connection: Connection, batteries: Collection[Part], spare_kw: Floats) -> None:
     """The batteries' output ≤ what PV leaves of the inverter, in each stretch of the step."""
-    room_kw = np.minimum.reduceat(spare_kw, connection.stretches.first_of_step[:-1]).clip(min=0)
+    room_kw = connection.stretches.lowest(spare_kw).clip(min=0)
     output = [term for part in batteries for term in part.output_kw]
     binds = room_kw < -sum(part.least_kw for part in batteries)
     connection.builder.rows("inverter_output", output, "<=", room_kw, binds)

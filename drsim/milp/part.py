@@ -15,6 +15,7 @@ from drsim.milp.beyond import Beyond
 from drsim.milp.builder import Columns, ModelBuilder, Terms
 from drsim.milp.chain import Chain
 from drsim.milp.stretches import Power, Stretches
+from drsim.milp.surroundings import Surroundings
 from drsim.signals.channel import Forecast, of_device
 
 Discretisation = Literal["mean", "exact", "safe"]
@@ -51,7 +52,8 @@ class Metering(NamedTuple):
     """What the meter will see, where its intervals are not the steps.
 
     `by_stretch` has the base load and PV, and `by_interval` the tariff's channels. The two
-    energies are those of the open interval so far.
+    energies are those of the open interval so far. Its PV is less what batteries on a shared
+    inverter have taken.
     """
 
     by_stretch: Forecast
@@ -248,6 +250,12 @@ class Part:
     within_step
         How its power changes within a step in a way that its rows leave out. This becomes a note
         only if the meter can bill that change.
+    couple
+        Writes the rows that depend on the rest of the home, and gives the finished part.
+    stretch_output_kw
+        A store's discharge by stretch, in the steps that `output_kw` leaves out. [kW]
+    takes_only_pv
+        Whether all that it draws is PV, which therefore cannot be curtailed.
     """
 
     power_kw: Terms
@@ -267,6 +275,9 @@ class Part:
     owes_energy: bool = False
     approximations: Sequence[str] = ()
     within_step: str = ""
+    couple: Callable[[Surroundings], "Part"] | None = None
+    stretch_output_kw: Terms = ()
+    takes_only_pv: bool = False
 
     def power(self, stretches: Stretches) -> Power:
         """By stretch."""
@@ -274,3 +285,15 @@ class Part:
             self.power_kw, self.fixed_kw, self.least_kw, self.most_kw, self.exclusive_kw
         )
         return self.by_stretch or stretches.held(by_step)
+
+    def output(self, stretches: Stretches) -> Power:
+        """A store's discharge by stretch."""
+        held = stretches.held(Power(self.output_kw, 0.0, 0.0, -self.least_kw))
+        return held._replace(terms=[*held.terms, *self.stretch_output_kw])
+
+    def drawn(self, stretches: Stretches) -> Power:
+        """Its power by stretch, without a store's discharge."""
+        power = self.power(stretches)
+        if not self.output_kw:
+            return power
+        return power._replace(terms=[*power.terms, *self.output(stretches).terms], least_kw=0.0)

@@ -10,12 +10,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from drsim.core.arrays import Floats, Ints, Mask
 from drsim.core.timeline import HOUR_S, Timeline
 from drsim.milp.builder import ABSENT, Terms
 
 _BLOCK_STEPS = 512
+_SAME = 1e-9
 
 
 class Power(NamedTuple):
@@ -177,12 +179,14 @@ class Stretches:
     def step_means(self, by_interval: Floats) -> Floats:
         return np.add.reduceat(self.share * by_interval[self.interval], self.first_of_step[:-1])
 
-    def varies(self, by_stretch: Floats) -> Mask:
-        """By step: whether a value changes within it."""
-        firsts = self.first_of_step[:-1]
-        return np.logical_or.reduceat(
-            ~np.isclose(by_stretch, by_stretch[firsts][self.step], 0, 1e-9), firsts
-        )
+    def lowest(self, by_stretch: Floats) -> Floats:
+        """The least value in each step."""
+        return np.minimum.reduceat(by_stretch, self.first_of_step[:-1])
+
+    def varies(self, by_stretch: NDArray[Any]) -> Mask:
+        """By step: whether a value, or any of a row of values, changes within it."""
+        lowest, highest = self.lowest(by_stretch), -self.lowest(-by_stretch)
+        return (highest > lowest + _SAME).reshape(self.steps, -1).any(axis=1)
 
     def terms_by_step(self, by_stretch: Terms) -> Terms:
         """The mean over each step."""

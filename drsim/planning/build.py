@@ -9,7 +9,7 @@ from drsim.core.errors import InputError, located
 from drsim.core.timeline import format_duration
 from drsim.grid.connection import Setting
 from drsim.grid.formulation import SITE_CHANNELS, Billing, Grid
-from drsim.milp.builder import ModelBuilder, evaluate
+from drsim.milp.builder import ABSENT, ModelBuilder, evaluate
 from drsim.milp.part import Formulation, Horizon, Metering, Part, PartRequest, Softness
 from drsim.milp.stretches import Stretches
 from drsim.plant.home_meter import HomeMeter
@@ -18,6 +18,7 @@ from drsim.signals.channel import detailed
 
 MAX_STEPS, MAX_INTERVALS = 10_000, 100_000
 _EVEN = "it takes the power as even through a step"
+_PULSES = "a higher one that fills or empties the store early can cost less than the bound"
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,12 @@ class Milp:
         uneven = {name: part.within_step for name, part in self.parts.items() if part.within_step}
         if uneven and self.grid.bills_timing():
             found += [(f"devices.{name}", f"{_EVEN}, but {how}") for name, how in uneven.items()]
+        stores = {name: part for name, part in self.parts.items() if part.output_kw}
+        if stores and self.grid.bills_timing():
+            pulses = self.grid.situation.rewards_pulses(self.parts)
+            for name, part in stores.items():
+                if any((columns[pulses] != ABSENT).any() for _, columns in part.output_kw):
+                    found.append((f"devices.{name}", f"{_EVEN}, but {_PULSES}"))
         found += [("tariff", each) for each in self.grid.approximations]
         return [f"{where}: the MILP is approximate: {note}" for where, note in found]
 
@@ -58,7 +65,8 @@ class Milp:
             )
             # They act in turn, each on the net power that those before it leave.
             for name in reversed(holders):
-                quantities["action"][name] = net_kw
+                if not self.parts[name].couple:  # a coupled part reads its own target
+                    quantities["action"][name] = net_kw
                 net_kw = net_kw - quantities["power_kw"][name]
         return quantities
 
@@ -149,4 +157,4 @@ def build_milp(
     device_costs = builder.objective()
     grid = Grid(Setting(builder, horizon, stretches, formulation, softness), billing, site, parts)
     builder.finish(with_derived)
-    return Milp(builder, parts, columns_of, device_rows, device_costs, grid)
+    return Milp(builder, grid.parts, columns_of, device_rows, device_costs, grid)

@@ -51,7 +51,7 @@ def _with_least_output(instance: Instance, by_label: Floats) -> Floats | None:
         return None
     m, output = stated.matrices, np.zeros(len(stated.matrices.cost) + 1)
     for part in instance.milp.parts.values():
-        for _, columns in part.output_kw:
+        for _, columns in (*part.output_kw, *part.stretch_output_kw):
             output[m.variables.positions[stated.labelled.labels[columns]]] = 1
     values, model = by_label[m.variables.labels], LiveModel(Effort())
     least = replace(

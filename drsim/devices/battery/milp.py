@@ -1,116 +1,87 @@
 """A battery in the MILP."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from drsim.core.arrays import Floats, Mask
+from drsim.core.arrays import Floats
+from drsim.devices.battery import course as rows
+from drsim.devices.battery.coupling import Coupling
+from drsim.devices.battery.course import Course, Rounded
 from drsim.devices.battery.description import BatteryDescription
 from drsim.devices.battery.end_value import add_end_value
-from drsim.milp.builder import ABSENT, Columns
+from drsim.milp.builder import Columns
 from drsim.milp.part import Part, PartRequest
+from drsim.milp.surroundings import Surroundings
+
+# A battery without capacity keeps its variables, so that an extension works throughout a sweep.
+_NO_SIZE = dict.fromkeys(("initial_kwh", "min_kwh", "charge_kw", "discharge_kw"), 0.0)
 
 
 def formulate_battery(battery: BatteryDescription, request: PartRequest) -> Part:
-    builder, steps, step_h = request.draft, request.horizon.steps, request.horizon.timeline.step_h
-    charge = builder.variables(request.named("charge_kw"), 0, battery.charge_kw)
-    discharge = builder.variables(request.named("discharge_kw"), 0, battery.discharge_kw)
-    builder.cost(battery.wear_cost_per_kwh * step_h, discharge)
-    stored = _balance(battery, request, charge, discharge)
-    round_trip = battery.charge_efficiency * battery.discharge_efficiency
-    guarded = request.guarded_steps(battery.wear_cost_per_kwh, round_trip)
-    charges = _one_way(battery, request, charge, discharge, guarded)
-    recovered = _regain_reserve(battery, request, discharge, stored)
-    add_end_value(battery, request, stored)
-
-    def power_kw(solution: Floats) -> Floats:
-        """The one-way power that changes the charge as planned. It differs only in a tie."""
-        gain_kw = (
-            solution[charge] * battery.charge_efficiency
-            - solution[discharge] / battery.discharge_efficiency
-        )
-        return gain_kw * np.where(
-            gain_kw > 0, 1 / battery.charge_efficiency, battery.discharge_efficiency
-        )
+    battery = battery if battery.capacity_kwh else battery.model_copy(update=_NO_SIZE)
+    course = rows.by_step(battery, request)
+    request.draft.cost(battery.wear_cost_per_kwh * course.hours, course.discharge)
+    rows.add_balance(course)
+    reserve = rows.add_reserve(course)
+    add_end_value(battery, request, course.stored)
 
     def read(solution: Floats) -> dict[str, Floats]:
-        planned_kw, charge_kwh = (
-            power_kw(solution),
-            np.append(request.state["charge_kwh"], solution[stored]),
-        )
-        action = planned_kw / np.where(planned_kw > 0, battery.charge_kw, battery.discharge_kw)
-        return {"action": action, "power_kw": planned_kw, "charge_kwh": charge_kwh}
+        return _read(course, None, solution)
 
-    def rounded(solution: Floats) -> tuple[Columns, Mask]:
-        choices = power_kw(solution) > 0, solution[stored] >= battery.min_kwh - 1e-9
-        return np.append(charges, recovered), np.append(*choices)
-
-    return Part(
-        power_kw=[(1, charge), (-1, discharge)],
+    if not (battery.charge_kw or battery.discharge_kw):
+        return Part([], np.zeros(request.horizon.steps), read)
+    round_trip = battery.charge_efficiency * battery.discharge_efficiency
+    part = Part(
+        power_kw=[(1, course.charge), (-1, course.discharge)],
         least_kw=-battery.discharge_kw,
-        most_kw=np.full(steps, battery.charge_kw),
+        most_kw=np.full(request.horizon.steps, battery.charge_kw),
         read=read,
-        rounded=rounded,
-        output_kw=[(1, discharge)],
-        guarded=guarded,
+        output_kw=[(1, course.discharge)],
+        guarded=request.guarded_steps(battery.wear_cost_per_kwh, round_trip),
         on_inverter=True,
         target_action=battery.holds_target,
+        takes_only_pv=not battery.charge_from_grid,
+    )
+    if not (battery.watches_meter or battery.tapers):
+        return _finished(part, course, reserve, None)
+
+    def couple(home: Surroundings) -> Part:
+        coupling = Coupling(course, home)
+        return _finished(coupling.joined(replace(part, couple=couple)), course, reserve, coupling)
+
+    return replace(part, couple=couple)
+
+
+def _finished(part: Part, course: Course, reserve: Columns, coupling: Coupling | None) -> Part:
+    """With direction binaries in the steps of one power where waste could pay."""
+    assert part.guarded is not None
+    charges = rows.add_one_way(
+        course, part.guarded & ~coupling.follows if coupling else part.guarded
     )
 
+    def rounded(solution: Floats) -> Rounded:
+        solution, choices = coupling.rounded(solution) if coupling else (solution, [])
+        choices.append((charges, rows.power_kw(course, solution) > 0))
+        choices.append((reserve, rows.has_reserve(course, solution)))
+        columns, values = zip(*choices, strict=True)
+        return np.concatenate(columns), np.concatenate(values)
 
-def _balance(
-    battery: BatteryDescription, request: PartRequest, charge: Columns, discharge: Columns
-) -> Columns:
-    """stored[k+1] = stored[k] + (charge·efficiency − discharge/efficiency)·step."""
-    builder, step_h = request.draft, request.horizon.timeline.step_h
-    least_kwh = min(battery.min_kwh, request.state["charge_kwh"])
-    stored = builder.variables(request.named("charge_kwh"), least_kwh, battery.capacity_kwh)
-    flows = [
-        (-step_h * battery.charge_efficiency, charge),
-        (step_h / battery.discharge_efficiency, discharge),
-    ]
-    known_kwh = np.zeros(len(stored))
-    known_kwh[0] = request.state["charge_kwh"]
-    builder.rows(
-        request.named("balance"),
-        [(1, stored), (-1, np.append(ABSENT, stored[:-1])), *flows],
-        "=",
-        known_kwh,
-    )
-    return stored
+    def read(solution: Floats) -> dict[str, Floats]:
+        return _read(course, coupling, solution)
+
+    return replace(part, rounded=rounded, read=read)
 
 
-def _regain_reserve(
-    battery: BatteryDescription, request: PartRequest, discharge: Columns, stored: Columns
-) -> Columns:
-    """Under its reserve it gives nothing: discharge ≤ most·r and stored ≥ now + shortfall·r."""
-    builder, now_kwh = request.draft, request.state["charge_kwh"]
-    if (short_kwh := battery.min_kwh - now_kwh) <= 1e-9:
-        return np.full(len(stored), ABSENT)
-    recovered = builder.binaries(request.named("has_reserve"))
-    gives = [(1, discharge), (-battery.discharge_kw, recovered)]
-    builder.rows(request.named("gives_above_reserve"), gives, "<=", 0)
-    builder.rows(
-        request.named("keeps_reserve"), [(1, stored), (-short_kwh, recovered)], ">=", now_kwh
-    )
-    return recovered
-
-
-def _one_way(
-    battery: BatteryDescription,
-    request: PartRequest,
-    charge: Columns,
-    discharge: Columns,
-    where: Mask,
-) -> Columns:
-    """charge ≤ most·u and discharge ≤ most·(1 − u), where doing both at once could pay."""
-    builder = request.draft
-    charges = builder.binaries(request.named("charges"), where=where)
-    builder.rows(
-        request.named("one_way_charge"),
-        [(1, charge), (-battery.charge_kw, charges)],
-        "<=",
-        0,
-        where,
-    )
-    outward = [(1, discharge), (battery.discharge_kw, charges)]
-    builder.rows(request.named("one_way_discharge"), outward, "<=", battery.discharge_kw, where)
-    return charges
+def _read(course: Course, coupling: Coupling | None, solution: Floats) -> dict[str, Floats]:
+    battery = course.battery
+    power_kw = command_kw = rows.power_kw(course, solution)
+    if coupling:
+        mean_kw = solution[course.charge] - solution[course.discharge]
+        power_kw = np.where(coupling.follows, mean_kw, power_kw)
+        command_kw = coupling.command_kw(power_kw, solution)
+    return {
+        "action": command_kw if battery.holds_target else battery.share_of(command_kw),
+        "power_kw": power_kw,
+        "charge_kwh": np.append(course.request.state["charge_kwh"], solution[course.stored]),
+    }
