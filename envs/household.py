@@ -119,7 +119,8 @@ class HouseholdEnv(gymnasium.Env[Any, Any]):
             self._trace.append(result)
         if self._meter_outlook:
             pulses = (pulse for outcome in result.outcomes.values() for pulse in outcome.pulses)
-            self._meter_outlook.note(self._plant.steps_done - 1, pulses)
+            shared = (p for name in self._plant.on_inverter for p in result.outcomes[name].pulses)
+            self._meter_outlook.note(self._plant.steps_done - 1, pulses, shared)
         finished = self._plant.finished
         return self._observe(), result.reward, finished, False, _info(result, finished)
 

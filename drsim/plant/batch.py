@@ -85,7 +85,7 @@ class BatchPlant:
             stores = {n: each.store(slots, steps, actions[n]) for n, each in self._stores.items()}
             conditions = self.meter.conditions(steps)
             flows = step_stores(stores, devices_kwh, conditions, self._step_s, self._caps)
-            stored_kwh = [each * active[:, None] for each in (flows.output_kwh, flows.battery_kwh)]
+            stored_kwh = list(flows.metered_kwh * active[:, None])
             for name, store in self._stores.items():
                 outcomes[name] = store.settle(flows.by_device[name], active)
                 devices_kwh += outcomes[name].energy_kwh

@@ -52,6 +52,12 @@ class Plant:
             self._caps = can_cap(scenario)
             if not self._caps and not has_follower(scenario):
                 self._stores = {}
+        # The stores whose charging the meter takes off the PV at a shared inverter.
+        self.on_inverter = [
+            name
+            for name, each in self._stores.items()
+            if scenario.site.inverter_kw and each.physics.behind_inverter
+        ]
         self.steps_done = 0
         self._amounts: dict[str, dict[str, float]] = defaultdict(dict)
         self._device_cost = self._total_cost = 0.0
@@ -95,8 +101,8 @@ class Plant:
 
     def _with_stores(
         self, others: dict[str, Outcome], numbers: dict[str, float]
-    ) -> tuple[dict[str, Outcome], tuple[Floats, Floats]]:
-        """Every device's outcome, and the stores' output and the batteries' energy by stretch."""
+    ) -> tuple[dict[str, Outcome], tuple[Floats, ...]]:
+        """Every device's outcome, and what the meter must know of the stores by stretch."""
         flows = step_stores(
             {
                 name: each.store(self.steps_done, numbers[name])
@@ -112,7 +118,7 @@ class Plant:
             name: each.settle(flows.by_device[name], cuts_s) for name, each in self._stores.items()
         }
         outcomes = {name: own[name] if name in own else others[name] for name in self.simulators}
-        return outcomes, (flows.output_kwh[None], flows.battery_kwh[None])
+        return outcomes, tuple(flows.metered_kwh[:, None])
 
     def summary(self) -> dict[str, Any]:
         """The figures of the run so far. The end debt falls due at the last step."""

@@ -22,11 +22,10 @@ _ROUNDING_KW = 1e-5
 
 
 class Flows(NamedTuple):
-    """Each store's step, the output of all (positive), and the batteries' signed energy."""
+    """Each store's step, and the three energies that `Meter.advance` takes of the stores."""
 
     by_device: dict[str, Flow]
-    output_kwh: Floats
-    battery_kwh: Floats
+    metered_kwh: Floats
 
 
 def can_cap(scenario: Scenario) -> bool:
@@ -75,15 +74,18 @@ def step_stores(
         flows = _feeding_each_other(stores, followers, home)
     else:
         flows = _in_turn(stores, followers, home, [0.0] * (len(followers) + 1))
-    output_kwh, battery_kwh = np.zeros_like(hours), np.zeros_like(hours)
+    output_kwh, battery_kwh, kept_kwh = metered_kwh = np.zeros((3, *hours.shape))
     for name, flow in flows.items():
         output_kwh += np.maximum(-flow.energy_kwh, 0)
         if stores[name].physics.behind_inverter:
             battery_kwh += flow.energy_kwh
+        if name in followers:
+            from_grid = np.asarray(stores[name].given["charge_from_grid"], bool)[..., None]
+            kept_kwh += np.maximum(flow.energy_kwh, 0) * ~from_grid
         if not counts_capped:
             amounts = {key: each for key, each in flow.amounts.items() if key != "capped_kwh"}
             flows[name] = flow._replace(amounts=amounts)
-    return Flows(flows, output_kwh, battery_kwh)
+    return Flows(flows, metered_kwh)
 
 
 def _follows(store: Store) -> Any:
@@ -149,7 +151,8 @@ def _follow(
     batteries_kw = [kw for each, kw in acted if each.physics.behind_inverter]
     net_kw = home.net_kw + sum(kw for _, kw in acted)
     surplus_kw = -home.net_kw - sum(kw.clip(min=0) for _, kw in acted)
-    lost_kw = -home.inverter_room_kw - sum(kw.clip(min=0) for kw in batteries_kw)
+    lost_kw = np.where(home.conditions.cuts_pv, home.conditions.pv_kw, -home.inverter_room_kw)
+    lost_kw = lost_kw - sum(kw.clip(min=0) for kw in batteries_kw)
     most_in_kw = where("charge_from_grid", np.inf, np.maximum(surplus_kw, lost_kw).clip(min=0))
     export_kw = where("discharge_to_grid", home.conditions.export_limit_kw + later_kw, 0.0)
     inverter_room_kw = home.inverter_room_kw + sum(kw.clip(max=0) for kw in batteries_kw)
