@@ -137,6 +137,7 @@ class Balance:
             {way: float(own_kw.max()) for way, own_kw in self._power_kw.items()},
             {at: estimate.interval(self.scaled(_mean_of(at)))[0] for at in self._gain_shapes},
             estimate.predicted_c,
+            estimate.innovations,
             notes,
         )
 

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from scipy.special import stdtrit
 
 from drsim.core.arrays import Floats
+from drsim.fitting.residuals import Innovations
 
 CONFIDENCE = 0.95
 _RIDGE = 1e-13
@@ -25,6 +26,7 @@ class Estimate:
     weights: dict[str, float]
     spreads: tuple[Floats, ...]
     predicted_c: Floats
+    innovations: Innovations
 
     def interval(self, quantity: Callable[[Weights], float]) -> tuple[float, float]:
         """A function of the weights, and the half-width of its interval, by the delta method."""

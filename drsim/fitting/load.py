@@ -20,8 +20,10 @@ from drsim.fitting.parameters import (
     Given,
     LoadFit,
 )
+from drsim.fitting.plausibility import implausible
 from drsim.fitting.prediction_error import PredictionError
 from drsim.fitting.regression import Regression
+from drsim.fitting.residuals import COLOURED_SHARE, SYSTEMATIC_SHARE, predictable_share
 from drsim.fitting.stretches import Stretches
 from drsim.fitting.two_nodes import fit_two_nodes
 
@@ -29,6 +31,10 @@ from drsim.fitting.two_nodes import fit_two_nodes
 _BETTER_SHARE = 0.9
 # One node is compared with two if its error is above this share of that of no change.
 _ROUGH_SHARE = 0.2
+# A model is poor if its error is above this share of that of no change.
+_POOR_SHARE = 0.5
+# On calm held-out readings, a model may have this many times its error on the fitted ones.
+_CALM_ERROR_RATIO = 1.5
 # Two nodes are preferred if they leave under this share of the error of one.
 _CLEARLY_SHARE = 0.7
 _LOSSES_DIFFER_SHARE = 0.25
@@ -44,6 +50,14 @@ def fit_load(log: Log, given: Given, faults: Sequence[str] = (), measured: bool 
     fit = (fit_two_nodes if given.nodes == 2 else fit_one_node)(log, given, stretches, power_kw)
     fit.notes[:0] = notes
     fit.faults += [*faults, *_prediction_faults(fit)]
+    if _is_calm_when_held_out(fit):
+        fit.notes.append(
+            "The held-out readings change too little for any model to beat assuming no change, so "
+            "the fit is judged by its error on them being like that on the fitted ones"
+        )
+    _check_residuals(fit, measured)
+    if measured:
+        fit.faults += implausible(fit, given.kind)
     if fit.unknown:
         fit.notes.append(
             f"The log cannot identify {', '.join(fit.unknown)}. It needs more days, or more change "
@@ -52,7 +66,7 @@ def fit_load(log: Log, given: Given, faults: Sequence[str] = (), measured: bool 
             * ("mean_heat_gain_w" in fit.unknown)
             + ". If it shows no second node, set nodes = 1" * (given.nodes == 2)
         )
-    is_rough = not fit.usable or _error_share(fit, held_out=True) > _ROUGH_SHARE
+    is_rough = not fit.usable or max(_error_share(fit, p) for p in (True, False)) > _ROUGH_SHARE
     if measured and given.kind == "room" and given.nodes == 1 and is_rough:
         _compare(fit, fit_two_nodes(log, replace(given, nodes=2), stretches, power_kw))
     if measured and not faults and _is_stratified(fit, given):
@@ -143,9 +157,40 @@ def shortfall(error_share: float) -> str:
 
 def _prediction_faults(fit: LoadFit) -> list[str]:
     for held_out, part in ((True, "held-out"), (False, "fitted")):
-        if words := shortfall(_error_share(fit, held_out)):
+        words = shortfall(_error_share(fit, held_out))
+        if words and not (held_out and _is_calm_when_held_out(fit)):
             return [f"on the {part} readings it is {words} than assuming no change"]
     return []
+
+
+def _is_calm_when_held_out(fit: LoadFit) -> bool:
+    """Whether a good model fails to beat no change only because little changes.
+
+    A thermostat that holds the temperature through the held-out days has that effect.
+    """
+    stretches = fit.stretches
+    held_out_k, fitted_k = (stretches.rms_k(fit.predicted_c, part) for part in (True, False))
+    change_k = stretches.rms_k(stretches.unchanged_c, held_out=False)
+    as_good = held_out_k < min(_CALM_ERROR_RATIO * fitted_k, _POOR_SHARE * change_k)
+    return as_good and bool(shortfall(_error_share(fit, held_out=True)))
+
+
+def _check_residuals(fit: LoadFit, measured: bool) -> None:
+    """Errors with a pattern mean that the model lacks something, which biases its parameters.
+
+    The bias is small if the model predicts well all the same, and then a note is enough.
+    """
+    if (share := predictable_share(fit.innovations, fit.log)) < COLOURED_SHARE:
+        return
+    pattern = (
+        f"one-step errors are not white noise: {share:.0%} of their variance follows from the "
+        "power or from earlier errors"
+    ).replace("%", " %")
+    allowed = _ROUGH_SHARE if share > SYSTEMATIC_SHARE else _POOR_SHARE
+    if measured and _error_share(fit, held_out=False) > allowed:
+        fit.faults.append(f"its {pattern}, so its estimates and intervals are not to be believed")
+    else:
+        fit.notes.append(f"The {pattern}. The true values may therefore lie outside the intervals")
 
 
 def _is_stratified(fit: LoadFit, given: Given) -> bool:
@@ -164,14 +209,17 @@ def _is_stratified(fit: LoadFit, given: Given) -> bool:
 
 def _compare(one: LoadFit, two: LoadFit) -> None:
     """Over hours, heat that goes into a mass looks like loss."""
-    one_k, two_k = (each.stretches.rms_k(each.predicted_c, held_out=True) for each in (one, two))
+    one_k, two_k = (
+        np.sqrt(np.square(each.predicted_c - each.stretches.temperature_c).mean())
+        for each in (one, two)
+    )
     if not two.usable or _prediction_faults(two) or (one.usable and two_k > _CLEARLY_SHARE * one_k):
         return
     own, total = (each.parameters[TOTAL_LOSS] for each in (one, two))
     one.notes.insert(
         0,
-        f"Set nodes = 2: a room with a mass has a held-out error of {two_k:.2g} K, and a total "
-        f"loss of {total.value:,.0f} W/K",
+        f"Set nodes = 2: a room with a mass has an error of {two_k:.2g} K over the log, against "
+        f"{one_k:.2g} K, and a total loss of {total.value:,.0f} W/K",
     )
     if abs(own.value - total.value) > max(total.half_width, _LOSSES_DIFFER_SHARE * total.value):
         one.faults.append("a model with two nodes predicts better, and has quite another loss")

@@ -7,6 +7,7 @@ import numpy as np
 
 from drsim.core.arrays import Floats
 from drsim.fitting.log import Log
+from drsim.fitting.residuals import Innovations
 from drsim.fitting.stretches import Stretches
 
 Kind = Literal["room", "fridge", "water_heater"]
@@ -63,6 +64,7 @@ class LoadFit:
     rated_kw: dict[str, float]
     heat_gain_w: dict[str, float]
     predicted_c: Floats
+    innovations: Innovations
     notes: list[str] = field(default_factory=list)
     faults: list[str] = field(default_factory=list)
     one_node_c: Floats | None = None

@@ -19,6 +19,7 @@ from drsim.core.arrays import Floats, Mask
 from drsim.core.timeline import HOUR_S
 from drsim.fitting.estimate import RATE, Estimate, Weights, linear_weights, spreads_of
 from drsim.fitting.log import Log
+from drsim.fitting.residuals import Innovations
 from drsim.fitting.stretches import Stretches
 
 COUPLING, SIZE, MASS_LOSS, MASS_LEAD = "coupling", "size", "mass loss", "mass's first lead"
@@ -67,8 +68,15 @@ class _Samples:
 
 
 class PredictionError:
+    """With a `thinning` of 2, it fits half of the readings that it otherwise would."""
+
     def __init__(
-        self, log: Log, stretches: Stretches, known_k_per_s: Floats, inputs: Mapping[str, Floats]
+        self,
+        log: Log,
+        stretches: Stretches,
+        known_k_per_s: Floats,
+        inputs: Mapping[str, Floats],
+        thinning: int = 1,
     ) -> None:
         self._log, self._stretches, self._names = log, stretches, [*inputs, MASS_LEAD]
         ambient_c = log.inputs["ambient_c"]
@@ -83,6 +91,8 @@ class PredictionError:
         times_s = stretches.times_s[~stretches.held_out]
         span_s = np.diff(times_s)[stretches.ages_s[1 : len(times_s)] > 0].sum()
         closest_s = max(min(_CLOSEST_S, span_s / _FEWEST_READINGS), span_s / _MOST_READINGS)
+        if thinning > 1:
+            closest_s = thinning * max(closest_s, log.spacing_s)
         slots = np.round(stretches.times_s / closest_s + 0.499)
         self._thinned = (np.diff(slots, append=np.inf) > 0) | (stretches.ages_s == 0)
         self._chosen = self._thinned & ~stretches.held_out
@@ -207,7 +217,8 @@ class PredictionError:
         spreads = spreads_of(np.vstack([slopes, causes]), residual_k, blocks, _LEAST_NOISE_K)
         criterion = count * np.log(variance) + len(fitted) * np.log(count)
         predicted_c = self._predicted_c(network, noise, weights)
-        return Optimum(Estimate(fitted, spreads, predicted_c), point, criterion)
+        innovations = Innovations(self._stretches.times_s[self._chosen][counted], residual_k)
+        return Optimum(Estimate(fitted, spreads, predicted_c, innovations), point, criterion)
 
     def _predicted_c(self, network: Floats, noise: Floats, weights: Floats) -> Floats:
         """Open loop, from what the filter knows at the first reading of each stretch."""

@@ -16,6 +16,7 @@ from drsim.core.arrays import Floats
 from drsim.core.timeline import HOUR_S
 from drsim.fitting.estimate import RATE, Estimate, linear_weights, spreads_of
 from drsim.fitting.log import Log
+from drsim.fitting.residuals import innovations_of
 from drsim.fitting.stretches import Stretches
 
 _SLOWEST_S = 2000 * HOUR_S
@@ -43,10 +44,12 @@ class Regression:
         nudged_target, nudged_causes = self._fitted_part(rate + nudge)
         by_rate = (residual_k - nudged_target + weights @ nudged_causes) / nudge
         windows = self._stretches.window[~self._stretches.held_out]
+        times_s = self._stretches.times_s[~self._stretches.held_out]
         return Estimate(
             dict(zip([RATE, *self._names], [rate, *weights], strict=True)),
             spreads_of(np.vstack([by_rate, causes]), residual_k, windows, _LEAST_NOISE_K),
             self.predicted_c(rate, weights),
+            innovations_of(residual_k, times_s, np.exp(-rate * np.median(np.diff(times_s)))),
         )
 
     def _responses(self, rate: float) -> tuple[Floats, Floats]:

@@ -32,6 +32,7 @@ from drsim.fitting.prediction_error import (
     network_of,
 )
 from drsim.fitting.regression import Regression
+from drsim.fitting.residuals import SYSTEMATIC_SHARE, predictable_share
 from drsim.fitting.stretches import Stretches
 
 # A fall of Schwarz's criterion that counts as very strong evidence.
@@ -40,6 +41,8 @@ _STRONG = 10
 _GAIN_SHARE, _GAIN_K = 0.1, 0.02
 # Capacity and coupling of a mass trade against each other, so their intervals may be wider.
 _MASS_SHARE = 0.75
+# A log of more than this many fitted readings may be thinned by this factor.
+_MANY, _THINNING = 200, 3
 _NEEDED = {TOTAL_LOSS, "mean_heat_gain_w", "heating.cop_per_k", "cooling.cop_per_k"}
 _PATHS = {"loss_w_per_k": RATE, "mass.loss_w_per_k": MASS_LOSS}
 
@@ -66,11 +69,21 @@ def fit_two_nodes(
     log: Log, given: Given, stretches: Stretches, power_kw: dict[str, Floats]
 ) -> LoadFit:
     trial, rival = _chosen(log, given, stretches, power_kw)
+    # Radiators and sensors lag by minutes. Two nodes lack that, and sparser readings hide it.
+    is_thinned = _is_systematic(trial) and len(trial.optimum.estimate.innovations[0]) > _MANY
+    if is_thinned:
+        trial, rival = _chosen(log, given, stretches, power_kw, thinning=_THINNING)
     fit = _load_fit(trial, trial.optimum, stretches)
     if _PATHS.keys() & fit.unknown:
         fit = _with_one_path(trial, stretches)
     if rival:
         _mark_as_net(fit, rival)
+    if is_thinned:
+        apart = format_duration(np.median(np.diff(fit.innovations.times_s)))
+        fit.notes.append(
+            f"The fitted readings are {apart} apart, because closer ones show a lag, as of "
+            "radiators, that two nodes lack"
+        )
     if trial.lead:
         fit.notes.append(
             f"The power acts {format_duration(trial.lead * log.spacing_s)} before its stamps, as "
@@ -79,8 +92,13 @@ def fit_two_nodes(
     return fit
 
 
+def _is_systematic(trial: _Trial) -> bool:
+    innovations = trial.optimum.estimate.innovations
+    return predictable_share(innovations, trial.balance.log) > SYSTEMATIC_SHARE
+
+
 def _chosen(
-    log: Log, given: Given, stretches: Stretches, power_kw: dict[str, Floats]
+    log: Log, given: Given, stretches: Stretches, power_kw: dict[str, Floats], thinning: int = 1
 ) -> tuple[_Trial, _Trial | None]:
     """The model, and any likelier one whose gain was not kept. Held-out readings have no say.
 
@@ -91,7 +109,7 @@ def _chosen(
     def tried(terms: Terms, lead: float, near: Optimum | None = None) -> _Trial:
         moved_kw = {way: log.earlier(kw, lead * log.spacing_s) for way, kw in power_kw.items()}
         balance = Balance(log, given, moved_kw, terms)
-        search = PredictionError(log, stretches, balance.known_k_per_s, balance.inputs)
+        search = PredictionError(log, stretches, balance.known_k_per_s, balance.inputs, thinning)
         return _Trial(terms, lead, balance, search, search.solve(None, near, afresh=True))
 
     best = tried(Terms(), 0.0)

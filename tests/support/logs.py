@@ -9,8 +9,20 @@ TOTAL = AIR_LOSS + COUPLING * MASS_LOSS / (COUPLING + MASS_LOSS)
 COLUMNS = {"temperature_c": "room", "ambient_c": "outdoor", "cop": 1}
 
 
-def house_log(seed=0, days=10, window_m2=0, gain_w=0, coupling=COUPLING, upset_w=50, noise_k=0.03):
-    """Every 5 minutes, under a thermostat whose setpoint moves. `upset_w` is unlogged noise."""
+def house_log(
+    seed=0,
+    days=10,
+    window_m2=0,
+    gain_w=0,
+    coupling=COUPLING,
+    upset_w=50,
+    noise_k=0.03,
+    held_from_day=np.inf,
+):
+    """Every 5 minutes, under a thermostat whose setpoint moves. `upset_w` is unlogged noise.
+
+    From `held_from_day`, a proportional controller holds 20 °C instead.
+    """
     rng, hours = np.random.default_rng(seed), np.arange(days * 288) / 12
     weather_k = np.interp(hours, 24 * np.arange(days + 1), rng.normal(0, 3, days + 1))
     outdoor_c = 6 + 4 * np.sin(np.pi * (hours - 9) / 12) + weather_k
@@ -23,7 +35,9 @@ def house_log(seed=0, days=10, window_m2=0, gain_w=0, coupling=COUPLING, upset_w
     system[1] = np.array([coupling, -coupling - MASS_LOSS, MASS_LOSS, 0]) / (1000 * MASS_KJ)
     step, nodes_c, power_w, rows = expm(300 * system)[:2], np.array([20.0, 17.0]), 0, []
     for row, mean_c in enumerate(np.interp(hours + 1 / 24, hours, outdoor_c)):
-        if row % 6 == 0:
+        if hours[row] >= 24 * held_from_day:
+            power_w = max(2500 + 6000 * (20 - nodes_c[0]), 0)
+        elif row % 6 == 0:
             power_w = 4000 * (nodes_c[0] < wanted_c[row])
         rows.append((nodes_c[0] + rng.normal(0, noise_k), power_w, outdoor_c[row], sun[row]))
         nodes_c = step @ [*nodes_c, mean_c, power_w + free_w[row]]

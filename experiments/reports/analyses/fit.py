@@ -59,8 +59,8 @@ class Fit(Findings):
     Attributes
     ----------
     usable
-        Whether the log identifies every parameter, and the model predicts better than assuming no
-        change. If not, the first of the `notes` says why.
+        Whether the log identifies every parameter, each is physically plausible, the model
+        predicts well and its errors are near white noise. If not, the first note says why.
     toml
         The fitted device, as a block for a scenario file.
     changes

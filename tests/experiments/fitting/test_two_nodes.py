@@ -177,3 +177,31 @@ def test_from_a_log_to_a_validation(cli, tmp_path):
         "Do not use this fit" in cli("fit", PULSE, *flags[:-2], "--out", "fit", "--overwrite").out
     )
     assert not (tmp_path / "fit/fit-scenario.toml").exists()
+
+
+def test_sun_in_kilowatts_gives_no_window_of_thousands_of_square_metres():
+    log = house_log(window_m2=4, days=6)
+    log["sun"] = log.pop("sun (W/m2)") / 1000
+    found = drsim.fit(log, nodes=2, irradiance_w_per_m2="sun", **COLUMNS)
+    assert not found.usable and not found.changes
+    assert 'set irradiance_w_per_m2.unit = "kW/m2"' in found.notes[0]
+
+
+@pytest.mark.parametrize("factor", [1000, 0.001])
+def test_power_in_the_wrong_unit_gives_no_house(factor):
+    log = house_log(days=6, coupling=0)
+    log["power (W)"] *= factor
+    found = drsim.fit(log, heat_gain_w=0, **COLUMNS)
+    assert not found.usable and "check the unit of power_kw" in found.notes[0]
+
+
+@pytest.mark.slow
+def test_calm_held_out_days_do_not_favour_the_wrong_model():
+    """A good thermostat holds the last days' temperature, so that no model beats no change."""
+    log = house_log(days=12, upset_w=900, held_from_day=7)
+    one, two = (drsim.fit(log, nodes=nodes, heat_gain_w=0, **COLUMNS) for nodes in (1, 2))
+    errors = two.tables["errors"].iloc[-1]
+    assert errors["rms_error_k"] > errors["rms_change_k"]
+    assert (one.usable, two.usable) == (False, True)
+    assert "not white noise" in one.notes[0]
+    assert estimates(two)["total_loss_w_per_k"] == approx(TOTAL, rel=0.05)
