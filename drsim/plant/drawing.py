@@ -8,6 +8,7 @@ import matplotlib.dates as mdates
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from drsim.core.arrays import Floats
 
@@ -15,6 +16,18 @@ from drsim.core.arrays import Floats
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#8C6D31", "#6A3D9A")
 LIMIT_COLOUR, NET_COLOUR = "#B2182B", "#1B2A6B"
 LIMIT_LINES = (("import", 1, "--"), ("export", -1, "-."))
+
+
+class PrintFigure(Figure):
+    """A figure whose PDF and EPS files embed TrueType fonts. Publishers reject Type 3."""
+
+    def savefig(self, fname: Any, **options: Any) -> None:
+        from matplotlib.backends.backend_pdf import PdfPages
+
+        # A PdfPages writes its fonts when it closes, under the user's own settings.
+        is_page = isinstance(fname, PdfPages)
+        with mpl.rc_context({} if is_page else {"pdf.fonttype": 42, "ps.fonttype": 42}):
+            super().savefig(fname, **options)
 
 
 def plain_text() -> AbstractContextManager[None]:

@@ -14,6 +14,7 @@ from drsim.plant.drawing import (
     LIMIT_COLOUR,
     LIMIT_LINES,
     NET_COLOUR,
+    PrintFigure,
     level_line,
     light_frame,
     plain_text,
@@ -62,7 +63,7 @@ def plot(data: xr.Dataset, title: str | None = None) -> Figure:
     )
     heights = [1.1, 2.6, *[1.5] * len(shown), *[1.2] * bool(stores)]
     with plain_text():
-        figure = Figure(figsize=(11, 0.9 + sum(heights)), layout="constrained")
+        figure = PrintFigure(figsize=(11, 0.9 + sum(heights)), layout="constrained")
         axes = figure.subplots(len(heights), sharex=True, height_ratios=heights)
         edges = step_edges(data)
         _prices(axes[0], data, edges)

@@ -85,6 +85,9 @@ def _with_feeder(
     for key, values in {**columns, **by_interval}.items():
         means = Curve(limits.edges_s, values, values).means(steps_s)
         data[key] = "time", np.where(is_closed, means, np.nan)
+    if has_intervals := not np.array_equal(limits.edges_s, timeline.edges_s(0, timeline.steps)):
+        data.coords["interval"] = timeline.stamps_at(limits.edges_s[: len(net_kw)], "interval")
+        data["metered_feeder_kw"] = "interval", net_kw
     first = limits.edges_s.searchsorted(steps_s[:-1], "right") - 1
     last = limits.edges_s.searchsorted(steps_s[1:], "left")
     for way, limit_kw in (("import", limits.import_kw), ("export", limits.export_kw)):
@@ -92,7 +95,7 @@ def _with_feeder(
             least_kw = np.array([limit_kw[a:z].min() for a, z in zip(first, last, strict=True)])
             least_kw[np.isinf(least_kw)] = np.nan
             data[f"feeder_{way}_limit_kw"] = "time", least_kw
-    if not np.array_equal(limits.edges_s, timeline.edges_s(0, timeline.steps)):
-        data.coords["interval"] = timeline.stamps_at(limits.edges_s[: len(net_kw)], "interval")
-        data["metered_feeder_kw"] = "interval", net_kw
+            if has_intervals:
+                metered_kw = np.where(np.isinf(limit_kw), np.nan, limit_kw)[: len(net_kw)]
+                data[f"metered_feeder_{way}_limit_kw"] = "interval", metered_kw
     return data

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.dates import date2num
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
@@ -14,6 +15,7 @@ from drsim.plant.drawing import (
     LIMIT_COLOUR,
     LIMIT_LINES,
     NET_COLOUR,
+    PrintFigure,
     level_line,
     light_frame,
     plain_text,
@@ -23,6 +25,7 @@ from drsim.plant.drawing import (
     step_line,
     time_axis,
 )
+from drsim.scenario.street import FEEDER_TOLERANCE_KW
 
 _BY_HOME = {
     "home_objective": "Objective ({currency})",
@@ -39,7 +42,7 @@ def plot_street(data: xr.Dataset, title: str | None) -> Figure:
     heights = [*({_feeder: 2.6, _price: 1.2}.get(draw, 1.8) for draw in in_time), 2.0]
     by_home = [key for key in _BY_HOME if key in data]
     with plain_text():
-        figure = Figure(figsize=(11, 1.2 + sum(heights)), layout="constrained")
+        figure = PrintFigure(figsize=(11, 1.2 + sum(heights)), layout="constrained")
         grid = figure.add_gridspec(2, height_ratios=[sum(heights[:-1]), heights[-1]])
         upper, lower = figure.add_subfigure(grid[0]), figure.add_subfigure(grid[1])
         axes = upper.subplots(len(in_time), sharex=True, height_ratios=heights[:-1])
@@ -56,20 +59,40 @@ def plot_street(data: xr.Dataset, title: str | None) -> Figure:
 
 
 def _feeder(panel: Axes, data: xr.Dataset, edges: Floats) -> None:
-    net_kw, excess_kw = data["feeder_kw"].values, data["feeder_overload_kw"].values
+    """By meter interval, on which the limits hold. A step's mean could hide an overload."""
+    edges, net_kw, limits_kw = _metered(data, edges)
     drawn: dict[str, Any] = {
         "net power": step_line(panel, edges, net_kw, color=NET_COLOUR, linewidth=1.2)
     }
+    kept_kw = net_kw
     for way, sign, dashes in LIMIT_LINES:
-        if (key := f"feeder_{way}_limit_kw") in data:
-            limit_kw = sign * data[key].values
+        if way in limits_kw:
+            limit_kw = sign * limits_kw[way]
             drawn[f"{way} limit"] = level_line(panel, edges, limit_kw, LIMIT_COLOUR, dashes)
-    if (excess_kw > 0).any():
-        kept_kw = net_kw - np.sign(net_kw) * excess_kw
+            is_beyond = sign * (net_kw - limit_kw) > FEEDER_TOLERANCE_KW
+            kept_kw = np.where(is_beyond, limit_kw, kept_kw)
+    if (data["feeder_overload_kw"] > 0).any():
         drawn["overload"] = step_fill(panel, edges, kept_kw, net_kw, color=LIMIT_COLOUR, alpha=0.35)
     panel.axhline(0, color="0.5", linewidth=0.6, zorder=1)
     panel.set_ylabel("Feeder's import (kW)")
     side_legend(panel, list(drawn.values()), list(drawn))
+
+
+def _metered(data: xr.Dataset, edges: Floats) -> tuple[Floats, Floats, dict[str, Floats]]:
+    """The edges of the spans to draw, the feeder's net power in each, and its limits by way."""
+    keys = {way: key for way, *_ in LIMIT_LINES if (key := f"feeder_{way}_limit_kw") in data}
+    if not data.sizes.get("interval"):
+        return edges, data["feeder_kw"].values, {way: data[k].values for way, k in keys.items()}
+    starts = date2num(data.indexes["interval"].tz_convert(None).to_numpy())
+    # A run that was cut short may end within an interval, which is then not metered.
+    longest = np.diff(starts).max() if len(starts) > 1 else np.inf
+    spans = np.append(starts, min(starts[-1] + longest, edges[-1]))
+    # Earlier records have their limits by step only.
+    step = edges.searchsorted((spans[:-1] + spans[1:]) / 2) - 1
+    limits_kw = {
+        way: data.get(f"metered_{key}", data[key][step]).values for way, key in keys.items()
+    }
+    return spans, data["metered_feeder_kw"].values, limits_kw
 
 
 def _price(panel: Axes, data: xr.Dataset, edges: Floats) -> None:

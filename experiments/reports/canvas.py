@@ -17,12 +17,13 @@ _LEGEND_CHARACTERS = 96
 def panels(count: int, across: int = 2, height: float = 3.0, **layout: Any) -> Iterator[Any]:
     """A figure and its `count` axes. Text drawn inside is never read as mathematics."""
     import matplotlib as mpl
-    from matplotlib.figure import Figure
+
+    from drsim.plant.drawing import PrintFigure
 
     across = min(count, across)
     down = -(-count // across)
     with mpl.rc_context({"text.parse_math": False, "font.size": 10, "axes.titlesize": 10}):
-        figure = Figure(figsize=(WIDTH_IN, 0.5 + height * down), layout="constrained")
+        figure = PrintFigure(figsize=(WIDTH_IN, 0.5 + height * down), layout="constrained")
         axes = figure.subplots(down, across, squeeze=False, **layout).ravel()
         for spare in axes[count:]:
             spare.remove()

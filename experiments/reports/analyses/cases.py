@@ -1,10 +1,12 @@
 """A study that names no analysis: each case, and the objective by the level of each factor."""
 
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
+from drsim.core.arrays import Floats
 from drsim.experiments.reports.analyses.analysis import (
     Analysis,
     currency_column,
@@ -13,7 +15,7 @@ from drsim.experiments.reports.analyses.analysis import (
     with_share_proven,
 )
 from drsim.experiments.reports.analyses.street import peak_words
-from drsim.experiments.reports.canvas import legend, panels, shortened, style
+from drsim.experiments.reports.canvas import legend, logarithmic, panels, shortened, style
 from drsim.experiments.reports.findings import Chart
 from drsim.experiments.reports.quantities import (
     ROUNDING,
@@ -22,6 +24,7 @@ from drsim.experiments.reports.quantities import (
     currency_of,
     factor_heading,
     heading,
+    is_number,
 )
 from drsim.experiments.reports.table import Table
 from drsim.experiments.reports.wording import case_name, counted
@@ -30,6 +33,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 MAX_SHOWN_CASES = 200
+_MAX_TICKS, _LOG_RATIO = 10, 7
 _HEADLINE = [
     "status",
     "objective",
@@ -134,18 +138,33 @@ def _draw_factors(priced: pd.DataFrame, factors: list[str]) -> "Figure":
     order = list(lines.unique())
     with panels(len(shown), sharey=priced["currency"].nunique() == 1) as (figure, axes):
         for panel, (currency, part, name) in zip(axes, shown, strict=True):
-            places, levels = pd.factorize(part[name].map(partial(as_given, name)))
+            places = _place_levels(panel, part[name])
             for line, own in part.assign(place=places).groupby(lines, sort=False):
                 look = style(order.index(line))
                 panel.plot(own["place"], own["objective"], ".", color=look["color"], alpha=0.4)
                 label = {"label": line.removeprefix(", ")} if line else {}
                 panel.plot(own.groupby("place")["objective"].mean(), **look, **label)
-            every = -(-len(levels) // 10)
-            ticks = [shortened(level, 24) for level in levels[::every]]
-            slant = {"rotation": 30, "ha": "right"} if len("  ".join(ticks)) > 30 else {}
-            panel.set_xticks(range(0, len(levels), every), ticks, **slant)
-            panel.set_xlim(-0.5, len(levels) - 0.5)
             panel.set_xlabel(shortened(factor_heading(name, part[name], currency), 44))
             panel.set_ylabel(heading("objective", currency))
         legend(figure)
     return figure
+
+
+def _place_levels(panel: Any, levels: pd.Series) -> Floats:
+    """Each case's place on the axis: a number at its value, and any other level evenly."""
+    if levels.name != "seed" and all(is_number(each) and np.isfinite(each) for each in levels):
+        places = levels.to_numpy(float)
+        steps = np.diff(distinct := np.unique(places))
+        # Levels such as 1, 10 and 100 would crowd at one end of a linear axis.
+        if distinct[0] > 0 and len(steps) > 1 and steps[-1] >= _LOG_RATIO * steps[0]:
+            logarithmic(panel, "x", distinct)
+        elif len(distinct) <= _MAX_TICKS and (steps >= np.ptp(distinct) / _MAX_TICKS).all():
+            panel.set_xticks(distinct, [f"{each:g}" for each in distinct])
+        return places
+    places, names = pd.factorize(levels.map(partial(as_given, str(levels.name))))
+    every = -(-len(names) // _MAX_TICKS)
+    ticks = [shortened(name, 24) for name in names[::every]]
+    slant = {"rotation": 30, "ha": "right"} if len("  ".join(ticks)) > 30 else {}
+    panel.set_xticks(range(0, len(names), every), ticks, **slant)
+    panel.set_xlim(-0.5, len(names) - 0.5)
+    return places

@@ -37,6 +37,7 @@ if TYPE_CHECKING:
 
 MEASURES = [
     "objective",
+    "total_cost",
     "above_bound",
     "above_bound_percent",
     "feeder_overload_kwh",
