@@ -1,6 +1,7 @@
 """The MPC of a home in a street, which plans on the terms that the street gives it."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
 from time import perf_counter
 from typing import NamedTuple
@@ -15,8 +16,8 @@ from drsim.core.timeline import HOUR_S
 from drsim.milp.part import Horizon
 from drsim.planning.decomposition.receding import Earlier
 from drsim.planning.model import Instance
-from drsim.planning.street.offers import Offer, Outlook, Terms
-from drsim.planning.street.service import ServiceLine
+from drsim.planning.street.offers import Block, Offer, Outlook, Terms
+from drsim.planning.street.service import ServiceLine, as_billed, block_report, could_waste
 from drsim.scenario.validated import Scenario
 from drsim.solvers.report import Report
 
@@ -61,27 +62,58 @@ class Coordinated(MPC):
             self._held_kw, metered_kw = np.zeros(len(line.hours)), np.zeros(0)
         self._line, self._held = line, None
         dearest = self._horizon.dearest_price_per_kwh
-        return Outlook(line.first, line.on_feeder(self._held_kw), metered_kw, dearest)
+        return Outlook(
+            line.first, line.on_feeder(self._held_kw), metered_kw, dearest, self._horizon.steps
+        )
 
     def offer(self, terms: Terms, branches: bool = False) -> Offer | None:
-        """None if it finds no plan. It changes nothing until `hold`.
+        """A plan on these terms, or None if it finds none. `act` follows it only after `hold`.
 
-        If it `branches`, it is slower, and misses no way to keep to its room in this step.
+        If it `branches`, it uses branch and bound, which is slower and misses fewer ways to fit.
         """
         assert self._line is not None
-        self._branches = branches
-        began, search, revenues = perf_counter(), self._search, self._level_revenues
-        if search and self._held:
-            search.earlier = self._held.earlier
-        horizon = replace(self._horizon, feeder=self._line.own_terms(terms, self._held_kw))
+        began, self._branches = perf_counter(), branches
+        if self._search and self._held:
+            self._search.earlier = self._held.earlier
+        feeder = self._line.own_terms(terms, self._held_kw)
         try:
-            instance, report = self._solve(horizon)
+            instance, report = self._solve(replace(self._horizon, feeder=feeder))
         except SolverError:
-            if horizon.first == 0:
+            if self._horizon.first == 0:
                 raise
             return None
         if report.values is None:
             return None
+        report, needs_more_room = as_billed(instance, report)
+        offer = self._offer(instance, report, began)
+        if needs_more_room:
+            with self._without_waste():
+                instance, report = self._branched(
+                    replace(self._horizon, feeder=feeder._replace(bills_level=True))
+                )
+            if report.values is not None:
+                offer = self._offer(instance, as_billed(instance, report)[0], began)
+        return offer
+
+    def block(self, bills_level: bool) -> Block | None:
+        """Its MILP with every binary kept. None if an extension has made it more than a MILP."""
+        assert self._line is not None
+        horizon = replace(self._horizon, feeder=self._line.free_terms(bills_level))
+        self._block = self._fill(horizon, None)
+        if could_waste(self._block):
+            with self._without_waste():
+                self._block = self._fill(horizon, None)
+        return self._line.block(self._block) if self._block.stated.is_plain else None
+
+    def offer_solution(self, values: Floats) -> Offer:
+        """A solution of its last `block`."""
+        if self._search:
+            self._search.earlier = self._held.earlier if self._held else None
+        return self._offer(self._block, block_report(self._block, values), perf_counter())
+
+    def _offer(self, instance: Instance, report: Report, began: float) -> Offer:
+        assert self._line is not None
+        revenues, search = self._level_revenues, self._search
         offer, net_kw = self._line.offer(instance, report)
         decision = self._decision(instance, report, self._observation, began)
         self._offered = _Planned(
@@ -89,6 +121,15 @@ class Coordinated(MPC):
         )
         self._level_revenues = revenues
         return offer
+
+    @contextmanager
+    def _without_waste(self) -> Iterator[None]:
+        form = self._home.form
+        self._home.forbid_waste()
+        try:
+            yield
+        finally:
+            self._home.form = form
 
     def _solve_once(self, horizon: Horizon) -> tuple[Instance, Report]:
         return self._branched(horizon) if self._branches else super()._solve_once(horizon)

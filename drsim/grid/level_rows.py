@@ -19,7 +19,7 @@ def add_power_levels(connection: Connection) -> None:
         inside, suffix = periods == period, f"_{number}" * bool(number)
         days = (edges_s[period + 1] - edges_s[period]) / DAY_S
         peak_so_far_kw = 0.0 if number else connection.horizon.peak_kw
-        costs = days * levels.cost_per_day - connection.horizon.level_revenues.get(period, 0)
+        costs = period_costs(connection, number)
         exceeds = _choose_level(connection, index, costs, peak_so_far_kw, suffix)
         # Level 0 is passed by any import, so its step says nothing of what a margin is worth.
         rises = np.diff(levels.cost_per_day)[
@@ -29,6 +29,15 @@ def add_power_levels(connection: Connection) -> None:
         _cover(connection, peak, exceeds, index, suffix)
         connection.level_choices.append((inside, exceeds))
     connection.add_constant("lowest_level", levels.cost_per_day[0] * edges_s[-1] / DAY_S)
+
+
+def period_costs(connection: Connection, number: int) -> Floats:
+    """By level: its cost in the horizon's period of that number, less past export revenue."""
+    edges_s = connection.conditions.period_edges_s
+    period = int(edges_s.searchsorted(connection.intervals.edges_s[0], "right")) - 1 + number
+    days = (edges_s[period + 1] - edges_s[period]) / DAY_S
+    revenues = connection.horizon.level_revenues.get(period, 0)
+    return days * connection.conditions.levels.cost_per_day - revenues
 
 
 def _choose_level(

@@ -41,11 +41,20 @@ class FeederLimits(NamedTuple):
     def hours(self) -> Floats:
         return np.diff(self.edges_s) / HOUR_S
 
-    def excess_kw(self, net_kw: Floats) -> Floats:
-        """How far the street's net power passes either limit, in its first intervals."""
-        count = len(net_kw)
+    def between(self, first: int, stop: int) -> "FeederLimits":
+        span = slice(first, stop)
+        return FeederLimits(
+            self.edges_s[first : stop + 1], self.import_kw[span], self.export_kw[span]
+        )
+
+    def less(self, reserve_kw: Floats) -> "FeederLimits":
+        return FeederLimits(self.edges_s, self.import_kw - reserve_kw, self.export_kw - reserve_kw)
+
+    def excess_kw(self, net_kw: Floats, tolerance_kw: float = FEEDER_TOLERANCE_KW) -> Floats:
+        """How far net power passes either limit. Its last axis is the first intervals."""
+        count = net_kw.shape[-1]
         excess_kw = np.maximum(net_kw - self.import_kw[:count], -net_kw - self.export_kw[:count])
-        return np.where(excess_kw > FEEDER_TOLERANCE_KW, excess_kw, 0.0)
+        return np.where(excess_kw > tolerance_kw, excess_kw, 0.0)
 
     def figures(self, net_kw: Floats) -> dict[str, float]:
         """A summary's entries for the feeder, from the net power of its first intervals."""

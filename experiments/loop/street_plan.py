@@ -1,6 +1,7 @@
 """A street's plan: its homes on workers, and the result as one Dataset."""
 
 import warnings
+from collections.abc import Sequence
 from time import perf_counter
 from typing import Any
 
@@ -8,7 +9,6 @@ import numpy as np
 import xarray as xr
 
 from drsim.core.errors import DataWarning
-from drsim.experiments.loop.home_pool import HomePool
 from drsim.experiments.loop.keeping import Progress
 from drsim.experiments.loop.processes import Placement
 from drsim.experiments.loop.street_homes import street_homes
@@ -57,15 +57,13 @@ class StreetProblem:
             except KeyboardInterrupt as interrupt:
                 vars(interrupt).pop("plan", None)  # that of the one home that was being solved
                 if planner.objective < np.inf:
-                    vars(interrupt)["plan"] = self._dataset(homes, planner, "interrupted", began)
+                    vars(interrupt)["plan"] = self._dataset(planner, "interrupted", began)
                 raise
-            return self._dataset(homes, planner, planner.status, began)
+            return self._dataset(planner, planner.status, began)
 
-    def _dataset(
-        self, homes: HomePool, planner: StreetPlanner, status: str, began: float
-    ) -> xr.Dataset:
+    def _dataset(self, planner: StreetPlanner, status: str, began: float) -> xr.Dataset:
         seconds, street = perf_counter() - began, self._street
-        plans, offers = zip(*homes.ask_all("kept", is_query=True), strict=True)
+        plans, offers = zip(*planner.kept, strict=True)
         costs = np.array([offer.cost for offer in offers])
         net_kw = np.sum([offer.net_kw for offer in offers], axis=0)
         by_home = {
@@ -92,8 +90,22 @@ class StreetProblem:
             widened_homes=int(np.count_nonzero(by_home["widened_k"])),
             solve_seconds=seconds,
         )
+        if notes := _notes(plans):
+            data.attrs["notes"] = "\n".join(notes)
         _warn_of_widening(planner.alone)
         return data
+
+
+def _notes(plans: Sequence[xr.Dataset]) -> list[str]:
+    """Each of the homes' notes once, with the first home that has it."""
+    homes_of: dict[str, list[int]] = {}
+    for home, plan in enumerate(plans):
+        for note in plan.attrs.get("notes", "").splitlines():
+            homes_of.setdefault(note, []).append(home)
+    return [
+        f"home {first}{f' and {len(more)} more' * bool(more)}: {note}"
+        for note, (first, *more) in homes_of.items()
+    ]
 
 
 def _warn_of_widening(alone: list[Alone]) -> None:

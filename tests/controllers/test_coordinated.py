@@ -1,5 +1,8 @@
 """The closed loop of a street under its feeder's limits."""
 
+from itertools import product
+
+import numpy as np
 import pytest
 from pytest import approx
 
@@ -97,3 +100,27 @@ def test_a_mixed_street_keeps_a_tight_limit_near_the_bound():
     assert summary["feeder_peak_kw"] > 3.5
     assert summary["objective"] <= 1.04 * drsim.plan(limited, workers=0).attrs["bound"]
     assert sum(summary["discomfort_kh"].values()) <= 0.5 * len(homes)
+
+
+def packed_cycles(seed):
+    """Four cycles under the least limit that they can keep, and their least cost by enumeration."""
+    rng = np.random.default_rng(seed)
+    prices = rng.uniform(0.1, 0.4, 4).round(2)
+    profiles_kw = [rng.uniform(0.3, 2, rng.integers(1, 4)).round(1) for _ in range(4)]
+    placed = [[np.pad(kw, (k, 4 - len(kw) - k)) for k in range(5 - len(kw))] for kw in profiles_kw]
+    totals_kw = np.array([sum(each) for each in product(*placed)])
+    limit_kw = totals_kw.max(axis=1).min()
+    cost = (totals_kw @ prices)[totals_kw.max(axis=1) < limit_kw + 1e-9].min()
+    tariff = {"import_price_per_kwh": daily({f"0{k}:00": each for k, each in enumerate(prices)})}
+    cycles = (
+        cycle(stage="1h", stages_kw=list(kw), window=["00:00", "04:00"]) for kw in profiles_kw
+    )
+    homes = (home({"washer": each}, tariff=tariff, duration="4h", step="1h") for each in cycles)
+    return street(*homes, import_limit_kw=limit_kw), cost
+
+
+@pytest.mark.parametrize("seed", [2, 3])
+def test_a_tiny_street_finds_the_schedule_that_turns_alone_miss(seed):
+    homes, cost = packed_cycles(seed)
+    summary = run(homes).summary
+    assert (summary["feeder_overload_kwh"], summary["objective"]) == (0, approx(cost, rel=0.01))

@@ -1,5 +1,7 @@
 """Small streets for tests."""
 
+import gymnasium
+
 import drsim
 
 from homes import battery, home, room
@@ -24,3 +26,18 @@ def drawn_homes():
     """Each home has its own draws, and under "random" its own actions."""
     varied = home({"room": room()}, site={"base_load_kw": 0.5}, variation="typical")
     return street((varied, 2), home({"battery": battery()}), import_limit_kw=1)
+
+
+def replayed(homes, plan):
+    """The street's summary under its plan's actions."""
+    env = gymnasium.make("drsim:drsim/Street-v0", scenario=homes).unwrapped
+    env.reset(seed=0)
+    for step in range(plan.sizes["time"]):
+        actions = plan["action"].isel(time=step)
+        env.step(
+            {
+                name: {key: actions.sel(home=int(name[5:]), device=key).item() for key in devices}
+                for name, devices in env.action_space.items()
+            }
+        )
+    return env.summary()

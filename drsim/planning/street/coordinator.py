@@ -1,7 +1,8 @@
 """The street's side of the closed loop: at each step, the homes agree on plans that fit together.
 
 The penalty of an interval rises for as long as it is overloaded. That moves the overload to
-intervals where other homes can make way, and has the homes that lose least move first.
+intervals where other homes can make way, and has the homes that lose least move first. In a
+small street, a joint MILP then looks for what turns cannot find: changes of several homes at once.
 """
 
 from collections import deque
@@ -10,6 +11,8 @@ import numpy as np
 
 from drsim.core.arrays import Floats, Ints
 from drsim.core.timeline import Timeline
+from drsim.planning.street.joint import MOST_HOME_STEPS
+from drsim.planning.street.joint_step import JointStep
 from drsim.planning.street.ledger import Ledger
 from drsim.planning.street.offers import Homes, Outlook
 from drsim.scenario.street import FeederLimits
@@ -23,6 +26,8 @@ _HEATER_KW, _MOST_BOOST = 1.0, 300.0
 _OFFERS_PER_HOME, _SAVED_PER_HOME, _SAVED_BESIDES = 2.5, 12, 100
 # The reserve is this many root mean squares of the feeder's last errors.
 _RESERVE_ERRORS, _ERRORS_KEPT = 2.0, 24
+# Up to this many steps, summed over the homes' horizons, the joint MILP also lowers the cost.
+_TINY_HOME_STEPS = 100
 
 
 class Coordinator:
@@ -32,22 +37,22 @@ class Coordinator:
         self._planned_kw = np.zeros(len(limits.hours))
         self._errors_kw: deque[float] = deque(maxlen=_ERRORS_KEPT)
         self._orders = np.random.default_rng(0)
-        self._could_not_keep = False
+        self._could_not_keep, self._home_steps = False, 0
         self._saved_offers = self._most_saved = float(_SAVED_PER_HOME * homes.size + _SAVED_BESIDES)
 
     def agree(self, step: int) -> None:
         """Afterwards every home holds a plan for this step."""
         outlooks: list[Outlook] = self._homes.ask_all("outlook")
-        held_kw, limits = np.array([each.held_kw for each in outlooks]), self._limits
+        held_kw = np.array([each.held_kw for each in outlooks])
         span = slice(outlooks[0].first, outlooks[0].first + held_kw.shape[1])
-        lower_kw, upper_kw = -limits.export_kw[span], limits.import_kw[span]
-        reserve_kw = np.minimum(self._reserve_kw(outlooks), (upper_kw - lower_kw) / 2)
-        ledger = Ledger(
-            self._homes, held_kw, limits.hours[span], lower_kw + reserve_kw, upper_kw - reserve_kw
+        limits = self._limits.between(span.start, span.stop)
+        reserve_kw = np.minimum(
+            self._reserve_kw(outlooks), (limits.import_kw + limits.export_kw) / 2
         )
+        ledger = Ledger(self._homes, held_kw, limits.less(reserve_kw))
         unit = max(each.dearest_price_per_kwh for each in outlooks) or 1.0
         penalties = self._penalties[span]
-        now = int(limits.edges_s[span].searchsorted((step + 1) * self._timeline.step_s))
+        now = int(limits.edges_s[:-1].searchsorted((step + 1) * self._timeline.step_s))
 
         penalties[now:] = np.maximum(_FALL_PER_STEP * penalties[now:], _LEAST_PENALTY)
         ledger.penalty_per_kwh = unit * penalties
@@ -58,8 +63,13 @@ class Coordinator:
             ledger.penalty_per_kwh = unit * penalties
             ledger.relieve(ledger.drawn_order(self._orders), len(penalties), most=most)
         # Comfort yields to the limit, but not to the reserve.
-        ledger.lower_kw[:now], ledger.upper_kw[:now] = lower_kw[:now], upper_kw[:now]
+        ledger.limits = limits.less(reserve_kw * (np.arange(len(reserve_kw)) >= now))
         self._enforce(ledger, now, unit)
+        # The horizon shrinks as the run ends, which must not make a large street small.
+        self._home_steps = self._home_steps or self._homes.size * outlooks[0].steps
+        if self._home_steps <= MOST_HOME_STEPS:
+            self._solve_jointly(ledger, limits, reserve_kw, unit)
+        self._could_not_keep = bool(ledger.excess_kw()[:now].any())
         self._planned_kw[span] = ledger.total_kw
         self._saved_offers = float(np.clip(most - ledger.offers, 0, self._most_saved))
 
@@ -79,7 +89,17 @@ class Coordinator:
             # A small overload too must outweigh the discomfort of a whole heater's pause.
             ledger.penalty_per_kwh[:now] *= np.clip(_HEATER_KW / left_kw.max(), 1, _MOST_BOOST)
             ledger.relieve(ledger.drawn_order(self._orders), now, True)
-        self._could_not_keep = bool(ledger.excess_kw()[:now].any())
+
+    def _solve_jointly(
+        self, ledger: Ledger, limits: FeederLimits, reserve_kw: Floats, unit: float
+    ) -> None:
+        prices = unit, unit * _MOST_AHEAD, unit * _MOST_NOW
+        joint = JointStep(
+            self._homes, ledger, limits, reserve_kw, *prices, _HEATER_KW * limits.hours.max()
+        )
+        is_tiny = self._home_steps <= _TINY_HOME_STEPS
+        if joint.is_overload_avoidable() or (is_tiny and joint.could_cost_less()):
+            joint.improve()
 
     def _reserve_kw(self, outlooks: list[Outlook]) -> float:
         """What is kept free for errors of the forecasts and of the model."""

@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
-from scipy.sparse import csr_array
 
 from drsim.core.arrays import Floats, Ints
 from drsim.core.errors import InfeasibleError, InputError
@@ -18,8 +17,8 @@ from drsim.planning.decomposition.master import Master
 from drsim.planning.decomposition.proof import STAGES, compile_search, decompose, split_of
 from drsim.planning.options import PlanOptions
 from drsim.planning.problem import HardProblem
-from drsim.planning.street.offers import Offer, Terms
-from drsim.planning.street.service import ServiceLine
+from drsim.planning.street.offers import Block, Offer, Terms
+from drsim.planning.street.service import ServiceLine, as_billed, block_report, could_waste
 from drsim.planning.street.widening import widened
 from drsim.planning.waste import without_waste
 from drsim.scenario.validated import Scenario
@@ -51,20 +50,15 @@ class Alone(NamedTuple):
     widened_k: dict[str, float]
 
 
-class Block(NamedTuple):
-    """A home's whole MILP. Its net power on the feeder is `to_feeder` times its columns."""
-
-    matrices: Matrices
-    to_feeder: csr_array
-
-
 class StreetHome(HardProblem):
     def __init__(self, scenario: Scenario, options: PlanOptions, feeder_edges_s: Floats) -> None:
-        super().__init__(scenario, whole_run(scenario, options.needs_detail), options)
-        self._line = ServiceLine(scenario, self._horizon, options.model_form, feeder_edges_s)
-        if not self._instance.stated.is_plain:
-            raise InputError("must leave a linear MILP that minimises, in a street", ("extend",))
+        horizon = whole_run(scenario, options.needs_detail)
+        self._line = ServiceLine(scenario, horizon, options.model_form, feeder_edges_s)
+        super().__init__(scenario, replace(horizon, feeder=self._line.free_terms()), options)
+        if not (stated := self._instance.stated).is_plain:
+            raise InputError(f"{stated.author}: {stated.obstacle}, and a street's plan is a MILP")
         self._bundle: list[_Planned] = []
+        self._kept: _Planned | None = None
         self._effort, self._gap = 1, options.gap
         self._schedule: tuple[int, Ints] | None = None
         if options.decomposes:
@@ -80,8 +74,8 @@ class StreetHome(HardProblem):
             self._horizon, widened_k, self._schedule = found
             self._instance = self._home.fill(self._horizon)
             report = self.search()
-        self._bundle.append(self._planned(report))
-        self._offered = self._held = self._kept = self._bundle[0]
+        self._bundle.append(self._planned(as_billed(self._instance, report)[0]))
+        self._offered = self._held = self._bundle[0]
         return Alone(self._held.offer, self._horizon.dearest_price_per_kwh, widened_k)
 
     def priced(self, terms: Terms, start: int, effort: int, slack: float | None = None) -> Offer:
@@ -110,16 +104,15 @@ class StreetHome(HardProblem):
     def hold(self) -> None:
         self._held = self._offered
 
-    def keep(self) -> None:
-        """The plan that it holds is its part of the street's best."""
-        self._kept = self._held
-
-    def kept(self) -> tuple[xr.Dataset, Offer]:
-        kept, form = self._kept, self._home.form
-        self._home.form, self._horizon = kept.form, kept.horizon
-        self._instance = self._searched = self._home.fill(kept.horizon)
-        self._home.form = form
-        return self.dataset(kept.report), kept.offer
+    def keep(self) -> tuple[xr.Dataset, Offer]:
+        """The plan that it holds, as its part of the street's best."""
+        held, form = self._held, self._home.form
+        if held is not self._kept:
+            self._home.form, self._horizon = held.form, held.horizon
+            self._instance = self._searched = self._home.fill(held.horizon)
+            self._home.form = form
+            self._kept, self._kept_data = held, self.dataset(held.report)
+        return self._kept_data, held.offer
 
     def least_worth(self, price_per_kwh: Floats) -> float:
         """No plan's net energy is worth less at these prices, whatever its own cost."""
@@ -129,64 +122,60 @@ class StreetHome(HardProblem):
         model.load(replace(m, cost=cost))
         return model.solve().bound
 
-    def block(self) -> Block:
+    def block(self, bills_level: bool) -> Block:
         """It cannot waste energy in any way that the plant cannot."""
-        if self._could_waste():
+        if could_waste(self._instance):
             self._home.forbid_waste()
-        m, grid = self._unpriced(), self._instance.milp.grid
-        cells, shape = self._line.within, (self._line.within[-1] + 1, len(m.cost))
-        imports, exports = (
-            csr_array((self._line.shares, (cells, columns)), shape)
-            for columns in (grid.import_kw, grid.export_kw)
-        )
-        return Block(m, imports - exports)
+        self._unpriced(bills_level)
+        return self._line.block(self._instance)
 
-    def adopt(self, values: Floats) -> Offer:
-        """Hold a solution of its last `block`."""
-        m = self._instance.stated.matrices
-        values = np.where(m.integer, values.round(), values)
-        by_label, cost = self._instance.stated.by_label(values), float(m.cost @ values)
+    def offer_solution(self, values: Floats) -> Offer:
+        """A solution of its last `block`."""
         self._schedule = None
-        self._held = self._planned(Report("feasible", "", by_label, cost, -np.inf, 0, 0, m.size))
-        return self._held.offer
+        self._offered = self._planned(block_report(self._instance, values))
+        return self._offered.offer
 
-    def _unpriced(self) -> Matrices:
-        zeros, unlimited = np.zeros(len(self._line.hours)), np.full(len(self._line.hours), np.inf)
-        free = FeederTerms(zeros, unlimited, -unlimited, zeros)
-        self._horizon = replace(self._horizon, feeder=free)
+    def _unpriced(self, bills_level: bool = False) -> Matrices:
+        self._horizon = replace(self._horizon, feeder=self._line.free_terms(bills_level))
         self._instance = self._searched = self._home.fill(self._horizon)
         return self._instance.stated.matrices
 
-    def _could_waste(self) -> bool:
-        milp = self._instance.milp
-        stores = any(part.output_kw for part in milp.parts.values())
-        return stores or bool(milp.grid.cuts) or bool(milp.grid.most_spill_kw.any())
-
     def _solved_on(self, terms: Terms, begun: _Planned, effort: int) -> _Planned | None:
-        self._horizon = replace(self._horizon, feeder=self._line.own_terms(terms, begun.net_kw))
+        feeder = self._line.own_terms(terms, begun.net_kw)
         self._effort, self._schedule = effort, begun.schedule
+        if not (report := self._without_waste(feeder)):
+            return None
+        report, needs_more_room = as_billed(self._instance, report)
+        planned, form = self._planned(report), self._home.form
+        if needs_more_room:
+            self._home.forbid_waste()
+            if report := self._without_waste(feeder._replace(bills_level=True)):
+                planned = self._planned(as_billed(self._instance, report)[0])
+            self._home.form = form
+        return planned
+
+    def _without_waste(self, feeder: FeederTerms) -> Report | None:
+        self._horizon = replace(self._horizon, feeder=feeder)
         for _ in range(2):
             self._instance = self._home.fill(self._horizon)
             report = self._by_method()
             if (tidy := without_waste(self._instance, report)) or not self._home.forbid_waste():
                 break
-        return self._planned(tidy) if tidy and tidy.values is not None else None
+        return tidy if tidy and tidy.values is not None else None
 
     def _planned(self, report: Report) -> _Planned:
         offer, net_kw = self._line.offer(self._instance, report)
         return _Planned(offer, net_kw, self._horizon, self._home.form, report, self._schedule)
 
     def _by_method(self) -> Report:
-        if (
-            self.options.decomposes
-            and self._effort < MOST_EFFORT
-            and (quick := self._searched_quickly())
-        ):
+        feeder = self._horizon.feeder
+        decomposes = self.options.decomposes and not (feeder and feeder.bills_level)
+        if decomposes and self._effort < MOST_EFFORT and (quick := self._searched_quickly()):
             return quick
         # A home's first plan is sought for as long as it takes.
         nodes = self.options.node_limit or (_NODE_LIMIT if self._bundle else None)
         limited = self.options.model_copy(update={"gap": self._gap, "node_limit": nodes})
-        report = decompose(self._instance, limited) if self.options.decomposes else None
+        report = decompose(self._instance, limited) if decomposes else None
         return report or branch_and_bound(self._instance.stated, limited)
 
     def _searched_quickly(self) -> Report | None:

@@ -4,14 +4,14 @@ A turn lowers the homes' costs plus the feeder's price and penalty, so turns can
 take turns in batches that depend on the street alone, so results do not depend on the workers.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from drsim.core.arrays import Floats, Ints
 from drsim.planning.street.offers import Homes, Offer, Terms
-from drsim.scenario.street import FEEDER_TOLERANCE_KW
+from drsim.scenario.street import FEEDER_TOLERANCE_KW, FeederLimits
 
 _BATCHES, _LEAST_STREET_FOR_BATCHES = 16, 8
 # Room is dealt out in lots of at least this, since less would run no heater.
@@ -22,16 +22,13 @@ _KEPT_KW = FEEDER_TOLERANCE_KW / 10
 
 
 class Ledger:
-    """`net_kw` is by home and interval. The street's is to lie from `lower_kw` to `upper_kw`."""
+    """`net_kw` is by home and interval. Its sum over homes is to keep the `limits`."""
 
-    def __init__(
-        self, homes: Homes, net_kw: Floats, hours: Floats, lower_kw: Floats, upper_kw: Floats
-    ) -> None:
-        self._homes, self.net_kw, self.hours = homes, net_kw, hours
-        self.lower_kw, self.upper_kw = lower_kw, upper_kw
+    def __init__(self, homes: Homes, net_kw: Floats, limits: FeederLimits) -> None:
+        self._homes, self.net_kw, self.limits, self.hours = homes, net_kw, limits, limits.hours
         self.total_kw, self.costs = net_kw.sum(axis=0), np.full(len(net_kw), np.inf)
         self._least_kw, self._most_kw = net_kw.copy(), net_kw.copy()
-        self.price_per_kwh, self.penalty_per_kwh = np.zeros((2, len(hours)))
+        self.price_per_kwh, self.penalty_per_kwh = np.zeros((2, len(self.hours)))
         is_small = homes.size < _LEAST_STREET_FOR_BATCHES
         self._batch = 1 if is_small else 2 * -(-homes.size // (2 * _BATCHES))
         self.offers = 0
@@ -47,9 +44,11 @@ class Ledger:
         return (places.argsort() + rng.integers(size)) % size
 
     def excess_kw(self, total_kw: Floats | None = None) -> Floats:
-        total_kw = self.total_kw if total_kw is None else total_kw
-        excess_kw = np.maximum(total_kw - self.upper_kw, self.lower_kw - total_kw)
-        return np.where(excess_kw > _KEPT_KW, excess_kw, 0)
+        return self.limits.excess_kw(self.total_kw if total_kw is None else total_kw, _KEPT_KW)
+
+    def range_kw(self) -> tuple[Floats, Floats]:
+        """The least and the most net power that the homes' devices give the street."""
+        return self._least_kw.sum(axis=0), self._most_kw.sum(axis=0)
 
     def feeder_cost(self, total_kw: Floats) -> Floats:
         """For one street's net power, or for each row of several."""
@@ -60,6 +59,12 @@ class Ledger:
         self.total_kw = self.total_kw + offer.net_kw - self.net_kw[home]
         self.costs[home], self.net_kw[home] = offer.cost, offer.net_kw
         self._least_kw[home], self._most_kw[home] = offer.least_kw, offer.most_kw
+
+    def hold(self, offers: Mapping[int, Offer]) -> None:
+        """These homes take their last offers as their plans."""
+        for home, offer in offers.items():
+            self.enter(home, offer)
+        self._homes.ask("hold", dict.fromkeys(offers, ()))
 
     def free_terms(self, price_per_kwh: Floats) -> Terms:
         """A price alone."""
@@ -87,15 +92,15 @@ class Ledger:
     def _able_to_ease(self, order: Ints, intervals: int) -> Ints:
         """The places in `order` of the next batch."""
         over = np.flatnonzero(self.excess_kw()[:intervals])
-        is_high, cells = self.total_kw[over] > self.upper_kw[over], np.ix_(order, over)
+        is_high, cells = self.total_kw[over] > self.limits.import_kw[over], np.ix_(order, over)
         end_kw = np.where(is_high, self._least_kw[cells], self._most_kw[cells])
         movable_kw = np.abs(self.net_kw[cells] - end_kw)
         useful_kw = np.minimum(self.excess_kw()[over], _MOVABLE_KW)
         return np.flatnonzero((movable_kw >= useful_kw).any(axis=1))[: self._batch]
 
     def _turn(self, batch: Sequence[int], arguments: tuple[Any, ...]) -> None:
-        up_kw = self._dealt(self.upper_kw - self.total_kw, len(batch))
-        down_kw = self._dealt(self.total_kw - self.lower_kw, len(batch))
+        up_kw = self._dealt(self.limits.import_kw - self.total_kw, len(batch))
+        down_kw = self._dealt(self.total_kw + self.limits.export_kw, len(batch))
         # A home that is asked to move one way has the room to.
         up_kw = np.where(down_kw < 0, np.maximum(up_kw, -down_kw), up_kw)
         down_kw = np.where(up_kw < 0, np.maximum(down_kw, -up_kw), down_kw)

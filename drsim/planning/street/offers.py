@@ -3,7 +3,10 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple, Protocol
 
+from scipy.sparse import csr_array
+
 from drsim.core.arrays import Floats
+from drsim.milp.matrices import Matrices
 
 
 class Terms(NamedTuple):
@@ -34,22 +37,33 @@ class Offer(NamedTuple):
 class Outlook(NamedTuple):
     """A home as a step begins: the plan that it holds, from the interval `first` on.
 
-    `metered_kw` is that of the intervals that closed in the last step.
+    `metered_kw` is that of the intervals that closed in the last step. The horizon has `steps`.
     """
 
     first: int
     held_kw: Floats
     metered_kw: Floats
     dearest_price_per_kwh: float
+    steps: int
+
+
+class Block(NamedTuple):
+    """A home's whole MILP. Its net power on the feeder is `to_feeder` @ columns + `fixed_kw`."""
+
+    matrices: Matrices
+    to_feeder: csr_array
+    fixed_kw: Floats
 
 
 class Homes(Protocol):
-    """Each answers `offer(terms)`, and on `hold()` takes its last offer as its plan."""
+    """Each answers `offer(terms)`, and on `hold()` takes its last offer as its plan.
+
+    In a small street, each also gives its `block(bills_level)`, and then turns a solution of that
+    into an offer with `offer_solution(values)`.
+    """
 
     size: int
 
-    def ask(
-        self, method: str, by_home: Mapping[int, tuple[Any, ...]], is_query: bool = False
-    ) -> dict[int, Any]: ...
+    def ask(self, method: str, by_home: Mapping[int, tuple[Any, ...]]) -> dict[int, Any]: ...
 
-    def ask_all(self, method: str, *arguments: Any, is_query: bool = False) -> list[Any]: ...
+    def ask_all(self, method: str, *arguments: Any) -> list[Any]: ...

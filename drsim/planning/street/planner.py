@@ -9,11 +9,12 @@ import numpy as np
 
 from drsim.core.arrays import Floats, Ints
 from drsim.core.errors import InfeasibleError, SolverError
+from drsim.milp.matrices import Matrices
 from drsim.planning.options import PlanOptions
 from drsim.planning.street.home import MOST_EFFORT, SAME_LEVEL, Alone
-from drsim.planning.street.joint import MOST_HOME_STEPS, solve_jointly
+from drsim.planning.street.joint import MOST_HOME_STEPS, NODE_LIMIT, branched, joint_offers
 from drsim.planning.street.ledger import Ledger
-from drsim.planning.street.offers import Homes, Offer
+from drsim.planning.street.offers import Homes
 from drsim.planning.street.prices import Bundle
 from drsim.scenario.street import FEEDER_TOLERANCE_KW, Street
 
@@ -26,7 +27,7 @@ _RELIEF_ROUNDS, _PARTS, _ROUNDING = 40, 8, 1e-6
 
 
 class StreetPlanner:
-    """After `solve`, each home has `kept` its part of the best plan."""
+    """`kept` is the best plan so far, by home. It is copied here, because a home may hang later."""
 
     def __init__(
         self,
@@ -55,15 +56,13 @@ class StreetPlanner:
         self._dearest = max(each.dearest_price_per_kwh for each in self.alone) or 1.0
         self._bundle = Bundle(limits, offers, self._dearest)
         net_kw = self._bundle.net_kw[0].copy()
-        self._ledger = Ledger(
-            self._homes, net_kw, limits.hours, -limits.export_kw, limits.import_kw
-        )
+        self._ledger = Ledger(self._homes, net_kw, limits)
         for home, offer in enumerate(offers):
             self._ledger.enter(home, offer)
         self._raise_bound(self.price_per_kwh, np.array([offer.bound for offer in offers]))
         self._keep_if_best()
         if self.objective == np.inf:
-            self._check_range(offers)
+            self._check_range()
             self._find_prices()
             self._fit()
         if self.objective == np.inf:
@@ -101,7 +100,7 @@ class StreetPlanner:
     def _keep_if_best(self) -> None:
         ledger = self._ledger
         if not ledger.excess_kw().any() and ledger.costs.sum() < self.objective:
-            self._homes.ask_all("keep")
+            self.kept = self._homes.ask_all("keep")
             self.objective = float(ledger.costs.sum())
 
     def _find_prices(self) -> None:
@@ -152,7 +151,7 @@ class StreetPlanner:
                 return
 
     def _tighten(self, effort: int) -> None:
-        """Bound the homes at the best prices, and stop as soon as that proves the gap."""
+        """Bound every home again at the best prices, each to its share of the gap that is left."""
         bundle, price = self._bundle, self.price_per_kwh
         terms, priced = self._ledger.free_terms(price), bundle.priced(price)
         needed = self.objective - self._options.gap * abs(self.objective)
@@ -166,23 +165,31 @@ class StreetPlanner:
         return self._ledger.drawn_order(self._orders)
 
     def _branch(self) -> None:
-        self.branched, seconds = True, max(self._deadline_s - perf_counter(), 1e-9)
-        blocks = self._homes.ask_all("block")
-        bound, values = solve_jointly(
-            blocks, self._limits, self._options, (self.bound, self.objective), seconds
+        self.branched = True
+        self._ledger.hold(joint_offers(self._homes, self._limits, self._solve_jointly))
+        self._keep_if_best()
+
+    def _solve_jointly(self, whole: Matrices) -> Floats | None:
+        """It raises the bound, and gives a solution if that beats the best plan."""
+        gap = self._options.gap
+        outcome = branched(
+            whole,
+            mip_rel_gap=gap,
+            mip_abs_gap=1e-9,
+            mip_max_nodes=self._options.node_limit or NODE_LIMIT,
+            time_limit=max(self._deadline_s - perf_counter(), 1e-9),
+            random_seed=self._options.solver_seed or 0,
+            objective_bound=self.objective,
+            objective_target=self.bound / (1 - np.sign(self.bound) * gap),
         )
-        if bound == np.inf:
+        if (bound := min(outcome.bound, self.objective)) == np.inf:
             raise InfeasibleError(_INFEASIBLE)
         self.bound = max(self.bound, bound)
-        if values:
-            for home, offer in self._homes.ask("adopt", dict(enumerate(zip(values)))).items():
-                self._ledger.enter(home, offer)
-            self._keep_if_best()
+        return outcome.values if outcome.objective < self.objective else None
 
-    def _check_range(self, offers: list[Offer]) -> None:
+    def _check_range(self) -> None:
         """Refuse at once a limit that is out of the devices' reach."""
-        least_kw = np.sum([offer.least_kw for offer in offers], axis=0)
-        most_kw = np.sum([offer.most_kw for offer in offers], axis=0)
+        least_kw, most_kw = self._ledger.range_kw()
         for way, needed_kw, limit_kw in (
             ("import", least_kw, self._limits.import_kw),
             ("export", -most_kw, self._limits.export_kw),
@@ -198,9 +205,7 @@ class StreetPlanner:
     def _check_relaxation(self) -> None:
         """Look for prices at which even the homes' LPs must use more than the limits give."""
         ledger = self._ledger
-        signs = np.where(
-            ledger.total_kw - ledger.upper_kw > ledger.lower_kw - ledger.total_kw, 1, -1
-        )
+        signs = np.where(ledger.total_kw > self._limits.import_kw, 1, -1)
         for direction in (self.price_per_kwh, signs * (ledger.excess_kw() > 0).astype(float)):
             if not direction.any():
                 continue

@@ -101,9 +101,8 @@ class Bundle:
         for penalty in self._dearest * np.geomspace(0.002, 0.5, 9):
             for home in homes:
                 totals_kw = total_kw - self.net_kw[chosen[home], home] + self.net_kw[:, home]
-                over_kw = np.maximum(totals_kw - limits.import_kw, -totals_kw - limits.export_kw)
                 # The price is paid up to the limit only, so that room left unused is a loss.
-                per_hour = (penalty + np.abs(self.price_per_kwh)) * over_kw.clip(min=0)
+                per_hour = (penalty + np.abs(self.price_per_kwh)) * limits.excess_kw(totals_kw)
                 chosen[home] = (self.costs[:, home] + per_hour @ self._hours).argmin()
                 total_kw = totals_kw[chosen[home]]
         return chosen
