@@ -101,8 +101,10 @@ class Episode:
         return not self.is_varied(channel) and all(repeats_daily(each) for _, each in sources)
 
     def is_daily_table(self, channel: str) -> bool:
-        """As `repeats_daily`, but false for a device's channel that follows no known signal."""
-        return bool(self._sources[channel]) and self.repeats_daily(channel)
+        """As `repeats_daily`, but false if it may also follow other signals, as `draw_w` does."""
+        factor = self.truth[channel].factor
+        is_plain = bool(self._sources[channel]) and not (factor and factor.lowest < factor.highest)
+        return is_plain and self.repeats_daily(channel)
 
     def timezone_of(self, channel: str) -> str | None:
         """That of the clock by which its days repeat. None is the run's."""

@@ -20,7 +20,7 @@ class PastErrors:
         self._told: dict[int, Floats] = {}
 
     def note(self, step: int, mean: Floats) -> None:
-        self._told[step] = mean[: self._kept_leads].copy()
+        self._told[step] = mean[: self._kept_leads + self._clock.extra_steps].copy()
         self._told.pop(step - self._most_days * self._day - self._clock.extra_steps - 1, None)
 
     def samples(self, step: int, mean: Floats, past: Floats, count: int) -> Floats:
@@ -40,7 +40,7 @@ class PastErrors:
         true = past[steps - first]
         errors = true - true.mean(axis=0)
         for back, origin in enumerate(origins):
-            leads = (steps[back] - origin).clip(0, kept - 1)
+            leads = (steps[back] - origin).clip(0, len(self._told[origin]) - 1)
             errors[back] = past[origin + leads - first] - self._told[origin][leads]
         leads = np.append(targets[:kept], clock.latest(targets[kept:], step + kept)) - step
         return mean + errors[days_back(count, days, MOST_DAYS) - 1].take(leads, 1, mode="clip")

@@ -26,10 +26,16 @@ class Days:
 
     @classmethod
     def of(cls, values: Floats, clock_s: Floats, days: int, slots: int) -> "Days":
-        """`clock_s` is the reading at the start of each value, and at the end of the last."""
+        """`clock_s` is the reading at the start of each value, and at the end of the last.
+
+        A slot that a clock change has left without a value takes that of a neighbouring day.
+        """
         wanted_s = clock_s[-1] + (np.arange(-days * slots, 0) + 0.5) * DAY_S / slots
         rows = np.maximum.accumulate(clock_s[:-1]).searchsorted(wanted_s) - 1
-        return cls(values[rows.clip(0)].reshape(days, slots), clock_s[-1])
+        is_missing = (rows < 0) | (wanted_s - clock_s[rows] > np.median(np.diff(clock_s)))
+        missing = np.flatnonzero(is_missing)
+        rows[missing] = rows[np.where(missing < slots, missing + slots, missing - slots)]
+        return cls(values[rows].reshape(days, slots), clock_s[-1])
 
     @property
     def slots(self) -> int:
