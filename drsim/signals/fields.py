@@ -5,7 +5,9 @@ from dataclasses import dataclass, replace
 from functools import cache
 from math import inf, isfinite
 from numbers import Real
-from typing import Annotated
+from os import PathLike
+from pathlib import Path
+from typing import Annotated, Any
 
 import pandas as pd
 from pydantic import PlainValidator
@@ -54,7 +56,11 @@ class Quantity:
 
     def parse(self, value: object) -> Signal:
         signal = self._parse(value)
-        return Limit(signal) if self.is_limit and not isinstance(signal, Limit) else signal
+        if self.is_limit and not isinstance(signal, Limit):
+            signal = Limit(signal)
+        if isinstance(value, Mapping):
+            signal.remember(_kept(value))
+        return signal
 
     def _parse(self, value: object) -> Signal:
         if isinstance(value, Signal):
@@ -106,6 +112,17 @@ class Quantity:
         if self.high == inf:
             return f"must be at least {self.low:g} {self.unit}; check its sign"
         return f"must lie from {self.low:g} to {self.high:g} {self.unit}; check its unit"
+
+
+def _kept(value: Any, key: object = None) -> Any:
+    """A copy that outlasts the user's later changes to the table, or to the working folder."""
+    if isinstance(value, Mapping):
+        return {name: _kept(item, name) for name, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_kept(item, key) for item in value]
+    if key in ("file", "weather") and isinstance(value, str | PathLike):
+        return Path(value).expanduser().absolute()
+    return value.copy(deep=False) if isinstance(value, pd.Series) else value
 
 
 def _validator(quantity: Quantity) -> PlainValidator:

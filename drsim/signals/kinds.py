@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from drsim.core.errors import InputError
+from drsim.core.spec import Parsed
 from drsim.core.timeline import DAY_S, ClockSpan, Timeline, format_clock
 from drsim.core.zones import clock_notes
 from drsim.signals.curve import Curve
@@ -19,7 +20,7 @@ ENDLESS = 1e12
 _KEPT_RUNS = 4
 
 
-class Signal(ABC):
+class Signal(Parsed, ABC):
     @abstractmethod
     def curve(self, timeline: Timeline) -> Curve:
         """The signal over the whole run."""
