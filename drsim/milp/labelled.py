@@ -28,6 +28,7 @@ from drsim.milp.builder import (
 )
 from drsim.milp.matrices import ROUNDING, Flat
 from drsim.milp.readback import fingerprint, flat_of
+from drsim.milp.zoned import Model
 
 _LABEL: Any = np.int32
 _NO_OTHER_TYPE = {"integer": False, "semi_continuous": False}
@@ -50,7 +51,7 @@ class LabelledModel:
     """
 
     def __init__(self) -> None:
-        self._model, self.is_in_use = linopy.Model(), False
+        self._model, self.is_in_use = Model(), False
         self._settled: list[object] | None = None
         self._variables: dict[str, linopy.Variable] = {}
         self._constraints: dict[str, linopy.Constraint] = {}

@@ -54,6 +54,19 @@ class Stated:
         """True if `matrices` state the whole model."""
         return not self.obstacle
 
+    @property
+    def relaxed_names(self) -> list[str]:
+        """The builder's binary variables that a user has relaxed, and not fixed."""
+        built, whole = self.built, self.whole
+        if self.only_adds:
+            return []
+        is_free = np.append(~whole.integer & (whole.lower < whole.upper), False)
+        is_relaxed = built.integer & is_free[whole.variables.positions[built.variables.labels]]
+        families = (
+            n for n in built.variables.families if is_relaxed[built.variables.mask([n])].any()
+        )
+        return [name.removesuffix(INTEGER_COPY) for name in families]
+
     @cached_property
     def only_adds(self) -> bool:
         """Whether every built row is as it was, and no built variable was loosened or removed."""

@@ -35,6 +35,10 @@ _PENALTIES_KEPT = (
     "the extension {} replaces the objective. drsim keeps the penalties for breaking comfort and "
     "other soft limits in it; to keep its other costs too, use model.objective += ..."
 )
+_RELAXED = (
+    "the extension {} relaxes {}. The plant cannot follow a fraction of a binary, so the MPC "
+    "rounds its actions, and they may break limits that its plan keeps"
+)
 
 
 @dataclass(frozen=True)
@@ -170,7 +174,7 @@ class HomeModel:
         context = Context(self.scenario, horizon, milp.builder.time)
         for extension in self.extensions:
             try:
-                instance = self._extended(instance, extension, context)
+                instance = self._extended(instance, extension, context, softness is not None)
             except MemoryError:
                 raise
             except (Exception, SystemExit) as error:
@@ -180,19 +184,26 @@ class HomeModel:
         self._last = instance, None
         return instance
 
-    def _extended(self, instance: Instance, extension: Extension, context: Context) -> Instance:
-        labelled, said = self.labelled, self._warnings_said
+    def _extended(
+        self, instance: Instance, extension: Extension, context: Context, is_soft: bool
+    ) -> Instance:
+        labelled = self.labelled
         with labelled.showing_binaries(), without_street_terms(instance.milp, labelled):
-            extension.apply(labelled.model, context, said)
+            extension.apply(labelled.model, context, self._warnings_said)
         instance = instance.reread()
         if restore_penalties(instance.milp, instance.stated):
             instance = instance.reread()
-            if _PENALTIES_KEPT not in said:
-                said.add(_PENALTIES_KEPT)
-                warnings.warn(_PENALTIES_KEPT.format(extension.name), stacklevel=2)
+            self._warn_once(_PENALTIES_KEPT, extension.name)
+        if is_soft and (names := instance.stated.relaxed_names):
+            self._warn_once(_RELAXED, extension.name, ", ".join(names))
         if not (instance.stated.is_plain or instance.stated.author):
             instance.stated.author = extension.failing(when(instance.horizon))
         return instance
+
+    def _warn_once(self, message: str, *parts: str) -> None:
+        if message not in self._warnings_said:
+            self._warnings_said.add(message)
+            warnings.warn(message.format(*parts), stacklevel=2)
 
 
 def _is_fractional(values: Floats) -> bool:
