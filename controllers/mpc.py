@@ -10,6 +10,14 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
 from pydantic import Field, PlainValidator
 
 from drsim.controllers.base import ScenarioController, horizon_in
+from drsim.controllers.default_penalties import (
+    are_too_low,
+    doubled,
+    price_unit,
+    score_notes,
+    strict_penalties,
+)
+from drsim.controllers.horizon_end import HorizonEnd
 from drsim.controllers.offsets import Offsets
 from drsim.controllers.protocol import Decision, Observation
 from drsim.controllers.thermostat import Thermostat
@@ -18,6 +26,7 @@ from drsim.core.errors import InputError, SolverError
 from drsim.core.spec import NonNegative, Positive
 from drsim.core.timeline import DAY_S, parse_duration
 from drsim.milp.part import Horizon, Softness
+from drsim.planning.branching import branched_if_wide
 from drsim.planning.build import check_size
 from drsim.planning.decomposition.linear import RecedingLp, is_linear
 from drsim.planning.decomposition.proof import compile_search, split_of
@@ -25,6 +34,7 @@ from drsim.planning.decomposition.receding import RecedingSearch
 from drsim.planning.diagnosis import blame_extension
 from drsim.planning.model import HomeModel, Instance
 from drsim.planning.options import PlanOptions
+from drsim.planning.penalties import FEEDER_PENALTIES, Stakes, repriced, stakes_in
 from drsim.planning.waste import without_waste
 from drsim.scenario.validated import Scenario
 from drsim.solvers.options import LEAN_HIGHS, SolveOptions
@@ -37,12 +47,9 @@ if TYPE_CHECKING:
 _GAP, _INTEGER_STEPS = 0.01, 8
 # Ends the rare search whose relative gap cannot close, as with an objective near zero.
 _DEFAULT_NODE_LIMIT = 1000
-# A kelvin-hour outside a limit costs as much as this many kWh at the horizon's dearest price.
-_LIMIT_COST_KWH = 1000
-# A kWh of overload costs as much as this many kelvin-hours, so comfort yields to the fuse.
-_OVERLOAD_COST_KH = 1000
 _ACCOUNT = ("status", "method", "bound", "nodes", "iterations", "solve_seconds")
-_CLEARED = "each decision refills mpc.model, so what was added to it is gone; use extend= instead"
+_CLEARED = "each decision refills mpc.model, so your changes to it are gone; use extend= instead"
+_UNGUARDED = "no plan was found in a step, so the thermostat acted, which ignores extensions"
 
 
 def _parse_horizon(value: object) -> timedelta | str:
@@ -122,6 +129,13 @@ class MPC(ScenarioController):
             raise InputError("the MPC has no model before its first decision; run it first")
         return self._home.model
 
+    @property
+    def notes(self) -> list[str]:
+        """What a user should know about the run so far."""
+        if self._scenario is None:
+            return []
+        return [*self._approximations, *score_notes(self._scenario, self._dearest_kwh)]
+
     def reset(self, scenario: Scenario, seed: int = 0) -> None:
         super().reset(scenario, seed)
         self._fallback.reset(scenario, seed)
@@ -133,14 +147,18 @@ class MPC(ScenarioController):
         self._search = RecedingSearch(options.method == "auto") if options.decomposes else None
         self._lp = RecedingLp()
         self._offsets = Offsets(scenario, options.offset_gain) if options.offset_gain else None
+        self._end = HorizonEnd.of(scenario, self._home.billing.charges)
         self._added_cost_per_kwh: Mapping[str, float] = {}
         self._level_revenues: Mapping[int, Floats] = {}
+        self._stakes, self._stakes_due, self._dearest_kwh = Stakes(), 0, 0.0
+        self._approximations: dict[str, None] = {}
+        self._penalised = set(FEEDER_PENALTIES)
         if self._search:
             compile_search()
 
     def act(self, observation: Observation) -> Decision:
         began = perf_counter()
-        if self._home.labelled.was_added_to:
+        if self._home.was_changed:
             warnings.warn(_CLEARED, stacklevel=2)
         horizon = self._horizon_in(observation)
         try:
@@ -150,12 +168,15 @@ class MPC(ScenarioController):
             if horizon.first == 0:
                 raise
             decision = Decision(self._fallback.act(observation), f"failed: {error}", fallback=True)
+        if decision.fallback and self._home.extensions:
+            warnings.warn(_UNGUARDED, stacklevel=2)
         if self._offsets:
             self._offsets.expect(horizon.first, decision)
         return decision
 
     def _horizon_in(self, observation: Observation) -> Horizon:
         horizon = horizon_in(observation, self._timeline, self._steps)
+        horizon = self._end.valued(horizon) if self._end else horizon
         return self._offsets.corrected(horizon) if self._offsets else horizon
 
     def _solve(self, horizon: Horizon) -> tuple[Instance, Report]:
@@ -169,8 +190,11 @@ class MPC(ScenarioController):
             # An extension will reward it again. A step's own circumstances may not.
             self._home.form = self._home.form if extended else form
         report = tidy or report
-        if extended and report.status in ("infeasible", "failed"):
-            softness = self._softness(horizon)
+        self._home.assign(instance, report)
+        if extended and report.status == "failed":
+            raise SolverError(f"{self.options.solver} ended without a plan ({report.message})")
+        if extended and report.status == "infeasible":
+            softness = self._softness(horizon, self._stakes)
             if error := blame_extension(self._home, horizon, softness, self._integer_steps):
                 raise error
         return instance, report
@@ -182,6 +206,9 @@ class MPC(ScenarioController):
                 return instance, report
             split = split_of(instance, self.options)
             if split and (report := self._search.solve(split, horizon.first, _GAP)):
+                # The search sees a battery or a car only as a price, and may miss much by that.
+                if split.chainless and self.options.method == "auto":
+                    report = branched_if_wide(instance, report, _GAP)
                 return instance, report
         return self._branched(horizon)
 
@@ -201,22 +228,44 @@ class MPC(ScenarioController):
         """Energy put off beyond the horizon also pays what extensions added at the last step."""
         known = self._added_cost_per_kwh
         horizon = replace(horizon, added_cost_per_kwh=known, level_revenues=self._level_revenues)
-        instance = self._home.fill(horizon, self._softness(horizon), integer_steps)
+        instance = self._home.fill(horizon, self._softness(horizon, self._stakes), integer_steps)
         self._added_cost_per_kwh = instance.added_cost_per_kwh()
         if self._added_cost_per_kwh and not known:
             return self._fill(horizon, integer_steps)
+        if instance.stated.extended or horizon.first >= self._stakes_due:
+            return self._outweighing(instance, integer_steps)
+        return instance
+
+    def _outweighing(self, instance: Instance, integer_steps: int | None) -> Instance:
+        """The model, filled again if its costs have outgrown the default penalties."""
+        horizon, found = instance.horizon, stakes_in(instance, self._penalised)
+        used = self._softness(horizon, self._stakes)
+        self._stakes = Stakes(*map(min, self._stakes, found))
+        if are_too_low(used, self._softness(horizon, found)):
+            # A cost that follows the penalties, as a user's device may have, must not raise them.
+            probe = self._home.fill(horizon, doubled(used), integer_steps)
+            self._penalised |= repriced(instance, probe)
+            self._stakes = found = stakes_in(probe, self._penalised)
+            instance = self._home.fill(horizon, self._softness(horizon, found), integer_steps)
+        self._dearest_kwh = max(self._dearest_kwh, found.per_kwh)
+        # Strict penalties follow energy prices and power levels without a look at the model.
+        if not used.is_true_cost and len(self._home.billing.charges) <= 2:
+            self._stakes_due = horizon.first + horizon.steps
         return instance
 
     def _decision(
         self, instance: Instance, report: Report, observation: Observation, began: float
     ) -> Decision:
+        report = instance.concluded(report)
         account = {key: getattr(report, key) for key in _ACCOUNT}
         if report.values is None:
             action, predicted_c = self._fallback.act(observation), {}
         else:
-            self._home.assign(instance, report)
             plan, solution = instance.read(report.values), instance.stated.by_column(report.values)
             self._level_revenues = instance.milp.grid.level_revenues(solution)
+            self._approximations |= dict.fromkeys(instance.milp.notes())
+            if self._end:
+                self._end.expect(instance.horizon.first, plan["power_kw"])
             action = self._action(self._first_actions(instance, report.values, plan))
             predicted_c = {name: course[1:] for name, course in plan["temperature_c"].items()}
             account |= {"objective": report.objective, "gap": report.gap}
@@ -233,11 +282,11 @@ class MPC(ScenarioController):
     ) -> dict[str, float]:
         return {name: actions[0] for name, actions in plan["action"].items()}
 
-    def _softness(self, horizon: Horizon) -> Softness:
-        """Prices that follow the tariff, so that they outweigh any saving in any currency."""
-        dearest = horizon.dearest_price_per_kwh
-        dearest += max(map(abs, self._added_cost_per_kwh.values()), default=0)
+    def _softness(self, horizon: Horizon, stakes: Stakes) -> Softness:
         top_level_cost = self._home.billing.levels.cost_per_day[-1] * self._timeline.end_s / DAY_S
-        automatic = max(_LIMIT_COST_KWH * dearest + 10 * top_level_cost, 1.0)
-        cost_per_k_h = self.options.limit_cost_per_k_h or automatic
-        return Softness(cost_per_k_h, _OVERLOAD_COST_KH * max(cost_per_k_h, automatic))
+        unit = self._price_unit(horizon, stakes)
+        return strict_penalties(unit, top_level_cost, self.options.limit_cost_per_k_h)
+
+    def _price_unit(self, horizon: Horizon, stakes: Stakes) -> float:
+        added = max(map(abs, self._added_cost_per_kwh.values()), default=0)
+        return price_unit(horizon.dearest_price_per_kwh + added, stakes, self._timeline.step_h)

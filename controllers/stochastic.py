@@ -5,6 +5,7 @@ from typing import Annotated, Any
 from pydantic import Field
 
 from drsim.controllers.comfort import ComfortSetting
+from drsim.controllers.default_penalties import raised_notes, true_penalties
 from drsim.controllers.mpc import MPC, MpcOptions
 from drsim.controllers.protocol import Observation
 from drsim.core.arrays import Floats
@@ -13,6 +14,7 @@ from drsim.core.spec import Count, NonNegative
 from drsim.devices.thermal.plan.risk import compile_risk
 from drsim.milp.part import Horizon, Softness
 from drsim.planning.model import Instance
+from drsim.planning.penalties import Stakes
 from drsim.planning.stochastic.battery import BatteryChoice
 from drsim.planning.stochastic.battery_policy import compile_policy
 from drsim.planning.stochastic.uncertainty import with_samples
@@ -57,6 +59,13 @@ class StochasticMPC(MPC):
             raise InputError(problem, ("limit_cost_per_k_h",), self.options.limit_cost_per_k_h)
         self.forecast_samples = self.options.samples
 
+    @property
+    def notes(self) -> list[str]:
+        if self._scenario is None:
+            return []
+        given = self.options.discomfort_per_k_h
+        return super().notes + raised_notes(self._scenario, self._dearest_kwh, given)
+
     def reset(self, scenario: Scenario, seed: int = 0) -> None:
         super().reset(scenario, seed)
         self._battery = BatteryChoice.of(scenario)
@@ -72,14 +81,8 @@ class StochasticMPC(MPC):
             )
         return with_samples(super()._horizon_in(observation), samples, self._home.billing.charges)
 
-    def _softness(self, horizon: Horizon) -> Softness:
-        penalties, given = self.scenario.penalties, self.options.discomfort_per_k_h
-        return Softness(
-            penalties.discomfort_per_k_h if given is None else given,
-            penalties.overload_per_kwh,
-            missed_cost_per_kwh=penalties.missed_per_kwh,
-            is_true_cost=True,
-        )
+    def _softness(self, horizon: Horizon, stakes: Stakes) -> Softness:
+        return true_penalties(self.scenario, stakes, self.options.discomfort_per_k_h)
 
     def _first_actions(
         self, instance: Instance, by_label: Floats, plan: dict[str, dict[str, Floats]]

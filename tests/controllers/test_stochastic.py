@@ -184,7 +184,7 @@ def test_a_whole_home_with_an_extension(tariff):
 
 @pytest.mark.parametrize("seed", range(2))
 def test_the_model_with_its_risks_is_what_was_solved(seed):
-    scenario, controller = whole_home(), drsim.StochasticMPC()
+    scenario, controller = whole_home(), drsim.StochasticMPC(method="decomposition")
     env = gymnasium.make("drsim/Household-v0", scenario=scenario, forecast_samples=32)
     controller.reset(scenario)
     decision = controller.act(env.reset(seed=seed)[0])

@@ -28,12 +28,12 @@ def shortfalls(battery: BatteryDescription, name: str, beyond: Beyond | None) ->
       energy that self-consumption would keep only for a sure gain;
     - the end debt, as far as there is no time to charge again.
     """
-    debt = Shortfall("end_debt", battery.initial_kwh, battery.end_debt_cost_per_kwh)
+    debt = Shortfall("end_debt", battery.start_kwh, battery.end_debt_cost_per_kwh)
     if beyond is None:
         return [debt] if debt.cost_per_kwh else []
     efficiency, hours = battery.discharge_efficiency, beyond.hours
     least, most = beyond.worth_per_kwh(efficiency, battery.wear_cost_per_kwh)
-    usable_kwh = battery.min_kwh + hours * battery.discharge_kw / efficiency
+    usable_kwh = battery.reserve_kwh + hours * battery.discharge_kw / efficiency
     regained_kwh = hours * battery.charge_kw * battery.charge_efficiency
     values = [
         Shortfall("unfilled", min(usable_kwh, battery.capacity_kwh), least),

@@ -34,7 +34,7 @@ class RecedingLp:
         now = self._earlier = _Loaded(instance.milp.grid.stretches, stated.matrices)
         self._model.load(now.matrices, places(earlier, now) if earlier else None)
         began, cpu_began, self._effort.iterations = perf_counter(), process_time(), 0
-        outcome = self._model.solve()
+        outcome = self._model.solve(with_duals=stated.labelled.is_in_use)
         if outcome.values is None or not now.matrices.allows(outcome.values):
             return None
         return Report(
@@ -48,5 +48,6 @@ class RecedingLp:
             size=now.matrices.size,
             nodes=0,
             iterations=self._effort.iterations,
+            duals=None if outcome.duals is None else now.matrices.rows.by_label(outcome.duals),
             method="decomposition",
         )

@@ -41,7 +41,7 @@ class Split:
     def __init__(self, instance: Instance) -> None:
         milp, stated, self.steps = instance.milp, instance.stated, instance.horizon.steps
         if not stated.is_plain:
-            raise NotDecomposableError("it is not a plain MILP that minimises")
+            raise NotDecomposableError(stated.obstacle)
         if not stated.only_adds:
             raise NotDecomposableError("one of drsim's own constraints or bounds was loosened")
         self.milp, self.stated, m = milp, stated, stated.matrices

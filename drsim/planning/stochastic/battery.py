@@ -6,14 +6,21 @@ import numpy as np
 
 from drsim.core.arrays import Floats
 from drsim.devices.battery.description import BatteryDescription
+from drsim.devices.battery.end_value import shortfalls
 from drsim.grid.charges.carbon import CarbonCharge
 from drsim.grid.charges.energy import EnergyCharge
 from drsim.grid.charges.fixed import FixedCharge
 from drsim.grid.charges.limits import LimitCharge
 from drsim.grid.charges.power_levels import PowerLevelCharge
+from drsim.milp.part import Horizon
 from drsim.planning.decomposition.master import WARM_SIMPLEX
 from drsim.planning.model import Instance
-from drsim.planning.stochastic.battery_policy import Store, Surroundings, expected_costs
+from drsim.planning.stochastic.battery_policy import (
+    Store,
+    Surroundings,
+    expected_costs,
+    possible_kw,
+)
 from drsim.scenario.validated import Scenario
 from drsim.solvers.live import Effort, LiveModel
 
@@ -35,7 +42,7 @@ class BatteryChoice:
     @classmethod
     def of(cls, scenario: Scenario) -> "BatteryChoice | None":
         found = {n: d for n, d in scenario.devices.items() if isinstance(d, BatteryDescription)}
-        found = {name: each for name, each in found.items() if each.capacity_kwh > each.min_kwh}
+        found = {name: each for name, each in found.items() if each.capacity_kwh > each.reserve_kwh}
         if not found:
             return None
         holders = [name for name, each in found.items() if each.holds_target]
@@ -51,21 +58,27 @@ class BatteryChoice:
         if not horizon.uncertainty or len(horizon.uncertainty.net_kw) == 1:
             return planned
         store, home = self._store(instance), self._surroundings(instance, by_label, plan)
-        planned_kw = planned if store.holds_target else plan["power_kw"][self.name][0]
+        # Under a taper, the power that a plan asks for is more than its mean.
+        rated_kw = battery.charge_kw if planned > 0 else battery.discharge_kw
+        planned_kw = planned if store.holds_target else planned * rated_kw
         # Following the meter comes before the plan, which is right only for the mean.
         preferred = [0.0, planned_kw] if store.holds_target else [planned_kw]
         first = np.append(preferred, _actions_kw(store, home, _FIRST_ACTIONS)[0])
         later = _actions_kw(store, home, _LATER_ACTIONS)
-        costs = expected_costs(store, home, stored_kwh, first, later)
+        if battery.control:
+            first, later = (each.clip(*battery.control.range_kw) for each in (first, later))
+            planned = planned_kw = first[1]
+        hinges = [each[1:] for each in shortfalls(battery, self.name, horizon.beyond)]
+        costs = expected_costs(store, home, stored_kwh, first, later, np.reshape(hinges, (-1, 2)))
         best = int(np.argmax(costs <= costs.min() + _WORTH_CHANGING))
         if (instance.stated.extended or not self._sees_tariff) and first[best] != planned_kw:
-            check = _Check(instance, by_label, self.name)
+            check = _Check(instance, by_label, self.name, self._extras_per_kwh(instance.horizon))
             best = self._accepted(check, store, stored_kwh, plan, first, costs, len(preferred) - 1)
         if first[best] == planned_kw:
             return planned
         if store.holds_target:
             return float(first[best])
-        return float(first[best] / (battery.charge_kw if first[best] > 0 else battery.discharge_kw))
+        return float(battery.share_of(first[best]))
 
     def _accepted(
         self,
@@ -86,15 +99,39 @@ class BatteryChoice:
             if each == best or costs[each] < min(totals.values()):
                 # On the mean forecast, the plan's power changes by as much as the action does.
                 power_kw = plan["power_kw"][self.name][0] + changes_kw[each]
-                loss = check.unseen_loss(_possible_kw(store, stored_kwh, power_kw))
+                power_kw = min(max(power_kw, -store.discharge_kw), store.charge_kw)
+                loss = check.unseen_loss(possible_kw(store, stored_kwh * store.retention, power_kw))
                 totals[each] = costs[each] + loss - _WORTH_CHANGING * (each == best)
         return min(totals, key=totals.__getitem__)
 
+    def _extras_per_kwh(self, horizon: Horizon) -> Floats:
+        """By step: how far the marginal import and export prices are above those on the flows."""
+        assert horizon.uncertainty
+        extras = np.array(horizon.uncertainty[2:])
+        for charge in self._scenario.tariff.charges:
+            for extra, price in zip(extras, charge.prices_per_kwh(horizon.forecast), strict=True):
+                extra -= np.asarray(price)
+        return extras
+
     def _store(self, instance: Instance) -> Store:
-        battery, horizon = self._battery, instance.horizon
-        numbers = (float(getattr(battery, key)) for key in Store._fields[2:-2])
-        ends_kwh = float(battery.min_kwh), float(battery.capacity_kwh)
-        return Store(*ends_kwh, *numbers, battery.holds_target, horizon.timeline.step_h)  # type: ignore[call-arg,arg-type]
+        battery, timeline = self._battery, instance.horizon.timeline
+        taper = battery.taper
+        return Store(
+            float(battery.reserve_kwh),
+            float(battery.capacity_kwh),
+            float(battery.charge_kw),
+            float(battery.discharge_kw),
+            float(battery.charge_efficiency),
+            float(battery.discharge_efficiency),
+            float(battery.wear_cost_per_kwh),
+            battery.retention(timeline.step_s),
+            float(taper.above_kwh) if taper else np.inf,
+            float(taper.charge_kw) if taper else np.inf,
+            battery.charge_from_grid,
+            battery.discharge_to_grid,
+            battery.holds_target,
+            timeline.step_h,
+        )
 
     def _surroundings(
         self, instance: Instance, by_label: Floats, plan: dict[str, dict[str, Floats]]
@@ -152,16 +189,10 @@ def _actions_kw(store: Store, home: Surroundings, count: int) -> Floats:
     return np.minimum(actions_kw, room_kw.clip(0)).clip(-store.discharge_kw, store.charge_kw)
 
 
-def _possible_kw(store: Store, stored_kwh: float, power_kw: float) -> float:
-    room_kw = (store.most_kwh - stored_kwh) / store.charge_efficiency / store.step_h
-    spare_kw = max(stored_kwh - store.least_kwh, 0) * store.discharge_efficiency / store.step_h
-    return min(max(power_kw, -spare_kw, -store.discharge_kw), room_kw, store.charge_kw)
-
-
 class _Check:
     """The model with its integers kept, to be solved again for a battery's first power."""
 
-    def __init__(self, instance: Instance, by_label: Floats, name: str) -> None:
+    def __init__(self, instance: Instance, by_label: Floats, name: str, extras: Floats) -> None:
         stated, milp, m = instance.stated, instance.milp, instance.stated.matrices
         self._terms, self._model = milp.parts[name].power_kw, LiveModel(Effort(), **WARM_SIMPLEX)
         self._unseen: Floats | None = None
@@ -172,6 +203,13 @@ class _Check:
             flows = m.variables.mask(["import_kw", "export_kw", *milp.grid.flow_names])
             self._unseen = m.cost * ~flows
             self._unseen[milp.columns_of[name]] -= stated.built.cost[milp.columns_of[name]]
+            # The programme's marginal prices already have part of what blocks or a cap add.
+            grid = milp.grid
+            steps = grid.stretches.step[grid.stretches.first_of_interval[:-1]]
+            for sign, columns, extra in zip(
+                (1, -1), (grid.import_kw, grid.export_kw), extras, strict=True
+            ):
+                self._unseen[columns] -= sign * extra[steps] * grid.intervals.hours
 
     def unseen_loss(self, power_kw: float) -> float:
         """The rise in costs that the dynamic programme lacks. Infinite if a row forbids it."""

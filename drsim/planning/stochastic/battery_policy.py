@@ -15,7 +15,7 @@ _CELLS = 33
 
 
 class Store(NamedTuple):
-    """A battery's numbers, and the length of a step."""
+    """A battery's numbers, and the length of a step. `retention` is the share kept in a step."""
 
     least_kwh: float
     most_kwh: float
@@ -24,8 +24,11 @@ class Store(NamedTuple):
     charge_efficiency: float
     discharge_efficiency: float
     wear_cost_per_kwh: float
-    initial_kwh: float
-    end_debt_cost_per_kwh: float
+    retention: float
+    taper_kwh: float
+    taper_kw: float
+    charge_from_grid: bool
+    discharge_to_grid: bool
     holds_target: bool
     step_h: float
 
@@ -47,17 +50,18 @@ class Surroundings(NamedTuple):
 
 @compiled
 def expected_costs(
-    store: Store, home: Surroundings, stored_kwh: float, first: Floats, later: Floats
+    store: Store, home: Surroundings, stored_kwh: float, first: Floats, later: Floats, end: Floats
 ) -> Floats:
     """Of each of the `first` actions, if each later step takes the best of its row of `later`.
 
-    An action is a power in kW: the battery's, or the home's if the battery holds a target.
+    An action is a power in kW: the battery's, or the home's if the battery holds a target. `end`
+    has a row for each hinge of the terminal cost: a level, and the cost of a kWh under it.
     """
     steps, samples = home.net_kw.shape
     grid_kwh = np.linspace(store.least_kwh, store.most_kwh, _CELLS)
     after, before = np.empty((_CELLS, samples)), np.empty((_CELLS, samples))
     for cell in range(_CELLS):
-        after[cell] = store.end_debt_cost_per_kwh * max(store.initial_kwh - grid_kwh[cell], 0.0)
+        after[cell] = (end[:, 1] * np.maximum(end[:, 0] - grid_kwh[cell], 0.0)).sum()
     trial, wanted_kw = np.empty(samples), np.empty(samples)
     for step in range(steps - 1, 0, -1):
         least = np.full(_CELLS, np.inf)
@@ -83,9 +87,27 @@ def _wanted(store: Store, home: Surroundings, step: int, action: float, wanted_k
     for sample in range(len(wanted_kw)):
         net_kw = home.net_kw[step, sample]
         output_kw = min(home.export_limit_kw[step] + net_kw, home.output_cap_kw[step, sample])
+        most_kw = store.charge_kw
+        if not store.discharge_to_grid:
+            output_kw = min(output_kw, net_kw)
+        if not store.charge_from_grid:
+            most_kw = min(most_kw, max(-net_kw, -home.output_cap_kw[step, sample], 0.0))
         least_kw = -min(max(output_kw, 0.0), store.discharge_kw)
         power_kw = action - net_kw if store.holds_target else action
-        wanted_kw[sample] = min(max(power_kw, least_kw), store.charge_kw)
+        wanted_kw[sample] = min(max(power_kw, least_kw), most_kw)
+
+
+@compiled
+def possible_kw(store: Store, stored_kwh: float, power_kw: float) -> float:
+    """The mean power in a step that asks for `power_kw`, from a charge after self-discharge."""
+    if power_kw <= 0:
+        spare_kwh = max(stored_kwh - store.least_kwh, 0.0)
+        return max(power_kw, -spare_kwh * store.discharge_efficiency / store.step_h)
+    per_kw = store.charge_efficiency * store.step_h
+    if power_kw > store.taper_kw:
+        fast_share = min(max(store.taper_kwh - stored_kwh, 0.0) / (per_kw * power_kw), 1.0)
+        power_kw = store.taper_kw + fast_share * (power_kw - store.taper_kw)
+    return min(power_kw, (store.most_kwh - stored_kwh) / per_kw)
 
 
 @compiled
@@ -100,15 +122,14 @@ def _follow(
 ) -> float:
     """Fill in each sample's cost from this step on, and return their mean."""
     step_h, nets_kw = store.step_h, home.net_kw
-    most_kw = (store.most_kwh - stored_kwh) / store.charge_efficiency / step_h
-    least_kw = -max(stored_kwh - store.least_kwh, 0.0) * store.discharge_efficiency / step_h
+    stored_kwh *= store.retention
     buy, sell = home.import_price_per_kwh[step], home.export_price_per_kwh[step]
     import_limit_kw, export_limit_kw = home.import_limit_kw[step], home.export_limit_kw[step]
     per_kwh, total = (len(after) - 1) / (store.most_kwh - store.least_kwh), 0.0
     inward = step_h * store.charge_efficiency * per_kwh
     outward, start = step_h / store.discharge_efficiency * per_kwh, stored_kwh - store.least_kwh
     for sample in range(len(costs)):
-        power_kw = min(max(wanted_kw[sample], least_kw), most_kw)
+        power_kw = possible_kw(store, stored_kwh, wanted_kw[sample])
         net_kw, output_kw = nets_kw[step, sample] + power_kw, max(-power_kw, 0.0)
         cost = buy * max(net_kw, 0.0) + sell * max(min(net_kw, 0.0), -export_limit_kw)
         cost += home.overload_cost_per_kwh * max(net_kw - import_limit_kw, 0.0)
@@ -123,6 +144,8 @@ def _follow(
 
 def compile_policy() -> None:
     """Compile, or load from the cache, so that no decision is timed with it."""
-    store = Store(0.0, 1.0, 1.0, 1.0, 1.0, 1.0, 0.0, 0.0, 0.0, False, 1.0)
+    store = Store(0.0, 1.0, 1.0, 1.0, 1.0, 1.0, 0.0, 1.0, 1.0, 1.0, True, True, False, 1.0)
     row, table = np.zeros(1), np.zeros((1, 1))
-    expected_costs(store, Surroundings(table, table, row, row, row, row, 0.0), 0.0, row, table)
+    home = Surroundings(table, table, row, row, row, row, 0.0)
+    expected_costs(store, home, 0.0, row, table, np.zeros((1, 2)))
+    possible_kw(store, 0.0, 0.0)

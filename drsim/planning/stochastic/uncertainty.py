@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from drsim.grid.charges.base import Charge
+from drsim.grid.prices import marginal_prices
 from drsim.milp.part import Horizon, Uncertainty
 from drsim.signals.channel import Forecast
 
@@ -15,9 +16,9 @@ def with_samples(horizon: Horizon, samples: Forecast, charges: Sequence[Charge])
     if not samples:
         return horizon
     inputs = {key: values[:, : horizon.steps] for key, values in samples.items()}
-    told, prices = {**horizon.forecast, **inputs}, np.zeros((2, horizon.steps))
-    for charge in charges:
-        for total, price in zip(prices, charge.prices_per_kwh(horizon.forecast), strict=True):
-            total += np.asarray(price)
+    told = {**horizon.forecast, **inputs}
+    prices = marginal_prices(
+        charges, horizon.forecast, horizon.charges, horizon.timeline, horizon.first
+    )
     net_kw = np.atleast_2d(told["base_load_kw"] - told["pv_kw"])
     return replace(horizon, uncertainty=Uncertainty(inputs, net_kw, *prices))

@@ -81,7 +81,18 @@ def formulate_load(load: LoadDescription, request: PartRequest) -> Part:
             load, request, model, modes, temperature, limits, needs, pulses, risk
         ),
         by_stretch=by_stretch,
+        approximations=_approximations(load),
+        within_step="its own thermostat switches it" * isinstance(load.control, Setpoint),
     )
+
+
+def _approximations(load: LoadDescription) -> list[str]:
+    notes = []
+    if isinstance(load.control, Setpoint):
+        notes.append("it plans a duty, not the thermostat's deadband, starts or minimum times")
+    if getattr(load, "mass", None) or getattr(load, "nodes", 1) > 1:
+        notes.append("it plans one node of several, so its bound does not hold for the plant")
+    return notes
 
 
 def _most_kw(load: LoadDescription, modes: list[Modes]) -> Floats:
