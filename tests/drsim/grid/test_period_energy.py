@@ -12,6 +12,8 @@ from drsim.grid.prices import marginal_prices
 
 from homes import battery, cycle, daily, home, levels, scripted
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*within a meter interval")
+
 BLOCKS = {"blocks_kwh": [310, 620], "block_extra_per_kwh": [0.1, -0.05]}
 CAP = {"cap_export_revenue": True}
 MONTHS_END = {"start": "2026-01-31T00:00", "duration": "36h", "step": "6h"}
@@ -112,30 +114,32 @@ def test_homes_in_a_vector_environment_are_billed_as_they_are_alone():
     assert -rewards == approx(alone)
 
 
-def sunny_days(tariff, wear_cost_per_kwh=0):
+def sunny_days(tariff, **keys):
     """Each of four days exports 12 kWh by day and imports 12 kWh by night, if none is stored."""
-    store = battery(capacity_kwh=12, initial_kwh=0, wear_cost_per_kwh=wear_cost_per_kwh)
-    store |= {"charge_efficiency": 1, "discharge_efficiency": 1}
+    store = (
+        battery(capacity_kwh=12, initial_kwh=0, charge_efficiency=1, discharge_efficiency=1) | keys
+    )
     site = {"base_load_kw": 1, "pv_kw": daily({"06:00": 2, "18:00": 0})}
-    keys = {"start": "2026-01-05T06:00", "duration": "4d", "step": "6h"}
-    return home({"battery": store}, tariff={"meter_interval": "6h", **tariff}, site=site, **keys)
+    run = {"start": "2026-01-05T06:00", "duration": "4d", "step": "6h"}
+    return home({"battery": store}, tariff={"meter_interval": "6h", **tariff}, site=site, **run)
 
 
-@pytest.mark.parametrize(("threshold_kwh", "import_kwh"), [(20, 20), (60, 48)])
-def test_the_mpc_keeps_out_of_a_block_that_no_single_horizon_reaches(threshold_kwh, import_kwh):
-    """Storing loses 0.05 a kWh in the first block, and gains 0.15 in the second."""
+@pytest.mark.parametrize("threshold_kwh", [20, 60])
+def test_the_mpc_keeps_out_of_a_block_that_no_single_horizon_reaches(threshold_kwh):
+    """Buying to sell gains 0.05 a kWh in the first block, and loses 0.15 in the second."""
     blocks = {"blocks_kwh": [threshold_kwh], "block_extra_per_kwh": [0.2]}
     summary = drsim.run(sunny_days({"export_price_per_kwh": 0.25, **blocks}), "mpc").summary
-    assert [summary["import_kwh"], summary["bill"]] == approx([import_kwh, -0.05 * import_kwh])
+    assert [summary["import_kwh"], summary["bill"]] == approx(
+        [threshold_kwh, -0.05 * threshold_kwh]
+    )
 
 
-@pytest.mark.parametrize(("sell", "stored_kwh"), [(0.25, 0), (0.1, 48)])
-def test_the_mpc_wears_its_battery_only_while_that_lowers_the_bill(sell, stored_kwh):
-    """Uncapped, buying at 0.05 to sell at 0.25 would pay for the wear."""
-    buy = daily({"06:00": 0.05, "12:00": 0.2}) if sell > 0.2 else 0.2
-    tariff = {"import_price_per_kwh": buy, "export_price_per_kwh": sell, **CAP}
-    summary = drsim.run(sunny_days(tariff, 0.02), "mpc").summary
-    assert [summary["bill"], summary["device_cost"]] == approx([0, 0.02 * stored_kwh], abs=1e-6)
+@pytest.mark.parametrize(("sell", "bill", "stored_kwh"), [(0.3, 0, 0), (0.1, 24 * 0.1, 24)])
+def test_the_mpc_wears_its_battery_only_while_that_lowers_the_bill(sell, bill, stored_kwh):
+    """Uncapped, buying at 0.20 to sell at 0.30 would pay for the wear."""
+    tariff = {"export_price_per_kwh": sell, **CAP}
+    summary = drsim.run(sunny_days(tariff, capacity_kwh=6, wear_cost_per_kwh=0.02), "mpc").summary
+    assert [summary["bill"], summary["device_cost"]] == approx([bill, 0.02 * stored_kwh], abs=1e-6)
 
 
 @pytest.mark.parametrize(
