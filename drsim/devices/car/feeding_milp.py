@@ -5,6 +5,7 @@ import numpy as np
 from drsim.core.arrays import Floats, Mask
 from drsim.devices.car.description import CarDescription
 from drsim.devices.car.milp import left_over, prefer_early, presence, stays_ahead
+from drsim.devices.car.modes import Modes, charging_modes
 from drsim.devices.car.plant import ROUNDING_KWH
 from drsim.devices.car.stays import Stay
 from drsim.milp.builder import ABSENT, Columns, values_of
@@ -20,8 +21,9 @@ def formulate_feeding_car(car: CarDescription, request: PartRequest) -> Part:
     builder.cost(feeding.wear_cost_per_kwh * step_h, discharge)
     owed, most_kwh = _balance(car, request, charge, discharge, stays)
     guarded = present & request.guarded_steps(feeding.wear_cost_per_kwh, feeding.round_trip)
-    on, ends = _one_way(car, request, charge, discharge, guarded)
-    _ends_full(car, request, owed, most_kwh, ends)
+    modes = charging_modes(car, request, charge, guarded)
+    _one_way(car, request, discharge, modes)
+    _ends_full(car, request, owed, most_kwh, modes.ends)
     if request.softness.cost_per_k_h is not None:
         prefer_early(request, charge, stays)
     for number, stay in enumerate(stays):
@@ -38,17 +40,15 @@ def formulate_feeding_car(car: CarDescription, request: PartRequest) -> Part:
 
     def read(solution: Floats) -> dict[str, Floats]:
         planned_kw = power_kw(solution)
-        action = planned_kw / np.where(planned_kw > 0, car.charge_kw, feeding.discharge_kw)
+        rated_kw = np.where(planned_kw > 0, car.charge_kw, feeding.discharge_kw)
+        action = modes.commanded_kw(planned_kw, solution) / rated_kw
         return {"action": action, "power_kw": planned_kw}
 
     def rounded(solution: Floats) -> tuple[Columns, Mask]:
-        planned_kw = power_kw(solution)
         full = values_of(owed, solution) <= ROUNDING_KWH - feeding.above_kwh
-        finishes = full & (planned_kw > 0) & (planned_kw < car.min_charge_kw)
-        runs = (planned_kw > car.min_charge_kw / 2) & ~finishes
-        return np.append(on, ends), np.append(runs, finishes)
+        return modes.rounded(power_kw(solution), full, solution)
 
-    return Part(
+    part = Part(
         power_kw=[(1, charge), (-1, discharge)],
         output_kw=[(1, discharge)],
         guarded=guarded,
@@ -57,7 +57,9 @@ def formulate_feeding_car(car: CarDescription, request: PartRequest) -> Part:
         read=read,
         rounded=rounded,
         owes_energy=True,
+        within_step="it stops feeding the home when it reaches its lower bound",
     )
+    return modes.metered(part)
 
 
 def _balance(
@@ -81,26 +83,16 @@ def _balance(
     return owed, most_kwh
 
 
-def _one_way(
-    car: CarDescription, request: PartRequest, charge: Columns, discharge: Columns, guarded: Mask
-) -> tuple[Columns, Columns]:
-    """least·on ≤ charge ≤ most·on + least·ends, and discharge ≤ most·(1 − on − ends)."""
-    builder, feeding, least_kw = request.draft, car.feeding, car.min_charge_kw
-    has_least = (charge != ABSENT) & (least_kw > 0)
-    where = has_least | guarded
-    on = builder.binaries(request.named("charging"), where=where)
-    ends = builder.binaries(request.named("ends"), where=has_least)
-    builder.rows(request.named("at_least"), [(1, charge), (-least_kw, on)], ">=", 0, has_least)
-    inward = [(1, charge), (-car.charge_kw, on), (-least_kw, ends)]
-    builder.rows(request.named("one_way_charge"), inward, "<=", 0, where)
-    outward = [(1, discharge), (feeding.discharge_kw, on), (feeding.discharge_kw, ends)]
-    builder.rows(request.named("one_way_discharge"), outward, "<=", feeding.discharge_kw, where)
-    return on, ends
+def _one_way(car: CarDescription, request: PartRequest, discharge: Columns, modes: Modes) -> None:
+    """discharge ≤ most·(1 − on − ends)."""
+    most_kw, where = car.feeding.discharge_kw, modes.on != ABSENT
+    outward = [(1, discharge), (most_kw, modes.on), (most_kw, modes.ends)]
+    request.draft.rows(request.named("one_way_discharge"), outward, "<=", most_kw, where)
 
 
 def _ends_full(
     car: CarDescription, request: PartRequest, owed: Columns, most_kwh: Floats, ends: Columns
 ) -> None:
-    """owed ≤ most − (most − least)·ends: only a step that fills it may be under its minimum."""
+    """owed ≤ most − (most − least)·ends: only a step that fills it may end early."""
     terms = [(1, owed), (most_kwh + car.feeding.above_kwh, ends)]
     request.draft.rows(request.named("ends_full"), terms, "<=", most_kwh, ends != ABSENT)

@@ -5,6 +5,7 @@ import numpy as np
 from drsim.core.arrays import Floats, Mask
 from drsim.core.errors import InfeasibleError
 from drsim.devices.car.description import CarDescription
+from drsim.devices.car.modes import Modes, charging_modes
 from drsim.devices.car.plant import ROUNDING_KWH
 from drsim.devices.car.stays import Stay
 from drsim.milp.builder import ABSENT, Columns, Terms, values_of
@@ -19,29 +20,32 @@ def formulate_car(car: CarDescription, request: PartRequest) -> Part:
     stays = stays_ahead(car, request)
     present = presence(stays, steps)
     power = builder.variables(request.named("charge_kw"), 0, car.charge_kw, where=present)
-    on, ends = _off_or_at_least(car, request, power, stays)
+    modes = charging_modes(car, request, power)
+    _rests_once_full(request, modes, stays)
     if request.softness.cost_per_k_h is not None:
         prefer_early(request, power, stays)
     for number, stay in enumerate(stays):
-        _energy_due(car, request, power, ends, stay, number)
+        _energy_due(car, request, power, modes.ends, stay, number)
+
+    def read(solution: Floats) -> dict[str, Floats]:
+        return {"action": modes.commanded_kw(values_of(power, solution), solution) / car.charge_kw}
 
     def rounded(solution: Floats) -> tuple[Columns, Mask]:
-        power_kw, finishes = values_of(power, solution), np.zeros(steps, dtype=bool)
+        power_kw, fills = values_of(power, solution), np.zeros(steps, dtype=bool)
         for first, last, owed_kwh in stays:
             full = power_kw[first : last + 1].cumsum() * step_h >= owed_kwh - ROUNDING_KWH
-            finishes[first : last + 1] = np.diff(full, prepend=False)
-        finishes &= power_kw < car.min_charge_kw
-        runs = (power_kw > car.min_charge_kw / 2) & ~finishes
-        return np.append(on, ends), np.append(runs, finishes)
+            fills[first : last + 1] = np.diff(full, prepend=False)
+        return modes.rounded(power_kw, fills, solution)
 
-    return Part(
+    part = Part(
         power_kw=[(1, power)],
         most_kw=np.where(present, car.charge_kw, 0.0),
-        exclusive_kw=[(np.full((steps, 1), car.min_charge_kw), on[:, None])],
-        read=lambda solution: {"action": values_of(power, solution) / car.charge_kw},
+        exclusive_kw=[(np.full((steps, 1), car.min_charge_kw), modes.on[:, None])],
+        read=read,
         rounded=rounded,
         owes_energy=True,
     )
+    return modes.metered(part)
 
 
 def stays_ahead(car: CarDescription, request: PartRequest) -> list[Stay]:
@@ -56,25 +60,15 @@ def presence(stays: list[Stay], steps: int) -> Mask:
     return present
 
 
-def _off_or_at_least(
-    car: CarDescription, request: PartRequest, power: Columns, stays: list[Stay]
-) -> tuple[Columns, Columns]:
-    """least·on ≤ power ≤ most·on + least·ends, and on + Σ ends so far in the stay ≤ 1.
-
-    The car stops when it has its energy, so the step that `ends` a charge may average less.
-    """
-    builder, least_kw = request.draft, car.min_charge_kw
-    where = (power != ABSENT) & (least_kw > 0)
-    on, ends = (builder.binaries(request.named(name), where=where) for name in ("charging", "ends"))
-    builder.rows(request.named("at_least"), [(1, power), (-least_kw, on)], ">=", 0, where)
-    most = [(1, power), (-car.charge_kw, on), (-least_kw, ends)]
-    builder.rows(request.named("at_most"), most, "<=", 0, where)
+def _rests_once_full(request: PartRequest, modes: Modes, stays: list[Stay]) -> None:
+    """on + Σ ends so far in the stay ≤ 1, so only the last step of a charge can end early."""
+    builder, where = request.draft, modes.on != ABSENT
     ended = builder.variables(request.named("ended"), 0, 1, where=where)
     before = np.append(ABSENT, ended[:-1])
     before[[stay.first for stay in stays]] = ABSENT
-    builder.rows(request.named("ends_once"), [(1, ended), (-1, before), (-1, ends)], "=", 0, where)
-    builder.rows(request.named("rests_after"), [(1, on), (1, ended)], "<=", 1, where)
-    return on, ends
+    terms = [(1, ended), (-1, before), (-1, modes.ends)]
+    builder.rows(request.named("ends_once"), terms, "=", 0, where)
+    builder.rows(request.named("rests_after"), [(1, modes.on), (1, ended)], "<=", 1, where)
 
 
 def prefer_early(request: PartRequest, power: Columns, stays: list[Stay]) -> None:
@@ -103,7 +97,7 @@ def _energy_due(
     builder.row(
         request.named(f"energy_due_{number}"), [(step_h, power[steps]), *left], "=", owed_kwh
     )
-    if left and car.min_charge_kw:
+    if left and (ends[steps] != ABSENT).any():
         terms = [(owed_kwh, ends[steps]), *left]
         builder.row(request.named(f"ends_full_{number}"), terms, "<=", owed_kwh)
 

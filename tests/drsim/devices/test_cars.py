@@ -176,3 +176,37 @@ def test_feeding_car_does_what_the_plan_says(seed):
     assert run.summary["objective"] == approx(plan.objective, abs=1e-6)
     assert run.summary["targets_met"] == {"car": 2}
     assert run.summary["discharged_kwh"]["car"] > 0
+
+
+def hourly(device, **keys):
+    """Steps of an hour, under the quarter-hour meter."""
+    return home({"car": device}, step="1h", **keys)
+
+
+@pytest.mark.parametrize("keys", [{}, {"discharge_kw": 2}], ids=["charges", "feeds"])
+@pytest.mark.parametrize(
+    ("least_kw", "tariff", "objective"),
+    [
+        # At 4 kW, 1 kWh falls in the cheap first quarter, and the other 0.5 in the second.
+        (0, {"import_price_per_kwh": daily({"00:00": 0.1, "00:15": 0.4})}, 0.1 + 0.5 * 0.4),
+        # At its 3 kW it is full after half an hour, and so cannot reach the cheap half.
+        (3, {"import_price_per_kwh": daily({"00:00": 0.4, "00:30": 0.1})}, 1.5 * 0.4),
+        (3, {"peak_cost_per_kw": 1}, 1.5 * 0.2 + 3),
+    ],
+)
+def test_last_step_is_planned_as_the_meter_sees_it(keys, least_kw, tariff, objective):
+    device = dated(stay("00:00", "01:00", 1.5), min_charge_kw=least_kw, **keys)
+    scenario = hourly(device, tariff=tariff, duration="1h")
+    assert drsim.plan(scenario, gap=0).objective == approx(objective)
+    for controller in ("plan", "mpc"):
+        assert drsim.run(scenario, controller).summary["objective"] == approx(objective)
+
+
+def test_car_hurries_to_be_full_before_a_limit():
+    """1.5 kWh in the first half-hour need 3 kW, and leave the second to the base load."""
+    site = {"base_load_kw": daily({"00:00": 0, "00:30": 3.5})}
+    device = dated(stay("00:00", "01:00", 1.5))
+    scenario = hourly(device, tariff={"import_limit_kw": 3.5}, site=site, duration="1h")
+    for controller in ("plan", "mpc"):
+        summary = drsim.run(scenario, controller).summary
+        assert (summary["overload_kwh"], summary["missed_kwh"]["car"]) == approx((0, 0), abs=1e-6)
