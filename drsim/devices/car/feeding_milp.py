@@ -4,6 +4,7 @@ import numpy as np
 
 from drsim.core.arrays import Floats, Mask
 from drsim.devices.car.description import CarDescription
+from drsim.devices.car.end_value import kept_for_later
 from drsim.devices.car.milp import left_over, prefer_early, presence, stays_ahead
 from drsim.devices.car.modes import Modes, charging_modes
 from drsim.devices.car.plant import ROUNDING_KWH
@@ -30,6 +31,7 @@ def formulate_feeding_car(car: CarDescription, request: PartRequest) -> Part:
         # What is owed at the end ≤ what is put off + what is missed + what is out of reach.
         left, reachable_kwh = left_over(car, request, stay, number)
         terms = [(-1, owed[min(stay.last, steps - 1), None]), *left]
+        terms += kept_for_later(feeding, request, stay, number)
         name = request.named(f"energy_due_{number}")
         builder.row(name, terms, ">=", reachable_kwh - stay.due_kwh)
 
