@@ -1,21 +1,20 @@
 """Streets under one limit: how plans scale, and how the closed loop does against their bound.
 
-python benchmarks/streets.py PRICES [plans] [loops] [learned] [price]
+python benchmarks/streets.py PRICES [plans] [loops] [large] [learned] [price]
 
-All runs in one process, so that times are those of one core. The method was tuned on seed 0, and
-this reports seed 1.
+Every job has the default workers, one for each core. The method was tuned on seed 0, and this
+reports seed 1.
 """
 
-import resource
+import os
 import sys
 import warnings
-from concurrent.futures import ProcessPoolExecutor
 from contextlib import suppress
-from multiprocessing import get_context
 from pathlib import Path
-from time import process_time
+from time import perf_counter
 from typing import Any
 
+import psutil
 from households import NETWORK_CHARGE_PER_KWH
 
 import drsim
@@ -31,32 +30,45 @@ def street(kw_per_home: float, counts: dict[str, int], **changes: Any) -> drsim.
     return drsim.Street(homes=homes, feeder={"import_limit_kw": kw_per_home * sum(counts.values())})
 
 
-def planned(homes: drsim.Street) -> Any:
-    return drsim.plan(homes, seed=SEED, gap=GAP, workers=0)
+class Usage:
+    """What this process and its workers use from now on. Pass it as a job's `progress`."""
+
+    def __init__(self) -> None:
+        self._began, self._began_s, self._peak_mb = os.times(), perf_counter(), 0.0
+
+    def __call__(self, done: int, total: int) -> None:
+        processes = [psutil.Process(), *psutil.Process().children(recursive=True)]
+        self._peak_mb = max(self._peak_mb, sum(p.memory_info().rss for p in processes) / 2**20)
+
+    def cpu_s(self) -> float:
+        """A worker counts once it has ended."""
+        return sum(os.times()[:4]) - sum(self._began[:4])
+
+    def __str__(self) -> str:
+        seconds = perf_counter() - self._began_s
+        return f"{seconds:.1f} s, {self.cpu_s():.1f} s of CPU, {self._peak_mb:.0f} MB in all"
 
 
-def timed_plan(size: int) -> str:
-    """In a process of its own, for its memory."""
-    warnings.simplefilter("ignore", drsim.DataWarning)
+def planned(homes: drsim.Street, usage: Usage | None = None) -> Any:
+    return drsim.plan(homes, seed=SEED, gap=GAP, progress=usage)
+
+
+def timed_plan(size: int) -> None:
     homes = street(2.0, {"reference": size})
-    planned(street(2.0, {"reference": 2}, duration="2h"))  # loads the compiled search
-    idle_mb, began = _peak_mb(), process_time()
-    found = planned(homes).attrs
-    street_s, added_mb, began = process_time() - began, _peak_mb() - idle_mb, process_time()
+    planned(street(2.0, {"reference": 2}, duration="2h"))  # compiles the search, if need be
+    usage = Usage()
+    found = planned(homes, usage).attrs
+    used, street_s, alone = str(usage), usage.cpu_s(), Usage()
     for home, seed in zip(homes.scenarios, homes.seeds(SEED), strict=True):
         with suppress(drsim.InfeasibleError):
             drsim.plan(home, seed=seed, gap=GAP)
-    alone_s = process_time() - began
-    return (
-        f"{size} homes: {street_s:.1f} s, {street_s / size:.3f} s a home, "
-        f"{street_s / alone_s:.1f} times alone, {added_mb / size:.2f} MB a home, "
+    print(
+        f"{size} homes: {used}, {street_s / size:.3f} s of CPU a home, "
+        f"{street_s / alone.cpu_s():.1f} times alone, "
         f"gap {found['gap']:.2%}, overload {found['feeder_overload_kwh']} kWh, "
-        f"{found['widened_homes']} homes widened"
+        f"{found['widened_homes']} homes widened",
+        flush=True,
     )
-
-
-def _peak_mb() -> float:
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
 
 
 def closed_loops(name: str, homes: drsim.Street, with_bound: bool = True) -> None:
@@ -66,7 +78,8 @@ def closed_loops(name: str, homes: drsim.Street, with_bound: bool = True) -> Non
         print(f"{name}: {error}")
         bound = float("nan")
     for controller in ("mpc", "coordinated"):
-        record = drsim.run(homes, controller, seed=SEED, workers=0)
+        usage = Usage()
+        record = drsim.run(homes, controller, seed=SEED, progress=usage)
         found, data = record.summary, record.data
         unavoidable_kw = (data["base_load_kw"] - data["pv_kw"]).sum("home") - data[
             "feeder_import_limit_kw"
@@ -79,7 +92,8 @@ def closed_loops(name: str, homes: drsim.Street, with_bound: bool = True) -> Non
             f"{float(unavoidable_kw.clip(min=0).sum()) * homes.timeline.step_h:.3f}), discomfort "
             f"{float(data['home_discomfort_kh'].mean()):.2f} K·h a home and "
             f"{float(data['home_discomfort_kh'].max()):.2f} at most, "
-            f"deciding {found['controller_seconds']:.1f} s, {found['fallbacks']} fallbacks",
+            f"deciding {found['controller_seconds']:.1f} s, {found['fallbacks']} fallbacks, "
+            f"{usage}",
             flush=True,
         )
 
@@ -110,12 +124,13 @@ def price() -> None:
 
 def main() -> None:
     warnings.simplefilter("ignore", drsim.DataWarning)
-    parts = sys.argv[2:] or ("plans", "loops", "learned", "price")
+    parts = sys.argv[2:] or ("plans", "loops", "large", "learned", "price")
     for size in (64, 256, 1024) if "plans" in parts else ():
-        with ProcessPoolExecutor(1, get_context("spawn")) as process:
-            print(process.submit(timed_plan, size).result(), flush=True)
+        timed_plan(size)
     if "loops" in parts:
         loops(Path(sys.argv[1]))
+    if "large" in parts:
+        closed_loops("256 reference, 2 kW", street(2.0, {"reference": 256}))
     for kw in (2.0, 1.75) if "learned" in parts else ():
         homes = street(kw, {"reference": 16}, forecast="learned")
         closed_loops(f"16 reference, learned, {kw} kW", homes)
