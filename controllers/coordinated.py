@@ -61,7 +61,9 @@ class Coordinated(MPC):
         else:
             self._held_kw, metered_kw = np.zeros(len(line.hours)), np.zeros(0)
         self._line, self._held = line, None
-        dearest = self._horizon.dearest_price_per_kwh
+        if not last:  # the feeder's penalties must outweigh comfort, whose price the model sets
+            self._fill(self._horizon, None)
+        dearest = self._price_unit(self._horizon, self._stakes)
         return Outlook(
             line.first, line.on_feeder(self._held_kw), metered_kw, dearest, self._horizon.steps
         )
