@@ -103,7 +103,10 @@ class Grid(Connection):
         self.feeder = (
             None if terms is None else FeederRows(self, terms, parts.values(), base_kw - pv_kw)
         )
-        if self.feeder and curtails.any():
+        # A block's discount may pay for import where the meter sees no reason to cut PV.
+        discounted = curtails & (buy >= 0) & (conditions.import_price_per_kwh < 0)
+        if (self.feeder and curtails.any()) or discounted.any():
+            self.rewards_load = self.rewards_load | discounted
             uncut_kw = spillable_kw - conditions.pv_kw
             cut_only_the_surplus(self, self.cuts[CURTAILED], curtails & (buy >= 0), uncut_kw)
         if self.cuts:

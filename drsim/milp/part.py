@@ -120,6 +120,8 @@ class Horizon:
     feeder: FeederTerms | None = None
     # With it, stores value the energy that they hold at the horizon's end.
     beyond: Beyond | None = None
+    # The mean that charges such as carbon or energy blocks add to the import price.
+    extra_price_per_kwh: float = 0.0
 
     @cached_property
     def mean_import_price(self) -> float:
@@ -189,7 +191,7 @@ class PartRequest:
     @cached_property
     def later_cost_per_kwh(self) -> float:
         """What energy put off beyond the horizon is taken to cost: the horizon's mean."""
-        price = self.horizon.mean_import_price
+        price = self.horizon.mean_import_price + self.horizon.extra_price_per_kwh
         return price + self.horizon.added_cost_per_kwh.get(self.name, 0.0)
 
     def guarded_steps(self, wear_cost_per_kwh: float, round_trip: float) -> Mask:
