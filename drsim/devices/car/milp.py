@@ -1,6 +1,7 @@
 """A car in the MILP: power that is zero or at least a minimum, and the energy due in each stay."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from drsim.core.arrays import Floats, Mask
 from drsim.core.errors import InfeasibleError
@@ -74,10 +75,14 @@ def _rests_once_full(request: PartRequest, modes: Modes, stays: list[Stay]) -> N
 def prefer_early(request: PartRequest, power: Columns, stays: list[Stay]) -> None:
     """At equal prices the MPC charges first, which leaves room under the level for a surprise."""
     step_h = request.horizon.timeline.step_h
-    price = np.abs(request.horizon.forecast["import_price_per_kwh"]).mean()
     for first, last, _ in stays:
-        waited_h = step_h * np.arange(len(own := power[first : last + 1]))
-        request.draft.cost(_WAITING_SHARE_PER_H * price * waited_h * step_h, own)
+        waited = np.arange(len(own := power[first : last + 1]))
+        request.draft.cost(_waiting_cost_per_kwh(request, waited) * step_h, own)
+
+
+def _waiting_cost_per_kwh(request: PartRequest, steps: ArrayLike) -> Floats:
+    price = np.abs(request.horizon.forecast["import_price_per_kwh"]).mean()
+    return _WAITING_SHARE_PER_H * price * request.horizon.timeline.step_h * np.asarray(steps)
 
 
 def _energy_due(
@@ -107,14 +112,15 @@ def left_over(
 ) -> tuple[Terms, float]:
     """The energy put off beyond the horizon or missed, and how much of the due is within reach.
 
-    Energy put off is charged at the horizon's mean price.
+    Energy put off costs the horizon's mean price. `fit_put_off_energy` finds it by its name.
     """
     builder, horizon, step_h = request.draft, request.horizon, request.horizon.timeline.step_h
     left = []
     if (later := stay.last + 1 - horizon.steps) > 0:
         most_kwh = later * step_h * car.charge_kw
         put_off = builder.scalar(request.named(f"put_off_kwh_{number}"), 0, most_kwh)
-        builder.cost(request.later_cost_per_kwh, put_off)
+        waiting = _waiting_cost_per_kwh(request, horizon.steps - stay.first)
+        builder.cost(request.later_cost_per_kwh + waiting, put_off)
         left.append((1, put_off))
     possible_kwh = (stay.last + 1 - stay.first) * step_h * car.charge_kw
     if (price := request.softness.cost_per_k_h) is not None:

@@ -1,0 +1,76 @@
+"""The import that a home's limits will leave for its cars after the MPC's horizon."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from drsim.core.arrays import Floats
+from drsim.core.errors import InputError
+from drsim.core.timeline import Timeline
+from drsim.devices.cycle.description import CycleDescription
+from drsim.grid.charges.base import Charge
+from drsim.scenario.validated import Scenario
+from drsim.signals.channel import Channel, Forecast
+
+
+class LaterRoom(NamedTuple):
+    """By step after the horizon. Cycles and cars are not yet taken off.
+
+    `sure_kw` is left even if every other load runs at its rating, and `most_kw` if none runs.
+    `site_kw` is the least base load less PV.
+    """
+
+    sure_kw: Floats
+    most_kw: Floats
+    site_kw: Floats
+
+
+def later_room(scenario: Scenario, first: int, forecast: Forecast, steps: int) -> LaterRoom:
+    """For `steps` steps after the end of a `forecast` that begins at step `first`.
+
+    A signal that the controller is told is read from the scenario. Any other is taken to stay
+    within the range of its forecast.
+    """
+    run, site = scenario.timeline, scenario.site
+    start = run.local((first + len(forecast["pv_kw"])) * run.step_s)
+    timeline = Timeline(start, run.step_s, steps)
+    edges_s = timeline.edges_s(0, steps)
+
+    def extremes(key: str) -> Iterator[Floats]:
+        is_told = scenario.forecast.of(key).is_truth and key not in scenario.variation
+        for extreme in (np.minimum, np.maximum):
+            channel = is_told and Channel(getattr(site, key).curve(timeline), extreme=extreme)
+            seen = np.full(steps, extreme.reduce(forecast[key]))
+            yield channel.per_step(edges_s) if channel else seen
+
+    least_base_kw, most_base_kw = extremes("base_load_kw")
+    least_pv_kw, most_pv_kw = np.minimum(list(extremes("pv_kw")), site.inverter_kw or np.inf)
+    limits_kw = np.full((2, steps), scenario.tariff.levels().import_limit_kw[-1])
+    for charge in scenario.tariff.charges:
+        limits_kw = np.minimum(limits_kw, _limits_kw(charge, forecast, timeline))
+    loads_kw = sum(
+        each.rated_kw
+        for each in scenario.devices.values()
+        if not (each.modulates or each.follows_load or isinstance(each, CycleDescription))
+    )
+    site_kw = least_base_kw - most_pv_kw
+    sure_kw = limits_kw[0] - most_base_kw + least_pv_kw - loads_kw
+    return LaterRoom(sure_kw.clip(0), (limits_kw[1] - site_kw).clip(0), site_kw)
+
+
+def _limits_kw(charge: Charge, forecast: Forecast, timeline: Timeline) -> Floats:
+    """Two rows: the lowest and the highest import limit that a charge may set in each step."""
+
+    def limit_kw(inputs: Mapping[str, Floats]) -> Floats | None:
+        limits_kw = charge.limits_kw(charge.rates(), inputs)
+        return None if limits_kw is None else np.asarray(limits_kw[0])
+
+    if (seen_kw := limit_kw(forecast)) is None:
+        return np.full((2, 1), np.inf)
+    with suppress(InputError):  # raised by a limit that has yet to be announced
+        edges_s, channels = timeline.edges_s(0, timeline.steps), charge.channels(timeline)
+        told_kw = limit_kw({key: each.per_step(edges_s) for key, each in channels.items()})
+        return np.array([told_kw, told_kw]).reshape(2, -1)
+    return np.array([[seen_kw.min()], [seen_kw.max()]])
