@@ -88,10 +88,10 @@ def test_the_convex_cost_passes_under_a_bump():
     assert points.tolist() == [[-1, 0, 1, 2, 3, 4, 5], [10, 6, 2, 1, 0, 1, 2]]
 
 
-def night_and_day(**keys):
+def night_and_day(store=None, **keys):
     """A kWh costs 0.1 in the first hour and 0.3 in the others."""
     tariff = {"import_price_per_kwh": daily({"00:00": 0.1, "01:00": 0.3}), "meter_interval": "1h"}
-    store = battery(**IDEAL, control={"kind": "grid_target"})
+    store = battery(**IDEAL | {"control": {"kind": "grid_target"}} | (store or {}))
     return home({"battery": store}, tariff=tariff, step="1h", **keys)
 
 
@@ -115,6 +115,33 @@ def test_a_battery_weighs_a_cost_that_only_the_model_has(per_kw, expected_kw):
     loads = evenly("base_load_kw", [0, 4.5])
     record = drsim.run(night_and_day(), "stochastic", forecaster=loads, extend=peak_cost)
     assert first_kw(record, "battery") == approx(expected_kw, abs=0.2)
+
+
+@pytest.mark.parametrize(
+    ("keys", "expected_kw"),
+    [
+        ({"control": {"kind": "grid_target", "range_kw": [-1, 2]}}, 2),
+        ({"charge_from_grid": False}, 0),
+        # 1 kWh takes 10 minutes, and the other 50 are at the taper's power.
+        ({"taper": {"above_kwh": 1, "charge_kw": 1.2}}, 2),
+        # It keeps 30 % for an hour, so a kWh costs more than the day's price.
+        ({"self_discharge_per_day": 1 - 0.3**24}, 0),
+        ({"capacity_kwh": 0}, 0),
+    ],
+)
+def test_a_battery_answers_the_samples_within_its_own_rules(keys, expected_kw):
+    loads = evenly("base_load_kw", [0, 4.5])
+    record = drsim.run(night_and_day(keys), "stochastic", forecaster=loads)
+    assert first_kw(record, "battery") == approx(expected_kw, abs=0.3)
+    assert record.summary["fallbacks"] == 0
+
+
+def test_a_battery_that_may_not_export_stores_only_for_the_load():
+    scenario = night_and_day({"discharge_to_grid": False})
+    sold = scenario.tariff.replace(export_price_per_kwh=daily({"00:00": 0, "01:00": 0.25}))
+    loads = evenly("base_load_kw", [0, 4.5])
+    record = drsim.run(scenario.replace(tariff=sold), "stochastic", forecaster=loads)
+    assert first_kw(record, "battery") == approx(3, abs=0.2)
 
 
 def test_a_battery_keeps_a_constraint_and_goes_as_far_as_it_allows():
