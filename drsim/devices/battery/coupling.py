@@ -19,6 +19,11 @@ from drsim.milp.part import Part
 from drsim.milp.stretches import Power
 from drsim.milp.surroundings import Surroundings
 
+# In a day of quarter hours, the exact rows of every stretch take many seconds to solve.
+_MPC_STRETCHES = 8
+_FREE_LATER = (
+    "beyond its first steps, the MPC lets the battery change its power freely within a step"
+)
 _SLOW_CROSSING = (
     "within a step it crosses the taper only at a power whose cost it knows, so a faster "
     "crossing can cost less than the bound; a step that is one meter interval is exact"
@@ -28,7 +33,8 @@ _UNFED = "where the battery follows the meter, it does not feed another beyond t
 
 
 class Coupling:
-    def __init__(self, steps: Course, home: Surroundings) -> None:
+    def __init__(self, steps: Course, home: Surroundings, guarded: Mask) -> None:
+        self._guarded = guarded
         self._steps, self._home, self._battery = steps, home, steps.battery
         battery, self._stretches = steps.battery, steps.request.stretches
         # The battery's charge, and its discharge, is at most the largest of 0 and these.
@@ -47,8 +53,7 @@ class Coupling:
             self._by_stretch() if self._stretches.split_steps or self.follows.any() else steps
         )
         self._reserve = rows.add_reserve(course, self._within)
-        self._switches = self._add_grid_rules()
-        self._add_range()
+        self._switches = self._add_caps()
         self._taper = TaperRows(course, self._fast_kw()) if battery.tapers else None
         self._following = self._add_following() if self.follows.any() else None
 
@@ -113,31 +118,43 @@ class Coupling:
         rows.add_balance(course, within & ~last)
         return course
 
-    def _add_grid_rules(self) -> list[tuple[list[Affine], list[Columns]]]:
+    def _add_caps(self) -> list[tuple[list[Affine], list[Columns]]]:
         """charge ≤ max(0, surplus, lost PV), and discharge ≤ max(0, the net load before it).
 
-        In a following step, discharge ≤ the inverter's room too.
+        Neither takes the net power out of a target's range. In a following step, the discharge
+        is within the inverter's room too.
         """
-        course, switches, room_kw = self._course, [], self._home.inverter_room_kw
-        for family, power_kw, caps, where in (
-            ("takes_only_pv", course.charge_kw, self._inward, course.present),
-            ("covers_only_load", course.discharge_kw, self._outward, course.present),
-            ("within_inverter", course.discharge_kw, [room_kw] if room_kw else [], self._within),
-        ):
+        course, home, switches = self._course, self._home, []
+        charge_kw, discharge_kw, everywhere = course.charge_kw, course.discharge_kw, course.present
+        families = {
+            "takes_only_pv": (charge_kw, self._inward, everywhere),
+            "covers_only_load": (discharge_kw, self._outward, everywhere),
+        }
+        if self._battery.holds_target:
+            low_kw, high_kw = self._range_kw
+            families["highest_target"] = charge_kw, [high_kw - home.net_kw], everywhere
+            families["lowest_target"] = discharge_kw, [home.net_kw - low_kw], everywhere
+        if home.inverter_room_kw:
+            families["within_inverter"] = discharge_kw, [home.inverter_room_kw], self._within
+        for family, (power_kw, caps, where) in families.items():
             if caps:
                 name, builder = course.named(family), course.request.draft
                 found = at_most_the_largest(builder, name, power_kw, caps, where, course.index)
                 switches.append((caps, found))
         return switches
 
-    def _add_range(self) -> None:
-        """lowest target ≤ net power ≤ highest target, in a step that keeps one power."""
-        course, (low_kw, high_kw) = self._course, self._range_kw
-        if self._battery.holds_target:
-            net_kw = self._home.net_kw + course.charge_kw - course.discharge_kw
-            for side, excess_kw in (("lowest", low_kw - net_kw), ("highest", net_kw - high_kw)):
-                name, where = course.named(f"{side}_target"), course.present & ~self._within
-                at_most_zero(course.request.draft, name, excess_kw, where, course.index)
+    def _commanded_steps(self) -> Mask:
+        """The following steps in which one command sets every stretch's power.
+
+        That takes several binaries a stretch. So in its later steps the MPC leaves each stretch's
+        power free, which is a relaxation.
+        """
+        stretches, request = self._stretches, self._steps.request
+        if request.softness.cost_per_k_h is None:
+            return self.follows
+        earlier = (self._within.cumsum() - self._within)[stretches.first_of_step[:-1]]
+        self._notes += [_FREE_LATER] * bool((self.follows & (earlier >= _MPC_STRETCHES)).any())
+        return self.follows & (earlier < _MPC_STRETCHES)
 
     def _fast_kw(self) -> Floats:
         """By stretch: the most that the battery may take under the taper, in a step that passes it.
@@ -173,11 +190,14 @@ class Coupling:
             inward["surplus"] = Limit([cap - charge_kw for cap in self._inward])
         for family, cap in self._output_caps().items():
             outward[family] = Limit([cap - discharge_kw], cap.low < battery.discharge_kw)
+        where = self._commanded_steps()[self._stretches.step]
+        guarded = self._guarded[self._stretches.step] & self._within
+        self._charges = rows.add_one_way(course, guarded & ~where)
         limited = np.isfinite(home.export_limit_kw) & self._within
         self._notes += [_UNFED] * bool(
             battery.discharge_to_grid and limited.any() and not home.is_last
         )
-        return Following(course, self._within, self._offset_kw, self._range_kw, (inward, outward))
+        return Following(course, where, self._offset_kw, self._range_kw, (inward, outward))
 
     def _output_caps(self) -> dict[str, Affine]:
         home = self._home
@@ -229,6 +249,7 @@ class Coupling:
             )
             solution = self._following.followed(solution, most_kw)
             choices += self._following.rounded(solution)
+            choices.append((self._charges, rows.power_kw(self._course, solution) > 0))
             choices.append((self._reserve, rows.has_reserve(self._course, solution)))
         for caps, switches in self._switches:
             largest = np.argmax([np.zeros(len(switches[0])), *(c.at(solution) for c in caps)], 0)

@@ -137,13 +137,13 @@ def has_reserve(course: Course, solution: Floats) -> Mask:
     return highest_kwh >= least_kwh
 
 
-def add_one_way(course: Course, where: Mask) -> Columns:
+def add_one_way(course: Course, where: Mask, prefix: str = "") -> Columns:
     """charge ≤ most·u and discharge ≤ most·(1 − u), with u binary."""
-    battery, charges = course.battery, course.binaries("charges", where)
+    battery, charges = course.battery, course.binaries(f"{prefix}charges", where)
     inward = [(1, course.charge), (-battery.charge_kw, charges)]
-    course.rows("one_way_charge", inward, "<=", 0, where)
+    course.rows(f"{prefix}one_way_charge", inward, "<=", 0, where)
     outward = [(1, course.discharge), (battery.discharge_kw, charges)]
-    course.rows("one_way_discharge", outward, "<=", battery.discharge_kw, where)
+    course.rows(f"{prefix}one_way_discharge", outward, "<=", battery.discharge_kw, where)
     return charges
 
 

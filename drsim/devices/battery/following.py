@@ -52,7 +52,7 @@ class Following:
             *(each[stretches.step] for each in (self._command, low_kw, high_kw))
         )
         self._unmet_kw = command_kw - offset_kw - course.charge_kw + course.discharge_kw
-        self._charges = add_one_way(course, where)
+        self._charges = add_one_way(course, where, "told_")
         self._held: list[list[tuple[np.ndarray, Limit]]] = []
         for way, sign, of_way in zip(("charge", "discharge"), (1, -1), limits, strict=True):
             unmet_kw, held = self._unmet_kw if sign > 0 else -self._unmet_kw, []

@@ -32,13 +32,14 @@ def formulate_battery(battery: BatteryDescription, request: PartRequest) -> Part
     if not (battery.charge_kw or battery.discharge_kw):
         return Part([], np.zeros(request.horizon.steps), read)
     round_trip = battery.charge_efficiency * battery.discharge_efficiency
+    guarded = request.guarded_steps(battery.wear_cost_per_kwh, round_trip)
     part = Part(
         power_kw=[(1, course.charge), (-1, course.discharge)],
         least_kw=-battery.discharge_kw,
         most_kw=np.full(request.horizon.steps, battery.charge_kw),
         read=read,
         output_kw=[(1, course.discharge)],
-        guarded=request.guarded_steps(battery.wear_cost_per_kwh, round_trip),
+        guarded=guarded,
         on_inverter=True,
         target_action=battery.holds_target,
         takes_only_pv=not battery.charge_from_grid,
@@ -47,7 +48,7 @@ def formulate_battery(battery: BatteryDescription, request: PartRequest) -> Part
         return _finished(part, course, reserve, None)
 
     def couple(home: Surroundings) -> Part:
-        coupling = Coupling(course, home)
+        coupling = Coupling(course, home, guarded)
         return _finished(coupling.joined(replace(part, couple=couple)), course, reserve, coupling)
 
     return replace(part, couple=couple)
