@@ -70,29 +70,25 @@ class _Residents:
 
 
 class _Shard:
-    """One worker, with a journal on disk of the requests that changed its homes."""
+    """One worker, with a journal on disk of the requests that it has served."""
 
     def __init__(self, pool: Pool) -> None:
         self._pool, self._worker = pool, pool.worker(_Residents())
         self._journal = tempfile.TemporaryFile()  # noqa: SIM115
-        self._journalled, self._waiting, self.was_rebuilt = 0, b"", False
+        self._journalled, self.was_rebuilt = 0, False
 
     def send(self, request: bytes) -> None:
-        if self._waiting:  # an interrupt came before its reply
-            self.receive()
-        self._future = self._worker.submit(request)
-        self._waiting = request
+        self._request, self._future = request, self._worker.submit(request)
 
-    def receive(self, is_query: bool = False) -> _Reply:
+    def receive(self) -> _Reply:
         for losses in range(_MOST_LOSSES):
             with suppress(WorkerLostError):
                 if losses:
                     self._rebuild()
                 reply = result_of(self._future)
-                if not is_query and not self._pool.is_this_process:
-                    pickle.dump(self._waiting, self._journal)
+                if not self._pool.is_this_process:
+                    pickle.dump(self._request, self._journal)
                     self._journalled += 1
-                self._waiting = b""
                 return reply
         raise ChildProcessError(
             f"a worker died {_MOST_LOSSES} times at the same point, perhaps for lack of "
@@ -106,32 +102,32 @@ class _Shard:
         self._journal.seek(0)
         for _ in range(self._journalled):
             result_of(self._worker.submit(pickle.load(self._journal)))
-        self._future, self.was_rebuilt = self._worker.submit(self._waiting), True
+        self._future, self.was_rebuilt = self._worker.submit(self._request), True
 
     def close(self) -> None:
         self._journal.close()
 
 
 class HomePool:
+    """After an interrupt or an error it takes no more requests, since a worker may be busy."""
+
     def __init__(self, shards: list[_Shard], size: int) -> None:
         self._shards, self.size = shards, size
         self.waited_seconds = 0.0
         self._warned: set[tuple[type, str]] = set()
 
-    def ask(
-        self, method: str, by_home: Mapping[int, tuple[Any, ...]], is_query: bool = False
-    ) -> dict[int, Any]:
-        """Call a method of these homes, each with its arguments. A query changes no home."""
+    def ask(self, method: str, by_home: Mapping[int, tuple[Any, ...]]) -> dict[int, Any]:
+        """Call a method of these homes, each with its arguments."""
         parts: dict[int, dict[int, tuple[Any, ...]]] = {}
         for home, arguments in by_home.items():
             parts.setdefault(home % len(self._shards), {})[home] = arguments
         requests = {number: pickle.dumps((method, part)) for number, part in parts.items()}
-        results = self._exchange(requests, is_query)
+        results = self._exchange(requests)
         return {home: results[home] for home in by_home}
 
-    def ask_all(self, method: str, *arguments: Any, is_query: bool = False) -> list[Any]:
+    def ask_all(self, method: str, *arguments: Any) -> list[Any]:
         by_home = dict.fromkeys(range(self.size), arguments)
-        return list(self.ask(method, by_home, is_query).values())
+        return list(self.ask(method, by_home).values())
 
     def newly_rebuilt(self) -> list[int]:
         """The homes that were rebuilt since the last call."""
@@ -142,11 +138,11 @@ class HomePool:
                 shard.was_rebuilt = False
         return homes
 
-    def _exchange(self, requests: dict[int, bytes], is_query: bool) -> dict[int, Any]:
+    def _exchange(self, requests: dict[int, bytes]) -> dict[int, Any]:
         began = perf_counter()
         for number, request in requests.items():
             self._shards[number].send(request)
-        replies = [self._shards[number].receive(is_query) for number in requests]
+        replies = [self._shards[number].receive() for number in requests]
         self.waited_seconds += perf_counter() - began
         # The driver has shown the data's own warnings.
         for warning in (w for r in replies for w in r.warned if not isinstance(w, DataWarning)):
@@ -169,7 +165,7 @@ def home_pool(
     with closing(Pool(processes, placement.scheduler)) as pool, ExitStack() as stack:
         count = min(pool.size(), homes)
         spread = HomePool([stack.enter_context(closing(_Shard(pool))) for _ in range(count)], homes)
-        spread._exchange(dict.fromkeys(range(count), recipe), is_query=False)
+        spread._exchange(dict.fromkeys(range(count), recipe))
         yield spread
 
 

@@ -11,6 +11,7 @@ from pytest import approx
 import drsim
 from drsim.experiments.loop import home_pool, pool
 
+from homes import daily, home, levels
 from streets import HEATED, drawn_homes, street, three_homes
 
 COUNTING = """
@@ -77,6 +78,18 @@ def test_run_that_ends_in_its_last_home_keeps_the_steps_that_all_have_done(tmp_p
     assert kept["feeder_overload_kwh"] == approx(0.75 * 0.5)
 
 
+def test_record_has_the_export_that_a_later_power_level_allows():
+    """Each month's last hour sets its level: 2 kW in January, and 6 kW in February."""
+    site = {
+        "pv_kw": daily({"00:00": 5, "01:00": 0, "22:00": 5, "23:00": 0}),
+        "base_load_kw": daily({"00:00": 0, "01:00": 4, "02:00": 0, "23:00": 1}),
+    }
+    tariff = {**levels([2, 6], [1, 24]), "billing_period": "month", "meter_interval": "1h"}
+    sunny = home(site=site, tariff=tariff, start="2026-01-31T22:00", duration="4h", step="30min")
+    data = drsim.run(street(sunny), "thermostat").data
+    assert data["export_kw"].values[0] == approx([2, 2, 0, 0, 5, 5, 0, 0])
+
+
 class Fragile(pool.Worker):
     """A worker in this process, which is lost at a request whenever `is_fatal` says so."""
 
@@ -91,7 +104,7 @@ class Fragile(pool.Worker):
         return super()._call(request)
 
 
-def run_on_fragile_hosts(monkeypatch, is_fatal, workers=1):
+def run_on_fragile_workers(monkeypatch, is_fatal, workers=1):
     monkeypatch.setattr(pool, "_Local", lambda function: Fragile(function, is_fatal))
     return drsim.run(drawn_homes(), "random", workers=workers)
 
@@ -102,7 +115,7 @@ def test_homes_that_are_shared_out_and_rebuilt_give_the_same_results(monkeypatch
     def is_fatal(served):
         return served in losses and losses.pop()
 
-    spread = run_on_fragile_hosts(monkeypatch, is_fatal, workers=2)
+    spread = run_on_fragile_workers(monkeypatch, is_fatal, workers=2)
     assert not losses
     alone = drsim.run(drawn_homes(), "random", workers=0)
     xr.testing.assert_identical(results(spread), results(alone))
@@ -132,7 +145,7 @@ def test_worker_that_always_dies_at_one_step_leaves_the_steps_before(monkeypatch
         return served >= 6
 
     with pytest.raises(ChildProcessError, match="died 3 times") as caught:
-        run_on_fragile_hosts(monkeypatch, is_fatal)
+        run_on_fragile_workers(monkeypatch, is_fatal)
     # The first three requests make the homes.
     whole = drsim.run(drawn_homes(), "random", workers=0).data
     xr.testing.assert_identical(caught.value.record.data["action"], whole["action"][:, :3])
@@ -146,7 +159,7 @@ def test_interrupt_while_homes_are_rebuilt_keeps_the_record(monkeypatch):
             raise mishaps.pop(0)[1]
 
     with pytest.raises(KeyboardInterrupt) as caught:
-        run_on_fragile_hosts(monkeypatch, is_fatal)
+        run_on_fragile_workers(monkeypatch, is_fatal)
     whole = drsim.run(drawn_homes(), "random", workers=0).data
     xr.testing.assert_identical(caught.value.record.data["action"], whole["action"][:, :4])
 

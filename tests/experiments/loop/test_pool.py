@@ -12,8 +12,9 @@ from pytest import approx
 
 import drsim
 from drsim.experiments.loop import processes
+from drsim.planning.street.planner import StreetPlanner
 
-from streets import HEATED, street, three_homes
+from streets import HEATED, SUNNY, street, three_homes
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="Windows has no such signals")
 
@@ -82,6 +83,29 @@ def test_interrupt_keeps_the_cases_of_a_comparison_whose_controller_hangs(hang, 
     with pytest.raises(KeyboardInterrupt, match="The same command resumes"):
         drsim.compare(HEATED, ["thermostat", Hanging], bound=False, workers=1, out=tmp_path)
     assert len(list((tmp_path / "cases").glob("*.json"))) == 1
+
+
+@posix
+@pytest.mark.slow
+def test_interrupt_keeps_the_best_plan_of_a_street_whose_extension_hangs(
+    hang, tmp_path, monkeypatch
+):
+    keep_if_best, has_plan = StreetPlanner._keep_if_best, tmp_path / "has_plan"
+
+    def keep_and_ask_again(planner):
+        keep_if_best(planner)
+        has_plan.touch()
+        planner._homes.ask_all("least_worth", planner.price_per_kwh)
+
+    def extension(model, context):
+        if has_plan.exists():
+            hang()
+
+    monkeypatch.setattr(StreetPlanner, "_keep_if_best", keep_and_ask_again)
+    with pytest.raises(KeyboardInterrupt) as caught:
+        drsim.plan(street(SUNNY), extend=extension, method="branch_and_bound", workers=1)
+    best = caught.value.plan.attrs
+    assert (best["status"], best["objective"]) == ("interrupted", approx(-2 * 1.5 * 0.1))
 
 
 ORPHANING = """
