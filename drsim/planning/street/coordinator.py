@@ -11,7 +11,7 @@ import numpy as np
 
 from drsim.core.arrays import Floats, Ints
 from drsim.core.timeline import Timeline
-from drsim.planning.street.joint import MOST_HOME_STEPS
+from drsim.planning.street.joint import MOST_HOME_STEPS, TINY_HOME_STEPS
 from drsim.planning.street.joint_step import JointStep
 from drsim.planning.street.ledger import Ledger
 from drsim.planning.street.offers import Homes, Outlook
@@ -26,8 +26,6 @@ _HEATER_KW, _MOST_BOOST = 1.0, 300.0
 _OFFERS_PER_HOME, _SAVED_PER_HOME, _SAVED_BESIDES = 2.5, 12, 100
 # The reserve is this many root mean squares of the feeder's last errors.
 _RESERVE_ERRORS, _ERRORS_KEPT = 2.0, 24
-# Up to this many steps, summed over the homes' horizons, the joint MILP also lowers the cost.
-_TINY_HOME_STEPS = 100
 
 
 class Coordinator:
@@ -97,7 +95,7 @@ class Coordinator:
         joint = JointStep(
             self._homes, ledger, limits, reserve_kw, *prices, _HEATER_KW * limits.hours.max()
         )
-        is_tiny = self._home_steps <= _TINY_HOME_STEPS
+        is_tiny = self._home_steps <= TINY_HOME_STEPS
         if joint.is_overload_avoidable() or (is_tiny and joint.could_cost_less()):
             joint.improve()
 

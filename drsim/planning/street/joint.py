@@ -13,8 +13,8 @@ from drsim.planning.street.offers import Block, Homes, Offer
 from drsim.scenario.street import FEEDER_TOLERANCE_KW, FeederLimits
 from drsim.solvers.live import Effort, LiveModel, Outcome
 
-# A street is small up to this many steps, summed over its homes.
-MOST_HOME_STEPS = 600
+# A street is small, or tiny, up to this many steps, summed over its homes.
+MOST_HOME_STEPS, TINY_HOME_STEPS = 600, 100
 NODE_LIMIT = 2000
 
 

@@ -1,7 +1,6 @@
 """A street's plan and its proof: prices give the bound, and turns under the limits the plan."""
 
 from collections.abc import Callable
-from itertools import count
 from time import perf_counter
 from typing import Any
 
@@ -12,7 +11,13 @@ from drsim.core.errors import InfeasibleError, SolverError
 from drsim.milp.matrices import Matrices
 from drsim.planning.options import PlanOptions
 from drsim.planning.street.home import MOST_EFFORT, SAME_LEVEL, Alone
-from drsim.planning.street.joint import MOST_HOME_STEPS, NODE_LIMIT, branched, joint_offers
+from drsim.planning.street.joint import (
+    MOST_HOME_STEPS,
+    NODE_LIMIT,
+    TINY_HOME_STEPS,
+    branched,
+    joint_offers,
+)
 from drsim.planning.street.ledger import Ledger
 from drsim.planning.street.offers import Homes
 from drsim.planning.street.prices import Bundle
@@ -23,7 +28,9 @@ _PRICE_ROUNDS, _LEAST_PRICE_ROUNDS = 12, 4
 _SETTLED = 0.03
 # Penalties, in units of the dearest price.
 _FIRST_PENALTY, _RISE, _MOST_PENALTY, _FORBIDDING = 0.05, 2.0, 1e3, 30.0
-_RELIEF_ROUNDS, _PARTS, _ROUNDING = 40, 8, 1e-6
+# The first rounds of relief keep each home's power level. A tiny street branches after them.
+_RELIEF_ROUNDS, _QUICK_RELIEF_ROUNDS = 40, 10
+_PARTS, _ROUNDING = 8, 1e-6
 
 
 class StreetPlanner:
@@ -40,6 +47,9 @@ class StreetPlanner:
         self._limits, self._timeline = street.limits(), street.timeline
         self._deadline_s = perf_counter() + (options.time_limit_s or np.inf)
         self._orders = np.random.default_rng(options.solver_seed or 0)
+        home_steps = homes.size * street.timeline.steps
+        self._is_small = home_steps <= MOST_HOME_STEPS
+        self._is_tiny = self._is_small and home_steps <= TINY_HOME_STEPS
         self.objective, self.bound, self.rounds, self.branched = np.inf, -np.inf, 0, False
         self.price_per_kwh = np.zeros(len(self._limits.hours))
 
@@ -67,14 +77,15 @@ class StreetPlanner:
             self._fit()
         if self.objective == np.inf:
             self._check_relaxation()
-        is_small = self._homes.size * self._timeline.steps <= MOST_HOME_STEPS
         for effort in range(2, MOST_EFFORT + 1):
             if self.objective < np.inf and self.status == "feasible":
                 self._tighten(effort)
             if self.objective < np.inf and self.status == "feasible":
                 self._improve(effort)
-        if is_small and self.status == "feasible":
-            self._branch()
+            # In a tiny street, branching is quicker than the homes' harder searches.
+            is_due = effort == (2 if self._is_tiny else MOST_EFFORT)
+            if self._is_small and is_due and self.status == "feasible":
+                self._branch()
         if self.objective == np.inf:
             raise SolverError(self._no_plan())
 
@@ -129,12 +140,12 @@ class StreetPlanner:
     def _relieve(self, price_per_kwh: Floats) -> None:
         ledger, most = self._ledger, _MOST_PENALTY * self._dearest
         ledger.price_per_kwh = price_per_kwh
-        for number in count():
+        for number in range(_QUICK_RELIEF_ROUNDS if self._is_tiny else _RELIEF_ROUNDS):
             over = ledger.excess_kw() > 0
-            if not over.any() or number == _RELIEF_ROUNDS or perf_counter() > self._deadline_s:
+            if not over.any() or perf_counter() > self._deadline_s:
                 break
             ledger.penalty_per_kwh[over] = np.minimum(_RISE * ledger.penalty_per_kwh[over], most)
-            ledger.relieve(self._order(), len(over), int(number >= _RELIEF_ROUNDS // 4))
+            ledger.relieve(self._order(), len(over), int(number >= _QUICK_RELIEF_ROUNDS))
             self.rounds += 1
         self._keep_if_best()
 
