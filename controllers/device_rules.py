@@ -6,13 +6,17 @@ from math import inf
 from drsim.controllers.base import states_in
 from drsim.controllers.protocol import Observation
 from drsim.devices.base import Device, Outlook
+from drsim.devices.battery.plant import steps_by_stretch
 from drsim.signals.channel import of_device
 
 
 def followers_in_turn(devices: Mapping[str, Device]) -> list[str]:
-    """Those that follow the load. As in the plant, batteries that hold a target are the last."""
-    followers = (name for name, device in devices.items() if device.follows_load)
-    return sorted(followers, key=lambda name: getattr(devices[name], "holds_target", False))
+    """Those that follow the load, in the plant's order. Batteries that hold a target are last."""
+
+    def turn(name: str) -> tuple[bool, bool]:
+        return getattr(devices[name], "holds_target", False), steps_by_stretch(devices[name])
+
+    return sorted((name for name, device in devices.items() if device.follows_load), key=turn)
 
 
 def baseline_actions(

@@ -13,6 +13,7 @@ from drsim.core.timeline import HOUR_S, Timeline
 from drsim.devices.base import Device, State
 from drsim.devices.battery.description import BatteryDescription
 from drsim.devices.booking import TOLERANCE_KW, Booking, Charging, book
+from drsim.devices.exact_booking import book_exactly
 from drsim.devices.outlook import Demand, Outlook
 from drsim.signals.channel import Forecast, of_device
 
@@ -49,7 +50,9 @@ class Dispatch:
         self._devices, self._states, self._home = devices, states, home
         self._fixed = Demand(home.net_kw, fixed_peak_kw)
         self._forecasts = {name: of_device(forecast, name) for name in devices}
-        self._batteries = {n: d for n, d in devices.items() if isinstance(d, BatteryDescription)}
+        self._batteries = {
+            n: d for n, d in devices.items() if isinstance(d, BatteryDescription) and d.capacity_kwh
+        }
         self._loads = [n for n, d in devices.items() if not (d.modulates or d.follows_load)]
         self._followers = followers_in_turn(devices)
         self._nothing = np.zeros(len(home.net_kw))
@@ -72,11 +75,17 @@ class Dispatch:
         largest_kw = max((devices[name].rated_kw for name in self._owners), default=0.0)
         self._prices = home.prices(largest_kw) - 1e-10 * np.arange(len(home.net_kw))
         self._prices[0] = 1e3 * (1 + np.abs(self._prices).max())
+        self._has_minimums = sum(devices[name].least_running_kw > 0 for name in self._cars) > 1
         self._bookings: dict[float, Booking] = {}
 
-    def keeps(self, ceiling_kw: float) -> bool:
-        """Whether the tasks fit under it, and the batteries can cover the needs above it."""
+    def keeps(self, ceiling_kw: float, exactly: bool = False) -> bool:
+        """Whether the tasks fit under it, and the batteries can cover the needs above it.
+
+        `exactly` lets a MILP decide, where several cars have a minimum power.
+        """
         booking = self._booking(ceiling_kw)
+        if exactly and not booking.fits and self._has_minimums:
+            booking = self._early_booking(self._room_kw(ceiling_kw))
         drawn_kw = self._needs_kw + booking.power_kw.sum(axis=0)
         over_kw = np.minimum(drawn_kw, self._home.import_limit_kw) - ceiling_kw
         return booking.fits and self._can_cover(over_kw)
@@ -90,6 +99,7 @@ class Dispatch:
         is_tight = not booking.fits
         booked_kw = self._tight_booking(limit_kw) if is_tight else booking.power_kw
         actions, demands, outlooks = dict(self._needs), dict(self._needed), {}
+        on_inverter_kw: dict[str, Floats] = {}
 
         def take_turn(name: str) -> None:
             own = [
@@ -106,8 +116,14 @@ class Dispatch:
             net_kw = self._net_kw(name, demands)
             if self._devices[name].modulates:
                 net_kw += others_kw
-            outlooks[name] = replace(home, net_kw=net_kw, room_kw=room_kw)
-            actions[name], demands[name] = self._ask(name, outlooks[name])
+            inverter_kw = home.inverter_room_kw + sum(
+                kw for other, kw in on_inverter_kw.items() if other != name
+            )
+            outlook = replace(home, net_kw=net_kw, room_kw=room_kw, inverter_room_kw=inverter_kw)
+            outlooks[name], (actions[name], demands[name]) = outlook, self._ask(name, outlook)
+            if name in self._batteries:  # the clipped PV that it takes never reaches the meter
+                on_inverter_kw[name] = np.minimum(demands[name].mean_kw, outlook.clipped_kw)
+                demands[name] = Demand(*(demands[name] - on_inverter_kw[name].clip(0)))
             if demands[name].peak_kw.any():
                 booked_kw[own] = 0
 
@@ -119,6 +135,7 @@ class Dispatch:
             take_turn(name)
         if self._shed(actions, demands, outlooks):
             demands |= dict.fromkeys(self._followers, Demand(self._nothing, self._nothing))
+            on_inverter_kw.clear()
             for name in self._followers:
                 take_turn(name)
         net = Demand(*(np.sum([self._fixed, *demands.values()], axis=0) + booked_kw.sum(axis=0)))
@@ -142,15 +159,23 @@ class Dispatch:
 
     def _booking(self, ceiling_kw: float) -> Booking:
         if ceiling_kw not in self._bookings:
-            room_kw = np.minimum(self._home.import_limit_kw, ceiling_kw) - self._needs_kw
-            self._bookings[ceiling_kw] = book(self._tasks, room_kw, self._prices)
+            self._bookings[ceiling_kw] = book(self._tasks, self._room_kw(ceiling_kw), self._prices)
         return self._bookings[ceiling_kw]
 
+    def _room_kw(self, ceiling_kw: float) -> Floats:
+        return np.minimum(self._home.import_limit_kw, ceiling_kw) - self._needs_kw
+
+    def _early_booking(self, room_kw: Floats) -> Booking:
+        """As early as possible, or else in any way that a MILP finds."""
+        booking = book(self._tasks, room_kw, np.arange(float(len(room_kw))))
+        if booking.fits or (power_kw := book_exactly(self._tasks, room_kw)) is None:
+            return booking
+        return Booking(power_kw, True)
+
     def _tight_booking(self, limit_kw: Floats) -> Floats:
-        """As early as possible, in the first of several ever wider rooms that holds all tasks."""
+        """In the first of several ever wider rooms that holds all tasks."""
         for room_kw in self._wider_rooms(limit_kw):
-            booking = book(self._tasks, room_kw, np.arange(float(len(room_kw))))
-            if booking.fits:
+            if (booking := self._early_booking(room_kw)).fits:
                 break
         return booking.power_kw
 
@@ -176,11 +201,12 @@ class Dispatch:
             return False
         spare_kwh = capacity_kwh = 0.0
         for name, each in self._batteries.items():
-            level_kwh = max(self._states[name]["charge_kwh"] - each.min_kwh, 0)
+            level_kwh = max(self._states[name]["charge_kwh"] - each.reserve_kwh, 0)
             spare_kwh += level_kwh * each.discharge_efficiency
-            capacity_kwh += (each.capacity_kwh - each.min_kwh) * each.discharge_efficiency
+            capacity_kwh += (each.capacity_kwh - each.reserve_kwh) * each.discharge_efficiency
         round_trip = min(each.charge_efficiency * each.discharge_efficiency for each in batteries)
-        refill_kw = np.maximum(over_kw, -sum(each.charge_kw for each in batteries)) * round_trip
+        charge_kw = sum(each.charge_kw for each in batteries if each.charge_from_grid)
+        refill_kw = np.maximum(over_kw, -charge_kw) * round_trip
         given_kwh = np.where(over_kw > 0, over_kw, refill_kw).cumsum() * self._home.step_s / HOUR_S
         deepest_kwh = (given_kwh - np.minimum.accumulate(given_kwh)).max()
         return bool(given_kwh.max() <= spare_kwh + 1e-9 and deepest_kwh <= capacity_kwh + 1e-9)

@@ -14,6 +14,7 @@ from drsim.devices.outlook import Outlook
 from drsim.grid.charges.events import PAYMENT
 from drsim.grid.charges.peak import TODAY
 from drsim.grid.levels import LEVEL_TOLERANCE_KW, lowest_level
+from drsim.grid.prices import marginal_prices
 from drsim.milp.stretches import Stretches
 from drsim.scenario.validated import Scenario
 from drsim.signals.channel import Forecast
@@ -45,7 +46,7 @@ class PriceRule(OptionlessController):
     def act(self, observation: Observation) -> dict[str, Any]:
         left, step = int(observation["steps_left"]), int(observation["step"])
         forecast = {key: values[:left] for key, values in observation["forecast"].items()}
-        home, states = self._outlook(forecast, left), states_in(observation)
+        home, states = self._outlook(observation, forecast), states_in(observation)
         devices, fixed_kw = self.scenario.devices, self._fixed_peak_kw(observation, home)
         dispatch = Dispatch(devices, states, forecast, home, fixed_kw, self._timeline, step)
         # What the largest device needs on a usual load will be paid for in any case.
@@ -53,7 +54,9 @@ class PriceRule(OptionlessController):
         limits_kw = self._levels.import_limit_kw
         paid = lowest_level(limits_kw, max(float(observation["peak_kw"]), usual_kw))
         top = len(limits_kw) - 1
-        level = next((n for n in range(paid, top) if dispatch.keeps(limits_kw[n])), top)
+        level = next(
+            (n for n in range(paid, top) if dispatch.keeps(limits_kw[n], exactly=True)), top
+        )
         ceiling_kw, paid_kw, free_kw = limits_kw[level], limits_kw[paid], inf
         if self._peak_cost_per_kw:
             free_kw = self._free_peak_kw(observation)
@@ -80,14 +83,13 @@ class PriceRule(OptionlessController):
                     best, least_cost = schedule, sum(costs)
         return self._action(best.actions)
 
-    def _outlook(self, forecast: Forecast, steps_left: int) -> Outlook:
+    def _outlook(self, observation: Observation, forecast: Forecast) -> Outlook:
         """The home without its devices, at the prices and limits of all its charges."""
         site, step_s, pv_kw = self.scenario.site, self._timeline.step_s, forecast["pv_kw"]
-        importing, exporting = np.zeros((2, len(pv_kw)))
+        so_far = observation.get("charges", {}), self._timeline, int(observation["step"])
+        importing, exporting = marginal_prices(self._charges, forecast, *so_far)
         import_limit_kw, export_limit_kw = np.full((2, len(pv_kw)), inf)
         for charge in self._charges:
-            prices = [np.asarray(each, float) for each in charge.prices_per_kwh(forecast)]
-            importing, exporting = importing + prices[0], exporting + prices[1]
             if limits_kw := charge.limits_kw(charge.rates(), forecast):
                 import_limit_kw = np.minimum(import_limit_kw, limits_kw[0])
                 export_limit_kw = np.minimum(export_limit_kw, limits_kw[1])
@@ -106,7 +108,7 @@ class PriceRule(OptionlessController):
             export_limit_kw=export_limit_kw,
             inverter_room_kw=inverter_kw - pv_kw,
             stretch_s=gcd(step_s, meter_s) if meter_s < step_s else None,
-            ends_run=len(pv_kw) == steps_left,
+            ends_run=len(pv_kw) == int(observation["steps_left"]),
         )
 
     def _free_peak_kw(self, observation: Observation) -> float:

@@ -19,13 +19,17 @@ _MOST_TRIALS = 120
 
 
 class Charging(NamedTuple):
-    """Energy (kW·steps) to take from step `first` to `last`, at `least_kw` to `most_kw` or off."""
+    """Energy (kW·steps) to take from step `first` to `last`, at `least_kw` to `most_kw` or off.
+
+    The meter takes a peak in each of a step's `stretches`.
+    """
 
     first: int
     last: int
     kw_steps: float
     least_kw: float
     most_kw: float
+    stretches: int = 1
 
     @property
     def laxity(self) -> float:

@@ -36,6 +36,8 @@ class Reservoir(NamedTuple):
     clipped_kw: Floats | float = 0.0
     # At equal prices it buys at once, and not as late as it can.
     is_eager: bool = False
+    # The share of its level that is left a step later.
+    retention: float = 1.0
 
 
 class Offers(NamedTuple):
@@ -55,6 +57,12 @@ def schedule_kw(store: Reservoir, outlook: Outlook) -> Floats:
 
 def _schedule_kw(store: Reservoir, outlook: Outlook) -> Floats:
     buying, selling = _offers(store, outlook)
+    # Under self-discharge, energy counts in the kWh that the first step would have to store for it.
+    left = store.retention ** np.arange(len(store.charge_kw))
+    if store.retention < 1:
+        by_step = left[:, None]
+        buying, selling = (Offers(x.prices * by_step, x.kwh / by_step) for x in (buying, selling))
+        store = store._replace(end_values=[(v * left[-1], kwh) for v, kwh in store.end_values])
     # Ties in the first step go to self-consumption, which a wrong forecast harms least.
     buying.prices[0] += _TIE * np.array([-1, -1, -1 if store.is_eager else 1])
     selling.prices[0] += _TIE * np.array([-1, -1, 1])
@@ -64,7 +72,7 @@ def _schedule_kw(store: Reservoir, outlook: Outlook) -> Floats:
         loss_kwh = max([0.0, *(min(kwh, level_kwh - down_to) for kwh, down_to in sell_down_to)])
         gains_kwh.append(gain_kwh if gain_kwh > _TIE else -loss_kwh)
         level_kwh += gains_kwh[-1]
-    gain_kw = np.array(gains_kwh) * HOUR_S / outlook.step_s
+    gain_kw = np.array(gains_kwh) * left * HOUR_S / outlook.step_s
     return gain_kw * np.where(gain_kw > 0, 1 / store.charge_efficiency, store.discharge_efficiency)
 
 

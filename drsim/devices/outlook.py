@@ -39,6 +39,16 @@ class Outlook:
     def room_by_step_kw(self) -> Floats:
         return self.limit_kw - self.net_kw if self.room_kw is None else self.room_kw
 
+    @property
+    def stretches(self) -> int:
+        """In each step."""
+        return self.step_s // (self.stretch_s or self.step_s)
+
+    @property
+    def clipped_kw(self) -> Floats:
+        """By step, the PV that the inverter turns away unless a battery takes it."""
+        return np.broadcast_to(np.maximum(-self.inverter_room_kw, 0), self.net_kw.shape)
+
     def prices(self, power_kw: float) -> Floats:
         """Per kWh of this much more load. What surplus PV covers costs its export price."""
         covered = (-self.net_kw / max(power_kw, 1e-9)).clip(0, 1)

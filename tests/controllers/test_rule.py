@@ -33,6 +33,14 @@ def test_two_cars_share_the_cheap_hour():
     assert summary["targets_met"] == {"a": 1, "b": 1}
 
 
+@pytest.mark.parametrize(("meter", "rest_kw"), [("1h", 0.5), ("15min", 2)])
+def test_rest_of_a_charge_needs_less_room_than_the_minimum_power(meter, rest_kw):
+    """The last 0.5 kWh show as 2 kW in a quarter of an hour."""
+    limit = {"import_limit_kw": daily({"00:00": 4, "01:00": rest_kw}), "meter_interval": meter}
+    summary = rule({"car": parked(energy_due_kwh=4.5, min_charge_kw=3)}, tariff=limit, step="1h")
+    assert (summary["missed_kwh"]["car"], summary["overload_kwh"]) == approx((0, 0), abs=1e-6)
+
+
 def test_car_charges_ahead_of_a_limit_only_what_that_turns_away():
     limit = {"import_limit_kw": daily({"00:00": np.inf, "01:00": 2.5})}
     summary = rule({"car": parked()}, tariff={**CHEAP_LAST, **limit})
@@ -164,7 +172,7 @@ def test_peak_is_no_higher_than_the_cars_need():
     assert summary["targets_met"] == {"a": 1, "b": 1}
 
 
-def crowded_home(seed, steps=16):
+def crowded_home(seed, least_kw, steps=16):
     """Its limit in each step is what one random way of doing every task draws, and little more."""
     rng = np.random.default_rng(seed)
     base_kw = rng.uniform(0, 1, steps)
@@ -172,12 +180,16 @@ def crowded_home(seed, steps=16):
     for n in range(rng.integers(2, 7)):
         first = rng.integers(steps - 4)
         stop, most_kw = rng.integers(first + 2, steps + 1), rng.choice([3.7, 7.4, 11])
-        own_kw = rng.uniform(0.1, most_kw, stop - first) * (rng.random(stop - first) < 0.6)
-        own_kw[0] = max(own_kw[0], 0.5)
+        own_kw = rng.uniform(least_kw or 0.1, most_kw, stop - first) * (
+            rng.random(stop - first) < 0.6
+        )
+        own_kw[0] = max(own_kw[0], least_kw, 0.5)
         drawn_kw[first:stop] += own_kw
         stay = {"arrival": clock(first), "departure": clock(stop), "charge_kw": most_kw}
         feeds = {"discharge_kw": 3, "max_below_arrival_kwh": 4} if rng.random() < 0.3 else {}
-        devices[f"car{n}"] = car(**stay, **feeds, energy_due_kwh=own_kw.sum() / 2)
+        devices[f"car{n}"] = car(
+            **stay, **feeds, min_charge_kw=least_kw, energy_due_kwh=own_kw.sum() / 2
+        )
     for n in range(rng.integers(4)):
         stages_kw, start = rng.uniform(0.3, 2.5, 2), rng.integers(steps - 1)
         drawn_kw[start : start + 2] += stages_kw
@@ -197,8 +209,10 @@ def crowded_home(seed, steps=16):
     return home(devices, tariff=tariff, site=site, step="30min", duration=f"{30 * steps}min")
 
 
-@pytest.mark.parametrize("seed", range(12))
-def test_limit_that_can_be_kept_is_kept(seed):
-    summary = drsim.run(crowded_home(seed), "rule").summary
+@pytest.mark.parametrize(
+    ("seed", "least_kw"), [*((n, 0) for n in range(12)), *((n, 3.5) for n in range(4))]
+)
+def test_limit_that_can_be_kept_is_kept(seed, least_kw):
+    summary = drsim.run(crowded_home(seed, least_kw), "rule").summary
     assert summary["overload_kwh"] == 0
     assert summary["targets_met"] == summary["targets_due"]

@@ -11,7 +11,7 @@ from drsim.devices.car.description import CarDescription
 from drsim.devices.car.feeding_milp import formulate_feeding_car
 from drsim.devices.car.milp import formulate_car
 from drsim.devices.car.plant import ROUNDING_KWH, CarPhysics, FeedingCarPhysics
-from drsim.devices.car.rules import charging, planned_kw
+from drsim.devices.car.rules import charging, peak_kw, planned_kw
 from drsim.devices.outlook import Demand
 from drsim.devices.physics import PhysicsBatch, PhysicsSimulator
 from drsim.devices.simulator import Simulator
@@ -95,10 +95,9 @@ class Car(CarDescription):
     def demand(self, action: float, state: State, forecast: Forecast, outlook: Outlook) -> Demand:
         mean_kw = outlook.padded(planned_kw(self, state, outlook))
         mean_kw[0] = self.mean_kw(action, state, outlook.step_s)
-        peak_kw = np.where(mean_kw > TOLERANCE_KW, np.maximum(mean_kw, self.min_charge_kw), mean_kw)
-        if not outlook.stretch_s:
-            peak_kw[0] = mean_kw[0]
-        return Demand(mean_kw, peak_kw)
+        most_kw = np.where(mean_kw > TOLERANCE_KW, np.maximum(mean_kw, self.min_charge_kw), mean_kw)
+        most_kw[0] = peak_kw(self, mean_kw[0], outlook)
+        return Demand(mean_kw, most_kw)
 
     def tasks(self, state: State, timeline: Timeline, step: int, outlook: Outlook) -> list[Task]:
         stays = self.stays_ahead(timeline, step, len(outlook.net_kw), state)
@@ -110,4 +109,6 @@ class Car(CarDescription):
     def reduced_action(
         self, action: float, state: State, most_kw: float, outlook: Outlook
     ) -> float:
+        if peak_kw(self, self.mean_kw(action, state, outlook.step_s), outlook) <= most_kw:
+            return action
         return min(action, most_kw / self.charge_kw) * (most_kw >= self.min_charge_kw)

@@ -18,7 +18,12 @@ def charging(car: CarDescription, stay: Stay, outlook: Outlook) -> Charging:
     owed_kw_steps = stay.due_kwh * HOUR_S / outlook.step_s
     each_kw = min(owed_kw_steps / (stay.last + 1 - stay.first), car.charge_kw)
     kw_steps = each_kw * (last + 1 - stay.first)
-    return Charging(stay.first, last, kw_steps, car.min_charge_kw, car.charge_kw)
+    return Charging(stay.first, last, kw_steps, car.min_charge_kw, car.charge_kw, outlook.stretches)
+
+
+def peak_kw(car: CarDescription, mean_kw: float, outlook: Outlook) -> float:
+    """The most that the meter sees of a step's charge. Under the minimum, it ends early."""
+    return max(mean_kw, min(car.min_charge_kw, mean_kw * outlook.stretches))
 
 
 def planned_kw(car: CarDescription, state: State, outlook: Outlook) -> Floats:
@@ -29,6 +34,11 @@ def planned_kw(car: CarDescription, state: State, outlook: Outlook) -> Floats:
         return np.zeros(1)
     room_kw = outlook.room_by_step_kw[:steps]
     most_kw = np.clip(room_kw, 0, car.charge_kw) * (room_kw >= least_kw - TOLERANCE_KW)
+    owed_kw = state["owed_kwh"] * HOUR_S / outlook.step_s
+    fill_kw = owed_kw + feeding.above_kwh * HOUR_S / outlook.step_s
+    if 0 < fill_kw < least_kw:  # the rest of a charge needs less room than the minimum power
+        fits = room_kw >= peak_kw(car, fill_kw, outlook) - TOLERANCE_KW
+        most_kw = np.maximum(most_kw, fill_kw * fits)
     level_kwh = state.get("spare_kwh", 0.0) / feeding.round_trip
     store = Reservoir(
         level_kwh,
@@ -41,11 +51,10 @@ def planned_kw(car: CarDescription, state: State, outlook: Outlook) -> Floats:
         is_eager=True,
     )
     power_kw = schedule_kw(store, outlook)
-    owed_kw = state["owed_kwh"] * HOUR_S / outlook.step_s
-    fills = power_kw[0] >= owed_kw + feeding.above_kwh * HOUR_S / outlook.step_s - TOLERANCE_KW
-    if 0 < power_kw[0] < least_kw and not fills:
+    if 0 < power_kw[0] < min(least_kw, fill_kw - TOLERANCE_KW):
         # A little surplus is not worth the import that its minimum power would add.
         is_surplus = power_kw[0] < min(least_kw / 2, TOLERANCE_KW - outlook.net_kw[0])
         can_wait = owed_kw <= most_kw[1:].sum() + TOLERANCE_KW
-        power_kw[0] = 0.0 if can_wait and (is_surplus or power_kw[0] < TOLERANCE_KW) else least_kw
+        waits = can_wait and (is_surplus or power_kw[0] < TOLERANCE_KW)
+        power_kw[0] = 0.0 if waits else min(least_kw, fill_kw)
     return power_kw

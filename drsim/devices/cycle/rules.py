@@ -13,8 +13,7 @@ from drsim.devices.outlook import Demand, Outlook
 def step_peaks_kw(cycle: CycleDescription, outlook: Outlook) -> Floats:
     """The highest power that the meter sees in each step from the start."""
     means_kw = cycle.step_means_kw(outlook.stretch_s or outlook.step_s)
-    parts = outlook.step_s // (outlook.stretch_s or outlook.step_s)
-    return np.maximum.reduceat(means_kw, np.arange(0, len(means_kw), parts))
+    return np.maximum.reduceat(means_kw, np.arange(0, len(means_kw), outlook.stretches))
 
 
 def programmes(
