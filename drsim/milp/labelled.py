@@ -123,8 +123,6 @@ class LabelledModel:
         """True if the model states anything else than when it was settled."""
         return self._settled is not None and self._settled != fingerprint(self._model)
 
-    was_added_to = was_changed
-
     @contextmanager
     def showing_binaries(self) -> Iterator[None]:
         """Meanwhile, a family whose later steps the builder relaxed is of binary type.

@@ -28,7 +28,7 @@ def without_street_terms(milp: Milp, labelled: LabelledModel) -> Iterator[None]:
     if (feeder := milp.grid.feeder) is None:
         yield
         return
-    terms = getattr(feeder, "costs", None) or feeder._costs
+    terms = feeder.costs
     labels = labelled.labels[np.concatenate([columns for _, columns in terms])]
     costs = np.concatenate([np.broadcast_to(cost, columns.shape) for cost, columns in terms])
     _add_costs(labelled.model, labels, -costs)

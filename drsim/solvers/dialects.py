@@ -33,8 +33,12 @@ def _scip_facts(scip: Any) -> dict[str, float]:
     }
 
 
+def is_continuous_in_cplex(cplex: Any) -> bool:
+    return cplex.get_problem_type() in (cplex.problem_type.LP, cplex.problem_type.QP)
+
+
 def _cplex_facts(cplex: Any) -> dict[str, float]:
-    if not cplex.solution.get_status() or cplex.get_problem_type() == cplex.problem_type.LP:
+    if not cplex.solution.get_status() or is_continuous_in_cplex(cplex):
         return {}
     return {
         "bound": cplex.solution.MIP.get_best_objective(),

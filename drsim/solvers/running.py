@@ -17,6 +17,7 @@ from linopy.constants import Result
 
 from drsim.core.arrays import Floats
 from drsim.core.interrupts import interruptibly
+from drsim.solvers.dialects import is_continuous_in_cplex
 from drsim.solvers.incumbent import Found, Incumbent, following_highs
 
 _incumbent: ContextVar[Incumbent | None] = ContextVar("incumbent", default=None)
@@ -133,7 +134,7 @@ def _cplex_model() -> type:
 
         def _leave_in(self, incumbent: Any) -> None:
             solution = self.solution
-            if self.get_problem_type() != self.problem_type.LP and solution.is_primal_feasible():
+            if not is_continuous_in_cplex(self) and solution.is_primal_feasible():
                 values = _labelled(
                     zip(self.variables.get_names(), solution.get_values(), strict=True)
                 )

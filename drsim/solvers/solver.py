@@ -246,6 +246,8 @@ def _feasible_values(result: Result, matrices: MatrixAccessor) -> Floats | None:
     if not np.isfinite(result.solution.objective):
         return None
     x = result.solution.primal[matrices.vlabels]
+    if not np.isnan(x).all():  # CPLEX leaves out a variable that no row or cost refers to
+        x = np.where(np.isnan(x), np.clip(0, matrices.lb, matrices.ub), x)
     integer = np.isin(matrices.vtypes, ("B", "I"))
     may_be_zero = (matrices.vtypes == "S") & (np.abs(x) <= FEASIBILITY_TOLERANCE)
     faults = [(matrices.lb - x)[~may_be_zero], x - matrices.ub, np.abs(x - x.round())[integer]]
@@ -255,7 +257,7 @@ def _feasible_values(result: Result, matrices: MatrixAccessor) -> Floats | None:
     if not np.all(np.concatenate(faults) <= FEASIBILITY_TOLERANCE):
         return None
     values = result.solution.primal.copy()
-    values[matrices.vlabels[integer]] = x[integer].round()
+    values[matrices.vlabels] = np.where(integer, x.round(), x)
     return values
 
 
