@@ -5,9 +5,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from datetime import timedelta
 from time import perf_counter
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
-
-from pydantic import Field, PlainValidator
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from drsim.controllers.base import ScenarioController, horizon_in
 from drsim.controllers.default_penalties import (
@@ -18,13 +16,14 @@ from drsim.controllers.default_penalties import (
     strict_penalties,
 )
 from drsim.controllers.horizon_end import HorizonEnd
+from drsim.controllers.mpc_options import DEFAULT_GAP, MpcOptions
 from drsim.controllers.offsets import Offsets
 from drsim.controllers.protocol import Decision, Observation
 from drsim.controllers.thermostat import Thermostat
 from drsim.core.arrays import Floats
 from drsim.core.errors import InputError, SolverError
-from drsim.core.spec import NonNegative, Positive
-from drsim.core.timeline import DAY_S, parse_duration
+from drsim.core.timeline import DAY_S
+from drsim.grid.prices import marginal_prices
 from drsim.milp.part import Horizon, Softness
 from drsim.planning.branching import branched_if_wide
 from drsim.planning.build import check_size
@@ -33,7 +32,6 @@ from drsim.planning.decomposition.proof import compile_search, split_of
 from drsim.planning.decomposition.receding import RecedingSearch
 from drsim.planning.diagnosis import blame_extension
 from drsim.planning.model import HomeModel, Instance
-from drsim.planning.options import PlanOptions
 from drsim.planning.penalties import FEEDER_PENALTIES, Stakes, repriced, stakes_in
 from drsim.planning.waste import without_waste
 from drsim.scenario.validated import Scenario
@@ -44,48 +42,14 @@ from drsim.solvers.solver import branch_and_bound, check_solver
 if TYPE_CHECKING:
     import linopy
 
-_GAP, _INTEGER_STEPS = 0.01, 8
+_INTEGER_STEPS = 8
 # Ends the rare search whose relative gap cannot close, as with an objective near zero.
 _DEFAULT_NODE_LIMIT = 1000
+# Every tariff has two charges: energy, and power levels.
+_USUAL_CHARGES = 2
 _ACCOUNT = ("status", "method", "bound", "nodes", "iterations", "solve_seconds")
 _CLEARED = "each decision refills mpc.model, so your changes to it are gone; use extend= instead"
 _UNGUARDED = "no plan was found in a step, so the thermostat acted, which ignores extensions"
-
-
-def _parse_horizon(value: object) -> timedelta | str:
-    if value == "all":
-        return "all"
-    if not (horizon := parse_duration(value)):
-        raise InputError('must be longer than zero, or "all"', value=value)
-    return horizon
-
-
-def _parse_integer_steps(value: object) -> int | str | None:
-    if value is None or value == "all":
-        return value and "all"
-    if not str(value).isdecimal() or int(str(value)) < 1:
-        raise InputError('must be a whole number from 1 up, or "all"', value=value)
-    return int(str(value))
-
-
-class MpcOptions(PlanOptions):
-    horizon: Annotated[timedelta | Literal["all"], PlainValidator(_parse_horizon)] = timedelta(
-        hours=24
-    )
-    integer_steps: Annotated[int | Literal["all"] | None, PlainValidator(_parse_integer_steps)] = (
-        None
-    )
-    gap: Annotated[NonNegative, Field(lt=1)] = _GAP
-    # None by default, because a time limit makes results depend on the machine.
-    time_limit_s: Positive | None = None
-    limit_cost_per_k_h: Positive | None = None
-    offset_gain: Annotated[NonNegative, Field(le=1)] = 0.0
-
-    def branching_options(self) -> list[str]:
-        """The decomposition does one fixed round, so a gap or a limit selects branch and bound."""
-        limits = ("integer_steps", "time_limit_s", "node_limit", "solver_seed")
-        chosen = [key for key in limits if getattr(self, key) is not None]
-        return [*super().branching_options(), *chosen, *["gap"] * (self.gap != _GAP)]
 
 
 class MPC(ScenarioController):
@@ -147,6 +111,7 @@ class MPC(ScenarioController):
         self._search = RecedingSearch(options.method == "auto") if options.decomposes else None
         self._lp = RecedingLp()
         self._offsets = Offsets(scenario, options.offset_gain) if options.offset_gain else None
+        self._has_added_charges = len(self._home.billing.charges) > _USUAL_CHARGES
         self._end = HorizonEnd.of(scenario, self._home.billing.charges)
         self._added_cost_per_kwh: Mapping[str, float] = {}
         self._level_revenues: Mapping[int, Floats] = {}
@@ -176,6 +141,13 @@ class MPC(ScenarioController):
 
     def _horizon_in(self, observation: Observation) -> Horizon:
         horizon = horizon_in(observation, self._timeline, self._steps)
+        if self._has_added_charges:
+            forecast, charges = horizon.forecast, self._home.billing.charges
+            buy, _ = marginal_prices(
+                charges, forecast, horizon.charges, self._timeline, horizon.first
+            )
+            extra = float(buy.mean()) - horizon.mean_import_price
+            horizon = replace(horizon, extra_price_per_kwh=extra)
         horizon = self._end.valued(horizon) if self._end else horizon
         return self._offsets.corrected(horizon) if self._offsets else horizon
 
@@ -205,10 +177,10 @@ class MPC(ScenarioController):
             if is_linear(instance) and (report := self._lp.solve(instance)):
                 return instance, report
             split = split_of(instance, self.options)
-            if split and (report := self._search.solve(split, horizon.first, _GAP)):
+            if split and (report := self._search.solve(split, horizon.first, DEFAULT_GAP)):
                 # The search sees a battery or a car only as a price, and may miss much by that.
                 if split.chainless and self.options.method == "auto":
-                    report = branched_if_wide(instance, report, _GAP)
+                    report = branched_if_wide(instance, report, DEFAULT_GAP)
                 return instance, report
         return self._branched(horizon)
 
@@ -249,7 +221,7 @@ class MPC(ScenarioController):
             instance = self._home.fill(horizon, self._softness(horizon, found), integer_steps)
         self._dearest_kwh = max(self._dearest_kwh, found.per_kwh)
         # Strict penalties follow energy prices and power levels without a look at the model.
-        if not used.is_true_cost and len(self._home.billing.charges) <= 2:
+        if not (used.is_true_cost or self._has_added_charges):
             self._stakes_due = horizon.first + horizon.steps
         return instance
 

@@ -6,7 +6,8 @@ from pydantic import Field
 
 from drsim.controllers.comfort import ComfortSetting
 from drsim.controllers.default_penalties import raised_notes, true_penalties
-from drsim.controllers.mpc import MPC, MpcOptions
+from drsim.controllers.mpc import MPC
+from drsim.controllers.mpc_options import MpcOptions
 from drsim.controllers.protocol import Observation
 from drsim.core.arrays import Floats
 from drsim.core.errors import InputError

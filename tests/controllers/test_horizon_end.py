@@ -6,7 +6,7 @@ from pytest import approx
 
 import drsim
 
-from homes import battery, daily, home
+from homes import battery, car, daily, home
 
 SOLD = {"import_price_per_kwh": 0.3, "export_price_per_kwh": 0.08, "meter_interval": "1h"}
 # 4 kWh of PV at once, and 3 kWh of load after five idle hours.
@@ -54,10 +54,21 @@ def test_an_end_debt_does_not_idle_a_battery_that_the_sun_will_fill():
 def test_a_feeding_car_keeps_a_surplus_for_the_rest_of_its_stay():
     """Of 5 kWh of surplus, 1 is due. The rest returns at 0.95², towards 4 kWh of load."""
     stay = {"arrival": "00:00", "departure": "10:00", "energy_due_kwh": 1}
-    car = {"kind": "car", **stay, "charge_kw": 5, "discharge_kw": 5, "max_above_target_kwh": 20}
+    feeding = {"kind": "car", **stay, "charge_kw": 5, "discharge_kw": 5, "max_above_target_kwh": 20}
     site = {"base_load_kw": 0.5, "pv_kw": daily({"00:00": 3, "02:00": 0})}
-    scenario = home({"car": car}, tariff=SOLD, site=site, duration="10h", step="1h")
+    scenario = home({"car": feeding}, tariff=SOLD, site=site, duration="10h", step="1h")
     assert drsim.run(scenario, horizon="3h").summary["bill"] == approx((4 - 4 * 0.9025) * 0.3)
+
+
+def test_energy_put_off_beyond_the_horizon_pays_for_its_carbon_too():
+    """The first hour is the cheapest. Without its carbon, later energy would look cheaper still."""
+    prices = daily({"00:00": 0.1, "01:00": 0.3})
+    tariff = {"import_price_per_kwh": prices, "co2_kg_per_kwh": 1, "co2_cost_per_kg": 0.5}
+    devices = {"car": car(arrival="00:00", departure="04:00")}
+    summary = drsim.run(
+        home(devices, tariff=tariff, duration="4h", step="1h"), horizon="2h"
+    ).summary
+    assert summary["objective"] == approx(3 * (0.1 + 0.5))
 
 
 @pytest.mark.slow

@@ -9,6 +9,7 @@ import numpy as np
 from drsim.core.arrays import Floats
 from drsim.core.errors import InputError
 from drsim.core.interrupts import interruptibly
+from drsim.milp.builder import ABSENT
 from drsim.milp.part import Formulation
 from drsim.planning.build import whole_run
 from drsim.planning.decomposition.costs import choose_last_modes
@@ -28,6 +29,7 @@ STAGES = (
     Stage(150, 16000, 1000),
     Stage(300, 16000, 4000),
 )
+_FEW_STEPS, _FEW_BINARIES = 16, 32
 
 
 @cache
@@ -55,7 +57,7 @@ def split_of(instance: Instance, options: PlanOptions) -> Split | None:
 def decompose(instance: Instance, options: PlanOptions) -> Report | None:
     """None if the model is for branch and bound. An interrupt carries the `report` so far."""
     split = split_of(instance, options)
-    if split is None or (not split.by_name and options.method == "auto"):
+    if split is None or (options.method == "auto" and _is_for_branching(split)):
         return None
     compile_search()
     began, cpu_began, effort = perf_counter(), process_time(), Effort()
@@ -64,7 +66,7 @@ def decompose(instance: Instance, options: PlanOptions) -> Report | None:
     master.load(split)
     search = LevelSearch(master)
     # A small problem is quicker to branch on than to search widely.
-    stages = STAGES[: 2 if split.steps <= 16 else None]
+    stages = STAGES[: 2 if split.steps <= _FEW_STEPS else None]
 
     def report(status: str, cost: float, values: Floats | None, bound: float) -> Report:
         return Report(
@@ -92,6 +94,18 @@ def decompose(instance: Instance, options: PlanOptions) -> Report | None:
         vars(interrupt)["report"] = report(*_best_of(search, open_levels, outcome))
         raise
     return report(*_best_of(search, open_levels, outcome))
+
+
+def _is_for_branching(split: Split) -> bool:
+    """True without chains, or if they are easy and most binaries are others', such as a battery's.
+
+    The search would then branch on nearly the whole model for each schedule that it tries.
+    """
+    m = split.matrices
+    in_chains = np.count_nonzero(np.unique(split.binaries) != ABSENT)
+    others = np.count_nonzero(m.integer & (m.lower < m.upper)) - in_chains
+    are_easy = split.steps <= _FEW_STEPS or bool((split.states == ABSENT).all())
+    return not split.by_name or (are_easy and others > max(in_chains, _FEW_BINARIES))
 
 
 def _branch(
