@@ -12,6 +12,7 @@ from drsim.grid.formulation import SITE_CHANNELS, Billing, Grid
 from drsim.milp.builder import ABSENT, ModelBuilder, evaluate
 from drsim.milp.part import Formulation, Horizon, Metering, Part, PartRequest, Softness
 from drsim.milp.stretches import Stretches
+from drsim.planning.put_off import fit_put_off_energy
 from drsim.plant.home_meter import HomeMeter
 from drsim.scenario.validated import Scenario
 from drsim.signals.channel import detailed
@@ -156,5 +157,6 @@ def build_milp(
     device_rows = [family.name for family in builder.row_families]
     device_costs = builder.objective()
     grid = Grid(Setting(builder, horizon, stretches, formulation, softness), billing, site, parts)
+    fit_put_off_energy(scenario, grid)
     builder.finish(with_derived)
     return Milp(builder, grid.parts, columns_of, device_rows, device_costs, grid)
