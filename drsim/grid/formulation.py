@@ -213,7 +213,14 @@ def _excess_kw(
 
 
 def _only(where: Mask, power: Power) -> Power:
-    terms = [(c, np.where(where, columns.T, ABSENT).T) for c, columns in power.terms]
+    """A power in only these intervals, with one column to each term and interval."""
+    terms = [
+        (c, np.where(where, columns, ABSENT))
+        for term in power.terms
+        for c, columns in zip(
+            *(np.atleast_2d(a.T) for a in np.broadcast_arrays(*term)), strict=True
+        )
+    ]
     return Power(terms, 0.0, 0.0, power.most_kw * where)
 
 

@@ -133,7 +133,7 @@ def _cut_as_the_meter_does(
     stops = where & (connection.most_import_kw > limit_kw)
     at_limit, limit_kw = connection.binaries("cut_to_limit", stops), np.where(stops, limit_kw, 0)
     # Less buy·net on both sides, which the balance makes these terms.
-    all_cut = [(buy - sell, export_kw), *((buy, columns) for _, columns in lost)]
+    all_cut = [(buy - sell, export_kw), *((buy * c, columns) for c, columns in lost)]
     relief = -buy * left_kw + np.maximum(buy - sell, 0) * surplus_kw
     connection.rows("cuts_all_pv", [*all_cut, (-relief, at_limit)], "<=", buy * left_kw, where)
     bill, relief = (
