@@ -42,19 +42,19 @@ def block_cost_terms(
 
     Each threshold within reach has beyond = (E − room)⁺, where room is what is left of it. If the
     price rises there, E − beyond ≤ room is enough. If it falls, a binary z says that it is passed:
-    beyond ≤ (most − room)·z, and beyond ≤ E − room·z.
+    also beyond ≤ (most − room)·z, and beyond ≤ E − room·z.
     """
     builder, hours = connection.builder, connection.intervals.hours[inside]
     import_kw, most_kwh = connection.import_kw[inside], hours @ connection.most_import_kw[inside]
     rooms_kwh, rises = blocks.thresholds_kwh - so_far_kwh, blocks.rises_per_kwh
     index = pd.RangeIndex(1, len(rises) + 1, name="block")
-    reachable = (rooms_kwh > 0) & (rooms_kwh < most_kwh)
-    dearer, cheaper = reachable & (rises > 0), reachable & (rises < 0)
+    reachable = (rooms_kwh > 0) & (rooms_kwh < most_kwh) & (rises != 0)
+    cheaper = reachable & (rises < 0)
 
     name = f"beyond_threshold{suffix}_kwh"
-    beyond = builder.variables(name, 0, most_kwh - rooms_kwh, dearer | cheaper, index)
+    beyond = builder.variables(name, 0, most_kwh - rooms_kwh, reachable, index)
     within = [(hours, np.tile(import_kw, (len(index), 1))), (-1, beyond)]
-    builder.rows(f"dearer_block{suffix}", within, "<=", rooms_kwh, dearer, index)
+    builder.rows(f"block_room{suffix}", within, "<=", rooms_kwh, reachable, index)
     if cheaper.any():
         passes = builder.family(f"passes_threshold{suffix}", [index], 0, 1, cheaper, True)
         reached = [(1, beyond), (rooms_kwh - most_kwh, passes)]

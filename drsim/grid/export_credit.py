@@ -52,8 +52,8 @@ def export_revenue(connection: Connection, so_far: float, inside: Mask, period: 
 def add_forfeit(connection: Connection, cost: Amount, revenue: Amount, suffix: str) -> None:
     """forfeited ≥ revenue − cost, and the objective pays it back.
 
-    Where the cost may be below zero, a binary z says that it is: forfeited ≥ revenue − cost +
-    least cost·z, and forfeited ≥ revenue − most revenue·(1 − z).
+    Where the cost may be below zero, a binary z says that it is: least·z ≤ cost ≤ most·(1 − z),
+    forfeited ≥ revenue − cost + least·z, and forfeited ≥ revenue − most revenue·(1 − z).
     """
     if not forfeited(cost.least, revenue.most):
         return
@@ -71,6 +71,13 @@ def add_forfeit(connection: Connection, cost: Amount, revenue: Amount, suffix: s
         capped.append((cost.least, negative))
         nothing_kept = [*kept, (revenue.most, negative)]
         builder.row(f"nothing_to_offset{suffix}", nothing_kept, "<=", revenue.most - revenue.so_far)
+
+        # Without these, a solution within the gap could overstate its own cost.
+        for name, end, sense, rhs in (
+            ("at_least", -cost.least, ">=", -cost.so_far),
+            ("at_most", cost.most, "<=", cost.most - cost.so_far),
+        ):
+            builder.row(f"import_cost_{name}{suffix}", [*cost.terms, (end, negative)], sense, rhs)
 
         def rounding(solution: Floats) -> tuple[Columns, bool]:
             return negative, cost.at(solution) < 0

@@ -142,6 +142,12 @@ def test_the_mpc_wears_its_battery_only_while_that_lowers_the_bill(sell, bill, s
     assert [summary["bill"], summary["device_cost"]] == approx([bill, 0.02 * stored_kwh], abs=1e-6)
 
 
+def test_a_plan_curtails_no_more_than_the_meter_for_a_block_that_pays_for_import():
+    tariff = {"export_price_per_kwh": -0.1, "blocks_kwh": [0.5], "block_extra_per_kwh": [-0.5]}
+    site = {"base_load_kw": 1, "pv_kw": daily({"00:00": 0, "01:00": 3}), "curtail": True}
+    assert figures(home(tariff=tariff, site=site), "bill") == approx([0.2 - 0.5 * 0.5])
+
+
 @pytest.mark.parametrize(
     ("state", "prices"),
     [
