@@ -131,3 +131,20 @@ def test_the_meter_sees_a_fixed_tables_course_within_a_step():
     scenario = berlin("2026-06-14", tariff=tariff, forecast=PUBLISHED)
     observation, _ = gymnasium.make("drsim/Household-v0", scenario=scenario, metering=True).reset()
     assert observation["metering"]["by_interval"][SELL][:2] == approx([0.1, 0.2])
+
+
+@pytest.mark.parametrize("start", ["2026-03-28", "2026-10-24"])
+@pytest.mark.parametrize("kind", ["persistence", "learned"])
+def test_a_clock_change_lets_nothing_of_the_future_through(kind, start):
+    """The worlds part at 11:00 on the day of the change, and their prices at the next midnight."""
+    now = pd.Timestamp(start) + pd.Timedelta("35h")
+    parts, unpublished = (each.tz_localize(ZONE) for each in (now, now.ceil("D")))
+    step, told = (parts - pd.Timestamp(start, tz=ZONE)) // pd.Timedelta("1h"), []
+    for rise in (0, 1):
+        noise = pd.Series(np.random.default_rng(0).random(len(TIMES)), TIMES)
+        site = {"base_load_kw": noise + rise * (parts <= TIMES)}
+        tariff = {BUY: [noise + rise * (unpublished <= TIMES), WEEKLY]}
+        scenario = berlin(start, site=site, tariff=tariff, forecast={"kind": kind, **PUBLISHED})
+        found = Forecasts(scenario, scenario, LEADS, False, 0, samples=5).at(step)
+        told.append(np.vstack([each[key] for each in found.values() for key in (*site, BUY)]))
+    assert told[0] == approx(told[1])
