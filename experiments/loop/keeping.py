@@ -26,33 +26,28 @@ class Loop(Protocol):
 def run_to_the_end(
     loop: Loop, total: int, destination: Destination | None, progress: Progress | None
 ) -> Record:
-    saved_s, saved_steps = monotonic(), 0
+    saved_s = monotonic()
     try:
         for done in loop.steps():
             if progress:
                 progress(done, total)
             if destination and monotonic() - saved_s > CHECKPOINT_S:
-                saved_steps = done if _checkpoint(loop.record(), destination) else saved_steps
+                _checkpoint(loop.record(), destination)
                 saved_s = monotonic()
+        record = loop.record()  # a large street's takes seconds, in which Ctrl-C may come
     except BaseException as error:
-        try:
-            if loop.steps_done:
-                keep(loop.record(), destination, error)
-        except (ChildProcessError, ConnectionError):  # a street's homes are out of reach
-            if destination and saved_steps:
-                error.add_note(f"The first {saved_steps} steps are in {destination.paths[0]}.")
+        if loop.steps_done:
+            keep(loop.record(), destination, error)
         raise
-    return saved(loop.record(), destination)
+    return saved(record, destination)
 
 
-def _checkpoint(record: Record, destination: Destination) -> bool:
+def _checkpoint(record: Record, destination: Destination) -> None:
     """A failure does not end the run, because there may be room again by its end."""
     try:
         destination.checkpoint(record)
     except WriteError as error:
         warnings.warn(f"{error} The run goes on, and will try again.", stacklevel=1)
-        return False
-    return True
 
 
 def keep(record: Record, destination: Destination | None, error: BaseException) -> None:
