@@ -2,6 +2,7 @@
 
 import threading
 import warnings
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import cache
 from time import perf_counter
@@ -13,6 +14,7 @@ import xarray as xr
 from drsim.controllers.guard import Guarded
 from drsim.controllers.resolve import resolve_controller
 from drsim.core.errors import DataWarning, InputError
+from drsim.devices.thermal.load import ThermalLoad
 from drsim.experiments.loop.closed_loop import ClosedLoop
 from drsim.experiments.loop.jobs import plan_record, run_record
 from drsim.experiments.loop.processes import Placement
@@ -25,6 +27,7 @@ from drsim.plant.street_data import home_totals
 from drsim.scenario.draws import controller_seed, dated, realise
 from drsim.scenario.file import load_scenario
 from drsim.scenario.street import Street
+from drsim.scenario.validated import Scenario
 from drsim.scenario.views import description, true_plant
 
 # A worker with several threads still takes one case at a time, so that its timings hold.
@@ -67,12 +70,24 @@ def _plan(task: Task) -> Result:
     if isinstance(task.scenario, Street):
         options = {**task.options, "seed": task.seed}
         plan = plan_record(task.scenario, options, None, False, placement=_IN_THIS_PROCESS)
-        return Result(plan.summary, series=Series.of(plan.data), home_totals=home_totals(plan.data))
+        figures = {**plan.summary, **_hidden_nodes(task.scenario.scenarios)}
+        return Result(figures, series=Series.of(plan.data), home_totals=home_totals(plan.data))
     problem = Problem(true_plant(realise(task.scenario, task.seed)), seed=task.seed, **task.options)
     report = problem.search()
     figures = {**problem.figures(report), "relaxation": relaxation_bound(problem.model)}
-    series = None if report.values is None else Series.of(problem.dataset(report))
-    return Result({**figures, "notes": task.scenario.notes}, series=series)
+    figures |= {"notes": task.scenario.notes, **_hidden_nodes([task.scenario])}
+    if report.values is None:
+        return Result(figures)
+    data = problem.dataset(report)
+    figures["notes"] += data.attrs.get("notes", "").splitlines()
+    return Result(figures, series=Series.of(data))
+
+
+def _hidden_nodes(homes: Iterable[Scenario]) -> dict[str, bool]:
+    """Marks a plan whose bound says nothing of the plant, because that has a mass or layers."""
+    devices = (each for home in homes for each in true_plant(home).devices.values())
+    found = any(isinstance(each, ThermalLoad) and each.has_hidden_nodes for each in devices)
+    return {"hidden_nodes": True} if found else {}
 
 
 def _run(task: Task) -> Result:

@@ -1,5 +1,6 @@
 """A thermal load: its description, joined to its plant, its plan and its rules."""
 
+from dataclasses import replace
 from typing import Any, ClassVar
 
 from drsim.core.timeline import Timeline
@@ -18,6 +19,8 @@ from drsim.devices.thermal.rules.thermostat import thermostat_action
 from drsim.grid.site import Site
 from drsim.milp.part import Part, PartRequest
 from drsim.signals.channel import Forecast
+
+_ONE_NODE = "it has one node where the plant has several, so its bound does not hold for the plant"
 
 
 class ThermalLoad(LoadDescription):
@@ -41,9 +44,14 @@ class ThermalLoad(LoadDescription):
         return LoadSimulator(self, self.body(), self.curves(site, timeline), timeline)
 
     @property
+    def has_hidden_nodes(self) -> bool:
+        """Whether its plant has a mass or layers, which the plan's single node lacks."""
+        return type(self.body()) is not Body
+
+    @property
     def has_closed_form(self) -> bool:
         """Whether it is one node with a heat gain or a draw, as the closed form takes it to be."""
-        return self.closed_form_disturbance and type(self.body()) is Body
+        return self.closed_form_disturbance and not self.has_hidden_nodes
 
     def fast_simulator(self, site: Site, timeline: Timeline) -> Simulator:
         from drsim.devices.thermal.plant.fast import FastLoadSimulator  # numba is slow to import
@@ -66,7 +74,10 @@ class ThermalLoad(LoadDescription):
         )
 
     def formulate(self, request: PartRequest) -> Part:
-        return formulate_load(self, request)
+        part = formulate_load(self, request)
+        if self.has_hidden_nodes:
+            return replace(part, approximations=[*part.approximations, _ONE_NODE])
+        return part
 
     def baseline_action(self, state: State, forecast: Forecast, outlook: Outlook) -> float:
         return thermostat_action(self, state, forecast, outlook.step_s)

@@ -74,11 +74,13 @@ BOUND_NOTE = (
 def with_bounds(rows: pd.DataFrame) -> pd.DataFrame:
     """The runs, each with the best bound that a plan of the same scenario and seed proved.
 
-    An extended plan solves another problem, so its bound does not count.
+    An extended plan solves another problem, and so does one that lacks some of the plant's
+    nodes. Their bounds do not count.
     """
     keys = ["scenario_id", "seed"]
     plans = rows[(rows["job"] == "plan") & (text_in(rows, "extend") == "")]
-    plans = plans.reindex(columns=[*keys, "bound"]).astype({"bound": float})
+    plans = plans.reindex(columns=[*keys, "bound", "hidden_nodes"]).astype({"bound": float})
+    plans = plans[plans["hidden_nodes"].isna()]
     runs = rows[rows["job"] == "run"].drop(columns="bound", errors="ignore")
     runs = runs.join(plans.groupby(keys)["bound"].max(), on=keys)
     above = runs["objective"] - runs["bound"]
