@@ -2,12 +2,14 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from copy import copy
 from dataclasses import replace
 from time import perf_counter
 from typing import NamedTuple
 
 import numpy as np
 
+from drsim.controllers.horizon_end import HorizonEnd
 from drsim.controllers.mpc import MPC
 from drsim.controllers.protocol import Decision, Observation
 from drsim.core.arrays import Floats
@@ -29,6 +31,7 @@ class _Planned(NamedTuple):
     net_kw: Floats
     level_revenues: Mapping[int, Floats]
     earlier: Earlier | None
+    end: HorizonEnd | None
 
 
 class Coordinated(MPC):
@@ -119,7 +122,11 @@ class Coordinated(MPC):
         offer, net_kw = self._line.offer(instance, report)
         decision = self._decision(instance, report, self._observation, began)
         self._offered = _Planned(
-            decision, net_kw, self._level_revenues, search.earlier if search else None
+            decision,
+            net_kw,
+            self._level_revenues,
+            search.earlier if search else None,
+            copy(self._end),
         )
         self._level_revenues = revenues
         return offer
@@ -145,7 +152,7 @@ class Coordinated(MPC):
             return super().act(observation)
         if (held := self._held) is None:
             return Decision(self._fallback.act(observation), "failed: no plan", fallback=True)
-        self._level_revenues = held.level_revenues
+        self._level_revenues, self._end = held.level_revenues, held.end
         if self._search:
             self._search.earlier = held.earlier
         if self._offsets:

@@ -124,3 +124,10 @@ def test_a_tiny_street_finds_the_schedule_that_turns_alone_miss(seed):
     homes, cost = packed_cycles(seed)
     summary = run(homes).summary
     assert (summary["feeder_overload_kwh"], summary["objective"]) == (0, approx(cost, rel=0.01))
+
+
+@pytest.mark.slow
+def test_the_joint_milp_joins_homes_on_workers():
+    homes, cost = packed_cycles(2)
+    summary = drsim.run(homes, "coordinated", workers=1).summary
+    assert summary["objective"] == approx(cost, rel=0.01)
