@@ -75,7 +75,17 @@ def test_a_plan_is_billed_as_it_says_and_its_bounds_hold(seed):
         search = LevelSearch(master)
         search.run(stages, 0)
         assert min(search.bounds.values()) <= paper.objective + 1e-6
-    assert "battery" in scenario.devices or search.best.cost <= paper.objective + 0.05
+    default, branched = (
+        first_decision(scenario, **options) for options in ({}, {"integer_steps": "all", "gap": 0})
+    )
+    assert default.objective <= branched.objective + 0.05
+
+
+def first_decision(scenario, **options):
+    mpc = drsim.MPC(**options)
+    mpc.reset(scenario)
+    env = gymnasium.make("drsim/Household-v0", scenario=scenario, metering=True)
+    return mpc.act(env.reset(seed=0)[0])
 
 
 def end_debt(scenario, plan):
