@@ -1,4 +1,4 @@
-"""The names, arguments, flags and JSON keys of release aaebb13 are among today's."""
+"""The names, arguments, flags and JSON keys of each release are among today's."""
 
 import inspect
 import json
@@ -12,6 +12,20 @@ import drsim
 
 RELEASE = Path(__file__).with_name("aaebb13")
 INTERFACE = json.loads((RELEASE / "interface.json").read_bytes())
+RELEASES = {
+    file.parent.name: json.loads(file.read_bytes())
+    for file in sorted(RELEASE.parent.glob("*/interface.json"))
+}
+
+
+def in_each_release(part):
+    found = [
+        pytest.param(name, old, id=f"{release}-{name}")
+        for release, interface in RELEASES.items()
+        for name, old in interface[part].items()
+        if old
+    ]
+    return pytest.mark.parametrize(("name", "old"), found)
 
 
 def missing_keys(old, new, place=""):
@@ -25,15 +39,13 @@ def missing_keys(old, new, place=""):
 
 
 def test_every_name_is_still_public():
-    assert INTERFACE["parameters"].keys() <= set(drsim.__all__)
+    for interface in RELEASES.values():
+        assert interface["parameters"].keys() <= set(drsim.__all__)
 
 
-@pytest.mark.parametrize("name", [name for name, old in INTERFACE["parameters"].items() if old])
-def test_every_call_still_binds(name):
-    old = [
-        (key, kind, bool(rest))
-        for key, kind, *rest in map(str.split, INTERFACE["parameters"][name])
-    ]
+@in_each_release("parameters")
+def test_every_call_still_binds(name, old):
+    old = [(key, kind, bool(rest)) for key, kind, *rest in map(str.split, old)]
     signature = inspect.signature(getattr(drsim, name))
     positional = [key for key, kind, _ in old if kind.startswith("POSITIONAL")]
     unnamed = [key for key, kind, _ in old if kind == "POSITIONAL_ONLY"]
@@ -46,13 +58,12 @@ def test_every_call_still_binds(name):
     signature.bind(*[key for key in unnamed if key in required], **dict.fromkeys(named & required))
 
 
-@pytest.mark.parametrize("command", INTERFACE["flags"])
-def test_every_flag_is_still_known(command, cli):
+@in_each_release("flags")
+def test_every_flag_is_still_known(name, old, cli):
     """Flags are parsed before --help ends the command. A switch leaves its "1" unread."""
-    flags = [word for flag in INTERFACE["flags"][command] for word in (flag, "1")]
-    ended = cli(command, *flags, "--help")
+    ended = cli(name, *(word for flag in old for word in (flag, "1")), "--help")
     assert ended.code == 0, ended.err
-    assert cli(command, "--never-a-flag", "1", "--help").code == 2
+    assert cli(name, "--never-a-flag", "1", "--help").code == 2
 
 
 @pytest.mark.filterwarnings("ignore:.*stays that cross an end of the run")

@@ -16,7 +16,6 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import gymnasium
-import stable_baselines3
 
 import drsim
 
@@ -56,6 +55,8 @@ def store_results():
 
 
 def store_policy():
+    import stable_baselines3
+
     env = gymnasium.make("drsim/HouseholdFlat-v0", scenario="household.toml", forecast_horizon="1h")
     small = {"n_steps": 16, "batch_size": 16, "policy_kwargs": {"net_arch": [4]}}
     model = stable_baselines3.PPO("MlpPolicy", env, seed=0, **small).learn(16)
@@ -101,14 +102,15 @@ def is_required(parameter):
     return parameter.default is parameter.empty and "VAR" not in parameter.kind.name
 
 
+def flags(command):
+    text = printed(f"{command} --help").partition("Options:")[2]
+    return sorted(set(re.findall(r"(?:^  |/ |, )(--[a-z-]+)", text, re.M)) - {"--help"})
+
+
 def interface():
     return {
         "parameters": {name: parameters(name) for name in drsim.__all__},
-        "flags": {
-            command: sorted(set(re.findall(r"(?:^  |/ |, )(--[a-z-]+)", text, re.M)) - {"--help"})
-            for command in COMMANDS.split()
-            for text in [printed(f"{command} --help").partition("Options:")[2]]
-        },
+        "flags": {command: flags(command) for command in COMMANDS.split()},
         "json_keys": {
             command: keys_of(json.loads(printed(f"{command} --json"))) for command in PRINTING_JSON
         },
