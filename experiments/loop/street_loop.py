@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from copy import deepcopy
-from dataclasses import fields
+from dataclasses import fields, replace
 from itertools import chain
 from time import perf_counter
 from typing import TYPE_CHECKING, Any
@@ -79,7 +79,7 @@ def _account(action: Any) -> Decision | None:
         return None
     kept = {field.name: getattr(action, field.name) for field in fields(Decision)}
     predicted_c = {name: np.ravel(each)[:_LEADS] for name, each in action.predicted_c.items()}
-    return Decision(**kept | {"action": {}, "predicted_c": predicted_c})
+    return replace(Decision(**kept), action={}, predicted_c=predicted_c)
 
 
 class StreetLoop:
