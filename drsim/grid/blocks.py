@@ -20,7 +20,7 @@ class Blocks(NamedTuple):
         """The blocks of this share of a billing period."""
         return self._replace(thresholds_kwh=share * self.thresholds_kwh)
 
-    def cost(self, import_kwh: Any) -> Floats:
+    def cost(self, import_kwh: Any) -> Any:
         """Σ rise·(import − threshold)⁺."""
         return (self.rises_per_kwh * np.maximum(import_kwh - self.thresholds_kwh, 0)).sum(axis=0)
 

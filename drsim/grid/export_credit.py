@@ -73,11 +73,9 @@ def add_forfeit(connection: Connection, cost: Amount, revenue: Amount, suffix: s
         builder.row(f"nothing_to_offset{suffix}", nothing_kept, "<=", revenue.most - revenue.so_far)
 
         # Without these, a solution within the gap could overstate its own cost.
-        for name, end, sense, rhs in (
-            ("at_least", -cost.least, ">=", -cost.so_far),
-            ("at_most", cost.most, "<=", cost.most - cost.so_far),
-        ):
-            builder.row(f"import_cost_{name}{suffix}", [*cost.terms, (end, negative)], sense, rhs)
+        above, below = ([*cost.terms, (end, negative)] for end in (-cost.least, cost.most))
+        builder.row(f"import_cost_at_least{suffix}", above, ">=", -cost.so_far)
+        builder.row(f"import_cost_at_most{suffix}", below, "<=", cost.most - cost.so_far)
 
         def rounding(solution: Floats) -> tuple[Columns, bool]:
             return negative, cost.at(solution) < 0
