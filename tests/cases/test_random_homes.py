@@ -1,4 +1,4 @@
-"""Random homes, tariffs, steps and meter intervals: plant, meter and plan must agree on each."""
+"""Random homes and streets: plant, meter, plan, controllers and environments must agree on each."""
 
 import gymnasium
 import numpy as np
@@ -7,110 +7,178 @@ from pytest import approx
 
 import drsim
 
-from homes import battery, car, cycle, daily, home, levels, room, tank
+from drawn_homes import Draw, seeds
+from own_bill import own_bill
 
 pytestmark = pytest.mark.filterwarnings("ignore::drsim.DataWarning")
-SEEDS = [pytest.param(seed, marks=[pytest.mark.slow] * (seed >= 12)) for seed in range(72)]
 
 
-def random_home(seed):
-    """Four hours across a month's end. The loads' inputs are constant, so the hold is exact."""
-    rng = np.random.default_rng(seed)
-
-    def pick(*choices):
-        return choices[rng.integers(len(choices))]
-
-    def sometimes(**keys):
-        return keys if rng.random() < 0.35 else {}
-
-    def signal(low, high, minutes=None):
-        clocks = range(0, 1440, minutes or pick(5, 15, 60))
-        return daily({f"{k // 60}:{k % 60:02}": round(rng.uniform(low, high), 3) for k in clocks})
-
-    step_min, meter_min = pick((30, 30), (60, 60), (20, 60), (20, 30), (60, 15), (30, 15), (30, 20))
-    stay = {"arrival": "22:00", "departure": "02:00", "energy_due_kwh": 3}
-    feeds = {"discharge_kw": 2, "wear_cost_per_kwh": 0.01, "max_below_arrival_kwh": 2}
-    devices = {
-        "washer": cycle(stage="25min", stages_kw=[1.8, 0.4], window=["22:00", "02:00"]),
-        **sometimes(room=room(max_c=32, control={"kind": "levels", "count": 2})),
-        **sometimes(tank=tank(min_c=55, loss_w_per_k=8, end_debt_cost_per_k=0.04)),
-        **sometimes(car=car(**stay, **sometimes(**feeds))),
-        **pick(
-            {},
-            {
-                "battery": battery(
-                    initial_kwh=pick(0.2, 4), min_kwh=0.5, wear_cost_per_kwh=pick(0, 0.03)
-                )
-            },
-        ),
-    }
-    event = {
-        "from": "2026-01-31T23:00",
-        "to": "2026-02-01T00:00",
-        "baseline_kw": 1.5,
-        "payment_per_kwh": 0.6,
-    }
-    stepped = levels([3, 5, 12], [1, 3, 7], feed_in_fraction=pick(0, 0.3))
-    tariff = {
-        "import_price_per_kwh": signal(pick(0.1, -0.2), 0.35),
-        "export_price_per_kwh": signal(pick(0, -0.15), pick(0.05, 0.3)),
-        "meter_interval": f"{meter_min}min",
-        **pick({}, stepped, {**stepped, "contracted_kw": 5}),
-        **sometimes(billing_period="month"),
-        **sometimes(peak_cost_per_kw=pick(0.2, 30), peak_days=pick(1, 2)),
-        **sometimes(fixed_cost_per_day=0.5),
-        **sometimes(import_limit_kw=signal(4, 6, 60)),
-        **sometimes(export_limit_kw=pick(0, signal(0, 2))),
-        **sometimes(co2_kg_per_kwh=signal(0.1, 0.5), co2_cost_per_kg=0.2),
-        **sometimes(events=[event]),
-    }
-    site = {
-        "pv_kw": signal(0, pick(0, 3, 6)),
-        "base_load_kw": signal(0, 1),
-        **sometimes(curtail=True),
-        **sometimes(inverter_kw=3),
-    }
-    times = {"start": "2026-01-31T22:00", "duration": "4h", "step": f"{step_min}min"}
-    return home(devices, tariff=tariff, site=site, **times)
-
-
-def replay(scenario, actions):
-    return drsim.run(scenario, lambda seen: actions[int(seen["step"])].to_pandas().to_dict())
-
-
-@pytest.mark.parametrize("seed", SEEDS)
-def test_energy_balances_and_both_environments_agree(seed):
-    scenario = random_home(seed)
-    record = drsim.run(scenario, "random", seed=seed)
+def check_accounts(keys, record, is_varied=False):
     summary, data = record.summary, record.data
-    used_kwh = (
-        sum(summary["energy_kwh"].values())
-        + data["base_load_kw"].sum().item() * scenario.timeline.step_h
-    )
+    step_h = record.scenario.timeline.step_h
+    used_kwh = (data["power_kw"].sum() + data["base_load_kw"].sum()).item() * step_h
     generated_kwh = summary["pv_kwh"] - summary["spilt_kwh"]
-    assert summary["import_kwh"] - summary["export_kwh"] + generated_kwh == approx(used_kwh)
+    traded_kwh = summary["import_kwh"] - summary["export_kwh"]
+    assert traded_kwh + generated_kwh == approx(used_kwh, abs=1e-6)
     assert generated_kwh >= -1e-4
-
-    envs = gymnasium.make_vec("drsim/Household-v0", 2, scenario=scenario)
-    envs.reset(seed=0)
-    for actions, reward in zip(data["action"], data["reward"].values, strict=True):
-        rewards = envs.step({name: np.full(2, each) for name, each in actions.to_pandas().items()})[
-            1
-        ]
-        assert rewards == approx([reward] * 2, abs=1e-6)
-
-
-@pytest.mark.parametrize("seed", SEEDS)
-def test_a_plan_is_billed_as_planned_and_no_controller_beats_its_bound(seed):
-    scenario = random_home(seed)
-    plan = drsim.plan(scenario, gap=0)
-    replayed = replay(scenario, plan["action"]).summary
-    assert (replayed["objective"], replayed["overload_kwh"]) == approx(
-        (plan.objective, 0), abs=1e-4
-    )
-    for controller in ("thermostat", "rule", "random", "mpc"):
-        summary = drsim.run(scenario, controller).summary
-        if summary["total_cost"] == approx(summary["objective"], abs=1e-6):  # it kept every limit
-            assert summary["objective"] >= plan.bound - 1e-4, controller
+    for way in ("import", "export"):
+        assert data[f"{way}_kw"].sum().item() * step_h == approx(summary[f"{way}_kwh"], abs=1e-6)
+    assert -data["reward"].sum().item() == approx(summary["total_cost"], abs=1e-6)
     assert summary["fallbacks"] == 0
-    assert summary["total_cost"] <= plan.objective + 0.05 * max(abs(plan.objective), 1)
+    if not is_varied and (amounts := own_bill(keys, data)):
+        assert {key: summary.get(key, 0) for key in amounts} == approx(amounts, abs=1e-5)
+    for name, device in keys["devices"].items():
+        if device["kind"] == "battery":
+            check_battery(device, data.sel(device=name), summary, name, step_h)
+
+
+def check_battery(battery, data, summary, name, step_h):
+    charge_kwh, charged_kwh = data["charge_kwh"].values, summary["charged_kwh"][name]
+    kept = (1 - battery.get("self_discharge_per_day", 0)) ** (step_h / 24)
+    gained_kwh = (
+        charged_kwh * battery["charge_efficiency"]
+        - summary["discharged_kwh"][name] / battery["discharge_efficiency"]
+    )
+    assert (charge_kwh[1:] - kept * charge_kwh[:-1]).sum() == approx(gained_kwh, abs=1e-6)
+    if battery.get("charge_from_grid") is False:
+        assert charged_kwh <= summary["pv_kwh"] - summary["spilt_kwh"] + 1e-6
+    if taper := battery.get("taper"):
+        is_above = np.minimum(kept * charge_kwh[:-1], charge_kwh[1:]) > taper["above_kwh"]
+        assert (data["power_kw"].values[is_above] <= taper["charge_kw"] + 1e-6).all()
+
+
+def keeps_every_limit(summary):
+    excess = summary["total_cost"] - summary["objective"] + summary.get("feeder_overload_kwh", 0)
+    return excess < 1e-6
+
+
+def planned(scenario, **options):
+    """The plan or None, whether it must replay exactly, and whether its bound must hold.
+
+    A note says where the MILP is approximate. One on the bound alone leaves the replay exact.
+    """
+    try:
+        plan = drsim.plan(scenario, gap=0.002, time_limit_s=20, **options)
+    except drsim.InfeasibleError:
+        return None, False, False
+    notes = [each for each in plan.attrs.get("notes", "").splitlines() if "approximate" in each]
+    return plan, all("less than the bound" in each for each in notes), not notes
+
+
+@pytest.mark.parametrize("seed", seeds(6, 36))
+def test_a_plan_replays_to_its_objective_and_no_controller_beats_its_bound(seed):
+    keys = Draw(seed).home()
+    scenario = drsim.Scenario(**keys)
+    plan, replays, bounds = planned(scenario)
+    runs = {}
+    for controller in ("thermostat", "rule", "random", "mpc", *["stochastic"] * (seed % 3 == 0)):
+        record = drsim.run(scenario, controller, seed=seed)
+        check_accounts(keys, record)
+        runs[controller] = record.summary
+    clean = {name: run["objective"] for name, run in runs.items() if keeps_every_limit(run)}
+    if plan is None:
+        assert not clean
+    if not replays:
+        return
+    actions = plan["action"].to_pandas().to_dict("records")
+    replayed = drsim.run(scenario, lambda seen: actions[int(seen["step"])]).summary
+    assert replayed["total_cost"] == approx(plan.objective, abs=1e-4)
+    assert not bounds or min(clean.values(), default=np.inf) >= plan.bound - 1e-4, clean
+    assert runs["mpc"]["total_cost"] <= plan.objective + 0.03 * abs(plan.objective) + 0.05
+
+
+@pytest.mark.parametrize("seed", seeds(2, 10))
+def test_accounts_hold_without_foresight(seed):
+    draw = Draw(seed, 1)
+    keys = draw.home()
+    keys["variation"] = {key: {"relative_sd": 0.25} for key in ("base_load_kw", "pv_kw")}
+    keys["forecast"] = draw.pick("learned", "persistence", "nominal")
+    if "import_limit_kw" in keys["tariff"]:
+        keys["tariff"] |= draw.sometimes(0.5, limit_notice="1h")
+
+    def cap(model, context):
+        model.add_constraints(model.variables["import_kw"] <= 9)
+
+    scenario, extension = drsim.Scenario(**keys), draw.sometimes(extend=cap)
+    for controller, options in (("mpc", {}), ("stochastic", {"samples": 16})):
+        record = drsim.run(scenario, controller, seed=seed, **options, **extension)
+        check_accounts(keys, record, is_varied=True)
+
+
+def alone(scenario, seed):
+    """Random actions by step, and their rewards in the home's own environment."""
+    env = gymnasium.make("drsim/Household-v0", scenario=scenario).unwrapped
+    env.reset(seed=0)
+    env.action_space.seed(seed)
+    actions = [env.action_space.sample() for _ in range(scenario.timeline.steps)]
+    for action in actions:
+        if "target" in action:  # within reach of the battery
+            action["target"] /= max(env.action_space["target"].high.item() / 4, 1)
+    return actions, [env.step(action)[1] for action in actions]
+
+
+@pytest.mark.parametrize("seed", seeds(4, 24))
+def test_homes_step_alike_alone_in_a_street_and_in_a_vector(seed):
+    draw = Draw(seed, 2)
+    shared = {"devices": draw.devices()}
+    homes = [drsim.Scenario(**draw.home() | shared) for _ in range(3)]
+    actions, rewards = zip(*(alone(home, seed + n) for n, home in enumerate(homes)), strict=True)
+    street = drsim.Street(homes=[{"scenario": home} for home in homes])
+    in_street = gymnasium.make("drsim/Street-v0", scenario=street).unwrapped
+    in_vector = gymnasium.make_vec("drsim/Household-v0", len(homes), scenario=homes)
+    in_street.reset(seed=0)
+    in_vector.reset(seed=0)
+    for by_home, expected in zip(zip(*actions, strict=True), np.transpose(rewards), strict=True):
+        info = in_street.step({f"home_{n}": action for n, action in enumerate(by_home)})[4]
+        assert info["by_home"]["reward"] == approx(expected, abs=1e-6)
+        stacked = {name: np.array([action[name] for action in by_home]) for name in by_home[0]}
+        assert in_vector.step(stacked)[1] == approx(expected, abs=1e-6)
+
+
+def replayed_in_street(street, plan):
+    env = gymnasium.make("drsim/Street-v0", scenario=street).unwrapped
+    env.reset(seed=0)
+    for by_home in plan["action"].transpose("time", "home", "device"):
+        numbers = by_home.to_pandas().to_dict("records")
+        env.step(
+            {
+                key: {
+                    name: np.full(space.shape, numbers[int(key[5:])][name], space.dtype)
+                    for name, space in spaces.items()
+                }
+                for key, spaces in env.action_space.items()
+            }
+        )
+    return env.summary()
+
+
+@pytest.mark.parametrize("seed", seeds(1, 6))
+def test_a_streets_plan_replays_and_coordinated_keeps_its_limits(seed):
+    draw = Draw(seed, 3)
+    homes = [draw.home() for _ in range(draw.pick(2, 3))]
+    feeder = {
+        "import_limit_kw": draw.pick(1.5, 2.5) * len(homes),
+        **draw.sometimes(export_limit_kw=draw.pick(1.5, 3) * len(homes)),
+    }
+    street = drsim.Street(homes=[{"scenario": keys} for keys in homes], feeder=feeder)
+    plan, replays, bounds = planned(street, workers=0)
+    runs = {}
+    for controller in ("rule", "coordinated"):
+        record = drsim.run(street, controller, workers=0)
+        runs[controller] = record.summary
+        assert record.summary["fallbacks"] == 0
+        for number, keys in enumerate(homes):
+            own = record.data.sel(home=number)
+            if amounts := own_bill(keys, own):
+                assert own["home_bill"].item() == approx(amounts["bill"], abs=1e-5)
+    clean = {name: run["objective"] for name, run in runs.items() if keeps_every_limit(run)}
+    if plan is None:
+        assert not clean
+    if not replays:
+        return
+    replayed = replayed_in_street(street, plan)
+    assert (replayed["objective"], replayed["feeder_overload_kwh"]) == approx(
+        (plan.objective, 0), abs=1e-3
+    )
+    assert not bounds or min(clean.values(), default=np.inf) >= plan.bound - 1e-3, clean
+    assert runs["coordinated"]["feeder_overload_kwh"] == approx(0, abs=1e-3)

@@ -13,7 +13,7 @@ from drsim.devices.battery import course as rows
 from drsim.devices.battery.course import Course, Rounded
 from drsim.devices.battery.following import Following, Limit
 from drsim.devices.battery.taper import TaperRows
-from drsim.milp.affine import TOLERANCE, Affine, at_most_the_largest, at_most_zero
+from drsim.milp.affine import TOLERANCE, Affine, at_most_the_largest
 from drsim.milp.builder import ABSENT, Columns
 from drsim.milp.part import Part
 from drsim.milp.stretches import Power
