@@ -7,6 +7,7 @@ from drsim.readers.archives import Compressed, Zip
 from drsim.readers.delimited import DelimitedText
 from drsim.readers.entsoe import Entsoe
 from drsim.readers.files import FORMATS, DataFile, Format
+from drsim.readers.green_button import GreenButton
 from drsim.readers.json_tables import Json
 from drsim.readers.markup import Markup, WebTable, XmlWorkbook
 from drsim.readers.nem12 import Nem12
@@ -21,7 +22,7 @@ __all__ = ["DataFile", "Format", "RowFormat", "register_format"]
 # From the most general to the most particular, because later ones are asked first.
 _BUILTIN = (
     *(DelimitedText, OmieFormat, Tmy3, Epw, Nem12),
-    *(Json, Pvgis, Markup, WebTable, XmlWorkbook, Entsoe),
+    *(Json, Pvgis, Markup, WebTable, XmlWorkbook, Entsoe, GreenButton),
     *(Parquet, OldWorkbook, Compressed, Zip, Workbook),
 )
 FORMATS.update({form.name: form() for form in _BUILTIN})

@@ -7,13 +7,14 @@ from drsim.core.errors import InputError
 from drsim.readers.grid import Grid, Row
 from drsim.readers.layout import Layout, find_layout, holds_data, known_layout
 from drsim.readers.numbers import is_number
+from drsim.readers.source import FileKeys
 from drsim.readers.stamps import parse_stamp
-from drsim.readers.time_fields import choose_time
+from drsim.readers.time_choice import choose_time
 
 
 def table_lines(layout: Layout) -> list[int]:
     """The line at which each table begins: at new headings, or where its times start again."""
-    time = choose_time(layout.times, layout.sample, None) if layout.times else None
+    time = choose_time(layout.times, layout.sample, FileKeys()) if layout.times else None
     lines, rows, title_line, headed = [1], 0, 0, False
     first = previous = ""
     for line, cells in layout.grid.rows():

@@ -1,56 +1,20 @@
-"""From readings of a clock to instants: which zone, and which of a repeated hour."""
+"""From readings of a clock to instants: skipped times, and which pass of a repeated hour."""
 
-import re
-from collections.abc import Callable, Mapping
-from datetime import UTC, datetime, timedelta, timezone, tzinfo
-from zoneinfo import ZoneInfo
+from datetime import UTC, datetime, tzinfo
 
 import numpy as np
 import pandas as pd
 
 from drsim.core.arrays import Floats
-from drsim.core.errors import InputError
-from drsim.core.timeline import DAY_S, HOUR_S
-from drsim.core.zones import clock_named
+from drsim.core.timeline import HOUR_S
 from drsim.readers.source import Note
-from drsim.readers.time_fields import has_word, words
-
-_ZONE_KEYS = "time ?zone|time standard|zeitzone|tz"
-_SEASONAL = {
-    ("cet", "cest"): ("Europe/Brussels", 1),
-    ("mez", "mesz"): ("Europe/Berlin", 1),
-    ("eet", "eest"): ("Europe/Helsinki", 2),
-    ("wet", "west"): ("Europe/Lisbon", 0),
-}
 
 
-def stated_zones(heading: str, metadata: Mapping[str, str]) -> list[tzinfo]:
-    """What a file says of its clock. "CET" alone may or may not have summer time."""
-    by_words = {words(key): text for key, text in metadata.items()}
-    offset = re.fullmatch(r"(-?\d{1,5})([.,]0*)?", by_words.get("utc offset seconds", ""))
-    if offset and abs(int(offset[1])) < DAY_S:
-        return [timezone(timedelta(seconds=int(offset[1])))]
-    titled = [text for key, text in by_words.items() if re.fullmatch(_ZONE_KEYS, key)]
-    for text in (heading, *titled):
-        if has_word(text, "gmt") and has_word(text, "bst"):
-            return [ZoneInfo("Europe/London")]
-        names = re.findall(r"[A-Z][a-z]+/[A-Z]\w+|(?i:UTC|GMT) ?[-+]\d\d?(?::?\d\d)?", text)
-        if text is not heading and re.fullmatch(r"[-+]?\d\d?([.,]\d+)?", text):
-            hours, minutes = divmod(round(60 * abs(float(text.replace(",", ".")))), 60)
-            names = [f"UTC{'-' if text[0] == '-' else '+'}{hours}:{minutes:02}"]
-        for name in names:
-            try:
-                return [clock_named(name)]
-            except InputError:
-                continue
-        for (winter, summer), (zone, hours) in _SEASONAL.items():
-            if has_word(text, summer) and has_word(text, winter):
-                return [ZoneInfo(zone)]
-            if has_word(text, winter):
-                return [ZoneInfo(zone), timezone(timedelta(hours=hours))]
-        if has_word(text, "utc|gmt"):
-            return [UTC]
-    return []
+def offsets_s(stamps_s: Floats, zone: tzinfo) -> Floats:
+    """How far the zone's clock is ahead of UTC at these instants."""
+    whole_s = np.nan_to_num(stamps_s).astype(np.int64)
+    local = pd.to_datetime(whole_s, unit="s", utc=True).tz_convert(zone).tz_localize(None)
+    return (local.as_unit("s").asi8 - whole_s).astype(float)
 
 
 def instants_s(clock_s: Floats, zone: tzinfo, summer: bool) -> Floats:
@@ -111,33 +75,3 @@ def irregularities(stamps_s: Floats) -> int:
     spacing_s = np.diff(np.sort(stamps_s[~np.isnan(stamps_s)]))
     uneven = (spacing_s != np.median(spacing_s)).sum() if spacing_s.size else 0
     return int(uneven + np.isnan(stamps_s).sum())
-
-
-def choose_zone(
-    given: str | None, stated: list[tzinfo], place: Callable[[tzinfo], Floats], example: str
-) -> tzinfo:
-    """The user's zone if the file allows it, or the file's own if that leaves no doubt."""
-    if given:
-        zone = clock_named(given)
-        if stated and not any(
-            np.array_equal(place(zone), place(e), equal_nan=True) for e in stated
-        ):
-            raise InputError(
-                f"it says that its clock is {stated[0]}, not {given}; leave out timezone"
-            )
-        return zone
-    if len(stated) == 1:
-        return stated[0]
-    if stated:
-        placed = [place(zone) for zone in stated]
-        faults = [irregularities(stamps_s) for stamps_s in placed]
-        if np.array_equal(placed[0], placed[1]) or faults[0] != faults[1]:
-            return stated[int(np.argmin(faults))]
-        raise InputError(
-            "its clock may or may not have summer time; "
-            f'set timezone = "{stated[0]}" or "{stated[1]}"'
-        )
-    raise InputError(
-        f"{example!r} does not say its time zone; "
-        'set timezone = "UTC", or the zone of the clock that it was read from'
-    )

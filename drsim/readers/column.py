@@ -43,6 +43,8 @@ class Reading:
     unsettled: Unsettled | None = None
     # Whether `unit_text` is from a title, which may speak of other columns.
     unit_is_guess: bool = False
+    # What the file's numbers were multiplied by, as 0.1 for tenths of a degree.
+    factor: float = 1.0
 
     @property
     def written(self) -> str:

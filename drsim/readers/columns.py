@@ -7,32 +7,49 @@ from functools import cached_property
 from itertools import islice
 
 from drsim.core.errors import InputError
-from drsim.readers.column import Reading
-from drsim.readers.grid import Row
+from drsim.readers.column import Note, Reading
+from drsim.readers.fractions import convert_fractions, fraction_in
+from drsim.readers.grid import Row, trimmed
 from drsim.readers.layout import Layout
+from drsim.readers.legend import Legend, legend_of
 from drsim.readers.numbers import is_missing, is_number
+from drsim.readers.places import at_its_place
 from drsim.readers.selection import Selection
 from drsim.readers.source import FileKeys, Source, fold, unique_name
-from drsim.readers.stated_units import are_units, unit_above, unit_field
-from drsim.readers.time_fields import words
+from drsim.readers.stated_units import (
+    StatedUnit,
+    are_units,
+    contradicts,
+    named_unit,
+    unit_around,
+    unit_field,
+)
+from drsim.readers.time_fields import has_word, words
 from drsim.readers.units import unit_in
 
 # A meter's number, or the length of an interval.
 _SAME_ON_EACH_ROW = r"\d{7,}|\d+ ?(min|mins|minutes?|h|hr|hours?)"
+_FACTOR = r"scal(e|ing) ?factor|multiplier|wandlerfaktor"
 _IDENTIFIER = r"(.*\W)?(id|sequence|ean( code)?)|unnamed: 0"
+# The most rows of words among and below the data that are kept.
+MOST_REMARKS = 100
 
 
 class Columns(Source):
     def __init__(self, layout: Layout, keys: FileKeys, timing: set[int]) -> None:
-        self._layout, self._keys, self.metadata = layout, keys, layout.metadata
+        self._layout, self._keys = layout, keys
         self.headings = {f: text for f, text in enumerate(layout.headings) if f not in timing}
         if layout.grid.sheet is not None:
             self.used_keys |= {"sheet"}
+        # By line, the comments among the rows and below them, once those have been read.
+        self._comments: dict[int, list[str]] = {}
         self._selection = Selection(self.headings, keys.where)
         self._selection.check(self._rows() if self._selection else ())
         # This also brings the first rows' faults before any choice.
         kept = [cells for _, cells in islice(self._body(), len(layout.sample))]
         self._sample = kept if self._selection else layout.sample
+        self._layout = at_its_place(layout, self._sample)
+        self.metadata, self.legend = self._layout.metadata, legend_of(self._layout).columns
 
     @abstractmethod
     def _read(self, position: int) -> Reading: ...
@@ -77,7 +94,11 @@ class Columns(Source):
         named = max((f + 1 for f, text in enumerate(layout.headings) if text), default=0)
         commas = layout.grid.separator == ","
         for line, cells in layout.grid.rows():
-            if line < first_line or cells[0].startswith("#"):
+            if line < first_line:
+                continue
+            if cells[0].startswith("#"):
+                if len(self._comments) < MOST_REMARKS:
+                    self._comments[line] = cells
                 continue
             if commas and len(cells) > named > 0 and cells[named].isdecimal():
                 raise InputError(
@@ -99,12 +120,36 @@ class Columns(Source):
         found = [f for f in self._labels() if are_units(set(self._sampled(f)))]
         return found[0] if len(found) == 1 else None
 
-    def _unit(self, position: int, beside: Sequence[str]) -> tuple[str, bool]:
-        """Its unit, and whether that is a guess. `beside` holds those written in its own rows."""
-        if text := next((text for text in beside if not is_missing(text)), ""):
-            return text, False
-        text, is_of_title = unit_above(self._layout, self.headings[position])
-        return text, is_of_title and len(self.likely()) > 1
+    def _legend_with(self, footer: Sequence[Row]) -> Legend:
+        """Once the rows have been read, with what stands below them."""
+        below = [*self._comments.values(), *(trimmed(list(cells)) for _, cells in footer)]
+        return legend_of(self._layout, below)
+
+    def _unit(self, position: int, beside: Sequence[str], legend: Legend) -> StatedUnit:
+        """Its unit apart from the heading. `beside` holds those written in its own rows."""
+        heading, stated = self.headings[position], unit_around(self._layout, legend, position)
+        text = next((text for text in beside if not is_missing(text)), "")
+        is_guess = stated.is_of_title and len(self.likely()) > 1
+        own = text or heading
+        if not is_guess and contradicts(own, stated) and not getattr(self._keys, "unit", None):
+            raise InputError(
+                f"its values are in {own!r} by the table, but in {stated.text!r} by the text "
+                "around it; set unit to the one that is right"
+            )
+        is_finer = fraction_in(stated.text) and not is_guess and not contradicts(own, stated)
+        if (text or named_unit(heading)) and not is_finer:
+            return StatedUnit(text)
+        return StatedUnit(stated.text, is_guess)
+
+    def _set_unit(self, reading: Reading, unit: StatedUnit) -> None:
+        reading.unit_text, reading.unit_is_guess = unit
+        # Only a scenario's table has these keys.
+        has_unit, scale = bool(getattr(self._keys, "unit", None)), getattr(self._keys, "scale", 1)
+        convert_fractions(reading, has_unit or scale != 1)
+        for key, text in self.metadata.items() if scale == 1 else ():
+            if has_word(key, _FACTOR) and is_number(text) and not re.fullmatch(r"1([.,]0*)?", text):
+                doubt = f"it states {key} = {text}, which is not applied; set scale if it should be"
+                reading.notes.append(Note(doubt, doubt=True))
 
     def _refuse_mixed_units(self, field: int | None, beside: Sequence[str]) -> None:
         texts = {unit_in(text) or fold(text): text for text in beside if not is_missing(text)}

@@ -12,7 +12,7 @@ from drsim.readers.grid import CELLS, Grid, Row, cell_text
 from drsim.readers.layout import known_layout
 from drsim.readers.limits import check_size
 from drsim.readers.markup import elements, start_of_markup
-from drsim.readers.source import FileKeys, Source
+from drsim.readers.source import FileKeys, Note, Source
 from drsim.readers.table import open_layout
 
 # What may tell one series from another, by its tag.
@@ -86,9 +86,14 @@ class Entsoe(Format):
 
         grid = Grid(rows, CELLS, "a market document from ENTSO-E", row_name="point")
         fields = range(2, 2 + len(labels))
-        return open_layout(
+        source = open_layout(
             known_layout(grid, ["start", "end", *labels, *headings], {}, fields), keys
         )
+        if "sequence" not in labels and (number := periods[0].labels.get("sequence", "1")) != "1":
+            text = f"it holds only sequence {number}, and the main auction is sequence 1"
+            mend = f'confirm that with where = {{ "sequence" = "{number}" }}'
+            source.remarks += (Note(f"{text}; download that, or {mend}", doubt=True),)
+        return source
 
 
 def _text(element: Element, path: str) -> str:

@@ -2,20 +2,22 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import islice
+from itertools import count, islice
 from typing import Any
 
 from drsim.core.errors import InputError
 from drsim.readers.limits import MAX_NESTING, too_deep
 from drsim.readers.numbers import is_number
 from drsim.readers.stamps import parse_stamp
+from drsim.readers.time_fields import COUNTS, has_word
 
 # Names of the keys that lead to a value. A list's members share one path.
 Path = tuple[str, ...]
 Record = dict[str, Any]
 
+_PERIODS_IN_A_DAY = {hours * parts for hours in (23, 24, 25) for parts in (1, 2, 4)}
 _HEADINGS = ("columns", "fields", "headers", "header", "column_names")
-_NAMES = ("name", "id", "label", "title", "key")
+NAMES = ("name", "id", "label", "title", "key")
 
 
 @dataclass
@@ -104,11 +106,23 @@ def _of_list(node: list, path: Path, context: Record) -> Iterator[tuple[Path, Pa
 
 
 def _of_times(node: Record, path: Path, context: Record) -> Iterator[tuple[Path, Part]]:
+    name = path[-1] if path and path[-1] else "value"
+    # With a key for each day, another key may tell the hour.
+    hour = next(
+        (key for key in islice(node, 4) if has_word(key, COUNTS) and not is_time(key)), None
+    )
+
     def records() -> Iterator[Record]:
         for time, value in node.items():
-            own = (
-                flattened(value) if type(value) is dict else {path[-1] if path else "value": value}
-            )
+            if time == hour:
+                continue
+            if type(value) is list and len(value) in _PERIODS_IN_A_DAY and _is_single(value[0]):
+                labels = node[hour] if hour and type(node[hour]) is list else count(1)
+                pairs = zip(labels, value, strict=False)
+                yield from ({"date": time, hour or "period": n, name: x} for n, x in pairs)
+                continue
+            own = flattened(value) if type(value) is dict else {name: value}
+            own |= {hour: node[hour]} if hour else {}
             yield {"time": time} | {key: each for key, each in own.items() if _is_single(each)}
 
     yield path, Part(records, context)
@@ -151,7 +165,7 @@ def _columns(node: Record) -> dict[str, list]:
         return {}
     for key, value in node.items():
         for each in value if _is_list_of(value, dict) else [value] if type(value) is dict else []:
-            name = next((each[name] for name in _NAMES if type(each.get(name)) is str), None)
+            name = next((each[name] for name in NAMES if type(each.get(name)) is str), None)
             lists = {k: v for k, v in each.items() if type(v) is list and len(v) == len(times)}
             for inner, column in lists.items():
                 if all(map(_is_single, column)):
@@ -175,7 +189,7 @@ def _across(columns: dict[str, list]) -> Iterator[Record]:
 
 def _names(value: Any) -> list[str] | None:
     if _is_list_of(value, dict):
-        value = [next((each[name] for name in _NAMES if name in each), None) for each in value]
+        value = [next((each[name] for name in NAMES if name in each), None) for each in value]
     return value if _is_list_of(value, str) else None
 
 

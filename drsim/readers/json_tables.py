@@ -5,13 +5,22 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import islice
 from typing import Any
 
 from drsim.core.errors import InputError
 from drsim.readers.column import Reading
 from drsim.readers.files import DataFile, Format
 from drsim.readers.grid import CELLS, Grid, Row, cell_text
-from drsim.readers.json_shapes import Part, Path, check_depth, flattened, is_time, parts_by_path
+from drsim.readers.json_shapes import (
+    NAMES,
+    Part,
+    Path,
+    check_depth,
+    flattened,
+    is_time,
+    parts_by_path,
+)
 from drsim.readers.layout import Layout, known_layout
 from drsim.readers.limits import check_size, too_deep
 from drsim.readers.numbers import is_number
@@ -23,6 +32,7 @@ from drsim.readers.time_fields import has_word
 
 _BETWEEN = re.compile(r"[\s,]*")
 _MAX_TABLES = 500
+_DESCRIPTION = r"description|desc|long ?name|comment|meaning"
 
 
 class Json(Format):
@@ -43,7 +53,7 @@ def open_json(file: DataFile, keys: FileKeys) -> Source:
         raise InputError(
             f"holds more than the limit of {_MAX_TABLES} lists; keep those that you need"
         )
-    stamped = keys.start is None and keys.interval is None
+    stamped, around = keys.start is None and keys.interval is None, around | _descriptions(found)
     layouts = {
         path: layout
         for path, parts in found.items()
@@ -73,6 +83,19 @@ def open_json(file: DataFile, keys: FileKeys) -> Source:
             + (f" (it says {said[0]!r}); download it again" if said else "; check the file")
         )
     return next(iter(tables.values())) if len(tables) == 1 else _Several(tables)
+
+
+def _descriptions(found: dict[Path, list[Part]]) -> dict[str, Any]:
+    """From a list such as [{"name": "T", "unit": "°C"}], keys such as "T.unit"."""
+    described: dict[str, Any] = {}
+    for parts in found.values():
+        for record in islice(parts[0].records(), _MAX_TABLES):
+            name = next((record[key] for key in NAMES if type(record.get(key)) is str), None)
+            if not name or any(map(is_time, record.values())):
+                break
+            told = {k: v for k, v in record.items() if has_word(k, f"units?|{_DESCRIPTION}")}
+            described |= {f"{name}.{key}": value for key, value in told.items()}
+    return described
 
 
 def _has_numbers(parts: list[Part]) -> bool:
@@ -156,7 +179,7 @@ def _is_day(value: str) -> bool:
 
 
 def _metadata(near: dict[str, Any], around: dict[str, Any]) -> dict[str, str]:
-    """By the last part of each key. A unit keeps the name of what it measures."""
+    """By the last part of each key. A unit or a description keeps the name of its subject."""
     stated = {}
     for key, value in (*around.items(), *near.items()):
         *outer, last = key.split(".")
@@ -166,6 +189,8 @@ def _metadata(near: dict[str, Any], around: dict[str, Any]) -> dict[str, str]:
             last = f"{outer[-1]} {last}"
         elif outer and has_word(outer[-1], "units?"):
             last = f"{last} unit"
+        elif outer and has_word(last, _DESCRIPTION):
+            last = outer[-1]
         stated[fold(last)] = cell_text(value)
     return {key: text for key, text in stated.items() if text}
 
@@ -184,6 +209,8 @@ class _Several(Source):
             is_unique = heading and counts[heading] == 1
             self.headings[position] = heading if is_unique else f"{path}.{heading}".strip(".")
         self.metadata = next(iter(tables.values())).metadata
+        columns = enumerate(self._columns)
+        self.legend = {p: table.legend[f] for p, (_, table, f) in columns if f in table.legend}
 
     def likely(self) -> list[int]:
         likely = {table: table.likely() for table in {table for _, table, _ in self._columns}}
@@ -191,4 +218,6 @@ class _Several(Source):
 
     def read(self, position: int) -> Reading:
         _, table, field = self._columns[position]
-        return table.read(field)
+        reading = table.read(field)
+        self.typical_offset_s = table.typical_offset_s
+        return reading

@@ -3,21 +3,21 @@
 import dataclasses
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import groupby, islice, pairwise, zip_longest
 
 from drsim.core.errors import InputError
 from drsim.readers.grid import SPACES, Grid, Row
 from drsim.readers.numbers import is_missing, is_number
+from drsim.readers.periods import period_headings
 from drsim.readers.source import fold
-from drsim.readers.stamps import parse_stamp
-from drsim.readers.time_fields import TimeFields, is_clock, time_candidates
+from drsim.readers.stamps import is_clock, parse_stamp
+from drsim.readers.time_fields import TimeFields, time_candidates
 
 SAMPLE_ROWS = 1000
-_SURE_RUN = 5
+SURE_RUN = 5
 # As "01/31 13:00" or "2024-01": its rows are data, though `start` must place them.
 _PART_OF_A_TIME = r"\d[\d/ -]*[/-][\d :]*\d"
-_MIN_WIDE_PERIODS = 23
 
 
 @dataclass(frozen=True)
@@ -34,6 +34,8 @@ class Layout:
     stated: Mapping[str, str] = dataclasses.field(default_factory=dict)
     # The fields that the format itself knows to hold no measurements.
     labels: Sequence[int] = ()
+    # Rows of words that stand apart from it, as on a workbook's other sheets.
+    aside: Sequence[list[str]] = ()
 
     @property
     def metadata(self) -> dict[str, str]:
@@ -43,7 +45,7 @@ class Layout:
             # The last values may be empty, but a key is not a number.
             if len(keys) >= len(values) > 2 and (len(keys) == len(values) or _are_words(keys)):
                 found |= dict(zip(keys, values, strict=False))
-        for cells in self.above:
+        for cells in (*self.aside, *self.above):
             key, *rest = cells if len(cells) == 2 else re.split("[:=]", " ".join(cells), maxsplit=1)
             found |= {key: rest[0]} if rest else {}
         own = {fold(key.strip("#: ")): value.strip() for key, value in found.items()}
@@ -73,11 +75,11 @@ def find_layout(grid: Grid, stamped: bool = True) -> Layout | None:
         layout = _layout(grid, head[:first], head[first:stop])
         if not stamped or _has_times_and_values(layout):
             layouts.append(layout)
-            if stop - first >= _SURE_RUN and any(layout.headings):
+            if stop - first >= SURE_RUN and any(layout.headings):
                 break
     if not layouts:
         return None
-    longest = max(layouts, key=lambda each: min(len(each.sample), _SURE_RUN))
+    longest = max(layouts, key=lambda each: min(len(each.sample), SURE_RUN))
     # A table may be broken early on, by a repeated heading or a bad row.
     same = (each for each in layouts if len(each.headings) == len(longest.headings))
     return next(
@@ -97,7 +99,7 @@ def _runs(rows: list[Row]) -> Iterator[tuple[int, int]]:
 
 def holds_data(cells: list[str]) -> bool:
     stamps = sum(bool(parse_stamp(cell)) for cell in cells)
-    if cells[0].startswith("#") or (not stamps and _periods(cells)):
+    if cells[0].startswith("#") or (not stamps and period_headings(cells)):
         return False
     numbers = sum(is_number(cell) or is_clock(cell) for cell in cells)
     filled = sum(not is_missing(cell) for cell in cells)
@@ -152,42 +154,3 @@ def _has_times_and_values(layout: Layout) -> bool:
     return bool(timing) and any(
         is_number(cell) or (cell and is_missing(cell)) or not cell for cell in others
     )
-
-
-def _periods(headings: list[str]) -> dict[int, str]:
-    """By field, the clock times or rising numbers that head a table with one row for each day."""
-    clocks = {field: text for field, text in enumerate(headings) if is_clock(text)}
-    if len(clocks) >= _MIN_WIDE_PERIODS:
-        return clocks
-    found = {
-        f: re.fullmatch(r"(?i)(?:[a-z]+ ?)?(\d{1,3})h?", text) for f, text in enumerate(headings)
-    }
-    counted = {field: str(int(match[1])) for field, match in found.items() if match}
-    numbers = list(map(int, counted.values()))
-    in_order = numbers[:1] in ([0], [1]) and all(b == a + 1 for a, b in pairwise(numbers))
-    return counted if len(numbers) >= _MIN_WIDE_PERIODS and in_order else {}
-
-
-def one_value_a_row(layout: Layout) -> Layout:
-    """A table with a row for each day and a column for each period, unfolded."""
-    if not (periods := _periods(layout.headings)):
-        return layout
-    kept = [field for field in range(len(layout.headings)) if field not in periods]
-    labels = list(periods.values())
-    if labels[-1] in ("0:00", "00:00"):  # the day's end
-        periods[max(periods)] = "24:00"
-
-    def rows() -> Iterator[Row]:
-        for line, cells in layout.grid.rows():
-            if line >= layout.first_line:
-                padded = cells + [""] * (len(layout.headings) - len(cells))
-                for field, label in periods.items():
-                    if padded[field]:
-                        yield line, [*(padded[each] for each in kept), label, padded[field]]
-
-    headings = [*(layout.headings[field] for field in kept), "hour", "value"]
-    if not (sample := [cells for _, cells in islice(rows(), SAMPLE_ROWS)]):
-        raise InputError("its periods hold no values; check the file")
-    grid = replace(layout.grid, rows=rows)
-    times = time_candidates(headings, sample)
-    return Layout(grid, 0, headings, layout.above, sample, times, layout.stated)

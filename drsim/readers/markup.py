@@ -59,7 +59,7 @@ class Markup(Format):
 
     def open(self, file: DataFile, keys: FileKeys) -> Source:
         raise InputError(
-            "is a web page without a table, or XML other than ENTSO-E's; "
+            "is a web page without a table, or XML other than ENTSO-E's and Green Button; "
             "download the data as CSV, xlsx or JSON"
         )
 

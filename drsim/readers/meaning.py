@@ -1,5 +1,6 @@
 """Whether stamps mark the starts or the ends of intervals, by what a file's clock shows."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +27,15 @@ class Meaning(NamedTuple):
 def doubtful(fact: str, refuse: bool) -> Meaning:
     taken = "" if refuse else ", and are taken as starts"
     return Meaning("start", unsettled=Unsettled(f"{fact}{taken}; {ASK}", refuse))
+
+
+def agreed(claims: Sequence[Meaning]) -> Meaning | None:
+    """The first of what a file states, unless two statements differ."""
+    by_stamps = {each.stamps: each for each in reversed(claims) if not each.unsettled}
+    if len(by_stamps) < 2:
+        return next(iter((*by_stamps.values(), *claims)), None)
+    ends, starts = (by_stamps[stamps].evidence for stamps in ("end", "start"))
+    return doubtful(f"its stamps are ends, as {ends}, but starts, as {starts}", refuse=True)
 
 
 def usual_step_s(clock_s: Floats) -> float:

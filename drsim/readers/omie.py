@@ -9,9 +9,9 @@ from drsim.core.errors import InputError
 from drsim.readers.calendar import midnights_s
 from drsim.readers.files import DataFile, Format
 from drsim.readers.grid import Grid, text_grids
+from drsim.readers.long_days import counted_periods
 from drsim.readers.numbers import is_number, parse_numbers
 from drsim.readers.source import FileKeys, Note, Reading, Source
-from drsim.readers.times import counted_periods
 
 _MADRID = ZoneInfo("Europe/Madrid")
 _DATE = re.compile(r"\d\d/\d\d/\d{4}")
@@ -62,7 +62,13 @@ class Omie(Source):
         decimal = self._keys.decimal or ("," if any("," in cell for cell in cells) else ".")
         values, _, _ = parse_numbers(cells, decimal, ";", lines.__getitem__)
         day_s, _ = midnights_s(days, "dmy", lines.__getitem__)
-        ends_s, notes = counted_periods(day_s, np.array(periods, dtype=float), _MADRID, True)
+        numbers, has_value = np.array(periods, dtype=float), ~np.isnan(values)
+        ends_s, notes = counted_periods(day_s, numbers, has_value, _MADRID, True)
         kept = ~np.isnan(ends_s)
+        if (lost := has_value & ~kept).any():
+            row = int(lost.argmax())
+            raise InputError(
+                f"line {lines[row]}: {days[row]} has no period {periods[row]}; mend it"
+            )
         notes.insert(0, Note("a file from OMIE, whose periods count from midnight in Madrid"))
         return Reading(heading, ends_s[kept], values[kept], "end", notes=notes)

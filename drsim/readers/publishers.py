@@ -40,18 +40,10 @@ _CUSTOMS = (
     _Custom("Netz Niederösterreich", "end", time="^messzeitpunkt", column="kwh|k wh"),
     _Custom("NSRDB", "start", top=r"\bnsrdb\b", is_certain=True),
 )
-_SPAN = r"(?:hour|interval|period|time ?step)s?"
-_TITLES: dict[Stamps, str] = {
-    "end": rf"\b{_SPAN}[ -]ending\b(?!:? ?\d)|\bends? of (?:the |each )?{_SPAN}\b(?!:? ?\d)",
-    "start": rf"\b{_SPAN}[ -](?:beginning|starting)\b(?!:? ?\d)",
-}
 
 
 def customary(layout: Layout, time_heading: str, heading: str) -> Meaning | None:
     titles = words(" ".join(cell for cells in layout.above for cell in cells))
-    for stamps, pattern in _TITLES.items():
-        if re.search(pattern, titles):
-            return Meaning(stamps, "its title says so", is_certain=False)
     top = f"{titles} {words(' '.join([*layout.headings, *layout.metadata]))}".strip()
     for each in _CUSTOMS:
         pairs = (each.time, words(time_heading)), (each.column, words(heading)), (each.top, top)

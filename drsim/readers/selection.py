@@ -2,13 +2,15 @@
 
 import json
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from difflib import SequenceMatcher
 from itertools import islice
 
 import pandas as pd
 
 from drsim.core.errors import InputError
+from drsim.readers.auctions import coarsest_first, main_auction
 from drsim.readers.grid import Row
 from drsim.readers.source import as_tuple, choose, fold, unique_name
 from drsim.readers.time_fields import TimeFields, words
@@ -80,6 +82,23 @@ class Selection:
                 if len(names) > 1:
                     raise self._advice("it holds several series", field, names, [])
 
+    def refuse_other_auctions(
+        self, rows: Callable[[], Iterable[Row]], time: TimeFields, labels: Sequence[int]
+    ) -> None:
+        """A second auction may fill a day that the main one lacks, so no stamp need repeat."""
+        for heading in ("contract", "sequence"):
+            for field in labels:
+                if field in self._wanted or fold(self._headings[field]) != heading:
+                    continue
+                table = _frame(islice(rows(), _SEARCHED_ROWS), time, [field])
+                names = list(table[field].unique())
+                if len(table) > len(names) and (main := main_auction(heading, names)):
+                    chosen = _complements(table, field, main)
+                    raise InputError(
+                        f"it holds several auctions, and {self._headings[field]!r} has "
+                        f"{_listed(names)}; choose the main one with {self._where(field, chosen)}"
+                    )
+
     def refuse_shared_times(
         self, rows: Iterable[Row], time: TimeFields, labels: Sequence[int], codes: Sequence[int]
     ) -> None:
@@ -99,23 +118,25 @@ class Selection:
         field = min(scores, key=scores.__getitem__, default=None)
         if field is not None and scores[field][0] < 0.9 * repeats:
             names = [name for name in table[field].unique() if name != self._headings[field]]
+            names = coarsest_first(names)
             raise self._advice("its times repeat", field, names, _complements(table, field, names))
 
     def _name(self, field: int) -> str:
         return unique_name(self._headings, field)
 
-    def _advice(self, fact: str, field: int, names: list[str], joined: list[str]) -> InputError:
-        def toml(values: list[str]) -> str:
-            where = {self._name(f): list(own.values()) for f, own in self._wanted.items()}
-            pairs = (
-                " = ".join(json.dumps(x, ensure_ascii=False) for x in (key, v if v[1:] else v[0]))
-                for key, v in (where | {self._name(field): values}).items()
-            )
-            return f"where = {{ {', '.join(pairs)} }}"
+    def _where(self, field: int, values: list[str]) -> str:
+        where = {self._name(f): list(own.values()) for f, own in self._wanted.items()}
+        pairs = (
+            " = ".join(json.dumps(x, ensure_ascii=False) for x in (key, v if v[1:] else v[0]))
+            for key, v in (where | {self._name(field): values}).items()
+        )
+        return f"where = {{ {', '.join(pairs)} }}"
 
-        mend = f"choose one with {toml(names[:1])}"
+    def _advice(self, fact: str, field: int, names: list[str], joined: list[str]) -> InputError:
+        mend = f"choose one with {self._where(field, names[:1])}"
         if len(joined) > 1:
-            mend = f"choose one, or several that complement each other, as {toml(joined)}"
+            several = self._where(field, joined)
+            mend = f"choose one, or several that complement each other, as {several}"
         label = self._headings[field] or f"column {field + 1}"
         return InputError(f"{fact}, and {label!r} has {_listed(names)}; {mend}")
 
@@ -124,9 +145,11 @@ def _frame(rows: Iterable[Row], time: TimeFields | None, fields: list[int]) -> p
     def records() -> Iterator[tuple[str, ...]]:
         for _, cells in rows:
             stamp = " ".join(cells[field] for field in when)
+            # Ranges of different lengths share a time if they share their start.
+            stamp = stamp.partition(" - ")[0]
             yield stamp, *(cells[field] for field in fields)
 
-    when = sorted(time.fields) if time else []
+    when = sorted(replace(time, end=None).fields) if time else []
     kept = records() if time else dict.fromkeys(records())
     return pd.DataFrame(list(kept), columns=["time", *fields], dtype=object)
 

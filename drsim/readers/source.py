@@ -4,7 +4,7 @@ import re
 import unicodedata
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import date, datetime
 from functools import lru_cache
 from typing import Annotated, Literal
@@ -64,6 +64,8 @@ class Source(ABC):
     headings: dict[int, str]
     # What the lines above the table say, by folded key.
     metadata: dict[str, str]
+    # What the file's legend says of each column, by position.
+    legend: Mapping[int, str] = FrozenDict()
     # For a typical year, whose months may come from different years: its clock's UTC offset.
     typical_offset_s: float | None = None
     # The keys that it has acted on. The user is told of any other that was given.
@@ -87,7 +89,17 @@ class Source(ABC):
         parts = [(self.headings[p] or f"column {p + 1}", self.read(p)) for p in positions]
         reading = (keys or FileKeys()).joined(parts)
         reading.notes = [*self.remarks, *reading.notes]
-        return reading
+        return _scaled_once(reading, getattr(keys, "scale", 1))
+
+
+def _scaled_once(reading: Reading, scale: float) -> Reading:
+    """A user's `scale = 0.1` for a file in tenths means the conversion that is already made."""
+    if reading.factor != 1 and scale == reading.factor:
+        reading.values = reading.values / scale
+    elif reading.factor != 1 and scale != 1:
+        text = f"scale = {scale:g} is applied after the file's own factor of {reading.factor:g}"
+        reading.notes.append(Note(text, doubt=True))
+    return reading
 
 
 @lru_cache(maxsize=10_000)
@@ -103,7 +115,8 @@ def matching(headings: dict[int, str], name: str) -> list[int]:
     folded = {position: fold(text.replace("_", " ")) for position, text in headings.items()}
     bare = {position: re.sub(r" ?[(\[][^(\[]*$", "", text) for position, text in folded.items()}
     return (
-        [position for position in folded if wanted == folded[position]]
+        [position for position in headings if name == headings[position]]
+        or [position for position in folded if wanted == folded[position]]
         or [position for position in folded if wanted in bare[position].split(" = ")]
         or [position for position in folded if wanted.isdecimal() and wanted == str(position + 1)]
         or [position for position in folded if wanted in folded[position]]

@@ -50,6 +50,11 @@ _ZONE += r" ?(?:([+-])(\d\d?)(?::?(\d\d))?)?\)?(?: ?\[[\w/+-]+\])?"
 _WEEKDAY = r"(?:[^\W\d_]{2,10}(?:-feira)?\.?,? ?)?"
 _MOMENT = re.compile(rf"{_WEEKDAY}(?:@[t ,:_]*(?:- |at |um )?)?(?:{_CLOCK})?(?:[ ,]*@)?{_ZONE}")
 _BRACKETED_RANGE = re.compile(r"[\[\](] ?(\d[\d:.h]* ?[-–] ?\d[\d:.h]*) ?[\[\])]")
+# 2A:00 and 2B:00, or "02:00 DST": the passes of a repeated hour, which their order tells too.
+_PASS_MARK = re.compile(
+    r"(?<![\d:])(0?[1-3])(?:[abx*](?=:\d\d| ?[-–]|$)"
+    r"|((?::\d\d){1,2}) ?\(?(?:dst|[abx*])\)?(?= ?[-–]|$))"
+)
 _RANGE_MARK = re.compile(r" ?(?:[-–—~/]|\bto\b|\bbis\b|\ba\b) ?")
 
 
@@ -78,11 +83,15 @@ def parse_stamp(text: str) -> Stamp | None:
     return moments and Stamp(found[0], moments[0], end_date, moments[1])
 
 
+def dates_in(text: str) -> list[str]:
+    return [date for date in _DATE.findall(text) if date_fields(date)]
+
+
 @lru_cache(maxsize=200_000)
 def parse_clocks(text: str) -> tuple[Moment, Moment | None] | None:
     """A time or a range of times, in which "@" stands for a date."""
     text = " ".join(text.lower().replace("−", "-").split())
-    text = _BRACKETED_RANGE.sub(r"\1", text)
+    text = _PASS_MARK.sub(r"\1\2", _BRACKETED_RANGE.sub(r"\1", text))
     if whole := _moment(text):
         # "13:00-14:00" is a range, unless its like is the offset of an ISO stamp.
         is_offset = re.search(r"@t|:\d\d:\d\d([.,]\d+)? ?-|[a-z]|-\d{4}$", text)
@@ -95,6 +104,11 @@ def parse_clocks(text: str) -> tuple[Moment, Moment | None] | None:
     return (whole, None) if whole else None
 
 
+def is_clock(cell: str) -> bool:
+    """A bare number is not taken for one."""
+    return bool(re.search(r"(?i)\d[:h]\d|\dh? ?[-–] ?\d|\d ?[ap]m", cell) and parse_clocks(cell))
+
+
 def _moment(text: str) -> Moment | None:
     if len(text) > 80 or not (match := _MOMENT.fullmatch(text)) or text.count("@") > 1:
         return None
@@ -104,7 +118,7 @@ def _moment(text: str) -> Moment | None:
     if half:
         hour = hour % 12 + 12 * (half == "p") if hour <= 12 else hour
     clock_s = hour * HOUR_S + minute * 60 + second
-    if minute >= 60 or second > 60 or clock_s > DAY_S:
+    if minute >= 60 or second > 60 or clock_s > DAY_S + HOUR_S:
         return None
     offset_s = _OFFSETS_H[zone] * HOUR_S if zone else nan
     if sign:

@@ -1,15 +1,19 @@
-"""A column's unit where it stands outside the heading: in a column of units, or above."""
+"""A column's unit where it stands outside the heading: in a column of units, or around it."""
 
 import re
 from collections.abc import Sequence
 from itertools import compress, pairwise
+from typing import NamedTuple
 
+from drsim.readers.fractions import fraction_in
 from drsim.readers.layout import Layout
+from drsim.readers.legend import Legend
 from drsim.readers.numbers import is_number
 from drsim.readers.time_fields import has_word, words
-from drsim.readers.units import unit_in
+from drsim.readers.units import NamedUnit, unit_in
 
 _UNIT = r"units?|(?:mass)?einheit|unidade?|unite|unita|eenheid|uom|enhe[dt]|jednostka|yksikko"
+_FOR_ALL = r"\b(values|readings|werte|angaben|valeurs|valores|valori|waarden)( are)? (in|en|em)\b"
 _NOT_OF_VALUES = r"time|interval|price|cost|currency|elevation|id|name"
 
 
@@ -34,37 +38,62 @@ def are_units(cells: set[str]) -> bool:
     return bool(units) and all(unit and unit.key_unit == "kW" for unit in units)
 
 
-def unit_above(layout: Layout, heading: str) -> tuple[str, bool]:
-    """By the column's name, or else the one unit that the title names, and whether it is that."""
-    name = _plain(heading)
-    if unit_in(heading):
-        return "", False
+class StatedUnit(NamedTuple):
+    text: str = ""
+    # A title may speak of other columns.
+    is_of_title: bool = False
+
+
+def unit_around(layout: Layout, legend: Legend, position: int) -> StatedUnit:
+    """By the column's name, or else the one unit that the title names."""
+    name = _plain(re.sub(r" [(\[].*", "", heading := layout.headings[position]))
     units = {_subject(key): text for key, text in layout.metadata.items() if has_word(key, _UNIT)}
-    lines = [" ".join(cells).strip("# ") for cells in layout.above]
-    if name in units and name:
-        return units[name], False
-    for line in lines:  # a legend, as "T2M   Temperature at 2 Meters (C)"
-        if name and _plain(line).startswith(f"{name} ") and (text := _unit_text(line)):
-            return text, False
+    for own in filter(None, (_plain(heading), name)):
+        if own in units:
+            return StatedUnit(units[own])
+    if text := _unit_text(legend.of([position])):
+        return StatedUnit(text, position not in legend.defined and bool(unit_in(heading)))
     if "" in units:
         # As "kWh", or as "electricity in kW, temperature in °C".
-        parts = [part for part in re.split("[,;] ", units[""]) if unit_in(part)]
-        own = [part for part in parts if name and f" {name} " in f" {_plain(part)} "]
-        if len(parts) < 2 or len(own) == 1:
-            return (own[0].strip() if own else units[""]), False
+        parts = [part for part in re.split("[,;] ", units[""]) if named_unit(part)]
+        mine = [part for part in parts if name and f" {name} " in f" {_plain(part)} "]
+        if len(parts) < 2 or len(mine) == 1:
+            return StatedUnit(mine[0].strip() if mine else units[""], bool(unit_in(heading)))
     others = tuple(f"{_plain(each)} " for each in layout.headings if each)
     named = [
         text
         for subject, text in units.items()
         if not has_word(subject, _NOT_OF_VALUES) and f"{subject} " not in others
     ]
-    for cells, line in zip(layout.above, lines, strict=True):
+    lines = [(cells, " ".join(cells).strip("# ")) for cells in layout.above]
+    lines += [([], line) for line in legend.titles if re.search(_FOR_ALL, words(line))]
+    for cells, line in lines:
         # "Contracted power (kW): 6.9" gives the unit of another number.
         has_number = any(map(is_number, [*cells, line.rpartition(":")[2].strip()]))
         if not has_number and not _plain(line).startswith(others):
             named.append(_unit_text(line))
-    by_unit = {unit: text for text in named if (unit := unit_in(text))}
-    return (by_unit.popitem()[1], True) if len(by_unit) == 1 else ("", False)
+    by_unit = {unit: text for text in named if (unit := named_unit(text))}
+    return StatedUnit(by_unit.popitem()[1], True) if len(by_unit) == 1 else StatedUnit()
+
+
+def named_unit(text: str) -> NamedUnit | None:
+    """The unit that a text names, with any factor such as tenths."""
+    if not (fraction := fraction_in(text)):
+        return unit_in(text)
+    unit = unit_in(fraction.unit)
+    return unit._replace(factor=unit.factor * fraction.factor) if unit else None
+
+
+def contradicts(own: str, stated: StatedUnit) -> bool:
+    """Whether two units of one quantity differ. Over a column of power, a title may say energy."""
+    first, second = named_unit(own), named_unit(stated.text)
+    if not first or not second or first.key_unit != second.key_unit:
+        return False
+    if stated.is_of_title and first.per_interval != second.per_interval:
+        return False
+    # A heading may leave out the tenths that a legend adds.
+    fraction = fraction_in(stated.text)
+    return first != second and not (fraction and first == unit_in(fraction.unit))
 
 
 def _subject(key: str) -> str:
@@ -77,6 +106,8 @@ def _plain(text: str) -> str:
 
 def _unit_text(line: str) -> str:
     """The part of a line that names its unit. A rating such as "5 kW" is not one."""
+    if fraction := fraction_in(line):
+        return str(fraction)
     line = re.sub(r"(?i)\b\d[\d.,]* ?[km]?wh?\b", "", line)
     if not (unit := unit_in(line)):
         return ""

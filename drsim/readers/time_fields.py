@@ -7,30 +7,37 @@ from functools import lru_cache
 from typing import Literal
 
 from drsim.core.timeline import DAY_S
-from drsim.readers.source import choose, fold
-from drsim.readers.stamps import parse_clocks, parse_stamp
+from drsim.readers.periods import period_label
+from drsim.readers.source import fold
+from drsim.readers.stamps import is_clock, parse_clocks, parse_stamp
 
-_WHEN = r"(?:time|date|datetime|zeit|zeitpunkt|datum|tijd|tid)"
+_WHEN = r"(?:time|date|datetime|zeit|zeitpunkt|datum|tijd|tijdstip|tid|tidspunkt|aika)"
+_SPAN = r"(?:intervall?|perioden?|stunden)?"
 _ENDS = (
     r"ends|ending|ended|to|until|till?|bis|fin|fim|fine|final|hasta|ate|tot|he|koniec|konec|validto"
-    rf"|(?:interval|intervall|period)?(?:ende?|einde?|stop|slutt?){_WHEN}?"
+    rf"|termino|eindigend|{_SPAN}(?:ende?|einde?|stop|slutt?|loppu){_WHEN}?"
 )
 _STARTS = (
-    r"starts|starting|beginning|from|von|anfang|debut|inicio|inizio|desde|van|fra|validfrom"
-    rf"|(?:interval|intervall|period)?(?:start|beginn?){_WHEN}?"
+    r"starts|starting|beginning|from|von|debut|inicio|inicial|inizio|desde|van|fra|validfrom|hb"
+    rf"|poczatek|{_SPAN}(?:start|beginn?|anfangs?|alku){_WHEN}?"
 )
+# Headings such as GMTINTERVALEND run these together.
+_GLUED = r"utc|gmt|ending|end|beginning|begin|start|local|interval|period|hour|date|timestamp|time"
 _TIMES = r"time|timestamps?|date|datetime|datum|zeit|zeitstempel|data|fecha|epoch|unix|ts|dt|start"
 _TIMES += r"|arrival|departure"
 # Words that go with Unix time, but not with the small numbers of a spreadsheet's dates.
 _UNIX_TIMES = rf"{_TIMES}|{_STARTS}|{_ENDS}|t|x|at|index|millis|unixtime|utc|changed|updated"
-_BOOKKEEPING = r"created|updated|modified|published|publish|issued|received|inserted|reported"
-_COUNTS = r"hour|hours|hr|hh|h|he|hora|ora|heure|stunde|uur|period|periodo|periode|interval|hod"
-_COUNTS += r"|godzina|hodina|timme|tunti"
+BOOKKEEPING = r"created|updated|modified|published|publish|issued|received|inserted|reported"
+BOOKKEEPING += r"|generated|exported|printed|downloaded|retrieved|erstellt"
+COUNTS = r"hour|hours|hr|hh|h|he|hora|ora|heure|stunde|uur|period|periodo|periode|interval|hod"
+COUNTS += r"|godzina|hodina|timme|tunti|perioda|slot|isp|ptu|mtu|time code|uurvak"
 _PARTS = {
     "year": r"year|yr|yyyy|jahr|ano|anno|annee|jaar",
-    "month": r"month|mo|mm|monat|mes|mese|mois|maand",
-    "day": r"day|dy|dd|tag|dia|giorno|jour|dag",
+    "month": r"month|^m$|mo|mm|monat|mes|mese|mois|maand",
+    "day": r"day|^d$|dy|dd|tag|dia|giorno|jour|dag",
 }
+# Dates without a year are laid in this one.
+TYPICAL_YEAR = "2001"
 
 Kind = Literal["text", "counted", "unix", "serial"]
 Sample = Sequence[list[str]]
@@ -38,7 +45,7 @@ Sample = Sequence[list[str]]
 
 @dataclass(frozen=True)
 class TimeFields:
-    """`date` is one field, or year, month and day. A "counted" `clock` numbers a day's periods."""
+    """`date` is one field, or its parts from the year on. A "counted" `clock` numbers periods."""
 
     kind: Kind
     date: tuple[int, ...]
@@ -50,6 +57,8 @@ class TimeFields:
     part: tuple[int, int] | None = None
     # Which end of the ranges in another column these times are.
     marks: Literal["start", "end"] | None = None
+    # For a `date` of month and day alone.
+    year: str = ""
 
     @property
     def fields(self) -> set[int]:
@@ -67,7 +76,9 @@ class TimeFields:
 
     def period(self, cells: list[str]) -> int:
         """The number of a "counted" row within its day."""
-        number = int(cells[self.clock or 0])
+        if not (label := period_label(cells[self.clock or 0])):
+            raise ValueError("not a period's number")
+        number = label.number
         return (number - 1) * self.part[1] + int(cells[self.part[0]]) if self.part else number
 
     def text(self, cells: list[str]) -> str:
@@ -75,8 +86,8 @@ class TimeFields:
         if self.clock is None and self.end is None and len(self.date) == 1:
             return cells[self.date[0]]
         text = cells[self.date[0]] if self.date else ""
-        if len(self.date) == 3:
-            text = "-".join(cells[field] for field in self.date)
+        if len(self.date) > 1:
+            text = "-".join(filter(None, (self.year, *(cells[field] for field in self.date))))
         if self.clock is not None and self.kind == "text":
             minute = "" if self.minute is None else f":{cells[self.minute]:0>2}"
             text = f"{_without_midnight(text)} {cells[self.clock] or '?'}{minute}"
@@ -89,10 +100,17 @@ def _without_midnight(date: str) -> str:
     return re.sub("[ T]00:00(:00)?$", "", date)
 
 
+@lru_cache(maxsize=10_000)
 def words(heading: str) -> str:
-    """Folded, with HourUTC and time_utc split into their words."""
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", heading)
-    return fold(spaced)
+    """Folded, with HourUTC, GMTIntervalEnd, Minutes5UTC and time_utc split into their words."""
+    joints = r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})|(?<=\d)(?=[A-Za-z]{3})|_"
+    return re.sub(r"[a-z]{6,}", _unglued, fold(re.sub(joints, " ", heading)))
+
+
+def _unglued(word: re.Match[str]) -> str:
+    parts = re.findall(_GLUED, word[0])
+    is_telling = "".join(parts) == word[0] and re.search("utc|gmt|end|begin|start", word[0])
+    return " ".join(parts) if is_telling else word[0]
 
 
 def has_word(heading: str, pattern: str) -> bool:
@@ -108,29 +126,29 @@ def time_candidates(headings: list[str], sample: Sample) -> list[TimeFields]:
         passing = [cell for cell in filled if test(cell)]  # type: ignore[operator]
         return 2 * len(passing) > len(filled) >= len(sample) / 2
 
-    def named(pattern: str) -> list[int]:
-        return [
-            f
-            for f, text in enumerate(headings)
-            if has_word(text, pattern) and mostly(f, str.isdecimal)
-        ]
+    def named(pattern: str, test: object = str.isdecimal) -> list[int]:
+        return [f for f, text in enumerate(headings) if has_word(text, pattern) and mostly(f, test)]
 
     fields = range(len(columns))
     dates: list[tuple[int, ...]] = [(field,) for field in fields if mostly(field, parse_stamp)]
-    if not dates and all(parts := [named(pattern) for pattern in _PARTS.values()]):
-        dates = [tuple(found[0] for found in parts)]
-    if not dates:
-        return _numeric_times(headings, columns)
+    dates = dates or _date_in_parts(headings, [named(pattern) for pattern in _PARTS.values()])
+    numeric = _numeric_times(headings, columns)
+    if not dates or (len(dates[0]) == 2 and numeric):
+        return numeric
+    year = TYPICAL_YEAR if len(dates[0]) == 2 else ""
 
     taken = {field for date in dates for field in date}
-    clocks = [field for field in fields if field not in taken and mostly(field, is_clock)]
-    counts = [
-        field for field in named(_COUNTS) if field not in taken and len(set(columns[field])) > 1
+    clocks = [
+        field
+        for field in fields
+        if field not in taken
+        and (mostly(field, is_clock) or _are_compact_clocks(headings[field], columns[field]))
     ]
+    counts = [f for f in named(COUNTS, period_label) if f not in taken and len(set(columns[f])) > 1]
     minutes = [field for field in named("minute|minutes|min|mi") if field not in taken]
     candidates = []
     for position, date in enumerate(dates):
-        whole = TimeFields("text", date, heading=" ".join(headings[field] for field in date))
+        whole = TimeFields("text", date, heading=" ".join(headings[f] for f in date), year=year)
         stamps = filter(None, (parse_stamp(whole.text(cells)) for cells in sample))
         following = dates[position + 1][0] if dates[position + 1 :] else len(columns)
         own = [
@@ -150,7 +168,32 @@ def time_candidates(headings: list[str], sample: Sample) -> list[TimeFields]:
                 if each.kind == "counted" and len(counts) == 2:
                     each = _with_parts(each, counts, columns)
             candidates.append(each)
-    return [replace(each, marks=_marks(each, clocks, sample)) for each in candidates]
+    unix = [each for each in numeric if each.kind == "unix" and has_word(each.heading, _TIMES)]
+    return [replace(each, marks=_marks(each, clocks, sample)) for each in candidates] + unix
+
+
+def _are_compact_clocks(heading: str, cells: Sequence[str]) -> bool:
+    """As 0130, under a heading that speaks of time."""
+    fit = has_word(heading, "time|hour|hhmm") and all(
+        re.fullmatch(r"([01]\d|2[0-4])[0-5][05]", cell) for cell in cells
+    )
+    return fit and max(cells) >= "0100"
+
+
+def _date_in_parts(headings: list[str], found: list[list[int]]) -> list[tuple[int, ...]]:
+    """Year, month and day. Without a year, a heading such as "day type" must not pass for a day."""
+    if not all(found):
+        patterns = list(_PARTS.values())[1:]
+        found = [
+            [field for field in fields if re.fullmatch(pattern, words(headings[field]))]
+            for pattern, fields in zip(patterns, found[1:], strict=True)
+        ]
+    return [tuple(fields[0] for fields in found)] if all(found) else []
+
+
+def unix_s(text: str) -> float:
+    """From seconds, or from their thousandths, millionths or billionths."""
+    return float(text) / 10 ** (len(text.partition(".")[0]) - 10)
 
 
 def _with_parts(time: TimeFields, counts: list[int], columns: list[tuple[str, ...]]) -> TimeFields:
@@ -176,11 +219,6 @@ def _marks(time: TimeFields, clocks: list[int], sample: Sample) -> Literal["star
     return None
 
 
-def is_clock(cell: str) -> bool:
-    """A bare number is not taken for one."""
-    return bool(re.search(r"(?i)\d[:h]\d|\d ?[-–] ?\d|\d ?[ap]m", cell) and parse_clocks(cell))
-
-
 def _numeric_times(headings: list[str], columns: list[tuple[str, ...]]) -> list[TimeFields]:
     forms: dict[Kind, str] = {
         "unix": r"1\d{9}(\d{3}){0,3}(\.\d+)?",
@@ -197,40 +235,3 @@ def _numeric_times(headings: list[str], columns: list[tuple[str, ...]]) -> list[
             or (kind == "unix" and field == 0)
         )
     ]
-
-
-def choose_time(candidates: list[TimeFields], sample: Sample, name: str | None) -> TimeFields:
-    """The start of the interval, in UTC if it is there, joined with its end if that is."""
-    if name is not None:
-        by_field = {each.clock or each.date[0]: each for each in candidates}
-        headings = {field: each.heading for field, each in by_field.items()}
-        return by_field[choose(headings, [], name, "time_column")]
-
-    def variety(each: TimeFields) -> int:
-        return len({tuple(cells[field] for field in each.fields) for cells in sample})
-
-    def knows_zone(each: TimeFields) -> bool:
-        stamp = parse_stamp(each.text(sample[0]))
-        return has_word(each.heading, "utc|gmt") or bool(stamp and abs(stamp.start.offset_s) >= 0)
-
-    most = max(map(variety, candidates))
-    varied = [each for each in candidates if variety(each) >= 0.9 * most]
-    chosen = min(
-        varied,
-        key=lambda each: (
-            has_word(each.heading, _BOOKKEEPING),
-            each.says_end,
-            not knows_zone(each),
-            not each.marks,
-            not each.says_start,
-        ),
-    )
-    ends = [
-        e for e in varied if e.says_end and e.kind == "text" and knows_zone(e) == knows_zone(chosen)
-    ]
-    if chosen.says_end or chosen.kind != "text" or not ends:
-        return chosen
-    # An end that shares the start's date may fall on the next day.
-    end = replace(ends[0], date=()) if ends[0].date == chosen.date else ends[0]
-    joined = replace(chosen, end=end)
-    return joined if parse_stamp(joined.text(sample[0])) else chosen

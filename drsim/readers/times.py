@@ -1,13 +1,12 @@
 """A table's stamps, gathered row by row and then placed in time."""
 
+import re
 from array import array
-from collections.abc import Mapping
-from datetime import UTC, datetime, timedelta, timezone, tzinfo
-from functools import cache
+from dataclasses import replace
+from datetime import UTC, datetime, timedelta, tzinfo
 from math import nan
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
 from drsim.core.arrays import Floats
@@ -15,16 +14,14 @@ from drsim.core.errors import InputError
 from drsim.core.timeline import DAY_S, HOUR_S
 from drsim.core.zones import clock_named
 from drsim.readers.calendar import midnights_s
-from drsim.readers.clocks import (
-    are_ends_at_clock_change,
-    choose_zone,
-    instants_s,
-    localise,
-    stated_zones,
-)
+from drsim.readers.clock_column import ClockColumn
+from drsim.readers.clocks import are_ends_at_clock_change
+from drsim.readers.evidence import Evidence
+from drsim.readers.long_days import fills_a_short_day
 from drsim.readers.meaning import (
     SETTLEMENT_S,
     Meaning,
+    agreed,
     by_day_start,
     closing_midnights,
     doubtful,
@@ -32,26 +29,27 @@ from drsim.readers.meaning import (
     run_to_midnight,
     usual_step_s,
 )
+from drsim.readers.placing import Placing, Rows
 from drsim.readers.source import FileKeys, Note, Reading
 from drsim.readers.stamps import parse_stamp
-from drsim.readers.time_fields import TimeFields
+from drsim.readers.time_fields import TYPICAL_YEAR, TimeFields, unix_s
 from drsim.readers.units import NamedUnit
 
-Rows = slice | NDArray[np.intp]
 # A row's time of day, its UTC offset, and its end's date (a code, or -1) and time of day.
 _Entry = tuple[float, float, float, float]
 
 _REMEMBERED = 200_000
+_LEAP_YEAR = "2004"
 _SERIAL_1970 = 25569
-_PERIODS_S = {25: HOUR_S, 50: 1800, 100: 900, 150: 600, 300: 300}
 
 
 class Times:
     """Keeps numbers, not text, so that memory stays small for years of minutes."""
 
-    def __init__(self, fields: TimeFields, keys: FileKeys, metadata: Mapping[str, str]) -> None:
-        self._fields, self._keys = fields, keys
-        self._stated = stated_zones(fields.heading, metadata)
+    def __init__(self, fields: TimeFields, keys: FileKeys, clocks: ClockColumn | None) -> None:
+        self._fields, self._keys, self._clocks = fields, keys, clocks
+        # The clock that `readings` has settled on.
+        self.zone: tzinfo = UTC
         self._dates: dict[str, int] = {}
         self._day, self._day_code, self._times = "", 0, dict[str, _Entry]()
         self._date, self._rest = array("i"), array("d")
@@ -68,6 +66,8 @@ class Times:
         self.lines.append(line)
         self._date.append(self._day_code)
         self._rest.extend(entry)
+        if self._clocks:
+            self._clocks.add(cells)
         return True
 
     def _parsed(self, text: str, cells: list[str]) -> _Entry | None:
@@ -75,7 +75,7 @@ class Times:
         date, clock_s, offset_s, end_date, end_s = "1970-01-01", nan, nan, None, nan
         try:
             if kind == "unix":
-                clock_s, offset_s = float(text) / 10 ** (len(text.partition(".")[0]) - 10), 0.0
+                clock_s, offset_s = unix_s(text), 0.0
             elif kind == "serial":
                 clock_s = round((float(text.replace(",", ".")) - _SERIAL_1970) * DAY_S)
             elif stamp := parse_stamp(text):
@@ -103,37 +103,57 @@ class Times:
         heading: str,
         values: Floats,
         series: NDArray[np.intp] | None,
-        custom: Meaning | None,
+        evidence: Evidence,
         unit: NamedUnit | None,
     ) -> list[Reading]:
         """One for each number in `series`. Their stamps are judged together, but placed apart."""
-        within_s, self._offset_s, end_code, end_clock_s = np.asarray(self._rest).reshape(-1, 4).T
-        date, end_date = np.asarray(self._date), end_code.astype(np.int32)
-
-        def line_of(code: int) -> int:
-            return self.lines[int(((date == code) | (end_date == code)).argmax())]
-
-        days_s, notes = midnights_s(list(self._dates), self._keys.date_order, line_of)
-        day_s, end_s = days_s[date], None
-        if not np.isnan(end_clock_s).all():
-            end_s = np.where(end_date < 0, day_s, days_s[end_date]) + end_clock_s
-            end_s += DAY_S * ((end_date < 0) & (end_s <= day_s + within_s - HOUR_S))
+        keys, is_counted = self._keys, self._fields.kind == "counted"
+        day_s, within_s, offset_s, end_s, notes = self._clock()
+        if clocks := self._clocks:
+            evidence = replace(evidence, own_zones=evidence.own_zones + clocks.stated(is_counted))
+            if np.isnan(offset_s).all() and not is_counted:
+                offset_s = clocks.offsets_s(day_s + within_s, keys.timezone)
+        step_s, meaning = usual_step_s(day_s + within_s), None
+        claims = [*evidence.own_claims, *evidence.file_claims]
+        if end_s is not None:
             meaning = Meaning("start")
-            if self._keys.stamps == "end":
-                text = "its rows give both ends of each interval, so stamps is not used"
-                notes.append(Note(text))
-        elif self._fields.kind == "counted":
-            meaning = self._counted_meaning(within_s, notes)
+            evidence = replace(evidence, own_claims=[meaning])
+            if keys.stamps == "end":
+                notes.append(
+                    Note("its rows give both ends of each interval, so stamps is not used")
+                )
+        elif is_counted:
+            meaning = self._counted_meaning(day_s, within_s, evidence, notes)
         else:
-            within_s, meaning = self._meaning(day_s, within_s, custom, unit)
+            within_s, shown = self._mended(day_s, within_s, step_s)
+            claims += shown
+            meaning = Meaning(keys.stamps) if keys.stamps else None
 
         parts: list[Rows] = [slice(None)]
         if series is not None:
             parts = [np.flatnonzero(series == number) for number in range(series.max() + 1)]
-        zone, stamps_s = self._placed(day_s, within_s, parts, meaning.stamps == "end", notes)
-        if (skipped := np.isnan(stamps_s) & ~np.isnan(values)).any():
-            row = int(skipped.argmax())
-            raise self._skipped(self.lines[row], day_s[row] + within_s[row], zone)
+        placing = Placing(
+            day_s,
+            within_s,
+            offset_s,
+            ~np.isnan(values),
+            self.lines,
+            parts,
+            is_counted,
+            step_s,
+            end_s is not None,
+        )
+        # Ends may be written on either clock at a change, so they are the looser guess.
+        are_ends = (meaning or agreed(claims) or Meaning("end")).stamps == "end"
+        zone = self.zone = placing.zone(evidence, keys.timezone, are_ends, self._example)
+        claims += placing.claims_of_twins(zone, evidence, keys, are_ends, notes)
+        meaning = meaning or _meaning(placing, zone, claims, evidence, unit)
+        are_ends = meaning.stamps == "end"
+        placing.refuse_lost_rows(zone, bool(evidence.own_zones or evidence.file_zones), are_ends)
+        notes += placing.notes(zone, evidence, keys.timezone, are_ends)
+        stamps_s = placing.on(zone, are_ends)[0]
+        if clocks:
+            stamps_s = clocks.in_flagged_order(day_s + within_s, stamps_s)
 
         def reading(rows: Rows) -> Reading:
             kept = ~np.isnan(stamps_s[rows])
@@ -146,137 +166,103 @@ class Times:
 
         return [reading(rows) for rows in parts]
 
-    def _skipped(self, line: int, clock_s: float, zone: tzinfo) -> InputError:
-        clock = datetime.fromtimestamp(clock_s, UTC)
-        mend = "remove the rows that the clock skips"
-        if not self._stated:
-            winter = timezone(zone.utcoffset(clock - timedelta(days=2)) or timedelta())
-            mend = f'for a clock with no summer time, set timezone = "{winter}"; or else {mend}'
-        return InputError(f"line {line}: {clock:%Y-%m-%d %H:%M} does not exist in {zone}; {mend}")
+    def _clock(self) -> tuple[Floats, Floats, Floats, Floats | None, list[Note]]:
+        """By row: its date's midnight, its time of day, its UTC offset and any end; and notes."""
+        within_s, offset_s, end_code, end_clock_s = np.asarray(self._rest).reshape(-1, 4).T
+        date, end_date = np.asarray(self._date), end_code.astype(np.int32)
 
-    def _counted_meaning(self, numbers: Floats, notes: list[Note]) -> Meaning:
-        given = self._keys.stamps
-        if numbers.min() < 1:
-            return Meaning(given or ("end" if self._fields.says_end else "start"))
-        if numbers.max() >= 24:
-            if given not in (None, "end"):
-                notes.append(Note("a day's periods count from 1, so stamps is not used"))
-            return Meaning("end", "a day's periods count from 1")
-        if not given and not self._fields.says_end:
+        def line_of(code: int) -> int:
+            return self.lines[int(((date == code) | (end_date == code)).argmax())]
+
+        dates = list(self._dates)
+        if self._fields.year == TYPICAL_YEAR and any(re.search("-0?2-29", d) for d in dates):
+            dates = [each.replace(TYPICAL_YEAR, _LEAP_YEAR) for each in dates]
+        days_s, notes = midnights_s(dates, self._keys.date_order, line_of)
+        day_s, end_s = days_s[date], None
+        if self._fields.kind in ("unix", "serial"):
+            day_s, within_s = within_s - within_s % DAY_S, within_s % DAY_S
+        if not np.isnan(end_clock_s).all():
+            end_s = np.where(end_date < 0, day_s, days_s[end_date]) + end_clock_s
+            end_s += DAY_S * ((end_date < 0) & (end_s <= day_s + within_s - HOUR_S))
+        return day_s, within_s, offset_s, end_s, notes
+
+    def _counted_meaning(
+        self, day_s: Floats, numbers: Floats, evidence: Evidence, notes: list[Note]
+    ) -> Meaning:
+        claims = [*evidence.own_claims, *evidence.file_claims]
+        given, said = self._keys.stamps, agreed(claims)
+        zones = [clock_named(self._keys.timezone)] if self._keys.timezone else []
+        zones += [each.zones[0] for each in (*evidence.own_zones, *evidence.file_zones)]
+        is_whole = numbers.max() >= 24 or any(fills_a_short_day(day_s, numbers, z) for z in zones)
+        if numbers.min() >= 1 and is_whole:
+            counted = Meaning("end", "a day's periods count from 1")
+            if all(each.stamps == "end" for each in claims):
+                if given not in (None, "end"):
+                    notes.append(Note("a day's periods count from 1, so stamps is not used"))
+                return counted
+            said = agreed([counted, *claims])
+        if given:
+            return Meaning(given)
+        if said and said.unsettled:
+            raise InputError(said.unsettled.text)
+        if not said and numbers.min() >= 1:
             raise InputError(
                 'its hours may count from 0 or from 1; set stamps = "start" if hour 1 begins '
                 'at 01:00, or "end" if it ends then'
             )
-        return Meaning(given or "end")
+        return said or Meaning("start")
 
-    def _meaning(
-        self, day_s: Floats, within_s: Floats, custom: Meaning | None, unit: NamedUnit | None
-    ) -> tuple[Floats, Meaning]:
-        """By the best evidence that there is. The clock comes back with its midnights mended."""
+    def _mended(
+        self, day_s: Floats, within_s: Floats, step_s: float
+    ) -> tuple[Floats, list[Meaning]]:
+        """The clock with its midnights mended, and whether it shows that the stamps are ends."""
         fields, given = self._fields, self._keys.stamps
-        step_s, own = usual_step_s(day_s + within_s), None
-        if fields.kind == "text":
-            within_s = closing_midnights(day_s, within_s, step_s)
-            may_be_ends = given == "end" or not (given or fields.marks == "start")
-            if may_be_ends and (whole_s := rounded_ends(within_s, step_s)) is not None:
-                within_s, own = (
-                    whole_s,
-                    Meaning("end", "they fall just short of an end, as 23:59 does"),
-                )
-            elif run_to_midnight(within_s):
-                own = Meaning("end", "its days close with midnight")
-        if given:
-            return within_s, Meaning(given)
-        if fields.marks:
-            return within_s, Meaning(fields.marks, "a column of ranges shows it")
-        if fields.says_end:
-            return within_s, Meaning("end", "their heading says so")
-        return within_s, own or self._inferred(day_s + within_s, step_s, custom, unit)
+        if fields.kind != "text":
+            return within_s, []
+        within_s = closing_midnights(day_s, within_s, step_s)
+        may_be_ends = given == "end" or not (given or fields.marks == "start")
+        if may_be_ends and (whole_s := rounded_ends(within_s, step_s)) is not None:
+            return whole_s, [Meaning("end", "they fall just short of an end, as 23:59 does")]
+        closes = may_be_ends and run_to_midnight(within_s)
+        return within_s, [Meaning("end", "its days close with midnight")] * closes
 
-    def _inferred(
-        self, clock_s: Floats, step_s: float, custom: Meaning | None, unit: NamedUnit | None
-    ) -> Meaning:
-        if custom and custom.stamps == "changes":
-            return custom
-        if self._fields.says_start:
-            return Meaning("start", "their heading says so")
-        if step_s >= DAY_S:
-            return Meaning("start")
-        zone = clock_named(self._keys.timezone) if self._keys.timezone else None
-        zone = zone or next(iter(self._stated), None)
-        offset_s = self._offset_s[int(clock_s.argmin())]
-        is_local = bool(np.isnan(offset_s))
-        if is_local and zone:
-            first = datetime.fromtimestamp(clock_s.min(), UTC)
-            offset_s = (zone.utcoffset(first) or timedelta()).total_seconds()
-        by_day = by_day_start(clock_s, offset_s)
-        if custom:
-            opens = clock_s.min() % DAY_S == 0 and (clock_s.max() + step_s) % DAY_S == 0
-            if custom.stamps == "end" and opens and not custom.is_certain:
-                fact = f"{custom.evidence}, with ends, but its days run from 00:00 as starts do"
-                return doubtful(fact, refuse=True)
-            return custom
-        if is_local and zone and are_ends_at_clock_change(clock_s, zone, step_s):
+
+def _meaning(
+    placing: Placing,
+    zone: tzinfo,
+    claims: list[Meaning],
+    evidence: Evidence,
+    unit: NamedUnit | None,
+) -> Meaning:
+    """By what the file states; or else by its publisher's custom; or else by its clock."""
+    clock_s, step_s, custom = placing.day_s + placing.within_s, placing.step_s, evidence.custom
+    said = agreed(claims)
+    if custom and custom.stamps == "changes" and not (said and said.stamps == "end"):
+        return custom
+    if said and any(each.is_certain for each in claims):
+        return said
+    if step_s >= DAY_S:
+        return Meaning("start")
+    if said := said or custom:
+        opens = clock_s.min() % DAY_S == 0 and (clock_s.max() + step_s) % DAY_S == 0
+        if said.stamps == "end" and opens and not said.is_certain:
+            fact = f"{said.evidence}, with ends, but its days run from 00:00 as starts do"
+            return doubtful(fact, refuse=True)
+        return said
+    offset_s = placing.offset_s[int(clock_s.argmin())]
+    if is_local := bool(np.isnan(offset_s)):
+        first = datetime.fromtimestamp(clock_s.min(), UTC)
+        offset_s = (zone.utcoffset(first) or timedelta()).total_seconds()
+        if are_ends_at_clock_change(clock_s, zone, step_s):
             return Meaning("end", "only ends fit its clock change")
-        if by_day:
-            return by_day
-        # Meters' exports in local time are where ends are common.
-        in_utc = not offset_s and (not is_local or bool(self._stated))
-        is_meter = (
-            unit and unit.key_unit == "kW" and (unit.per_interval or np.ptp(clock_s) >= DAY_S)
-        )
-        if is_meter and step_s >= SETTLEMENT_S and not in_utc:
-            return doubtful("its stamps do not show whether they are starts or ends", False)
-        return Meaning("start", "nothing suggests that they are ends")
-
-    def _placed(
-        self, day_s: Floats, within_s: Floats, parts: list[Rows], are_ends: bool, notes: list[Note]
-    ) -> tuple[tzinfo, Floats]:
-        offset_s = self._offset_s
-        known, counted = ~np.isnan(offset_s), self._fields.kind == "counted"
-        if known.all() and not counted:
-            notes.append(Note("its stamps carry their own UTC offsets"))
-            return UTC, day_s + within_s - offset_s
-        if known.any() and not (self._keys.timezone or self._stated):
-            line = self.lines[int(known.argmin())]
-            raise InputError(f"line {line} has no UTC offset though other rows do; set timezone")
-
-        @cache
-        def place(zone: tzinfo) -> tuple[Floats, list[Note]]:
-            stamps_s, said = np.empty(len(day_s)), []
-            for rows in parts:
-                if counted:
-                    stamps_s[rows], own = counted_periods(
-                        day_s[rows], within_s[rows], zone, are_ends
-                    )
-                else:
-                    stamps_s[rows], own = localise(day_s[rows] + within_s[rows], zone, are_ends)
-                said += own
-            if known.any() and not counted:
-                stamps_s = np.where(known, day_s + within_s - offset_s, stamps_s)
-            return stamps_s, said
-
-        zone = choose_zone(self._keys.timezone, self._stated, lambda z: place(z)[0], self._example)
-        notes.extend([Note(f"its clock is {zone}"), *place(zone)[1]])
-        return zone, place(zone)[0]
-
-
-def counted_periods(
-    day_s: Floats, numbers: Floats, zone: tzinfo, are_ends: bool
-) -> tuple[Floats, list[Note]]:
-    """Periods numbered within each day. A day of 23 or 25 hours has fewer or more of them."""
-    if not (fitting := [s for most, s in _PERIODS_S.items() if numbers.max() <= most]):
-        raise InputError(
-            f"a day cannot have {numbers.max():g} periods; number them within each day"
-        )
-    period_s, from_one = fitting[0], int(are_ends and numbers.min() >= 1)
-    after_s = (numbers - from_one) * period_s
-    by_clock_s, notes = localise(day_s + after_s, zone, False)
-    midnight_s, next_s = (instants_s(day_s + days * DAY_S, zone, True) for days in (0, 1))
-    days = pd.Series(after_s).groupby(day_s)
-    counts_on = days.transform("max").to_numpy() + period_s == next_s - midnight_s
-    stamps_s = np.where(counts_on, midnight_s + after_s, by_clock_s)
-    return stamps_s + from_one * period_s, [] if counts_on.all() else notes
+    if by_day := by_day_start(clock_s, offset_s):
+        return by_day
+    # Meters' exports in local time are where ends are common.
+    in_utc = not offset_s and (not is_local or bool(evidence.own_zones or evidence.file_zones))
+    is_meter = unit and unit.key_unit == "kW" and (unit.per_interval or np.ptp(clock_s) >= DAY_S)
+    if is_meter and step_s >= SETTLEMENT_S and not in_utc:
+        return doubtful("its stamps do not show whether they are starts or ends", False)
+    return Meaning("start", "nothing suggests that they are ends")
 
 
 def _range_ends(starts_s: Floats, start_clock_s: Floats, end_clock_s: Floats) -> Floats:

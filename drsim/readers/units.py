@@ -58,7 +58,7 @@ _UNITS: dict[str, dict[str, Unit]] = {
         for area, per_m2 in {"m2": 1, "cm2": 1e4}.items()
     },
     "°C": {
-        r"c|degc|celsius": Unit(),
+        r"c|degc|gradc|celsius": Unit(),
         r"f|degf|fahrenheit": Unit(5 / 9, -160 / 9),
         r"k|kelvin": Unit(1, -273.15),
     },

@@ -57,7 +57,7 @@ class Unstamped(Columns):
         stamps_s = start.timestamp() + interval_s * counts
         reading = Reading(self.headings[position], stamps_s, values, keys.stamps or "start")
         reading.notes = notes + own
-        reading.unit_text, reading.unit_is_guess = self._unit(position, [unit, *units])
+        self._set_unit(reading, self._unit(position, [unit, *units], self._legend_with([])))
         return reading
 
     def _rows_in_turn(self, position: int) -> tuple[Sequence[int], list[str]]:

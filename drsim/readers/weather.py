@@ -7,6 +7,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from drsim.core.arrays import Floats
 from drsim.core.errors import InputError
 from drsim.core.timeline import HOUR_S
 from drsim.readers.files import DataFile, Format
@@ -61,9 +62,10 @@ class _EpwYear(Source):
 
         try:
             data, meta = read_epw(io.StringIO(text))
-            ends = data.index.tz_localize(None) + pd.Timedelta(hours=1)
             if data.empty:
                 raise ValueError("it has no rows")
+            minutes, records = _closing_minutes(data)
+            ends = data.index.tz_localize(None) + pd.to_timedelta(minutes, unit="min")
         except (ValueError, KeyError, TypeError, IndexError, AttributeError) as error:
             cause = str(error).partition("\n")[0][:120]
             raise InputError(f"is not a whole EPW file ({cause}); download it again") from None
@@ -77,6 +79,10 @@ class _EpwYear(Source):
         self.typical_offset_s = 0 if is_pvgis else meta["TZ"] * HOUR_S
         self._ends_s = (ends.as_unit("s").asi8 - self.typical_offset_s).astype(float)
         self.remarks = (_typical_year("EPW", self.typical_offset_s),)
+        stated = re.search(r"(?im)^DATA PERIODS, *\d+, *(\d+)", text[:20_000])
+        if stated and int(stated[1]) != records:
+            doubt = f"its header says {stated[1]} records an hour, but it has {records}"
+            self.remarks += (Note(f"{doubt}; mend the header", doubt=True),)
         if offset:
             self.metadata[IRRADIANCE_OFFSET] = offset[1]
         elif is_pvgis:
@@ -92,6 +98,25 @@ class _EpwYear(Source):
         values, _, notes = parse_numbers(cells, ".", ",", lambda row: row + _EPW_FIRST_LINE)
         values[values >= _EPW_MISSING.get(_UNITS.get(column.name, ""), np.inf)] = np.nan
         return Reading(self.headings[position], self._ends_s, values, "end", notes=notes)
+
+
+def _closing_minutes(data: pd.DataFrame) -> tuple[Floats, int]:
+    """The minute of its hour at which each record ends, and the number of records in an hour.
+
+    Only a minute field that runs up to 60 marks ends. Under any other, the records' order tells.
+    """
+    hours, minutes = data.groupby(level=0)["minute"], data["minute"].to_numpy(dtype=float)
+    counts = hours.transform("size").to_numpy()
+    if (records := int(np.median(counts))) == 1:
+        return np.full(len(data), 60.0), 1
+    if minutes.max() == 60 and minutes.min() > 0 and len(set(minutes)) == records:
+        return minutes, records
+    if (odd := counts != records).any():
+        when = data.index[odd][0]
+        raise ValueError(
+            f"hour {when.hour + 1} of {when:%d %B} has {counts[odd][0]} records, not {records}"
+        )
+    return (hours.cumcount().to_numpy() + 1) * 60 / records, records
 
 
 class Tmy3(Format):

@@ -30,7 +30,7 @@ def open_sheets(names: Sequence[str], cells: Callable[[str], Cells], keys: FileK
         offered = [grid for grid in grids if find_layout(grid, stamped=False)] or grids
         listed = ", ".join(repr(grid.sheet) for grid in offered)
         raise InputError(f"has no sheet {keys.sheet!r}; set sheet to one of {listed}")
-    return open_table(chosen, keys)
+    return open_table(chosen, keys, notes=grids)
 
 
 class Workbook(Format):

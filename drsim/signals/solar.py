@@ -15,23 +15,18 @@ from drsim.core.timeline import HOUR_S
 from drsim.readers.files import opened
 from drsim.readers.meaning import usual_step_s
 from drsim.readers.publishers import irradiance_instant_s
-from drsim.readers.source import ColumnName, FileKeys, Note, Source, choose, fold
+from drsim.readers.source import ColumnName, FileKeys, Note, Reading, Source, choose
 from drsim.readers.units import Unit, unit_of
+from drsim.readers.weather_columns import columns_of, speed_m_per_s
 from drsim.signals.kinds import Signal
 from drsim.signals.sampling import Intervals, to_intervals, wrapped
 from drsim.signals.tables import DataTable, FilePath, on_its_dates, placement
 
 Share = Annotated[NonNegative, Field(le=1)]
 
-_HEADINGS = {
-    "ghi": r"\bghi\b(?!_)|shortwave_radiation\b|global.*(horiz|rad|strahl)|allsky_sfc_sw_dwn",
-    "dni": r"\bdni\b(?!_)|direct.normal",
-    "dhi": r"\bdhi\b(?!_)|diffuse(_radiation\b|.horiz)",
-    "temperature": r"\btemp_air\b|temperature_2m|^t2m\b|^(air.|dry.bulb.)?temp(erature)?\b",
-    "wind": r"(^| = )wind.speed \(m/s\)",
-}
-_DERIVED = r"clear.?sky|\btilted|_(tilted|max|min|mean|sum)\b"
-_MOST_W_PER_M2 = 1600
+_LIGHT = ("ghi", "dni", "dhi", "bhi")
+_MOST_W_PER_M2, _MOST_DNI_W_PER_M2 = 1600, 1100
+_LOWEST_SUN_DEG = 87
 
 
 @dataclass(frozen=True)
@@ -42,6 +37,26 @@ class _Sky:
     plane: dict[str, Floats]
     incidence_deg: Floats
     weather: dict[str, Floats]
+
+
+def _middles_s(intervals: Intervals) -> Floats:
+    return (intervals.edges_s[:-1] + intervals.edges_s[1:]) / 2
+
+
+def _along(column: Intervals, other: Intervals) -> Floats:
+    """A column's values in the middle of another's intervals."""
+    rows = column.edges_s.searchsorted(_middles_s(other), "right") - 1
+    return column.values[rows.clip(0, len(column.values) - 1)]
+
+
+def _wind_m_per_s(reading: Reading, legend: str, intervals: Intervals) -> float:
+    """The size of the wind's unit. Open-Meteo gives km/h unless it is asked for another."""
+    if size := speed_m_per_s(reading.heading, reading.unit_text, legend):
+        return size
+    unit = "km/h" if re.fullmatch(r"wind_?speed_10m", reading.heading) else "m/s"
+    text = f"{reading.heading!r} names no unit, so it is taken in {unit}; add one to its heading"
+    intervals.notes.append(Note(text, doubt=True))
+    return speed_m_per_s(unit) or 1.0
 
 
 class WeatherTable(DataTable, FileKeys):
@@ -83,7 +98,10 @@ class WeatherTable(DataTable, FileKeys):
     def _sky(self, source: Source) -> _Sky:
         from pvlib import irradiance, solarposition
 
-        read = {key: self._read(source, key) for key in _HEADINGS}
+        keys = ("ghi", "dni", "dhi", "temperature", *["wind"] * bool(self.peak_kw))
+        read = {key: self._read(source, key) for key in keys}
+        if not read["ghi"] and (dhi := read["dhi"]) and (bhi := self._read(source, "bhi")):
+            read["ghi"] = Intervals(bhi.edges_s, bhi.values + _along(dhi, bhi), bhi.notes)
         if (ghi := read["ghi"]) is None:
             listed = ", ".join(repr(source.headings[position]) for position in source.likely())
             raise InputError(
@@ -94,15 +112,9 @@ class WeatherTable(DataTable, FileKeys):
             raise InputError(
                 f"its irradiance reaches {np.nanmax(ghi.values):g}; it must be in W/m²"
             )
-        middles_s = (ghi.edges_s[:-1] + ghi.edges_s[1:]) / 2
-        weather = {
-            key: each.values[
-                (each.edges_s.searchsorted(middles_s, "right") - 1).clip(0, len(each.values) - 1)
-            ]
-            for key, each in read.items()
-            if each is not None
-        }
-        times = pd.to_datetime(middles_s, unit="s", utc=True)
+        weather = {key: _along(each, ghi) for key, each in read.items() if each}
+        ghi.notes += [note for each in read.values() if each for note in each.notes]
+        times = pd.to_datetime(_middles_s(ghi), unit="s", utc=True)
         sun = solarposition.get_solarposition(
             times, *(self._degrees(source, k) for k in ("lat", "lon"))
         )
@@ -112,7 +124,14 @@ class WeatherTable(DataTable, FileKeys):
         }
         if np.nansum(light["ghi"][zenith > 100]) > 0.02 * np.nansum(light["ghi"]):
             raise InputError("it has sunlight at night; check timezone, latitude and longitude")
-        if len(light) < 3:
+        if light.keys() == {"ghi", "dhi"}:
+            light["dhi"] = np.minimum(light["dhi"], light["ghi"])
+            # With the sun on the horizon, a small error in the beam would be a large one in DNI.
+            is_up = zenith < _LOWEST_SUN_DEG
+            dni = (light["ghi"] - light["dhi"]) / np.cos(np.radians(zenith))
+            light["dni"] = np.where(is_up, np.minimum(dni, _MOST_DNI_W_PER_M2), 0)
+            light["dhi"] = light["ghi"] - light["dni"] * np.cos(np.radians(zenith))
+        elif len(light) < 3:
             split = irradiance.erbs(light["ghi"], zenith, times.day_of_year.to_numpy())
             light |= {key: split[key] for key in ("dni", "dhi")}
         angles = self.tilt_deg, self.azimuth_deg, zenith, azimuth
@@ -125,18 +144,14 @@ class WeatherTable(DataTable, FileKeys):
     def _read(self, source: Source, key: str) -> Intervals | None:
         if name := getattr(self, f"{key}_column", None):
             position = choose(source.headings, source.likely(), name, f"{key}_column")
-        elif found := [
-            p for p in source.likely() if re.search(_HEADINGS[key], fold(source.headings[p]))
-        ]:
-            # As "GHI" beside "Clearsky GHI", and an hour's temperature beside a day's highest.
-            found = [p for p in found if not re.search(_DERIVED, fold(source.headings[p]))] or found
+        elif found := columns_of(source, key):
             if len(found) > 1 and key in ("ghi", "temperature"):
                 choose(source.headings, found, None, f"{key}_column")
             position = found[0]
         else:
             return None
         reading = on_its_dates(source, source.read(position))
-        is_light = key in ("ghi", "dni", "dhi")
+        is_light = key in _LIGHT
         late_s = irradiance_instant_s(source.metadata, reading.heading)
         if is_light and late_s is not None and self.stamps is None:
             # An instant's irradiance stands for the interval around it.
@@ -145,7 +160,9 @@ class WeatherTable(DataTable, FileKeys):
             reading.stamps, reading.unsettled = "start", None
         intervals = to_intervals(reading)
         intervals.notes += [*source.remarks, *reading.notes]
-        if key != "wind":
+        if key == "wind":
+            intervals.values *= _wind_m_per_s(reading, source.legend.get(position, ""), intervals)
+        else:
             key_unit = "W/m²" if is_light else "°C"
             apart = "" if reading.unit_is_guess else reading.unit_text
             unit = unit_of(reading.heading, key_unit) or unit_of(apart, key_unit) or Unit()

@@ -1,12 +1,15 @@
-"""ENTSO-E's XML, NEM12, Parquet, sheets in markup, and archives."""
+"""ENTSO-E's XML, Green Button, NEM12, Parquet, sheets in markup, and archives."""
 
 import bz2
 import gzip
 import io
 import lzma
+import re
+import tomllib
 import zipfile
 from datetime import UTC as IN_UTC
 from datetime import datetime
+from itertools import pairwise
 
 import polars as pl
 import pytest
@@ -53,12 +56,83 @@ def test_load_in_megawatts(tmp_path):
     assert load_kwh(save(tmp_path, text), "2024-01-15", "2h") == approx([2, 2])
 
 
-def test_two_auctions_are_told_apart(tmp_path):
+def auction(price, day=0, step="PT60M", sequence=None, contract="A01"):
+    """A "day" is four hours here."""
     tag = "classificationSequence_AttributeInstanceComponent.position"
-    text = document(*(series({1: 10 * n}, facts=f"{PRICE}<{tag}>{n}</{tag}>") for n in (1, 2)))
-    with pytest.raises(drsim.InputError, match='"sequence" = "1"'):
-        read(tmp_path, text)
-    assert list(read(tmp_path, text, where={"sequence": 2})) == [20] * 4
+    facts = f"{PRICE}<contract_MarketAgreement.type>{contract}</contract_MarketAgreement.type>"
+    facts += f"<{tag}>{sequence}</{tag}>" if sequence else ""
+    return series({1: price}, step=step, hours=(4 * day, 4 * day + 4), facts=facts)
+
+
+def in_csv(*auctions):
+    lines = ["MTU (UTC),Sequence,Price"]
+    for price, day, minutes, sequence in auctions:
+        edges = rows(f"2024-01-15 {4 * day}:00", 240 // minutes + 1, f"{minutes}min")
+        lines += [f"{a[:16]} - {b[:16]},{sequence},{price}" for a, b in pairwise(edges)]
+    return lines
+
+
+# The main auction has the price 1 on the first day and 2 on the second.
+AUCTIONS = {
+    "the second first": document(*(auction(x, d, sequence=n) for x, d, n in ((9, 0, 2), (1, 0, 1), (9, 1, 2), (2, 1, 1)))),
+    "two resolutions": document(auction(9, 0, "PT15M"), auction(1), auction(9, 1, "PT15M"), auction(2, 1)),
+    "the main one turns to quarters": document(auction(9, 0, "PT15M", 2), auction(1, 0, "PT60M", 1), auction(9, 1, "PT15M", 2), auction(2, 1, "PT15M", 1)),
+    "numbered only when there are two": document(auction(1), auction(9, 1, "PT15M", 2), auction(2, 1, sequence=1)),
+    "a day with the second alone": document(auction(1, sequence=1), auction(2, 1, sequence=1), auction(9, 2, sequence=2)),
+    "intraday": document(auction(9, sequence=1, contract="A07"), auction(9, sequence=2, contract="A07"), auction(1), auction(2, 1)),
+    "CSV": in_csv((9, 0, 15, "Sequence 2"), (1, 0, 60, "Sequence 1"), (2, 1, 60, "Without sequence")),
+}  # fmt: skip
+
+
+@pytest.mark.parametrize("name", AUCTIONS)
+def test_the_advice_leads_to_the_main_auction(tmp_path, name):
+    with pytest.raises(drsim.InputError, match="where = ") as refusal:
+        read(tmp_path, AUCTIONS[name])
+    advice = tomllib.loads(re.search("where = .*", str(refusal.value))[0])
+    hours = read(tmp_path, AUCTIONS[name], **advice).resample("h").mean()
+    assert values_from(hours, "2024-01-15") == [1] * 4 + [2] * 4
+
+
+def test_the_second_auction_is_read_when_asked_for(tmp_path):
+    assert set(read(tmp_path, AUCTIONS["the second first"], where={"sequence": 2})) == {9}
+    notes = read(tmp_path, document(auction(9, sequence=2))).attrs["notes"]
+    assert "only sequence 2" in notes[0]
+
+
+def feed(*entries):
+    inner = "".join(f"<entry>{entry}</entry>" for entry in entries)
+    return f'<feed xmlns:e="http://naesb.org/espi">{inner}</feed>'
+
+
+def reading_type(name, uom=72, power=0, flow=1):
+    facts = {"uom": uom, "powerOfTenMultiplier": power, "flowDirection": flow}
+    inner = "".join(f"<e:{tag}>{x}</e:{tag}>" for tag, x in facts.items())
+    return (
+        f'<link rel="self" href="{name}"/><content><e:ReadingType>{inner}</e:ReadingType></content>'
+    )
+
+
+def meter(name, kind):
+    links = f'<link rel="self" href="{name}"/><link rel="related" href="{kind}"/>'
+    return f"{links}<content><e:MeterReading/></content>"
+
+
+def block(name, value, start_s=1705276800):
+    period = f"<e:duration>1800</e:duration><e:start>{start_s}</e:start>"
+    inner = f"<e:timePeriod>{period}</e:timePeriod><e:value>{value}</e:value>"
+    link = f'<link rel="up" href="{name}/IntervalBlock"/>'
+    return f"{link}<content><e:IntervalReading>{inner}</e:IntervalReading></content>"
+
+
+def test_green_button_links_each_meter_to_its_unit(tmp_path):
+    kinds = reading_type("gas", 169), reading_type("in", power=-3), reading_type("out", 72, 3, 19)
+    meters = meter("M/1", "out"), meter("M/10", "in"), meter("M/2", "gas")
+    blocks = [block(name, x, start_s) for start_s in (1705276800, 1705278600) for name, x in (("M/1", 2), ("M/10", 500_000), ("M/2", 7))]  # fmt: skip
+    file = save(tmp_path, feed(*kinds, *meters, *blocks))
+    with pytest.raises(drsim.InputError, match=r"one of 'received \(Wh\)', 'delivered \(Wh\)'$"):
+        drsim.read(file)
+    assert load_kwh(file, "2024-01-15", "1h", column="delivered") == approx([1])
+    assert load_kwh(file, "2024-01-15", "1h", column="received") == approx([4])
 
 
 def day(date, value, quality="A", count=48, updated="20240201000000"):
@@ -151,6 +225,8 @@ REFUSALS = {
     "no fixed length": document(series({1: 1}, step="P1M")),
     "limits are 12,000,000 rows": document(series({1: 1}, step="PT1S").replace("d>2024", "d>2124")),
     "XML other than": "<feed><entry>2024-01-15 13:00,1</entry></feed>",
+    "which unit its readings": feed(reading_type("a"), reading_type("b", 169), block("M/1", 1)),
+    "and value 'x'": feed(reading_type("a"), block("M/1", "x")),
     "line 2 has 47 values": [stream("E1"), day(20240115, 1, count=47)],
     "not a Parquet file": parquet(pl.DataFrame({"x": [1, 2]}))[:-20],
     "not a workbook": b"\xd0\xcf\x11\xe0" + bytes(600),

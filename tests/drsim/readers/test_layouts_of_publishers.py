@@ -23,6 +23,27 @@ VALUES = {
     "meter.xls": (UTC, "2024-01-05 21:00", 1.234),
     "three-blocks.csv": ({"table": 2, **UTC}, "2025-10-19 01:00", 0.8),
 }
+NEW_YORK = {"timezone": "America/New_York"}
+# These state something outside their values: a zone, ends, a spare hour or a unit.
+STATED = {
+    "hours-counted-to-25.json": ({"column": "PCB", "timezone": "Europe/Madrid"}, "2024-10-27 10:00", 112.5),
+    "local-and-gmt-ends.csv": ({"column": "LMP", "timezone": "America/Chicago"}, "2024-01-15 12:00", 21.25),
+    "utc-inside-a-heading.json": ({"column": "CO2Emission", "timezone": "Europe/Copenhagen"}, "2024-07-15 10:00", 60),
+    "spare-hour-column.csv": ({"column": "value", "date_order": "mdy", **NEW_YORK}, "2024-11-03 06:00", 250.5),
+    "tenths-of-a-degree.txt": ({"column": "T", **UTC}, "2024-01-15 12:00", 2.5),
+    "green-button.xml": ({}, "2024-01-15 07:00", 420),
+    "test-reference-year.dat": ({"column": "B"}, "2001-01-02 11:00", 90),
+    "days-as-columns.csv": (NEW_YORK, "2024-01-14 16:00", 212),
+}  # fmt: skip
+
+
+@pytest.mark.parametrize("name", STATED)
+def test_what_a_file_states_is_used(name):
+    keys, time, value = STATED[name]
+    series = drsim.read(FILES / name, **keys)
+    assert series[f"{time}Z"] == value
+    assert series.index.diff()[1:].nunique() == 1
+    assert not any(note.startswith("filled") for note in series.attrs["notes"])
 
 
 @pytest.mark.parametrize("packing", ["plain", "gz", "zip"])
