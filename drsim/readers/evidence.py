@@ -50,7 +50,7 @@ def gather(
         own_zones,
         file_zones,
         time.year == TYPICAL_YEAR
-        or has_no_summer_time([time.heading, legend.of(time.fields), *titles]),
+        or has_no_summer_time(f"{time.heading}; {legend.of(time.fields)}", titles),
         own_claims,
         file_claims,
         customary(layout, time.heading, heading),

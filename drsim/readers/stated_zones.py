@@ -77,7 +77,7 @@ _SUMMER = r"dst|daylight|summer|sommer\w*|zomer\w*|d.ete|legale|verano|verao"
 _NO_SUMMER_TIME = rf"(no|without|not (adjusted|corrected) for|ohne|keine|zonder|sin) ({_SUMMER})"
 _WINTER_TIME = (
     r"standard time|normaltid|normalzeit|winterzeit|wintertijd|winter time|heure d.hiver"
-    r"|ora solare|hora(rio)? de in[bv]i?erno|(time|date|hour|in)s?\W+lst|lst\W+(time|date)"
+    r"|ora solare|hora(rio)? de in[bv]i?erno|(time|date|hour|in)s?\W+lst"
 )
 
 
@@ -186,11 +186,11 @@ def _is_keyed(line: str) -> bool:
     return _is_zone_key(re.split("[:=,;]", line)[0])
 
 
-def has_no_summer_time(texts: Sequence[str]) -> bool:
-    """Whether they say so, as "local standard time" does."""
-    return any(
+def has_no_summer_time(of_times: str, titles: Sequence[str]) -> bool:
+    """Whether the words about a column of times say so, or a title does."""
+    return has_word(of_times, "lst") or any(
         has_word(text, _NO_SUMMER_TIME)
         or (has_word(text, _WINTER_TIME) and not has_word(text, _SUMMER))
-        for text in texts
+        for text in (of_times, *titles)
         if not _is_keyed(text) or has_word(text, "local|lst")
     )
