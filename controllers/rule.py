@@ -10,12 +10,14 @@ from drsim.controllers.dispatch import Dispatch, Schedule
 from drsim.controllers.protocol import Observation
 from drsim.core.arrays import Floats
 from drsim.core.timeline import DAY_S
+from drsim.devices.car.description import CarDescription
 from drsim.devices.outlook import Outlook
 from drsim.grid.charges.events import PAYMENT
 from drsim.grid.charges.peak import TODAY
 from drsim.grid.levels import LEVEL_TOLERANCE_KW, lowest_level
 from drsim.grid.prices import marginal_prices
 from drsim.milp.stretches import Stretches
+from drsim.planning.later_room import later_room
 from drsim.scenario.validated import Scenario
 from drsim.signals.channel import Forecast
 
@@ -40,6 +42,7 @@ class PriceRule(OptionlessController):
         self._period_days = self._timeline.end_s / DAY_S
         if tariff.billing_period == "month":
             self._period_days = min(self._period_days, _LONGEST_MONTH_DAYS)
+        self._cars = {n: d for n, d in scenario.devices.items() if isinstance(d, CarDescription)}
         self._has_store = any(each.modulates for each in devices)
         self._largest_kw = max((each.least_running_kw for each in devices), default=0.0)
 
@@ -109,7 +112,27 @@ class PriceRule(OptionlessController):
             inverter_room_kw=inverter_kw - pv_kw,
             stretch_s=gcd(step_s, meter_s) if meter_s < step_s else None,
             ends_run=len(pv_kw) == int(observation["steps_left"]),
+            later_room_kw=self._later_room_kw(observation, forecast),
         )
+
+    def _later_room_kw(self, observation: Observation, forecast: Forecast) -> Floats | None:
+        """Each car's equal share, if a stay outlasts the forecast and bears on this step."""
+        if not self._cars:
+            return None
+        step, steps, states = (
+            int(observation["step"]),
+            len(forecast["pv_kw"]),
+            states_in(observation),
+        )
+        lasts = [
+            stay.last
+            for name, car in self._cars.items()
+            for stay in car.stays_ahead(self._timeline, step, steps, states[name])
+            if len(self._cars) > 1 or not stay.first
+        ]
+        if (later := max(lasts, default=0) + 1 - steps) <= 0:
+            return None
+        return later_room(self.scenario, step, forecast, later).most_kw / len(self._cars)
 
     def _free_peak_kw(self, observation: Observation) -> float:
         """Today's peak so far, or the lowest of the daily peaks that are billed."""

@@ -32,6 +32,8 @@ class Outlook:
     # The part of a step over which the meter takes a peak, if that is less than the step.
     stretch_s: int | None = None
     ends_run: bool = True
+    # By step after the last: a car's share of the room under the limit. None is no limit.
+    later_room_kw: Floats | None = None
     # Schedules worked out for it, since a store is asked for its action and then for its demand.
     schedules: dict[bytes, Floats] = field(default_factory=dict, init=False, compare=False)
 

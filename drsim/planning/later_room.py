@@ -1,4 +1,4 @@
-"""The import that a home's limits will leave for its cars after the MPC's horizon."""
+"""The import that a home's limits will leave for its cars after a controller's horizon."""
 
 from collections.abc import Iterator, Mapping
 from contextlib import suppress

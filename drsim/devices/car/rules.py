@@ -13,11 +13,20 @@ from drsim.devices.outlook import Outlook
 
 
 def charging(car: CarDescription, stay: Stay, outlook: Outlook) -> Charging:
-    """A stay that outlasts the outlook books its share for the steps within it."""
+    """A stay that outlasts the outlook books its share for the steps within it.
+
+    That is the lowest steady power which, within the room that is left later, gives its energy.
+    """
     last = min(stay.last, len(outlook.net_kw) - 1)
     owed_kw_steps = stay.due_kwh * HOUR_S / outlook.step_s
-    each_kw = min(owed_kw_steps / (stay.last + 1 - stay.first), car.charge_kw)
-    kw_steps = each_kw * (last + 1 - stay.first)
+    inside, later = last + 1 - stay.first, stay.last - last
+    each_kw = min(owed_kw_steps / (inside + later), car.charge_kw)
+    if later and outlook.later_room_kw is not None:
+        room_kw = outlook.later_room_kw[:later].clip(max=car.charge_kw)
+        steady_kw = np.unique([0, *room_kw, car.charge_kw])
+        given = inside * steady_kw + np.minimum(steady_kw[:, None], room_kw).sum(axis=1)
+        each_kw = float(np.interp(owed_kw_steps, given, steady_kw))
+    kw_steps = each_kw * inside
     return Charging(stay.first, last, kw_steps, car.min_charge_kw, car.charge_kw, outlook.stretches)
 
 
