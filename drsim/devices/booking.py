@@ -21,7 +21,8 @@ _MOST_TRIALS = 120
 class Charging(NamedTuple):
     """Energy (kW·steps) to take from step `first` to `last`, at `least_kw` to `most_kw` or off.
 
-    The meter takes a peak in each of a step's `stretches`.
+    If it `stops` once it has that energy, its last step may average less than `least_kw`. The
+    meter takes a peak in each of a step's `stretches`.
     """
 
     first: int
@@ -29,6 +30,7 @@ class Charging(NamedTuple):
     kw_steps: float
     least_kw: float
     most_kw: float
+    stops: bool = False
     stretches: int = 1
 
     @property

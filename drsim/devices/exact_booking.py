@@ -47,7 +47,7 @@ def _charging(builder: ModelBuilder, car: Charging) -> Terms:
     so_far = np.where(steps <= steps[:, None], ends, ABSENT)
     builder.rows("at_least", [(car.least_kw, on), (-1, steady)], "<=", 0, present)
     builder.rows("at_most", [(1, steady), (-car.most_kw, on)], "<=", 0, present)
-    builder.rows("rest", [(1, rest), (-car.least_kw, ends)], "<=", 0, present)
+    builder.rows("rest", [(1, rest), (-car.least_kw * car.stops, ends)], "<=", 0, present)
     builder.rows("ends_last", [(1, on), (1, so_far)], "<=", 1, present)
     builder.row("energy", [(1, steady), (1, rest)], ">=", car.kw_steps)
     return [(1, steady), (car.stretches, rest)]

@@ -41,6 +41,19 @@ def test_rest_of_a_charge_needs_less_room_than_the_minimum_power(meter, rest_kw)
     assert (summary["missed_kwh"]["car"], summary["overload_kwh"]) == approx((0, 0), abs=1e-6)
 
 
+def test_car_that_can_pass_its_target_needs_its_minimum_power_to_the_end():
+    """Only the second car can use the last hour's 2 kW, so the first takes its 5 kWh at once."""
+    feeds = {"discharge_kw": 1, "max_above_target_kwh": 9}
+    devices = {
+        "a": parked(energy_due_kwh=5, charge_kw=9, min_charge_kw=3, **feeds),
+        "b": parked(energy_due_kwh=5, charge_kw=9, min_charge_kw=3),
+    }
+    limit = {"import_limit_kw": daily({"00:00": 8, "01:00": 2}), "meter_interval": "1h"}
+    for names in ("ab", "ba"):
+        summary = rule({name: devices[name] for name in names}, tariff=limit, step="1h")
+        assert (summary["targets_met"], summary["overload_kwh"]) == ({"a": 1, "b": 1}, 0)
+
+
 def test_car_charges_ahead_of_a_limit_only_what_that_turns_away():
     limit = {"import_limit_kw": daily({"00:00": np.inf, "01:00": 2.5})}
     summary = rule({"car": parked()}, tariff={**CHEAP_LAST, **limit})

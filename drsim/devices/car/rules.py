@@ -27,7 +27,8 @@ def charging(car: CarDescription, stay: Stay, outlook: Outlook) -> Charging:
         given = inside * steady_kw + np.minimum(steady_kw[:, None], room_kw).sum(axis=1)
         each_kw = float(np.interp(owed_kw_steps, given, steady_kw))
     kw_steps = each_kw * inside
-    return Charging(stay.first, last, kw_steps, car.min_charge_kw, car.charge_kw, outlook.stretches)
+    powers_kw, stops = (car.min_charge_kw, car.charge_kw), not (later or car.max_above_target_kwh)
+    return Charging(stay.first, last, kw_steps, *powers_kw, stops, outlook.stretches)
 
 
 def peak_kw(car: CarDescription, mean_kw: float, outlook: Outlook) -> float:
