@@ -9,17 +9,16 @@ from drsim.core.errors import InputError, located
 from drsim.core.timeline import format_duration
 from drsim.grid.connection import Setting
 from drsim.grid.formulation import SITE_CHANNELS, Billing, Grid
-from drsim.milp.builder import ABSENT, ModelBuilder, evaluate
+from drsim.milp.builder import ModelBuilder, evaluate
 from drsim.milp.part import Formulation, Horizon, Metering, Part, PartRequest, Softness
 from drsim.milp.stretches import Stretches
+from drsim.planning.approximations import approximation_notes
 from drsim.planning.put_off import fit_put_off_energy
 from drsim.plant.home_meter import HomeMeter
 from drsim.scenario.validated import Scenario
 from drsim.signals.channel import detailed
 
 MAX_STEPS, MAX_INTERVALS = 10_000, 100_000
-_EVEN = "it takes the power as even through a step"
-_PULSES = "a higher one that fills or empties the store early can cost less than the bound"
 
 
 @dataclass(frozen=True)
@@ -32,21 +31,11 @@ class Milp:
     device_rows: list[str]
     device_costs: Floats
     grid: Grid
+    meter_s: int
 
     def notes(self) -> list[str]:
         """Where this model only approximates the plant, so its objective and bound may not hold."""
-        found = [(f"devices.{n}", each) for n, p in self.parts.items() for each in p.approximations]
-        uneven = {name: part.within_step for name, part in self.parts.items() if part.within_step}
-        if uneven and self.grid.bills_timing():
-            found += [(f"devices.{name}", f"{_EVEN}, but {how}") for name, how in uneven.items()]
-        stores = {name: part for name, part in self.parts.items() if part.output_kw}
-        if stores and self.grid.bills_timing():
-            pulses = self.grid.situation.rewards_pulses(self.parts)
-            for name, part in stores.items():
-                if any((columns[pulses] != ABSENT).any() for _, columns in part.output_kw):
-                    found.append((f"devices.{name}", f"{_EVEN}, but {_PULSES}"))
-        found += [("tariff", each) for each in self.grid.approximations]
-        return [f"{where}: the MILP is approximate: {note}" for where, note in found]
+        return approximation_notes(self.grid, self.meter_s)
 
     def read(self, solution: Floats) -> dict[str, dict[str, Floats]]:
         """By quantity and then by device: `action`, `power_kw` and any predicted states."""
@@ -159,4 +148,5 @@ def build_milp(
     grid = Grid(Setting(builder, horizon, stretches, formulation, softness), billing, site, parts)
     fit_put_off_energy(scenario, grid)
     builder.finish(with_derived)
-    return Milp(builder, grid.parts, columns_of, device_rows, device_costs, grid)
+    meter_s = int(scenario.tariff.meter_interval.total_seconds())
+    return Milp(builder, grid.parts, columns_of, device_rows, device_costs, grid, meter_s)

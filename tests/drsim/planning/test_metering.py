@@ -103,6 +103,8 @@ def test_a_coarse_step_sees_the_peak_that_the_meter_will():
     plan = drsim.plan(scenario)
     assert (plan.power_level_kw, plan.peak_kw, plan.objective) == approx((5, 4, 0.2 + 1))
     assert plan["import_kw"].max() == approx(1)
+    assert "notes" not in plan.attrs
+    assert "the MILP is approximate" in drsim.plan(scenario, netting="step").notes
 
 
 @pytest.mark.parametrize("forecast", ["perfect", "persistence"])
