@@ -33,6 +33,8 @@ _UNFED = "where the battery follows the meter, it does not feed another beyond t
 
 
 class Coupling:
+    """Writes those rows. `follows` marks the steps in which the power is planned by stretch."""
+
     def __init__(self, steps: Course, home: Surroundings, guarded: Mask) -> None:
         self._guarded = guarded
         self._steps, self._home, self._battery = steps, home, steps.battery
@@ -49,9 +51,8 @@ class Coupling:
 
         self.follows = self._following_steps()
         self._within = self.follows[self._stretches.step]
-        self._course = course = (
-            self._by_stretch() if self._stretches.split_steps or self.follows.any() else steps
-        )
+        is_finer = self._stretches.split_steps or self.follows.any()
+        self._course = course = self._by_stretch() if is_finer else steps
         self._reserve = rows.add_reserve(course, self._within)
         self._switches = self._add_caps()
         self._taper = TaperRows(course, self._fast_kw()) if battery.tapers else None
@@ -163,14 +164,15 @@ class Coupling:
         """
         battery, stretches, offset_kw = self._battery, self._stretches, self._offset_kw
         assert battery.taper
+        slow_kw = battery.taper.charge_kw
 
         def allowed_kw(end: str, other_end: str) -> Floats:
             caps_kw = np.max([getattr(cap, end) for cap in self._inward] or [np.inf], axis=0)
             most_kw = np.minimum(caps_kw, self._range_kw[1] - getattr(offset_kw, other_end))
-            return np.clip(most_kw, getattr(battery.taper, "charge_kw", 0), battery.charge_kw)
+            return np.clip(most_kw, slow_kw, battery.charge_kw)
 
         sure_kw = np.minimum(allowed_kw("low", "high"), self._home.even_cost_kw[stretches.step])
-        sure_kw = sure_kw.clip(min=battery.taper.charge_kw)
+        sure_kw = sure_kw.clip(min=slow_kw)
         if ((sure_kw < allowed_kw("high", "low") - TOLERANCE) & ~self._within).any():
             self._notes.append(_SLOW_CROSSING)
         self._notes += [_FAST_CROSSING] * bool(self.follows.any())

@@ -90,9 +90,11 @@ class Following:
             own = np.arange(first, stretches.first_of_step[step + 1])
             if not self._steps[step]:
                 continue
-            ends_kw = [each[step] for each in self._range_kw]
-            tried_kw = [0, met_kw[own].mean(), *met_kw[own], *np.linspace(*ends_kw, _TRIED_ACTIONS)]
-            commands_kw = np.clip(tried_kw, *ends_kw)
+            low_kw, high_kw = (each[step] for each in self._range_kw)
+            spread_kw = np.linspace(low_kw, high_kw, _TRIED_ACTIONS)
+            commands_kw = np.clip(
+                [0, met_kw[own].mean(), *met_kw[own], *spread_kw], low_kw, high_kw
+            )
             drift_kwh *= bool(step) and self._steps[step - 1]
             stored_kwh, rows = opening_kwh[first] + course.retention[first] * drift_kwh, []
             for at in own:
