@@ -26,6 +26,8 @@ _HEATER_KW, _MOST_BOOST = 1.0, 300.0
 _OFFERS_PER_HOME, _SAVED_PER_HOME, _SAVED_BESIDES = 2.5, 12, 100
 # The reserve is this many root mean squares of the feeder's last errors.
 _RESERVE_ERRORS, _ERRORS_KEPT = 2.0, 24
+# Of the joint MILP: its node limits, and the share of the horizon that it rests after a vain solve.
+_TINY_NODES, _SMALL_NODES, _REST_SHARE = 500, 100, 1 / 8
 
 
 class Coordinator:
@@ -35,7 +37,7 @@ class Coordinator:
         self._planned_kw = np.zeros(len(limits.hours))
         self._errors_kw: deque[float] = deque(maxlen=_ERRORS_KEPT)
         self._orders = np.random.default_rng(0)
-        self._could_not_keep, self._home_steps = False, 0
+        self._could_not_keep, self._steps_ahead, self._rests_until = False, 0, 0.0
         self._saved_offers = self._most_saved = float(_SAVED_PER_HOME * homes.size + _SAVED_BESIDES)
 
     def agree(self, step: int) -> None:
@@ -64,9 +66,9 @@ class Coordinator:
         ledger.limits = limits.less(reserve_kw * (np.arange(len(reserve_kw)) >= now))
         self._enforce(ledger, now, unit)
         # The horizon shrinks as the run ends, which must not make a large street small.
-        self._home_steps = self._home_steps or self._homes.size * outlooks[0].steps
-        if self._home_steps <= MOST_HOME_STEPS:
-            self._solve_jointly(ledger, limits, reserve_kw, unit)
+        self._steps_ahead = self._steps_ahead or outlooks[0].steps
+        if self._homes.size * self._steps_ahead <= MOST_HOME_STEPS:
+            self._solve_jointly(step, ledger, limits, reserve_kw, unit)
         self._could_not_keep = bool(ledger.excess_kw()[:now].any())
         self._planned_kw[span] = ledger.total_kw
         self._saved_offers = float(np.clip(most - ledger.offers, 0, self._most_saved))
@@ -89,15 +91,30 @@ class Coordinator:
             ledger.relieve(ledger.drawn_order(self._orders), now, True)
 
     def _solve_jointly(
-        self, ledger: Ledger, limits: FeederLimits, reserve_kw: Floats, unit: float
+        self, step: int, ledger: Ledger, limits: FeederLimits, reserve_kw: Floats, unit: float
     ) -> None:
-        prices = unit, unit * _MOST_AHEAD, unit * _MOST_NOW
+        """In a tiny street, comfort also yields to overload ahead, and cost alone is a reason."""
+        is_tiny = self._homes.size * self._steps_ahead <= TINY_HOME_STEPS
         joint = JointStep(
-            self._homes, ledger, limits, reserve_kw, *prices, _HEATER_KW * limits.hours.max()
+            self._homes,
+            ledger,
+            limits,
+            reserve_kw,
+            price_per_kwh=unit,
+            reserve_per_kwh=unit * _MOST_AHEAD,
+            overload_per_kwh=unit * (_MOST_NOW if is_tiny else _MOST_AHEAD),
+            least_worth_kwh=_HEATER_KW * limits.hours.max(),
+            node_limit=_TINY_NODES if is_tiny else _SMALL_NODES,
         )
-        is_tiny = self._home_steps <= TINY_HOME_STEPS
-        if joint.is_overload_avoidable() or (is_tiny and joint.could_cost_less()):
-            joint.improve()
+        is_rested = step >= self._rests_until
+        if joint.is_overload_avoidable():
+            is_due = is_tiny or is_rested
+        else:
+            is_due = is_tiny and is_rested and joint.could_cost_less()
+        if is_due:
+            is_worth_repeating = joint.improve() or is_tiny
+            if joint.reached_node_limit or not is_worth_repeating:
+                self._rests_until = step + _REST_SHARE * self._steps_ahead
 
     def _reserve_kw(self, outlooks: list[Outlook]) -> float:
         """What is kept free for errors of the forecasts and of the model."""

@@ -15,7 +15,6 @@ from drsim.solvers.live import Effort, LiveModel, Outcome
 
 # A street is small, or tiny, up to this many steps, summed over its homes.
 MOST_HOME_STEPS, TINY_HOME_STEPS = 600, 100
-NODE_LIMIT = 2000
 
 
 def joint_offers(

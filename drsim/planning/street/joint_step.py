@@ -7,10 +7,11 @@ from scipy.sparse import csr_array, vstack
 
 from drsim.core.arrays import Floats
 from drsim.milp.matrices import Matrices
-from drsim.planning.street.joint import NODE_LIMIT, branched, joint_offers, with_slack
+from drsim.planning.street.joint import branched, joint_offers, with_slack
 from drsim.planning.street.ledger import Ledger
 from drsim.planning.street.offers import Homes
 from drsim.scenario.street import FEEDER_TOLERANCE_KW, FeederLimits
+from drsim.solvers.options import LEAN_HIGHS
 
 # Of the value of the energy that the homes exchange, since their net cost may be near zero.
 _GAP = 0.005
@@ -34,6 +35,8 @@ class JointStep:
     reserve_per_kwh: float
     overload_per_kwh: float
     least_worth_kwh: float
+    node_limit: int
+    reached_node_limit: bool = False
 
     def overload_kwh(self) -> float:
         return float(self.limits.excess_kw(self.ledger.total_kw, 0) @ self.limits.hours)
@@ -60,8 +63,11 @@ class JointStep:
         exchanged_kwh = np.abs(self.ledger.net_kw).sum(axis=0) @ self.limits.hours
         return _GAP * self.price_per_kwh * exchanged_kwh
 
-    def improve(self) -> None:
-        self.ledger.hold(joint_offers(self.homes, self.limits.less(self.reserve_kw), self._solve))
+    def improve(self) -> bool:
+        """Whether the homes now hold better plans."""
+        offers = joint_offers(self.homes, self.limits.less(self.reserve_kw), self._solve)
+        self.ledger.hold(offers)
+        return bool(offers)
 
     def _solve(self, joined: Matrices) -> Floats | None:
         hours = self.limits.hours
@@ -73,12 +79,15 @@ class JointStep:
             least = branched(
                 replace(whole, cost=overload),
                 mip_abs_gap=_ROUNDING_KWH,
-                mip_max_nodes=NODE_LIMIT,
+                mip_max_nodes=self.node_limit,
                 objective_bound=most_kwh,
             )
             if (avoided_kwh := most_kwh - least.objective) > _ROUNDING_KWH:
-                most_kwh, start = least.objective, least.values
+                most_kwh = least.objective
                 most_cost += self.overload_per_kwh * max(avoided_kwh, self.least_worth_kwh)
+                # HiGHS ignores its `objective_bound` once it has a start that costs more.
+                if least.values is not None and whole.cost @ least.values[:-1] < most_cost:
+                    start = least.values
         capped = replace(
             whole,
             matrix=csr_array(vstack([whole.matrix, csr_array(overload[None])])),
@@ -90,7 +99,9 @@ class JointStep:
             start=start,
             mip_rel_gap=0.0,
             mip_abs_gap=self._allowance(),
-            mip_max_nodes=NODE_LIMIT,
+            mip_max_nodes=self.node_limit,
             objective_bound=most_cost,
+            **LEAN_HIGHS,
         )
+        self.reached_node_limit = best.status == "node_limit"
         return best.values if best.objective < most_cost else None

@@ -11,13 +11,7 @@ from drsim.core.errors import InfeasibleError, SolverError
 from drsim.milp.matrices import Matrices
 from drsim.planning.options import PlanOptions
 from drsim.planning.street.home import MOST_EFFORT, SAME_LEVEL, Alone
-from drsim.planning.street.joint import (
-    MOST_HOME_STEPS,
-    NODE_LIMIT,
-    TINY_HOME_STEPS,
-    branched,
-    joint_offers,
-)
+from drsim.planning.street.joint import MOST_HOME_STEPS, TINY_HOME_STEPS, branched, joint_offers
 from drsim.planning.street.ledger import Ledger
 from drsim.planning.street.offers import Homes
 from drsim.planning.street.prices import Bundle
@@ -30,7 +24,7 @@ _SETTLED = 0.03
 _FIRST_PENALTY, _RISE, _MOST_PENALTY, _FORBIDDING = 0.05, 2.0, 1e3, 30.0
 # The first rounds of relief keep each home's power level. A tiny street branches after them.
 _RELIEF_ROUNDS, _QUICK_RELIEF_ROUNDS = 40, 10
-_PARTS, _ROUNDING = 8, 1e-6
+_PARTS, _ROUNDING, _NODE_LIMIT = 8, 1e-6, 2000
 
 
 class StreetPlanner:
@@ -187,7 +181,7 @@ class StreetPlanner:
             whole,
             mip_rel_gap=gap,
             mip_abs_gap=1e-9,
-            mip_max_nodes=self._options.node_limit or NODE_LIMIT,
+            mip_max_nodes=self._options.node_limit or _NODE_LIMIT,
             time_limit=max(self._deadline_s - perf_counter(), 1e-9),
             random_seed=self._options.solver_seed or 0,
             objective_bound=self.objective,
