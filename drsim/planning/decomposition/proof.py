@@ -102,8 +102,8 @@ def _is_for_branching(split: Split) -> bool:
     The search would then branch on nearly the whole model for each schedule that it tries.
     """
     m = split.matrices
-    in_chains = np.count_nonzero(np.unique(split.binaries) != ABSENT)
-    others = np.count_nonzero(m.integer & (m.lower < m.upper)) - in_chains
+    in_chains = int((np.unique(split.binaries) != ABSENT).sum())
+    others = int((m.integer & (m.lower < m.upper)).sum()) - in_chains
     are_easy = split.steps <= _FEW_STEPS or bool((split.states == ABSENT).all())
     return not split.by_name or (are_easy and others > max(in_chains, _FEW_BINARIES))
 

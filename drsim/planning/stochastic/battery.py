@@ -66,7 +66,8 @@ class BatteryChoice:
         first = np.append(preferred, _actions_kw(store, home, _FIRST_ACTIONS)[0])
         later = _actions_kw(store, home, _LATER_ACTIONS)
         if battery.control:
-            first, later = (each.clip(*battery.control.range_kw) for each in (first, later))
+            low_kw, high_kw = battery.control.range_kw
+            first, later = first.clip(low_kw, high_kw), later.clip(low_kw, high_kw)
             planned = planned_kw = first[1]
         hinges = [each[1:] for each in shortfalls(battery, self.name, horizon.beyond)]
         costs = expected_costs(store, home, stored_kwh, first, later, np.reshape(hinges, (-1, 2)))
