@@ -32,7 +32,7 @@ from drsim.planning.decomposition.proof import compile_search, split_of
 from drsim.planning.decomposition.receding import RecedingSearch
 from drsim.planning.diagnosis import blame_extension
 from drsim.planning.model import HomeModel, Instance
-from drsim.planning.penalties import FEEDER_PENALTIES, Stakes, repriced, stakes_in
+from drsim.planning.penalties import OTHER_PENALTIES, Stakes, repriced, stakes_in
 from drsim.planning.waste import without_waste
 from drsim.scenario.validated import Scenario
 from drsim.solvers.options import LEAN_HIGHS, SolveOptions
@@ -117,7 +117,7 @@ class MPC(ScenarioController):
         self._level_revenues: Mapping[int, Floats] = {}
         self._stakes, self._stakes_due, self._dearest_kwh = Stakes(), 0, 0.0
         self._approximations: dict[str, None] = {}
-        self._penalised = set(FEEDER_PENALTIES)
+        self._penalised = set(OTHER_PENALTIES)
         if self._search:
             compile_search()
 

@@ -13,8 +13,9 @@ from drsim.core.arrays import Floats, Mask
 from drsim.milp.builder import ABSENT, Columns
 from drsim.planning.model import Instance
 
-# A street sets these against the penalties, so they must not raise the penalties in turn.
-FEEDER_PENALTIES = frozenset({"beyond_ceiling_kw", "beyond_floor_kw"})
+# Penalties that are set against the default ones, and so must not raise those in turn: a street's,
+# and that on room which a car may not find after the horizon.
+OTHER_PENALTIES = frozenset({"beyond_ceiling_kw", "beyond_floor_kw", "later_doubt_kwh"})
 
 
 class Stakes(NamedTuple):
@@ -40,15 +41,18 @@ def stakes_in(instance: Instance, penalised: Collection[str]) -> Stakes:
     flows, hours = _positions(instance, [grid.import_kw, grid.export_kw]), grid.intervals.hours
     energy = (costs[flows[1:]] / np.tile(hours, 2)).max()
     costs[flows] = 0
-    # Unless its name has another unit, a variable is taken to be a power. A kWh is 1 / hours of it.
+    # A kWh in one interval or step is 1 / hours kW. A variable that no row ties to a power is taken
+    # to be one itself, unless its name has another unit.
     shortest_h = min(float(hours.max()), instance.horizon.timeline.step_h)
-    is_device = np.zeros(count + 1, bool)
+    is_device, per_kw = np.zeros(count + 1, bool), np.ones(count + 1)
     is_device[_positions(instance, [np.arange(len(milp.device_costs))])] = True
-    if costs[~is_device].any():
-        costs[:count] *= _units_per_kw(instance, is_device, is_choice)
     for name in m.variables.families:
         if "_kwh" in name or name.endswith("_k"):
-            costs[m.variables[name]] *= shortest_h
+            per_kw[m.variables[name]] = shortest_h
+    if costs[~is_device].any():
+        tied = _units_per_kw(instance, is_device, is_choice)
+        np.copyto(per_kw[:count], tied, where=tied > 0)
+    costs *= per_kw
     of_devices, on_top = (
         costs.max(where=x, initial=0) / shortest_h for x in (is_device, ~is_device)
     )
@@ -77,14 +81,14 @@ def _positions(instance: Instance, groups: list[Columns]) -> Columns:
 def _units_per_kw(instance: Instance, is_device: Mask, is_choice: Mask) -> Floats:
     """By column: how far a row moves it for one unit of a device's or the meter's variables.
 
-    It is 1,000 for a charge's or an extension's variable in W, and never under 1.
+    It is 1,000 for a charge's or an extension's variable in W, and 0 if there is no such row.
     """
     m, grid = instance.stated.whole, instance.milp.grid
     is_own = is_device | np.append(m.variables.mask(instance.milp.builder.definitions), False)
     is_own[_positions(instance, [grid.import_kw, grid.export_kw])] = True
     sizes, columns = np.abs(m.matrix.data), m.matrix.indices
     rows = np.repeat(np.arange(m.matrix.shape[0]), np.diff(m.matrix.indptr))
-    largest, units = np.zeros(m.matrix.shape[0]), np.ones(len(m.cost))
+    largest, units = np.zeros(m.matrix.shape[0]), np.zeros(len(m.cost))
     np.maximum.at(largest, rows, sizes * (is_own & ~is_choice)[columns])
     added = ~is_own[columns] & (sizes > 0)
     np.maximum.at(units, columns[added], largest[rows[added]] / sizes[added])

@@ -86,3 +86,5 @@ def test_a_note_says_when_the_default_score_favours_an_empty_car(controller):
     (note,) = notes(DEAR["price"])
     assert note.startswith("penalties.missed_per_kwh: a kWh can cost 40 EUR")
     assert notes(DEAR["price"], penalties={"missed_per_kwh": 90}) == notes({}) == []
+    capped = {"export_price_per_kwh": 0.005, "cap_export_revenue": True}
+    assert notes(capped, site={"pv_kw": 5}) == []
