@@ -186,7 +186,7 @@ class Stretches:
     def varies(self, by_stretch: NDArray[Any]) -> Mask:
         """By step: whether a value, or any of a row of values, changes within it."""
         lowest, highest = self.lowest(by_stretch), -self.lowest(-by_stretch)
-        return (highest > lowest + _SAME).reshape(self.steps, -1).any(axis=1)
+        return np.asarray((highest > lowest + _SAME).reshape(self.steps, -1).any(axis=1))
 
     def terms_by_step(self, by_stretch: Terms) -> Terms:
         """The mean over each step."""

@@ -48,9 +48,8 @@ class Following:
         self._range_kw = low_kw, high_kw
         name = course.request.named("command_kw")
         self._command = builder.variables(name, low_kw, high_kw, self._steps)
-        command_kw = Affine.variable(
-            *(each[stretches.step] for each in (self._command, low_kw, high_kw))
-        )
+        at = stretches.step
+        command_kw = Affine.variable(self._command[at], low_kw[at], high_kw[at])
         self._unmet_kw = command_kw - offset_kw - course.charge_kw + course.discharge_kw
         self._charges = add_one_way(course, where, "told_")
         self._held: list[list[tuple[np.ndarray, Limit]]] = []
