@@ -147,14 +147,14 @@ def _check_labels(flat: Flat, multiplied: Columns) -> None:
 
 
 def _check_kept(whole: Matrices, builder: ModelBuilder, labels: Columns) -> None:
-    """A plan is read from the builder's variables, but not from its slacks and derived ones."""
+    """drsim finds its variables by position. Only the derived ones, which are last, may go."""
     is_gone = whole.variables.positions[labels] == ABSENT
-    is_gone[np.concatenate([[ABSENT], *builder.slacks])] = False
+    is_gone[ABSENT] = False
     for family in builder.variable_families if is_gone.any() else ():
         if family.name not in builder.definitions and is_gone[family.columns].any():
             raise InputError(
-                f"the variable {family.name} was removed, and drsim reads the plan from it; "
-                "fix it or bound it instead"
+                f"the variable {family.name} was removed, and drsim needs it; fix it, or remove "
+                "its constraints, instead"
             )
 
 

@@ -148,11 +148,10 @@ class HomeModel:
     def _show(self, instance: Instance, report: Report) -> None:
         labelled, model = self.labelled, self.labelled.model
         labelled.forget_solution()
-        if report.values is not None:
-            if report.duals is None:
-                report = replace(report, duals=_duals(instance.stated))
-            shown = instance.concluded(report)
-            labelled.assign(report.values, shown.objective, shown.duals)
+        if (values := report.values) is not None:
+            duals = _duals(instance.stated) if report.duals is None else report.duals
+            shown = instance.concluded(replace(report, duals=duals))
+            labelled.assign(values, shown.objective, shown.duals)
         model.status = "warning" if report.values is None else "ok"
         model.termination_condition = _CONDITIONS[report.status]
 

@@ -47,7 +47,6 @@ def restore_penalties(milp: Milp, now: Stated) -> bool:
     if np.array_equal([labels[:count], now.sign * prices[:count]], [own.priced, own.prices]):
         return False  # terms were only added
     slacks = now.labelled.labels[np.concatenate([[ABSENT], *milp.builder.slacks])]
-    slacks = slacks[now.whole.variables.positions[slacks] != ABSENT]
     full, left = (each.cost_of(slacks) for each in (now.built, now.whole))
     if milp.grid.softness.is_true_cost:
         # The user may weigh true costs anew. Restoring some would not bring back the risk terms.
