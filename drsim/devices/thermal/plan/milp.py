@@ -81,17 +81,21 @@ def formulate_load(load: LoadDescription, request: PartRequest) -> Part:
             load, request, model, modes, temperature, limits, needs, pulses, risk
         ),
         by_stretch=by_stretch,
-        approximations=_approximations(load),
+        approximations=_approximations(load, request),
         within_step="its own thermostat switches it" * isinstance(load.control, Setpoint),
     )
 
 
-def _approximations(load: LoadDescription) -> list[str]:
+def _approximations(load: LoadDescription, request: PartRequest) -> list[str]:
     notes = []
     if isinstance(load.control, Setpoint):
         notes.append("it plans a duty, not the thermostat's deadband, starts or minimum times")
     if getattr(load, "mass", None) or getattr(load, "nodes", 1) > 1:
         notes.append("it plans one node of several, so its bound does not hold for the plant")
+    if request.forecast["min_c"].min() < getattr(load, "tap_c", -np.inf):
+        notes.append("it takes the tank to be at least at tap_c, but min_c lets it be colder")
+    if isinstance(load.control, Pulsed) and request.formulation.discretisation != "mean":
+        notes.append("it slightly overestimates the power of a pulse")
     return notes
 
 
