@@ -12,24 +12,29 @@ from drsim.readers.time_fields import has_word
 from drsim.readers.units import unit_in
 
 _WORDS = {
-    0.1: r"tenths?|zehntel|dixi[eè]mes?|d[eé]cim(?:as?|os?|i)|tienden?|tiondels?",
+    0.1: r"tenths?|deci|zehntel|dixi[eè]mes?|d[eé]cim(?:as?|os?|i)|tienden?|tiondels?",
     0.01: r"hundredths?|hundertstel|centi[eè]mes?|cent[eé]sim(?:as?|os?)|honderdsten?",
 }
 _FACTOR = re.compile(
-    r"(?i)(?:(?:^|[(\[,;:=×*]|\b(?:in|en|em|i|x|units? of))\s*"
+    r"(?i)(?:(?:(?:^|[(\[,;:=×*]|\b(?:in|en|em|i|x|units? of))\s*|(?<= )(?=0[.,]0*1 ?\S+$))"
     r"(?P<number>0[.,]0*1|1/10+|(?<=of )10+|(?<=in )10+(?= ?[a-z]+ ?(?:$|[)\],;])))"
     r"(?!\d)(?:ths?|e)?\s*[x×*]?"
-    rf"|\b(?P<word>{'|'.join(_WORDS.values())})\b)"
+    rf"|\b(?P<word>{'|'.join(_WORDS.values())})(?=\b|deg|grad))"
     r"[ -]*(?:(?:of|an?|de|di|van|een|eines)\s+)*(?=(?P<unit>[^()\[\],;]*))"
 )
 _DEGREES = r"(?:degrees?|degres?|deg\.?|grad(?:en|os?|i|er|es)?|graus?|graad)"
 # "°C x 10" and "°C/10" are both written for tenths.
 _TENFOLD = re.compile(
-    r"(?i)((?:°|\bdeg(?:rees?)?|\bgrad) ?[CF]|celsius) ?[x×*/] ?(10+)\b|\b(10+) ?[x×*] ?(° ?[CF])"
+    r"(?i)((?:°|\bdeg(?:rees?)?|\bgrad) ?[CF]|celsius)[ ,(]*"
+    r"(?:(?:[x×*/]|times|multiplied by) ?(10+)|(?:in )?tenths)\b|\b(10+) ?[x×*] ?(° ?[CF])"
 )
 # Units that no key has, but that weather files give in tenths.
 _OTHER_UNITS = rf"m/s|km/h|hpa|mm|%|{_DEGREES}"
-_PRECISION = r"resolution|precision|accura|auflosung|genauigkeit|nauwkeurig|rounded|toleran"
+# Before a number, these make it a precision or a threshold.
+_NO_FACTOR = (
+    r"resolution|precision|accura|auflosung|genauigkeit|nauwkeurig|rounded|toleran"
+    r"|(\b(above|below|over|under|than|to|by|at|within|of|nearest)|[<>±≤≥])$"
+)
 
 
 class Fraction(NamedTuple):
@@ -44,9 +49,9 @@ class Fraction(NamedTuple):
 
 def fraction_in(text: str) -> Fraction | None:
     if match := _TENFOLD.search(text):
-        return Fraction(1 / int(match[2] or match[3]), match[1] or match[4])
+        return Fraction(1 / int(match[2] or match[3] or 10), match[1] or match[4])
     for match in _FACTOR.finditer(text):
-        if re.search(_PRECISION, fold(text[: match.start()])[-25:]):
+        if re.search(_NO_FACTOR, fold(text[: match.start()])[-25:]):
             continue
         if unit := _leading_unit(match["unit"].split(" / ")[0].split()):
             return Fraction(_factor(match), unit)

@@ -44,6 +44,8 @@ _BEFORE = re.compile(
     r"(?:preceding|previous|afgelopen|voorafgaande|vorangegangenen?|vorhergehenden?) "
     rf"(?:\d+ )?(?:{_SHORT_SPAN})|(?:{_SHORT_SPAN}) (?:precedente?|anterior))\b"
     rf"|\bpreceding (?:\d+ )?(?:{_SHORT_SPAN}) (?:mean|sum|average)"
+    rf"|\b(?:{_SHORT_SPAN}) (?:before|preceding|prior to) (?:the|its|each) (?:{_STAMP})\b"
+    r"|\bright.label"
 )
 # In the legend of a column of times, no more is needed.
 _VERBS: dict[Stamps, str] = {

@@ -15,11 +15,11 @@ _WHEN = r"(?:time|date|datetime|zeit|zeitpunkt|datum|tijd|tijdstip|tid|tidspunkt
 _SPAN = r"(?:intervall?|perioden?|stunden)?"
 _ENDS = (
     r"ends|ending|ended|to|until|till?|bis|fin|fim|fine|final|hasta|ate|tot|he|koniec|konec|validto"
-    rf"|termino|eindigend|{_SPAN}(?:ende?|einde?|stop|slutt?|loppu){_WHEN}?"
+    rf"|(?:czas|godzina) do|termino|eindigend|{_SPAN}(?:ende?|einde?|stop|slutt?|loppu){_WHEN}?"
 )
 _STARTS = (
     r"starts|starting|beginning|from|von|debut|inicio|inicial|inizio|desde|van|fra|validfrom|hb"
-    rf"|poczatek|{_SPAN}(?:start|beginn?|anfangs?|alku){_WHEN}?"
+    rf"|(?:czas|godzina) od|poczatek|{_SPAN}(?:start|beginn?|anfangs?|alku){_WHEN}?"
 )
 # Headings such as GMTINTERVALEND run these together.
 _GLUED = r"utc|gmt|ending|end|beginning|begin|start|local|interval|period|hour|date|timestamp|time"
@@ -104,6 +104,7 @@ def _without_midnight(date: str) -> str:
 def words(heading: str) -> str:
     """Folded, with HourUTC, GMTIntervalEnd, Minutes5UTC and time_utc split into their words."""
     joints = r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})|(?<=\d)(?=[A-Za-z]{3})|_"
+    joints += r"|(?i:(?<=utc|gmt|end)(?=\d))"
     return re.sub(r"[a-z]{6,}", _unglued, fold(re.sub(joints, " ", heading)))
 
 

@@ -72,6 +72,7 @@ AROUND = {
             "Tijd is het einde van het uur",
             "Means over the preceding hour",
             "Timestamp: end",
+            "Each value covers the hour before its timestamp",
             "x: energy in the previous hour",
         )
     },
@@ -126,6 +127,7 @@ TWINS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", TWINS)
 def test_a_second_column_of_times(tmp_path, name):
     spans = (START, "5min", 1), ("2024-03-10 05:00", "h", -1), ("2024-11-03 04:00", "h", 1)

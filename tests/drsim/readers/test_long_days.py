@@ -40,6 +40,7 @@ COUNTED = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("zone", "day"), CHANGES)
 @pytest.mark.parametrize("name", COUNTED)
 def test_counted_from_midnight(tmp_path, name, zone, day):
@@ -68,6 +69,7 @@ SHAPES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("zone", "day"), CHANGES[:3])
 @pytest.mark.parametrize("shape", SHAPES)
 def test_a_spare_hour(tmp_path, shape, zone, day):

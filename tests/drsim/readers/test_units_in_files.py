@@ -95,6 +95,8 @@ def test_in_a_column_of_labels(tmp_path):
         (["t: hour of the day", "T: temperature (in 0.1 °C)"], "T"),
         ([], "T (0.1 °C)"),
         ([], "T [°C x 10]"),
+        ([], "T 0.1 °C"),
+        (["T: temperature (degrees C, tenths)"], "T"),
     ],
 )
 def test_tenths_of_a_degree(tmp_path, top, heading):
@@ -114,6 +116,7 @@ def test_tenths_of_a_degree(tmp_path, top, heading):
         "T: at 0.1 m above the ground (°C)",
         "U: in 0.1 °C",
         "T: decimal °C",
+        "T: above 0.1 °C",
     ],
 )
 def test_a_tenth_that_is_not_its_unit(tmp_path, legend):
