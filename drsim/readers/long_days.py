@@ -85,25 +85,34 @@ def clock_times(
 
     NaN for a time that its day does not have.
     """
-    midnight_s, length_s = _days(day_s, zone)
-    counts_on = np.zeros(len(day_s), dtype=bool)
-    if step_s <= HOUR_S and (length_s != DAY_S).any():
-        end_s = within_s + (0 if are_ends else step_s)
-        # Some files give every day both 00:00 and 24:00.
-        overruns = (end_s[length_s == DAY_S] >= DAY_S + step_s).any()
-        for day in np.unique(day_s[length_s != DAY_S]):
-            rows = day_s == day
-            own_s, day_length_s = end_s[rows & has_value], length_s[rows][0]
-            if day_length_s > DAY_S:
-                counts = end_s[rows].max() >= DAY_S + step_s and not overruns
-                counts_on[rows] = counts and len(np.unique(own_s)) == len(own_s)
-            elif own_s.size and own_s.max() == day_length_s:
-                is_skipped = np.isnan(instants_s(day + own_s - step_s, zone, True))
-                closes = are_ends and (has_value & (day_s + within_s == day + DAY_S)).any()
-                counts_on[rows] = is_skipped.any() and not closes
-    stamps_s = midnight_s + within_s
-    stamps_s[~counts_on], notes = localise((day_s + within_s)[~counts_on], zone, are_ends)
+    days_s, lead_s = np.unique(day_s), 0 if are_ends else step_s
+    midnights_s, lengths_s = _days(days_s, zone)
+    is_odd = (lengths_s != DAY_S) & (step_s <= HOUR_S)
+    # Some files give every day both 00:00 and 24:00.
+    overruns = not np.isin(day_s[within_s >= DAY_S + step_s - lead_s], days_s[is_odd]).all()
+    counted, counts_on = [], np.zeros(len(day_s), dtype=bool)
+    odd_days = days_s[is_odd], midnights_s[is_odd], lengths_s[is_odd]
+    for day, midnight_s, length_s in zip(*odd_days, strict=True):
+        rows = np.flatnonzero(day_s == day)
+        ends_s = within_s[rows][has_value[rows]] + lead_s
+        if length_s > DAY_S:
+            counts = within_s[rows].max() + lead_s >= DAY_S + step_s and not overruns
+            counts = counts and len(np.unique(ends_s)) == len(ends_s)
+        else:
+            is_skipped = np.isnan(instants_s(day + ends_s - step_s, zone, True))
+            closes = are_ends and (has_value & (day_s == day + DAY_S) & (within_s == 0)).any()
+            counts = is_skipped.any() and ends_s.max() == length_s and not closes
+        if counts:
+            own_s = within_s[rows]
+            counted.append((rows, np.where(own_s + lead_s > length_s, np.nan, midnight_s + own_s)))
+            counts_on[rows] = True
+    if counted:
+        stamps_s = np.empty(len(day_s))
+        stamps_s[~counts_on], notes = localise((day_s + within_s)[~counts_on], zone, are_ends)
+    else:  # without copies, since a file may have millions of rows
+        stamps_s, notes = localise(day_s + within_s, zone, are_ends)
     # A lone 24:00 may stand for the next day's 00:00, but no range begins then.
-    last_s = np.where(counts_on, length_s - step_s * (not are_ends), DAY_S - are_ranges)
-    stamps_s[within_s > last_s] = np.nan
-    return stamps_s, notes + [_COUNTED] * bool(counts_on.any())
+    stamps_s[within_s > DAY_S - are_ranges] = np.nan
+    for rows, own_s in counted:
+        stamps_s[rows] = own_s
+    return stamps_s, notes + [_COUNTED] * bool(counted)

@@ -58,7 +58,7 @@ def _spare(labels: list[str], places: list[int]) -> list[int]:
     """The places of the periods that an ordinary day lacks."""
     if all(map(is_clock, labels)):
         starts = [moments[0].clock_s for moments in map(parse_clocks, labels) if moments]
-        last = DAY_S - (0 in starts)
+        last: float = DAY_S - (0 in starts)
     else:
         starts = [each.number if (each := period_label(text)) else -1 for text in labels]
         last = max(starts, default=0)
