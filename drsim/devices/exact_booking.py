@@ -70,5 +70,5 @@ def _solved(builder: ModelBuilder) -> Floats | None:
     labelled, model = LabelledModel(), LiveModel(Effort())
     labelled.fill(builder)
     model.load(matrices := Matrices.of(labelled.filled))
-    options = {"mip_max_nodes": _NODE_LIMIT, "mip_feasibility_tolerance": TOLERANCE_KW / 100}
-    return model.solve_integer(np.flatnonzero(matrices.integer), **options).values
+    model.configure(mip_max_nodes=_NODE_LIMIT, mip_feasibility_tolerance=TOLERANCE_KW / 100)
+    return model.solve_integer(np.flatnonzero(matrices.integer)).values

@@ -13,6 +13,7 @@ from drsim.devices.cycle.description import CycleDescription
 from drsim.grid.charges.base import Charge
 from drsim.scenario.validated import Scenario
 from drsim.signals.channel import Channel, Forecast
+from drsim.signals.kinds import Withheld
 
 
 class LaterRoom(NamedTuple):
@@ -31,7 +32,7 @@ def later_room(scenario: Scenario, first: int, forecast: Forecast, steps: int) -
     """For `steps` steps after the end of a `forecast` that begins at step `first`.
 
     A signal that the controller is told is read from the scenario. Any other is taken to stay
-    within the range of its forecast.
+    within the range of its forecast, and one that varies at random within the range of both.
     """
     run, site = scenario.timeline, scenario.site
     start = run.local((first + len(forecast["pv_kw"])) * run.step_s)
@@ -39,11 +40,17 @@ def later_room(scenario: Scenario, first: int, forecast: Forecast, steps: int) -
     edges_s = timeline.edges_s(0, steps)
 
     def extremes(key: str) -> Iterator[Floats]:
-        is_told = scenario.forecast.of(key).is_truth and key not in scenario.variation
+        signal, varies = getattr(site, key), key in scenario.variation
+        is_told = not isinstance(signal, Withheld) and (
+            varies or scenario.forecast.of(key).is_truth
+        )
         for extreme in (np.minimum, np.maximum):
-            channel = is_told and Channel(getattr(site, key).curve(timeline), extreme=extreme)
-            seen = np.full(steps, extreme.reduce(forecast[key]))
-            yield channel.per_step(edges_s) if channel else seen
+            seen_kw = np.full(steps, extreme.reduce(forecast[key]))
+            if not is_told:
+                yield seen_kw
+                continue
+            told_kw = Channel(signal.curve(timeline), extreme=extreme).per_step(edges_s)
+            yield extreme(told_kw, seen_kw) if varies else told_kw
 
     least_base_kw, most_base_kw = extremes("base_load_kw")
     least_pv_kw, most_pv_kw = np.minimum(list(extremes("pv_kw")), site.inverter_kw or np.inf)

@@ -4,6 +4,7 @@ The steps after the horizon are pooled into groups that are alike. In each group
 the room that the connection leaves with the stays and cycles that the horizon does not see.
 """
 
+import re
 from typing import NamedTuple
 
 import numpy as np
@@ -48,7 +49,7 @@ class Groups:
         self.index, self._step_h = pd.RangeIndex(self.of_step.max() + 1, name="later"), step_h
 
     def kwh(self, power_kw: Floats | Mask) -> Floats:
-        return np.bincount(self.of_step, power_kw) * self._step_h
+        return np.bincount(self.of_step, power_kw).astype(float) * self._step_h
 
     def means(self, by_step: Floats) -> Floats:
         return np.bincount(self.of_step, by_step) / np.bincount(self.of_step)
@@ -97,7 +98,7 @@ def _put_off(scenario: Scenario, builder: ModelBuilder, horizon: Horizon) -> lis
     claims, steps = [], horizon.steps
     for name, car in scenario.devices.items():
         if isinstance(car, CarDescription):
-            column = _last_column(builder, f"{name}.put_off_kwh_")
+            column = _last_column(builder, rf"{re.escape(name)}\.put_off_kwh_\d+")
             if column is not None:
                 state = horizon.states[name]
                 first, last, kwh = car.stays_ahead(horizon.timeline, horizon.first, steps, state)[
@@ -170,7 +171,7 @@ def _keep_limit(grid: Grid, groups: Groups, drawn: Terms, sure_kw: Floats, most_
     lack_cost = _LACK_SHARE * ((grid.softness.cost_per_k_h or 0.0) if missed is None else missed)
     dearest = np.abs(grid.conditions.import_price_per_kwh).max()
     dearest += max(horizon.added_cost_per_kwh.values(), default=0.0)
-    soonness = horizon.steps / (horizon.steps + groups.means(np.arange(len(sure_kw))))
+    soonness = horizon.steps / (horizon.steps + groups.means(np.arange(float(len(sure_kw)))))
     doubt_kwh = groups.kwh(np.maximum(most_kw - sure_kw, 0))
     doubt = builder.variables("later_doubt_kwh", 0, doubt_kwh, doubt_kwh > 0, index)
     builder.cost(np.minimum(_DOUBT_PRICES * (1 + soonness) * (dearest or 0.01), lack_cost), doubt)
@@ -191,13 +192,14 @@ def _pay_for_power(
         exceeds = np.tile(grid.level_choices[-1][1], (count, 1))
         terms = [*drawn, (-np.diff(rooms_kwh), exceeds)]
         builder.rows("later_level", terms, "<=", rooms_kwh[:, 0], index=index)
-    if (peak := _last_column(builder, ("billed_peak", "daily_peak"))) is not None:
+    if (peak := _last_column(builder, r"(billed|daily)_peak\w*_kw")) is not None:
         terms = [*drawn, (-groups.kwh(rated_kw > 0), np.full(count, peak))]
         builder.rows(
             "later_peak", terms, "<=", -groups.kwh(room.site_kw * (rated_kw > 0)), index=index
         )
 
 
-def _last_column(builder: ModelBuilder, prefix: str | tuple[str, ...]) -> Columns | None:
-    named = [each.columns for each in builder.variable_families if each.name.startswith(prefix)]
+def _last_column(builder: ModelBuilder, pattern: str) -> Columns | None:
+    """Of the families of variables whose names match."""
+    named = [f.columns for f in builder.variable_families if re.fullmatch(pattern, f.name)]
     return named[-1].ravel()[-1:] if named else None

@@ -94,7 +94,7 @@ class CarDescription(Announced):
         if self.arrival and self.departure and self.energy_due_kwh:
             daily = self.arrival, self.departure, self.energy_due_kwh
         counts_partial = daily is None or self.partial_stays == "include"
-        announced = self._described and self._described.timetable
+        announced = self._described.timetable if self._described else None
         return Timetable(daily, self.stays or (), counts_partial, self.charge_kw, announced)
 
     def stays_in(self, timeline: Timeline) -> tuple[Stay, ...]:

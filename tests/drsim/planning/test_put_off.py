@@ -61,6 +61,12 @@ def test_car_is_served_within_the_limit(name, controller):
     assert (summary["overload_kwh"], summary["fallbacks"]) == approx((0, 0), abs=1e-6)
 
 
+def test_load_that_varies_is_expected_at_its_nominal_value():
+    """Only the draw's few per cent beyond the horizon can leave the car short."""
+    scenario = HOMES["base load"].replace(variation={"base_load_kw": {"relative_sd": 0.01}})
+    assert drsim.run(scenario, "mpc", horizon="2h").summary["missed_kwh"]["a"] < 4 * 2 * 0.03
+
+
 def test_car_still_waits_as_far_as_the_room_allows():
     """It needs the last four hours at 3 kW."""
     summary = drsim.run(eight_hours({"a": parked(12)}, TIGHT), "mpc", horizon="2h").summary
