@@ -15,7 +15,7 @@ import xarray as xr
 class Model(linopy.Model):
     __slots__ = ()
 
-    def add_piecewise_formulation(self, *pairs: Any, **options: Any) -> Any:  # type: ignore[override]
+    def add_piecewise_formulation(self, *pairs: Any, **options: Any) -> Any:
         zones: dict[Any, Any] = {}
         pairs = _in_utc(pairs, zones)
         options = {key: _in_utc(value, zones) for key, value in options.items()}
@@ -44,7 +44,7 @@ class Model(linopy.Model):
             args = _with_zones(*args), args[1]
         return super().linexpr(*args)
 
-    def to_netcdf(self, *args: Any, **options: Any) -> None:  # type: ignore[override]
+    def to_netcdf(self, *args: Any, **options: Any) -> None:
         """netCDF has no time zones, so the file's times are UTC."""
         model = self.copy(include_solution=True)
         for name, rows in self.constraints.items():
