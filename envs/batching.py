@@ -31,7 +31,7 @@ def batched_homes(
     for home, (scenario, space) in enumerate(zip(scenarios, observation_spaces, strict=True)):
         if id(scenario) not in batch_of:
             plant = true_plant(scenario)
-            layout = [leaf_paths(space), _charge_layout(plant), _device_layout(plant)]
+            layout: list[Any] = [leaf_paths(space), _charge_layout(plant), _device_layout(plant)]
             if on_feeder:
                 layout += [plant.tariff.meter_interval, plant.tariff.billing_period, can_cap(plant)]
             alike = (b for b in batches if b.layout == layout and _share_steppers(b.first, plant))

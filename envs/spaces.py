@@ -115,12 +115,13 @@ def covering(several: Sequence[Any], key: str = "") -> Any:
     present = [each for each in several if each is not None]
     first = present[0]
     if isinstance(first, spaces.Dict):
-        inner = [{} if each is None else each.spaces for each in several]
+        inner: list[Any] = [{} if each is None else each.spaces for each in several]
         names = dict.fromkeys(name for each in inner for name in each)
         return spaces.Dict([(n, covering([each.get(n) for each in inner], n)) for n in names])
     if isinstance(first, spaces.Discrete):
         return max(present, key=lambda each: each.n)
-    boxes = present + [_bounded(*[absent_value(key)] * 2)] * (len(present) < len(several))
+    absent = absent_value(key)
+    boxes = present + [_bounded(absent, absent)] * (len(present) < len(several))
     low, high = min(each.low.min() for each in boxes), max(each.high.max() for each in boxes)
     return spaces.Box(low, high, first.shape, np.float64)
 

@@ -45,7 +45,7 @@ class JointStep:
         """False if the range of the homes' devices already rules out any less."""
         least_kw, most_kw = self.ledger.range_kw()
         nearest_kw = np.clip(0, least_kw, most_kw)
-        forced_kwh = self.limits.excess_kw(nearest_kw, 0) @ self.limits.hours
+        forced_kwh = float(self.limits.excess_kw(nearest_kw, 0) @ self.limits.hours)
         return self.overload_kwh() > forced_kwh + _ROUNDING_KWH
 
     def could_cost_less(self) -> bool:

@@ -96,7 +96,7 @@ def as_billed(instance: Instance, report: Report) -> tuple[Report, bool]:
     values[stated.labelled.labels[changed]] = moved[changed]
     change = stated.whole.cost @ (values - report.values)[stated.whole.variables.labels]
     growth_kw = feeder.beyond_kw(moved) - feeder.beyond_kw(solution)
-    billed = replace(report, values=values, objective=report.objective + change)
+    billed = replace(report, values=values, objective=report.objective + float(change))
     return billed, bool(growth_kw.max() > FEEDER_TOLERANCE_KW)
 
 
