@@ -99,7 +99,7 @@ class BilledLevel:
             feeds = evaluate(output, solution) > LEVEL_TOLERANCE_KW
             feeds &= inside[self._connection.stretches.interval]
             fed_kw = (evaluate(export.terms, solution) + export.fixed_kw)[feeds].max(initial=0)
-        is_open = self._levels.covering(net_kw[inside].max(), np.float64(fed_kw))
+        is_open = self._levels.covering(net_kw[inside].max(), np.array(fed_kw))
         is_open[: period.lowest] = False
         export_kw = np.minimum(-net_kw.clip(max=0)[:, None], self._limits_kw)
         bills = period.costs - (self._revenue_per_kw * inside) @ export_kw

@@ -8,7 +8,7 @@ from pytest import approx
 
 import drsim
 
-from homes import battery, car, cycle, daily, home, room
+from homes import ROOT, battery, car, cycle, daily, home, room
 from streets import street
 
 CHEAP_FIRST_HOUR = {"import_price_per_kwh": daily({"00:00": 0.1, "01:00": 0.3})}
@@ -131,3 +131,12 @@ def test_the_joint_milp_joins_homes_on_workers():
     homes, cost = packed_cycles(2)
     summary = drsim.run(homes, "coordinated", workers=1).summary
     assert summary["objective"] == approx(cost, rel=0.01)
+
+
+@pytest.mark.slow
+def test_a_tiny_street_keeps_a_limit_that_turns_alone_pass(monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "benchmarks")
+    import tight_streets
+
+    figures = tight_streets.trial(*tight_streets.tight_street(5))
+    assert (figures["overload_kwh"], figures["above_plan"]) == (0, approx(0, abs=0.01))
