@@ -52,7 +52,7 @@ def sign_of(model: linopy.Model) -> int:
 def logic_of(model: linopy.Model) -> Logic:
     logic = Logic([], [], [])
     for name, variable in model.variables.items():
-        attrs = variable.attrs
+        attrs: dict[Any, Any] = variable.attrs
         if attrs.get("semi_continuous"):
             logic.semi_continuous.append(name)
         if sos_type := attrs.get(SOS_TYPE_ATTR):

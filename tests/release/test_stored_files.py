@@ -19,6 +19,7 @@ FIGURES = json.loads((RELEASE / "figures.json").read_bytes())
 HOME = RELEASE / "household.toml"
 RECORDS = {"mpc": "run.nc", "branch-and-bound": "run.nc", "plan": "plan.nc"}
 TIMINGS = ("controller_seconds", "decision_")
+WITH_DEBT = ("end_debt", "objective", "total_cost")
 CODE_HASHES = ("key", "scenario_id", "problem_id")
 
 
@@ -37,6 +38,14 @@ def assert_kept(old, new, rel=0.0, ignored=(), place=""):
         assert new == pytest.approx(old, rel=rel, abs=rel), place
     else:
         assert new == old, place
+
+
+def less_end_debt(summary):
+    """The release left the room's mass out of the end debt. All other costs must be the same."""
+    return {
+        key: summary[key] - summary["end_debt"] if key in WITH_DEBT else summary[key]
+        for key in summary
+    }
 
 
 def as_written(name):
@@ -83,7 +92,7 @@ def flat_env():
 
 def test_the_scenario_file_means_what_it_did():
     summary = drsim.run(HOME, "thermostat", seed=1).summary
-    assert_kept(FIGURES["thermostat"], summary, 1e-5, TIMINGS)
+    assert_kept(less_end_debt(FIGURES["thermostat"]), less_end_debt(summary), 1e-5, TIMINGS)
 
 
 @pytest.mark.parametrize("name", RECORDS)
@@ -153,9 +162,11 @@ def test_the_study_file_runs_in_its_old_folder(cli, tmp_path):
     (tmp_path / HOME.name).write_text(as_released, "utf-8")
     ended = cli("study", "study.toml", "--out", "study", "--workers", 0, "--json")
     assert ended.code == 0, ended.err
-    rows = json.loads(ended.out)["rows"]
+    old, rows = (
+        [*map(less_end_debt, each["rows"])] for each in (FIGURES["study"], json.loads(ended.out))
+    )
     # The release left out, without a word, a stay that these short runs cut.
-    assert_kept(FIGURES["study"]["rows"], rows, 1e-5, (*TIMINGS, *CODE_HASHES, "notes"))
+    assert_kept(old, rows, 1e-5, (*TIMINGS, *CODE_HASHES, "notes"))
 
 
 def test_the_spaces_of_a_policy_unpickle_and_match_the_environment():
@@ -183,5 +194,5 @@ def test_a_policy_acts_as_it_did():
     pytest.importorskip("stable_baselines3")
     policy = drsim.SB3Policy(RELEASE / "policy.zip", algorithm="PPO", deterministic=True)
     by_name = drsim.run(released_home(), "sb3", model=str(RELEASE / "policy.zip"), seed=1).summary
-    assert_kept(FIGURES["policy"], by_name, 1e-3, TIMINGS)
+    assert_kept(less_end_debt(FIGURES["policy"]), less_end_debt(by_name), 1e-3, TIMINGS)
     assert drsim.run(released_home(), policy, seed=1).summary["objective"] == by_name["objective"]

@@ -60,10 +60,11 @@ MEASURES = [
     "steps_proven_percent",
     "decision_worst_seconds",
 ]
+_BOUNDS = ("bound", "above_bound", "above_bound_percent")
 _DRAWN = ("objective", "discomfort_kh", "peak_kw")
 _DRAWN_FOR_STREETS = ("objective", "feeder_overload_kwh", "discomfort_kh")
 _MAX_DRAWN_SCENARIOS = 8
-_PAIRED = [key for key in MEASURES if not key.startswith("above_bound")]
+_PAIRED = [key for key in MEASURES if key not in _BOUNDS]
 BOUND_NOTE = (
     "The bound is proven for the paper's discrete model at the same step, with perfect foresight "
     "and hard limits at step boundaries. It does not bound the plant: a controller can fall below "
@@ -114,7 +115,8 @@ def analyse_controllers(rows: pd.DataFrame, factors: list[str], store: Store) ->
 
 def _means_table(runs: pd.DataFrame) -> Table:
     groups = runs.groupby(["scenario", "controller"], sort=False)
-    means = groups[["bound", *MEASURES]].mean(skipna=False).dropna(axis=1, how="all")
+    every = groups[["bound", *MEASURES]].mean(skipna=False)
+    means = every.dropna(axis=1, how="all")
     means.insert(0, "seeds", groups.size())
     facts = groups[[*variants_in(runs), *currency_column(runs)]].first()
     view = facts.join(means).reset_index()[["controller", "scenario", *facts, *means]]
@@ -125,7 +127,8 @@ def _means_table(runs: pd.DataFrame) -> Table:
     ]
     return Table(
         "Means over seeds",
-        view.drop(columns=currency_column(runs)),
+        # Scripts find the bound's columns even where they are empty.
+        view.drop(columns=currency_column(runs)).assign(**{k: every[k].values for k in _BOUNDS}),
         "What each controller realised in the plant. The objective leaves discomfort out.",
         " ".join(filter(None, details)),
         view,

@@ -21,7 +21,7 @@ MASS = {"capacity_kj_per_k": 9000, "coupling_w_per_k": 500}
 )
 def test_bound_of_one_node_is_not_shown_for_a_plant_with_more(keys, has_bound):
     found = drsim.compare(home(**keys), ["thermostat"], seeds=1, workers=0)
-    assert ("bound" in found.tables["controllers"]) == has_bound
+    assert found.tables["controllers"]["bound"].notna().all() == has_bound
     assert any("does not hold for the plant" in note for note in found.notes) != has_bound
 
 
