@@ -91,4 +91,4 @@ def test_the_functions_of_the_model_page_exist():
     named = set(re.findall(r"`(\w+)`(?=,| \|)", tables))
     source = "".join(file.read_text("utf-8") for file in (ROOT / "drsim").rglob("*.py"))
     assert named
-    assert named - set(re.findall(r"def (\w+)", source)) == set()
+    assert named - set(re.findall(r"(?:def|class) (\w+)", source)) == set()

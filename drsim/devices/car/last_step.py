@@ -23,7 +23,7 @@ def resolved_steps(car: CarDescription, request: PartRequest, present: Mask) -> 
     """The steps in which the model follows the end of a charge by stretch.
 
     A plan needs all of them for its bound. The MPC takes only its first steps. If its car has no
-    minimum power and so can end evenly, it takes those in which a price, limit or load changes.
+    minimum power and so can end evenly, it takes only those in which an uneven end can pay.
     """
     stretches, metering = request.stretches, request.horizon.metering
     if not stretches.split_steps:
@@ -38,7 +38,12 @@ def resolved_steps(car: CarDescription, request: PartRequest, present: Mask) -> 
         return np.zeros_like(present)
     inputs = [each[: len(stretches.step)] for each in metering.by_stretch.values()]
     inputs += [each[stretches.interval] for each in metering.by_interval.values()]
-    return split & np.any([stretches.varies(each) for each in inputs], axis=0)
+    # An event, or export that earns more than import costs, can reward a pulse at even inputs too.
+    prices = metering.by_interval
+    is_concave = prices["export_price_per_kwh"] > prices["import_price_per_kwh"]
+    is_concave |= prices.get("event_payment_per_kwh", 0.0) > 0
+    pulses = np.logical_or.reduceat(is_concave[stretches.interval], stretches.first_of_step[:-1])
+    return split & np.any([pulses, *(stretches.varies(each) for each in inputs)], axis=0)
 
 
 class LastStep(NamedTuple):

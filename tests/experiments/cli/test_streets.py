@@ -54,7 +54,7 @@ def test_figures_of_a_street_and_of_one_of_its_homes():
     run, plan = (drsim.load_record(STORED / name) for name in ("run.nc", "plan.nc"))
     feeder = run.plot().axes[0]
     net, most, least = (line.get_ydata() for line in feeder.lines[:3])
-    assert (net[:4], most[::2], least[0]) == (
+    assert (net[:16:4], most[::8], least[0]) == (
         approx([5.5, 1.5, 1.5, 1.5]),
         approx([4, 3, 5, 5]),
         -2.5,
