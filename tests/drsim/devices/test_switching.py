@@ -106,3 +106,12 @@ def test_setpoints_keep_the_plant_near_the_plan_and_inside_its_limits(controller
     assert np.abs(run.data["temperature_c"] - plan["temperature_c"]).max() <= 1
     assert run.summary["discomfort_kh"]["room"] < 1e-6
     assert run.summary["bill"] < drsim.run(scenario, "thermostat").summary["bill"]
+
+
+def test_a_plan_says_that_it_pays_for_every_pulse():
+    """At 0 °C outdoors, holding 20 °C takes full duty throughout: one start, and not eight."""
+    load = room(min_c=20, start_cost=0.05, control={"kind": "proportional"})
+    scenario = home({"room": load}, site={"outdoor_c": 0})
+    plan, replay = drsim.plan(scenario), drsim.run(scenario, "plan").summary
+    assert (plan.objective, replay["objective"]) == approx((0.4 + 8 * 0.05, 0.4 + 0.05))
+    assert "a start in each step" in plan.notes

@@ -88,6 +88,8 @@ def formulate_load(load: LoadDescription, request: PartRequest) -> Part:
 
 def _approximations(load: LoadDescription, request: PartRequest) -> list[str]:
     notes = []
+    if isinstance(load.control, Proportional) and load.start_cost:
+        notes.append("it pays for a start in each step that it runs, even after a full duty")
     if isinstance(load.control, Setpoint):
         notes.append("it plans a duty, not the thermostat's deadband, starts or minimum times")
     if getattr(load, "mass", None) or getattr(load, "nodes", 1) > 1:
