@@ -7,14 +7,14 @@ from drsim.core.arrays import Floats, Mask
 from drsim.core.timeline import DAY_S
 from drsim.grid.connection import Connection
 from drsim.grid.levels import lowest_level
-from drsim.milp.builder import Columns
+from drsim.milp.builder import Columns, level_index
 
 
 def add_power_levels(connection: Connection) -> None:
     """The families of a later period have its number, as `peak_kw_1`."""
     levels, edges_s = connection.conditions.levels, connection.conditions.period_edges_s
     periods = edges_s.searchsorted(connection.intervals.edges_s[:-1], "right") - 1
-    index = pd.Index(levels.import_limit_kw[:-1], name="level_kw")
+    index = level_index(levels.import_limit_kw[:-1], "level_kw")
     for number, period in enumerate(range(periods[0], periods[-1] + 1)):
         inside, suffix = periods == period, f"_{number}" * bool(number)
         days = (edges_s[period + 1] - edges_s[period]) / DAY_S

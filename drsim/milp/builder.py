@@ -6,6 +6,7 @@ many times an MPC solve. So builders list their terms here, in the (coefficient,
 """
 
 from collections.abc import Sequence
+from functools import lru_cache
 from math import prod
 from typing import Any, Literal, NamedTuple
 
@@ -62,6 +63,17 @@ class Tape:
 
     def __getitem__(self, key: str) -> NDArray[Any]:
         return self.arrays[key][: self.length]
+
+
+def level_index(levels: ArrayLike, name: str) -> pd.Index:
+    """A coordinate for levels. It is cached, because the MPC needs the same one at every step."""
+    values = np.asarray(levels)
+    return _index(values.tobytes(), values.dtype.str, name)
+
+
+@lru_cache(maxsize=256)
+def _index(values: bytes, dtype: str, name: str) -> pd.Index:
+    return pd.Index(np.frombuffer(values, dtype), name=name)
 
 
 class ModelBuilder:

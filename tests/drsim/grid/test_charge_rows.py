@@ -37,7 +37,9 @@ def test_a_plan_gives_up_one_interval_of_an_event_to_earn_the_other(method):
     tariff = {"events": [{**window, "baseline_kw": 1, "payment_per_kwh": 2}]}
     scenario = home({"car": car(arrival="00:00", departure="02:00")}, tariff=tariff, step="1h")
     found = drsim.run(scenario, drsim.MPC(method=method)).summary["bill"]
-    assert [drsim.plan(scenario, method=method).objective, found] == approx([0.6 - 2.5] * 2, abs=1e-4)
+    assert [drsim.plan(scenario, method=method).objective, found] == approx(
+        [0.6 - 2.5] * 2, abs=1e-4
+    )
 
 
 @both_methods

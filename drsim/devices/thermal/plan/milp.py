@@ -92,9 +92,7 @@ def _approximations(load: LoadDescription, request: PartRequest) -> list[str]:
         notes.append("it pays for a start in each step that it runs, even after a full duty")
     if isinstance(load.control, Setpoint):
         notes.append("it plans a duty, not the thermostat's deadband, starts or minimum times")
-    if getattr(load, "mass", None) or getattr(load, "nodes", 1) > 1:
-        notes.append("it plans one node of several, so its bound does not hold for the plant")
-    if request.forecast["min_c"].min() < getattr(load, "tap_c", -np.inf):
+    if (tap_c := vars(load).get("tap_c")) and request.forecast["min_c"].min() < tap_c:
         notes.append("it takes the tank to be at least at tap_c, but min_c lets it be colder")
     if isinstance(load.control, Pulsed) and request.formulation.discretisation != "mean":
         notes.append("it slightly overestimates the power of a pulse")

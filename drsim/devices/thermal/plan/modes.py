@@ -3,14 +3,13 @@
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
 from drsim.core.arrays import Floats
 from drsim.core.errors import InputError
 from drsim.devices.thermal.controls import Actuator, Levels, Pulsed
 from drsim.devices.thermal.description import WORDS, LoadDescription
 from drsim.devices.thermal.plan.within import StepCourse
-from drsim.milp.builder import Columns
+from drsim.milp.builder import Columns, level_index
 from drsim.milp.part import LevelBuilder, PartRequest
 
 
@@ -54,9 +53,7 @@ def add_modes(
 def _standard(request: PartRequest, direction: int, shares: Floats, actuator: Actuator) -> Modes:
     """Eqs. 20 and 23: one binary for each level. On/off control has one level."""
     levels = np.arange(1, len(shares) + 1)
-    columns = request.draft.binaries(
-        request.named(WORDS[direction]), pd.Index(levels, name="level")
-    )
+    columns = request.draft.binaries(request.named(WORDS[direction]), level_index(levels, "level"))
     return Modes(
         direction, columns, shares, actuator.effect(shares), levels.astype(float), exclusive=True
     )

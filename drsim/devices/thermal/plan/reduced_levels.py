@@ -3,10 +3,9 @@
 from itertools import product
 
 import numpy as np
-import pandas as pd
 
 from drsim.devices.thermal.description import WORDS
-from drsim.milp.builder import Columns
+from drsim.milp.builder import Columns, level_index
 from drsim.milp.part import PartRequest
 
 
@@ -43,7 +42,7 @@ def _reduced(request: PartRequest, direction: int, count: int) -> tuple[Columns,
     """Eq. 25: one binary for each level of the reduced set."""
     levels = reduced_levels(count)
     name = request.named(WORDS[direction])
-    return request.draft.binaries(name, pd.Index(levels, name="level")), levels
+    return request.draft.binaries(name, level_index(levels, "level")), levels
 
 
 def reduced_levels(count: int) -> list[int]:
