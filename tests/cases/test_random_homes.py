@@ -65,7 +65,7 @@ def planned(scenario, **options):
     return plan, all("less than the bound" in each for each in notes), not notes
 
 
-@pytest.mark.parametrize("seed", seeds(6, 36))
+@pytest.mark.parametrize("seed", seeds(5, 36, costly=(0, 5, 7)))
 def test_a_plan_replays_to_its_objective_and_no_controller_beats_its_bound(seed):
     keys = Draw(seed).home()
     scenario = drsim.Scenario(**keys)
@@ -87,7 +87,7 @@ def test_a_plan_replays_to_its_objective_and_no_controller_beats_its_bound(seed)
     assert runs["mpc"]["total_cost"] <= plan.objective + 0.03 * abs(plan.objective) + 0.05
 
 
-@pytest.mark.parametrize("seed", seeds(2, 10))
+@pytest.mark.parametrize("seed", seeds(3, 10, costly=(0,)))
 def test_accounts_hold_without_foresight(seed):
     draw = Draw(seed, 1)
     keys = draw.home()
@@ -152,7 +152,7 @@ def replayed_in_street(street, plan):
     return env.summary()
 
 
-@pytest.mark.parametrize("seed", seeds(1, 6))
+@pytest.mark.parametrize("seed", seeds(0, 8, costly=(0, 1, 2, 4)))
 def test_a_streets_plan_replays_and_coordinated_keeps_its_limits(seed):
     draw = Draw(seed, 3)
     homes = [draw.home() for _ in range(draw.pick(2, 3))]

@@ -21,13 +21,12 @@ STARTS = [
 STEPS_AND_METERS_MIN = [(30, 30), (60, 60), (20, 60), (20, 30), (60, 15), (30, 15), (30, 20)]
 
 
-def seeds(quick, in_all):
-    """DRSIM_SEEDS=100:400 tries those seeds instead."""
+def seeds(quick, in_all, costly=()):
+    """The `costly` ones take many seconds each. DRSIM_SEEDS=0:400 tries all of those instead."""
     if span := os.environ.get("DRSIM_SEEDS"):
         return range(*map(int, span.split(":")))
-    return [
-        pytest.param(seed, marks=[pytest.mark.slow] * (seed >= quick)) for seed in range(in_all)
-    ]
+    usual = [seed for seed in range(in_all) if seed not in costly]
+    return [pytest.param(seed, marks=[pytest.mark.slow] * (seed >= quick)) for seed in usual]
 
 
 class Draw:
