@@ -64,6 +64,7 @@ def files():
 
 
 @pytest.mark.parametrize("options", [{}, {"offset_gain": 0.5}, {"formulation": "std"}])
+@pytest.mark.slow
 def test_one_model_is_refilled_over_a_horizon_that_does_not_shrink(options):
     seen = []
 
@@ -93,6 +94,7 @@ def test_context_follows_the_local_clock_through_a_change():
 
 
 @pytest.mark.parametrize("options", [{}, {"integer_steps": 2}, {"formulation": "spc1"}])
+@pytest.mark.slow
 def test_a_ban_holds_in_closed_loop(options):
     def ban(model, context):
         banned = (context.local_hour >= 4) & (context.local_hour < 6)

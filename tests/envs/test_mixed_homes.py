@@ -50,6 +50,7 @@ def alone():
 
 
 @either_order
+@pytest.mark.slow
 def test_in_a_vector(alone, order):
     scenarios = [HOMES[number] for number in order]
     envs = gymnasium.make_vec("drsim:drsim/HouseholdFlat-v0", len(HOMES), scenario=scenarios)

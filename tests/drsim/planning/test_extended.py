@@ -60,6 +60,7 @@ def cases(rounds):
 
 
 @pytest.mark.parametrize(("extend", "seed"), cases(4))
+@pytest.mark.slow
 def test_plan_and_every_bound_agree_with_highs(extend, seed):
     problem = drsim.Problem(household(seed), extend=extend, gap=0)
     try:

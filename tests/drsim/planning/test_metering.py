@@ -57,6 +57,7 @@ SEEDS = [pytest.param(seed, marks=[pytest.mark.slow] * (seed >= 14)) for seed in
 
 
 @pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.slow
 def test_a_plan_is_billed_as_it_says_and_its_bounds_hold(seed):
     scenario = metered_home(seed)
     problem = drsim.Problem(scenario, gap=0)

@@ -27,6 +27,7 @@ def empty_battery(charge_kw):
 
 
 @pytest.mark.parametrize("most_home_steps", [600, 0], ids=["jointly", "by_turns"])
+@pytest.mark.slow
 def test_a_battery_leaves_too_little_surplus_to_pay_for_the_next_level(
     most_home_steps, monkeypatch
 ):

@@ -38,6 +38,7 @@ def drawn_street(seed):
 @pytest.mark.parametrize(
     "seed", [10, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (18, 19))]
 )
+@pytest.mark.slow
 def test_plan_and_bound_enclose_the_optimum_of_the_whole_model(seed, monkeypatch):
     homes = drawn_street(seed)
     optimum, exact = whole_optimum(homes), plan(homes, gap=0).attrs
@@ -112,6 +113,7 @@ def test_a_home_that_cannot_keep_its_own_limits_is_widened_and_named():
     assert found["temperature_c"].sel(home=1, device="room")[2:].min() >= 22 - 1e-6
 
 
+@pytest.mark.slow
 def test_extensions_and_formulations_reach_every_home():
     def carbon(model, context):
         model.objective += 0.25 * 0.05 * model.variables["import_kw"].sum()

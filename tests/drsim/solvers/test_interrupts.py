@@ -81,6 +81,7 @@ def test_interrupted_plan_has_the_objective_of_its_values(solver, stall, monkeyp
     assert plan.objective - 1e-6 <= -EVENING_OPTIMUM <= plan.bound + 1e-6
 
 
+@pytest.mark.slow
 def test_the_advice_draws_the_figure_of_an_interrupted_plan(stall, monkeypatch, cli, tmp_path):
     stalling.in_search(monkeypatch.setattr, stall)
     with pytest.raises(KeyboardInterrupt) as caught:

@@ -76,6 +76,7 @@ def test_compare_shows_overload_beside_a_cost_below_the_bound(cli):
     assert "coordinated Peak cut (kW) 2.00" in shown
 
 
+@pytest.mark.slow
 def test_study_varies_the_number_of_homes(cli, tmp_path):
     (tmp_path / "sizes.toml").write_text(
         f"scenario = '{STREET}'\ncontroller = 'thermostat'\nfactors.set.homes.0.count = [1, 3]"

@@ -54,6 +54,7 @@ def test_known_parameters_are_recovered_within_honest_intervals():
         assert (own["high"] - own["low"]).mean() < 10 * own["estimate"].std()
 
 
+@pytest.mark.slow
 def test_held_out_days_are_not_fitted_and_show_their_own_error():
     log = made_log(noise_k=0)
     log.iloc[-144 * 3 :, 0] += np.tile(np.linspace(0, 2, 144), 3)
@@ -113,6 +114,7 @@ def test_gaps_are_never_filled():
     assert found.tables["errors"]["max_error_k"].max() < 0.02
 
 
+@pytest.mark.slow
 def test_best_one_node_model_of_a_room_with_mass():
     """No neighbour of the fitted model follows the plant as well."""
     mass = {"capacity_kj_per_k": 1500, "coupling_w_per_k": 2000}

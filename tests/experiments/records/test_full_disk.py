@@ -39,6 +39,7 @@ def fill_disk(monkeypatch, room_for_files):
         (RUN, ["report", "out"], 1),
     ],
 )
+@pytest.mark.slow
 def test_earlier_result_stays_whole(cli, tmp_path, monkeypatch, earlier, later, room_for_files):
     assert cli(*earlier).code == 0
     before = contents(tmp_path)

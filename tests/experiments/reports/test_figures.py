@@ -52,6 +52,7 @@ def test_numeric_levels_stand_at_their_values(levels, scale):
     assert panel.get_xscale() == scale
 
 
+@pytest.mark.slow
 def test_pdfs_have_no_type_3_fonts(tmp_path):
     record = drsim.run(home(), "thermostat", out=tmp_path)
     record.plot().savefig(tmp_path / "own.pdf")

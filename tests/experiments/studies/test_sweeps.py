@@ -106,6 +106,7 @@ def test_changed_data_or_settings_never_reuse_a_result(tmp_path):
     assert earlier.rows["bill"].item() == approx(0.8)
 
 
+@pytest.mark.slow
 def test_damaged_result_is_run_again(tmp_path):
     study = loads(**{"set.site.base_load_kw": [1]})
     drsim.study(study, out=tmp_path, workers=0)
