@@ -17,7 +17,7 @@ COORDS = [pd.RangeIndex(5, name="member"), pd.RangeIndex(6, name="set")]
 
 def optimum(model):
     m = with_big_m(Matrices.of(flat_of(model)), logic_of(model))
-    rows = LinearConstraint(m.matrix, m.row_lower, m.row_upper)
+    rows = LinearConstraint(m.matrix.toarray(), m.row_lower, m.row_upper)
     bounds, options = Bounds(m.lower, m.upper), {"mip_rel_gap": 0}
     return milp(m.cost, integrality=m.integer, bounds=bounds, constraints=rows, options=options).fun
 
