@@ -1,14 +1,13 @@
 """Finding a controller by its name: built in, in a file or module, or behind an entry point."""
 
 import re
-from importlib.metadata import entry_points
 from typing import Any
 
 from drsim.core.dotted import assignments
 from drsim.core.errors import InputError, suggest
+from drsim.core.plugins import installed
 from drsim.core.user_code import load_member, module_digest
 
-ENTRY_POINTS = "drsim.controllers"
 # By name, so that the thermostat does not pay for loading linopy.
 BUILTIN = {
     "mpc": "mpc:MPC",
@@ -41,6 +40,7 @@ def load(name: str) -> Any:
 
 
 def _address(name: str) -> tuple[str, str]:
+    """The controller's file or module, and its name in there."""
     if name in BUILTIN:
         name = f"drsim.controllers.{BUILTIN[name]}"
     elif name.endswith(".py"):
@@ -48,13 +48,12 @@ def _address(name: str) -> tuple[str, str]:
             f"add the class or function, as {name}:MyController", ("controller",), name
         )
     elif ":" not in name:
-        installed = {point.name: point.value for point in entry_points(group=ENTRY_POINTS)}
-        if name not in installed:
-            mend = suggest(name, [*BUILTIN, *installed])
+        if name not in (points := installed("controller")):
+            mend = suggest(name, [*BUILTIN, *points])
             raise InputError(
                 f"not built in, nor file.py:name or module:name; {mend}", ("controller",), name
             )
-        name = installed[name]
+        name = points[name].value
     place, _, member = name.rpartition(":")
     return place, member
 

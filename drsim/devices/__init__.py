@@ -1,10 +1,10 @@
 """The kinds of device. A new kind is one module or folder, and one entry here or one call."""
 
 from collections.abc import Mapping
-from importlib.metadata import entry_points
 from typing import TypeVar
 
 from drsim.core.errors import InputError
+from drsim.core.plugins import load_installed
 from drsim.core.spec import choose_kind
 from drsim.devices.base import Device
 from drsim.devices.battery.device import Battery
@@ -12,7 +12,6 @@ from drsim.devices.car.device import Car
 from drsim.devices.cycle.device import Cycle
 from drsim.devices.thermal.kinds import Fridge, Room, WaterHeater
 
-ENTRY_POINTS = "drsim.devices"
 KINDS: dict[str, type[Device]] = {
     "room": Room,
     "water_heater": WaterHeater,
@@ -50,6 +49,6 @@ def register_device(device: Kind) -> Kind:
 def parse_device(value: object) -> Device:
     kind = value.get("kind") if isinstance(value, Mapping) else None
     if isinstance(kind, str) and kind not in KINDS:
-        for point in entry_points(group=ENTRY_POINTS, name=kind):
-            register_device(point.load())
+        for device in load_installed("device", kind):
+            register_device(device)
     return choose_kind(value, KINDS, Device)  # type: ignore[type-abstract]

@@ -3,16 +3,14 @@
 import os
 from collections.abc import Callable
 from dataclasses import dataclass
-from importlib.metadata import entry_points
 from typing import Any
 
 from drsim.core.errors import InputError, located, suggest
+from drsim.core.plugins import load_installed
 from drsim.core.user_code import load_module
 from drsim.devices.thermal.plan.reduced_levels import spc1, spc2
 from drsim.milp.part import LevelBuilder
 from drsim.planning.extensions import Extension, parse_extensions
-
-ENTRY_POINTS = "drsim.formulations"
 
 
 @dataclass(frozen=True)
@@ -89,8 +87,7 @@ def registered_name(value: object) -> str:
     except InputError as error:
         raise type(error)(error.problem, value=error.value) from error.__cause__
     if name not in FORMULATIONS:
-        for point in entry_points(group=ENTRY_POINTS, name=name):
-            point.load()
+        load_installed("formulation", name)  # its module registers it
     if name not in FORMULATIONS:
         raise InputError(f"not built in or registered; {suggest(name, FORMULATIONS)}", value=value)
     return name

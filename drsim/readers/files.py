@@ -5,17 +5,15 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cache, cached_property
-from importlib.metadata import entry_points
 from pathlib import Path
 from typing import ClassVar
 
 from drsim.core.errors import InputError
-from drsim.core.user_code import account
+from drsim.core.plugins import load_installed
 from drsim.readers.limits import MAX_FILE_MB
 from drsim.readers.source import FileKeys, Note, Source
 from drsim.readers.text import NOT_TEXT, as_text, read_bytes, without_padding
 
-ENTRY_POINTS = "drsim.formats"
 _CHOOSE_DATA = ("member", "sheet", "table", "where", "start", "interval")
 
 
@@ -92,9 +90,5 @@ def _unused(source: Source, keys: FileKeys) -> Iterator[Note]:
 
 @cache
 def _load_installed_formats() -> None:
-    for point in entry_points(group=ENTRY_POINTS):
-        try:
-            point.load()  # its module registers it
-        except Exception as error:
-            problem = f"the installed format {point.name!r} does not load: {account(error)}"
-            raise InputError(problem) from error
+    """Once in a process. Each format's module registers it."""
+    load_installed("format")

@@ -3,12 +3,12 @@
 from collections.abc import Collection, Iterable, Mapping
 from datetime import timedelta
 from importlib import import_module
-from importlib.metadata import entry_points
 from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self
 
 from pydantic import AfterValidator, ConfigDict, PlainValidator
 
 from drsim.core.errors import InputError, located, suggest
+from drsim.core.plugins import load_installed
 from drsim.core.spec import ClockText, FrozenDict, Positive, Spec
 from drsim.core.timeline import Timeline, parse_duration
 from drsim.devices import KINDS as DEVICE_KINDS
@@ -19,7 +19,6 @@ from drsim.signals.fields import Quantity, signal_quantities
 from drsim.signals.kinds import Signal
 from drsim.signals.places import all_quantities
 
-ENTRY_POINTS = "drsim.forecasts"
 # Forecasts are a layer above scenarios, so even the built-in kinds come in as a plug-in does.
 _BUILTIN_KINDS = "drsim.forecasts"
 # For the channels that a charge gives a notice: their kind of forecast, and their signal's name.
@@ -104,8 +103,7 @@ def _listed_kinds(wanted: str) -> dict[str, type[KindDescription]]:
     """The kinds that a scenario may name, with `wanted` among them if a package provides it."""
     import_module(_BUILTIN_KINDS)
     if wanted not in KINDS:
-        for point in entry_points(group=ENTRY_POINTS, name=wanted):
-            point.load()  # its module registers it
+        load_installed("forecast", wanted)  # its module registers it
     return {name: kind for name, kind in KINDS.items() if kind.is_listed}
 
 

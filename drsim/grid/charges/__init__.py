@@ -1,11 +1,11 @@
 """The charges of a tariff. A new charge is one module, and one entry here or one call."""
 
 from collections.abc import Collection
-from importlib.metadata import entry_points
 from inspect import get_annotations
 from typing import TypeVar
 
 from drsim.core.errors import InputError
+from drsim.core.plugins import load_installed
 from drsim.grid.charges.base import Charge, CommonKeys
 from drsim.grid.charges.carbon import CarbonCharge
 from drsim.grid.charges.energy import EnergyCharge
@@ -15,8 +15,6 @@ from drsim.grid.charges.limits import LimitCharge
 from drsim.grid.charges.peak import PeakCharge
 from drsim.grid.charges.period_energy import PeriodEnergyCharge
 from drsim.grid.charges.power_levels import PowerLevelCharge
-
-ENTRY_POINTS = "drsim.charges"
 
 # Every tariff has the first two. It has each of the others if it gives one of its keys.
 CHARGES: dict[str, type[Charge]] = {
@@ -65,6 +63,6 @@ def charges_with(keys: Collection[str]) -> tuple[type[Charge], ...]:
     """The charges that own any of these keys. An unknown key loads those that are installed."""
     wanted = set(keys) - CommonKeys.model_fields.keys()
     if wanted.difference(*(each.model_fields for each in CHARGES.values())):
-        for point in entry_points(group=ENTRY_POINTS):
-            register_charge(point.load())
+        for charge in load_installed("charge"):
+            register_charge(charge)
     return tuple(each for each in CHARGES.values() if wanted & each.model_fields.keys())

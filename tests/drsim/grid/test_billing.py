@@ -9,6 +9,7 @@ import pytest
 from pytest import approx
 
 import drsim
+from drsim.core import plugins
 from drsim.devices.simulator import Pulse
 from drsim.experiments.records.summaries import run_rows
 from drsim.grid import charges
@@ -311,7 +312,7 @@ class Toll(drsim.Charge):
 
 def test_an_installed_charge_is_found_by_its_key(monkeypatch):
     point = EntryPoint("toll", f"{__name__}:Toll", "drsim.charges")
-    monkeypatch.setattr(charges, "entry_points", lambda group: [point] * (group == point.group))
+    monkeypatch.setattr(plugins, "entry_points", lambda group: [point] * (group == point.group))
     try:
         assert figures(home(tariff={"toll": 2}))["bill"] == 2
     finally:
