@@ -258,6 +258,10 @@ class Part:
         A store's discharge by stretch, in the steps that `output_kw` leaves out. [kW]
     takes_only_pv
         Whether all that it draws is PV, which therefore cannot be curtailed.
+    schedule
+        Its binaries over the whole horizon and a value for each, from the device's own search.
+        The MPC starts from this plan, and keeps it if only the energy price links the device to
+        the rest of the home.
     """
 
     power_kw: Terms
@@ -280,6 +284,7 @@ class Part:
     couple: Callable[[Surroundings], "Part"] | None = None
     stretch_output_kw: Terms = ()
     takes_only_pv: bool = False
+    schedule: tuple[Columns, Floats] | None = None
 
     def power(self, stretches: Stretches) -> Power:
         """By stretch."""
