@@ -16,7 +16,7 @@ class ScenarioController:
 
     def reset(self, scenario: Scenario, seed: int = 0) -> None:
         self._scenario, self._timeline = scenario, scenario.timeline
-        self._spaces = {name: device.action_space() for name, device in scenario.devices.items()}
+        self._spaces = scenario.action_spaces
 
     @property
     def scenario(self) -> Scenario:

@@ -53,7 +53,10 @@ if TYPE_CHECKING:
     from drsim.devices.car.device import Car
     from drsim.devices.cycle.device import Cycle
     from drsim.devices.simulator import Outcome, Pulse, Simulator
-    from drsim.devices.thermal.kinds import Fridge, Room, WaterHeater
+    from drsim.devices.thermal.heat_source import HeatSource
+    from drsim.devices.thermal.kinds import Fridge, Room
+    from drsim.devices.thermal.mass import ThermalMass
+    from drsim.devices.thermal.water_heater import WaterHeater
     from drsim.envs.street_parallel import StreetParallelEnv
     from drsim.experiments.fitting.job import fit
     from drsim.experiments.forecasting.job import evaluate_forecast
@@ -106,7 +109,10 @@ _HOMES = {
     "devices.car.device": ["Car"],
     "devices.cycle.device": ["Cycle"],
     "devices.simulator": ["Outcome", "Pulse", "Simulator"],
-    "devices.thermal.kinds": ["Fridge", "Room", "WaterHeater"],
+    "devices.thermal.kinds": ["Fridge", "Room"],
+    "devices.thermal.heat_source": ["HeatSource"],
+    "devices.thermal.mass": ["ThermalMass"],
+    "devices.thermal.water_heater": ["WaterHeater"],
     "envs.street_parallel": ["StreetParallelEnv"],
     "experiments.fitting.job": ["fit"],
     "experiments.forecasting.job": ["evaluate_forecast"],
@@ -154,6 +160,7 @@ __all__ = [
     "FixedSetpoint",
     "Forecaster",
     "Fridge",
+    "HeatSource",
     "InfeasibleError",
     "InputError",
     "OpenLoopPlan",
@@ -177,6 +184,7 @@ __all__ = [
     "Street",
     "StreetParallelEnv",
     "Tariff",
+    "ThermalMass",
     "Thermostat",
     "WaterHeater",
     "best_setpoints",

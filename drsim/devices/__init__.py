@@ -10,12 +10,17 @@ from drsim.devices.base import Device
 from drsim.devices.battery.device import Battery
 from drsim.devices.car.device import Car
 from drsim.devices.cycle.device import Cycle
-from drsim.devices.thermal.kinds import Fridge, Room, WaterHeater
+from drsim.devices.thermal.heat_source import HeatSource
+from drsim.devices.thermal.kinds import Fridge, Room
+from drsim.devices.thermal.mass import ThermalMass
+from drsim.devices.thermal.water_heater import WaterHeater
 
 KINDS: dict[str, type[Device]] = {
     "room": Room,
     "water_heater": WaterHeater,
     "fridge": Fridge,
+    "mass": ThermalMass,
+    "heat_source": HeatSource,
     "cycle": Cycle,
     "battery": Battery,
     "car": Car,

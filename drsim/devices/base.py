@@ -13,6 +13,7 @@ from drsim.core.spec import Spec
 from drsim.core.timeline import Timeline
 from drsim.devices.batch import Batch, OneByOne
 from drsim.devices.booking import Task
+from drsim.devices.group import Group
 from drsim.devices.outlook import Demand
 from drsim.devices.outlook import Outlook as Outlook
 from drsim.devices.simulator import Simulator
@@ -51,8 +52,8 @@ class Device(Spec, ABC):
         """The highest electrical power that it draws. [kW]"""
 
     @abstractmethod
-    def action_space(self) -> Discrete | Box:
-        """The Gymnasium space of its action, which is one number."""
+    def action_space(self) -> Discrete | Box | None:
+        """The Gymnasium space of its action, which is one number. None if it takes no action."""
 
     @abstractmethod
     def simulator(self, site: Site, timeline: Timeline) -> Simulator:
@@ -91,6 +92,19 @@ class Device(Spec, ABC):
         float
             A number in its action space.
         """
+
+    def couplings(self) -> dict[str, tuple[str, ...]]:
+        """By its own key, the names of other devices whose physics it shares."""
+        return {}
+
+    def group(self, members: Mapping[str, "Device"]) -> Group:
+        """The plant and plan of `members`, which are itself and all that is coupled to it."""
+        raise NotImplementedError(f"{type(self).__name__} has couplings, so it must define group")
+
+    @property
+    def extra_sensors(self) -> tuple[str, ...]:
+        """Temperatures in its state, beside `temperature_c`, that get sensor noise of their own."""
+        return ()
 
     def fast_simulator(self, site: Site, timeline: Timeline) -> Simulator:
         """One in closed form, if `simulator` integrates numerically."""

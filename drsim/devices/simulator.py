@@ -72,6 +72,10 @@ class Simulator(ABC):
         """Entries of the summary that are not sums over steps."""
         return {}
 
+    def node_c(self) -> dict[str, float]:
+        """The true temperature of each of its nodes, by label, for the record alone. [°C]"""
+        return {}
+
     def end_debt(self) -> float:
         """The terminal cost that joins the objective if the run ends now. [currency]"""
         return 0.0

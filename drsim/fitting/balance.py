@@ -7,7 +7,8 @@ import numpy as np
 
 from drsim.core.arrays import Floats
 from drsim.core.timeline import DAY_S, HOUR_S, format_clock
-from drsim.devices.thermal.description import W_PER_K_PER_L_PER_MIN, WATER_J_PER_L_K, WORDS
+from drsim.devices.thermal.controls import WORDS
+from drsim.devices.thermal.description import W_PER_K_PER_L_PER_MIN, WATER_J_PER_L_K
 from drsim.fitting.estimate import Estimate, Weights
 from drsim.fitting.log import Log
 from drsim.fitting.parameters import (

@@ -122,6 +122,9 @@ class Horizon:
     beyond: Beyond | None = None
     # The mean that charges such as carbon or energy blocks add to the import price.
     extra_price_per_kwh: float = 0.0
+    # The estimated temperature of thermal nodes, by label. A node without one starts from its
+    # sensor's reading or, if it has no sensor, from its `initial_c`.
+    node_c: Mapping[str, float] = field(default_factory=dict)
 
     @cached_property
     def mean_import_price(self) -> float:

@@ -6,6 +6,7 @@ from functools import lru_cache
 from typing import Annotated, Any, TypeVar
 from zoneinfo import ZoneInfo
 
+from gymnasium.spaces import Box, Discrete
 from pydantic import (
     AfterValidator,
     BeforeValidator,
@@ -15,10 +16,13 @@ from pydantic import (
     field_validator,
 )
 
+from drsim.core.errors import located
 from drsim.core.spec import Duration, FrozenDict, Spec
 from drsim.core.timeline import Timeline, parse_duration
 from drsim.core.zones import ZoneName, in_zone
 from drsim.devices import Device, parse_device
+from drsim.devices.coupling import groups_of
+from drsim.devices.group import Group
 from drsim.grid.site import Penalties, Site, Tariff
 from drsim.scenario.forecasting import Forecasting, named_forecast
 from drsim.scenario.uncertainty import Sensors, named_variation
@@ -60,6 +64,17 @@ class Description(Spec):
     def timeline(self) -> Timeline:
         start = self.start
         return _timeline(start, start.tzinfo, start.fold, self.step, self.duration)
+
+    @property
+    def action_spaces(self) -> dict[str, Discrete | Box]:
+        """By name, for the devices that take an action."""
+        spaces = ((name, device.action_space()) for name, device in self.devices.items())
+        return {name: space for name, space in spaces if space is not None}
+
+    def groups(self) -> list[Group]:
+        """The sets of coupled devices. A device that is in none stands alone."""
+        with located("devices"):
+            return groups_of(self.devices)
 
     def channels(self) -> dict[str, Channel]:
         """Every per-step input of a plan. A device's are named "<device>.<channel>"."""

@@ -82,6 +82,9 @@ class Scenario(Description):
             with located("devices", name):
                 check_signals(device, timeline)
                 device.check(self.site, timeline)
+        for group in self.groups():
+            with located("devices"):
+                group.check()
         with located("variation"):
             envelope(self.model_copy(update={"latest_start": None}))
         self._check_uncertainty()

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from drsim.core.errors import InputError, suggest
-from drsim.devices.thermal.description import WORDS
+from drsim.devices.thermal.controls import WORDS
 from drsim.devices.thermal.load import ThermalLoad
 from drsim.experiments.fitting.keys import FitKeys
 from drsim.experiments.records.record import Record
@@ -33,7 +33,7 @@ def recorded(record: Record, keys: FitKeys) -> tuple[Log, FitKeys]:
         mend = suggest(name or "", loads) if loads else "the record has none"
         raise InputError(f"must name a thermal load; {mend}", ("device",), name)
     load, data = loads[name], record.data.sel(device=name)
-    ambient, sources = load.signals(truth.site)["ambient_c"], load.sources(truth.site)
+    ambient, sources = load.signals(truth.site)["ambient_c"], load.source_signals(truth.site)
     for way, actuator in load.actuators.items():
         if actuator.cop_per_k and sources.get(load.source_key(way), ambient) != ambient:
             problem = "a fit takes the COP to follow the load's ambient; fit a run without this key"

@@ -7,7 +7,7 @@ from drsim.controllers.setpoint import thermal_loads
 from drsim.core.dotted import leaves
 from drsim.core.errors import InputError, located, suggest
 from drsim.core.spec import Number, Spec
-from drsim.devices.thermal.description import COOLING, HEATING
+from drsim.devices.thermal.controls import COOLING, HEATING
 from drsim.experiments.studies.description import dotted
 from drsim.scenario.validated import Scenario
 from drsim.scenario.views import all_starts, true_plant

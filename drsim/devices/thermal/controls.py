@@ -14,6 +14,8 @@ from drsim.core.spec import Celsius, Count, DurationOrZero, Number, Positive, Sp
 from drsim.core.timeline import parse_duration
 from drsim.signals.fields import SourceSignal
 
+HEATING, COOLING = 1, -1
+WORDS = {HEATING: "heating", COOLING: "cooling"}
 MAX_LEVELS = 100
 Amount = TypeVar("Amount", float, Floats)
 
@@ -29,6 +31,8 @@ class Actuator(Spec):
     source_c: SourceSignal = None
     # The COP at a share s of rated power is (1 + part_load_gain·(1 − s)) times the rated one.
     part_load_gain: Annotated[Number, Field(gt=-1, le=1)] = 0.0
+    # The layer of a tank that takes the heat, from 1 at the bottom, which is the default.
+    node: Annotated[Count, Field(ge=1)] | None = None
 
     @model_validator(mode="after")
     def _slope_has_origin(self) -> Self:
@@ -56,8 +60,8 @@ class Stepped(Spec):
         """The share of rated power at levels 1, 2, ..."""
         return (1.0,)
 
-    def action_space(self, reversible: bool) -> Discrete | Box:
-        count = len(self.shares)
+    def action_space(self, reversible: bool, bodies: int = 1) -> Discrete | Box:
+        count = len(self.shares) * bodies
         return Discrete(2 * count + 1, start=-count) if reversible else Discrete(count + 1)
 
     def pulse(self, action: float, step_s: int) -> tuple[float, float]:
@@ -121,8 +125,8 @@ class Proportional(Pulsed):
     def min_duty(self, step_s: int) -> float:
         return min(self.min_cycle.total_seconds() / step_s, 1.0)
 
-    def action_space(self, reversible: bool) -> Discrete | Box:
-        return Box(-1.0 if reversible else 0.0, 1.0, shape=(1,), dtype=np.float64)
+    def action_space(self, reversible: bool, bodies: int = 1) -> Discrete | Box:
+        return Box(-bodies if reversible else 0, bodies, shape=(1,), dtype=np.float64)
 
 
 class Setpoint(Pulsed):
@@ -140,7 +144,7 @@ class Setpoint(Pulsed):
             )
         return self
 
-    def action_space(self, reversible: bool) -> Discrete | Box:
+    def action_space(self, reversible: bool, bodies: int = 1) -> Discrete | Box:
         return Box(self.range_c[0], self.range_c[1], shape=(1,), dtype=np.float64)
 
     def inside(self, limit_c: Amount, side: int) -> Amount:

@@ -1,7 +1,6 @@
-"""The paper's three thermal loads: what each adds to eq. 12."""
+"""A room and a fridge: what each adds to eq. 12."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Annotated, ClassVar, Literal
 
 import numpy as np
@@ -9,25 +8,32 @@ from pydantic import Field
 
 from drsim.core.arrays import Floats
 from drsim.core.errors import InputError
-from drsim.core.spec import Celsius, Count, NonNegative, Positive
-from drsim.core.timeline import Timeline
-from drsim.devices.thermal.description import (
-    MIN_TIME_CONSTANT_S,
-    W_PER_K_PER_L_PER_MIN,
-    WATER_J_PER_L_K,
-    Inputs,
-    draw_w_per_k,
-)
+from drsim.core.spec import Celsius, NonNegative, Positive, Spec
+from drsim.devices.thermal.description import Inputs
 from drsim.devices.thermal.load import ThermalLoad
-from drsim.devices.thermal.plant.balance import drawn_heat_w
-from drsim.devices.thermal.plant.bodies import AirAndMass, Body, Layers, Mass
+from drsim.devices.thermal.nodes import Nodes
 from drsim.grid.site import Site
-from drsim.signals.channel import Channel, Forecast
+from drsim.signals.channel import Forecast
 from drsim.signals.curve import Curve
-from drsim.signals.fields import FlowSignal, HeatSignal, TemperatureSignal
+from drsim.signals.fields import HeatSignal, TemperatureSignal
 from drsim.signals.kinds import Constant, Signal
 
-MAX_NODES = 50
+
+class RoomMass(Spec):
+    """Walls and furniture, which exchange heat with the room's air and perhaps with outdoors."""
+
+    capacity_kj_per_k: Positive
+    coupling_w_per_k: NonNegative
+    loss_w_per_k: NonNegative = 0.0
+    initial_c: Celsius | None = None
+    # The share of its capacity that a one-node plan adds to the air's.
+    planned_share: Annotated[NonNegative, Field(le=1)] = 0.0
+
+    @property
+    def series_w_per_k(self) -> float:
+        """The steady loss from the air through the mass."""
+        both_w_per_k = self.coupling_w_per_k + self.loss_w_per_k
+        return self.coupling_w_per_k * self.loss_w_per_k / both_w_per_k if both_w_per_k else 0.0
 
 
 class Room(ThermalLoad):
@@ -42,18 +48,22 @@ class Room(ThermalLoad):
     heat_gain_w : signal, default 0
         Heat from the sun, people and appliances. [W]
     mass : dict, default None
-        A second node, in the plant only: `capacity_kj_per_k`, `coupling_w_per_k` to the air, and
-        optionally `loss_w_per_k` to outdoors and `initial_c`. The plan's single node has the loss
-        by both paths, and the air's capacity plus `planned_share` (default 0) of the mass's.
+        A second node that no sensor reads: `capacity_kj_per_k`, `coupling_w_per_k` to the air, and
+        optionally `loss_w_per_k` to outdoors and `initial_c`.
+    planned_nodes : int, default 1
+        2 plans the air and the mass. A single node has the loss by both paths, and the air's
+        capacity plus `mass.planned_share` (default 0) of the mass's.
     loss_w_per_k : float
         Heat loss coefficient UA. [W/K]
+    links_w_per_k : dict, default None
+        Conductances to other rooms, tanks and masses, by their names. [W/K]
     initial_c : float
         Temperature at the start. [°C]
     min_c, max_c : signal
         Comfort limits. [°C]
-    heating, cooling : dict
-        At least one is required. Each has the electrical `power_kw` P, and optionally `cop`,
-        `at_c`, `cop_per_k`, `source_c` and `part_load_gain`.
+    heating, cooling : dict, default None
+        Each has the electrical `power_kw` P, and optionally `cop`, `at_c`, `cop_per_k`, `source_c`,
+        `part_load_gain` and a tank's `node`. With neither, the load has no action.
     control : dict, default on/off
         How the share x is commanded. Its `kind` is "on_off", "levels", "proportional" or
         "setpoint".
@@ -77,7 +87,7 @@ class Room(ThermalLoad):
     kind: Literal["room"] = "room"
     capacity_kj_per_k: Positive
     heat_gain_w: HeatSignal = Constant(0.0)
-    mass: Mass | None = None
+    mass: RoomMass | None = None
 
     eliminable: ClassVar[bool] = True
     closed_form_disturbance: ClassVar[bool] = True
@@ -103,12 +113,22 @@ class Room(ThermalLoad):
     def disturbance_w(self, temperature_c: float, inputs: Inputs) -> float:
         return inputs["heat_gain_w"]
 
-    def body(self) -> Body:
-        return AirAndMass(self, self.mass) if self.mass else Body(self)
+    def true_nodes(self) -> Nodes:
+        if (mass := self.mass) is None:
+            return super().true_nodes()
+        return Nodes(
+            ("air", "mass"),
+            1000 * np.array([self.capacity_kj_per_k, mass.capacity_kj_per_k]),
+            np.array(
+                [self.initial_c, self.initial_c if mass.initial_c is None else mass.initial_c]
+            ),
+            np.array([self.loss_w_per_k, mass.loss_w_per_k]),
+            neighbour_w_per_k=np.array([mass.coupling_w_per_k]),
+            surface=np.array([1.0, 0.0]),
+        )
 
-    def channels(self, site: Site, timeline: Timeline) -> dict[str, Channel]:
-        channels = super().channels(site, timeline)
-        return {**channels, "ambient_c": replace(channels["ambient_c"], signal="outdoor_c")}
+    def followed_signals(self, site: Site) -> dict[str, str]:
+        return {**super().followed_signals(site), "ambient_c": "outdoor_c"}
 
     def planned_disturbance_w(self, forecast: Forecast) -> Floats:
         return forecast["heat_gain_w"]
@@ -140,108 +160,3 @@ class Fridge(ThermalLoad):
 
     def signals(self, site: Site) -> dict[str, Signal]:
         return {"ambient_c": self.ambient_c}
-
-
-class WaterHeater(ThermalLoad):
-    """A hot-water tank, behind a valve that mixes its water with cold down to `tap_c`.
-
-    A draw takes flow · 4186 J/(L·K) · (min(θ, tap) − inlet) from the tank. It also takes the keys
-    of every thermal load, which `Room` lists.
-
-    Parameters
-    ----------
-    volume_l : float
-        Volume of the tank. [L]
-    ambient_c : signal
-        Temperature around the tank. [°C]
-    inlet_c : signal
-        Temperature of the cold water. [°C]
-    tap_c : float
-        Temperature at the tap. [°C]
-    draw_l_per_min : signal, default 0
-        Flow at the tap. [L/min]
-    cutout_c : float, default 95
-        A safety cut-out stops the heater here, until the tank is 1 K cooler. [°C]
-    nodes : int, default 1
-        Number of layers in the plant, up to 50. The MILP always has one.
-    sensor_node : int, default None
-        The measured layer, from 1 at the bottom. By default the middle one.
-    conduction_w_per_k : float, default 1
-        Conductance between neighbouring layers. [W/K]
-    """
-
-    kind: Literal["water_heater"] = "water_heater"
-    volume_l: Positive
-    ambient_c: TemperatureSignal
-    inlet_c: TemperatureSignal
-    tap_c: Celsius
-    draw_l_per_min: FlowSignal = Constant(0.0)
-    cutout_c: Celsius = 95.0
-    nodes: Annotated[Count, Field(ge=1, le=MAX_NODES)] = 1
-    sensor_node: Annotated[Count, Field(ge=1)] | None = None
-    conduction_w_per_k: NonNegative = 1.0
-
-    # A shower takes 5 to 10 K from a household tank, so it is kept that far above its minimum.
-    thermostat_margins_k: ClassVar[tuple[float, float]] = (5.0, 10.0)
-    closed_form_disturbance: ClassVar[bool] = True
-
-    @property
-    def capacity_j_per_k(self) -> float:
-        return self.volume_l * WATER_J_PER_L_K
-
-    @property
-    def safety_limit_c(self) -> float:
-        return self.cutout_c
-
-    def signals(self, site: Site) -> dict[str, Signal]:
-        return {
-            "ambient_c": self.ambient_c,
-            "inlet_c": self.inlet_c,
-            "draw_l_per_min": self.draw_l_per_min,
-        }
-
-    def disturbance_w(self, temperature_c: float, inputs: Inputs) -> float:
-        tapped_c = min(temperature_c, self.tap_c)
-        return -drawn_heat_w(draw_w_per_k(inputs), tapped_c, inputs["inlet_c"])
-
-    def body(self) -> Body:
-        if self.nodes == 1:
-            return Body(self)
-        return Layers(self, self.nodes, self.sensor_node, self.tap_c, self.conduction_w_per_k)
-
-    def planned_disturbance_w(self, forecast: Forecast) -> Floats:
-        """The plan takes the tank to be at or above the tap temperature."""
-        return -forecast["draw_w"]
-
-    def shortfalls(self, temperature_c: Floats, inputs: Inputs) -> dict[str, Floats]:
-        return {"unmet_hot_water_kwh": draw_w_per_k(inputs) / 1000 * (self.tap_c - temperature_c)}
-
-    def disturbance_reach(self, curves: Mapping[str, Curve]) -> tuple[list[float], float, float]:
-        return [curves["inlet_c"].lowest, curves["inlet_c"].highest], 0.0, 0.0
-
-    def channels(self, site: Site, timeline: Timeline) -> dict[str, Channel]:
-        channels = super().channels(site, timeline)
-        w_per_l_per_min = channels.pop("inlet_c").curve.affine(-1, self.tap_c)
-        w_per_l_per_min = w_per_l_per_min.affine(W_PER_K_PER_L_PER_MIN)
-        draw_w = replace(
-            channels["draw_l_per_min"], factor=w_per_l_per_min, signal="draw_l_per_min"
-        )
-        return {**channels, "draw_w": draw_w}
-
-    def check(self, site: Site, timeline: Timeline) -> None:
-        super().check(site, timeline)
-        if (self.sensor_node or 1) > self.nodes:
-            raise InputError(
-                f"is above the top of {self.nodes} nodes", ("sensor_node",), self.sensor_node
-            )
-        curves = self.curves(site, timeline)
-        if (inlet_c := curves["inlet_c"].highest) >= self.tap_c:
-            problem = f"must be above inlet_c, which reaches {inlet_c:g} °C"
-            raise InputError(problem, ("tap_c",), self.tap_c)
-        if (max_c := curves["max_c"].highest) > self.cutout_c:
-            problem = f"is below max_c, which reaches {max_c:g} °C; raise it or lower max_c"
-            raise InputError(problem, ("cutout_c",), self.cutout_c)
-        fastest_l_per_min = self.volume_l * 60 / MIN_TIME_CONSTANT_S
-        if fault := curves["draw_l_per_min"].first_outside(-np.inf, fastest_l_per_min):
-            problem = f"at {timeline.describe(fault[0])}, empties the tank within a second"
-            raise InputError(f"{problem}; check its unit", ("draw_l_per_min",), fault[1])

@@ -1,6 +1,5 @@
 """A thermal load: its description, joined to its plant, its plan and its rules."""
 
-from dataclasses import replace
 from typing import Any, ClassVar
 
 from drsim.core.timeline import Timeline
@@ -10,20 +9,18 @@ from drsim.devices.outlook import Demand
 from drsim.devices.simulator import Simulator
 from drsim.devices.thermal.controls import Setpoint
 from drsim.devices.thermal.description import LoadDescription
-from drsim.devices.thermal.plan.milp import formulate_load
-from drsim.devices.thermal.plant.bodies import Body
+from drsim.devices.thermal.member import NetworkMember
+from drsim.devices.thermal.network import check_layers
+from drsim.devices.thermal.plant.bodies import Body, body_of
 from drsim.devices.thermal.plant.simulator import LoadSimulator
 from drsim.devices.thermal.rules import limits
 from drsim.devices.thermal.rules.price import rule_action
 from drsim.devices.thermal.rules.thermostat import thermostat_action
 from drsim.grid.site import Site
-from drsim.milp.part import Part, PartRequest
 from drsim.signals.channel import Forecast
 
-_ONE_NODE = "it has one node where the plant has several, so its bound does not hold for the plant"
 
-
-class ThermalLoad(LoadDescription):
+class ThermalLoad(NetworkMember, LoadDescription):
     """A load with one temperature: a room, a water heater or a fridge."""
 
     # Whether the closed-form stepper knows this class's `disturbance_w`. A subclass that changes
@@ -38,7 +35,7 @@ class ThermalLoad(LoadDescription):
             cls.closed_form_disturbance = same and cls.closed_form_disturbance
 
     def body(self) -> Body:
-        return Body(self)
+        return body_of(self)
 
     def simulator(self, site: Site, timeline: Timeline) -> Simulator:
         return LoadSimulator(self, self.body(), self.curves(site, timeline), timeline)
@@ -73,11 +70,9 @@ class ThermalLoad(LoadDescription):
             for each in (self, other)
         )
 
-    def formulate(self, request: PartRequest) -> Part:
-        part = formulate_load(self, request)
-        if self.has_hidden_nodes:
-            return replace(part, approximations=[*part.approximations, _ONE_NODE])
-        return part
+    def check(self, site: Site, timeline: Timeline) -> None:
+        super().check(site, timeline)
+        check_layers(None, self, {"": self})
 
     def baseline_action(self, state: State, forecast: Forecast, outlook: Outlook) -> float:
         return thermostat_action(self, state, forecast, outlook.step_s)

@@ -1,5 +1,9 @@
 """A thermal load in the MILP: eqs. 13-17, and eqs. 30-33 in place of temperature variables."""
 
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
 import numpy as np
 
 from drsim.core.arrays import Floats
@@ -203,3 +207,16 @@ def _above_reference(load: LoadDescription, request: PartRequest, temperature: T
     builder.cost(load.above_reference_cost_per_k_h * request.horizon.timeline.step_h, excess_k)
     rhs = load.reference_max_c - temperature.constant_c
     builder.rows(request.named("eq17_reference"), [*temperature.terms, (-1, excess_k)], "<=", rhs)
+
+
+def formulate_network(
+    members: Mapping[str, Any], requests: Mapping[str, PartRequest]
+) -> dict[str, Part]:
+    ((name, load),) = members.items()
+    part = formulate_load(load, requests[name])
+    if load.true_nodes().size > 1:
+        note = (
+            "it has one node where the plant has several, so its bound does not hold for the plant"
+        )
+        part = replace(part, approximations=[*part.approximations, note])
+    return {name: part}

@@ -6,8 +6,8 @@ import numpy as np
 
 from drsim.core.arrays import Floats
 from drsim.core.errors import InputError
-from drsim.devices.thermal.controls import Actuator, Levels, Pulsed
-from drsim.devices.thermal.description import WORDS, LoadDescription
+from drsim.devices.thermal.controls import WORDS, Actuator, Levels, Pulsed
+from drsim.devices.thermal.description import LoadDescription
 from drsim.devices.thermal.plan.within import StepCourse
 from drsim.milp.builder import Columns, level_index
 from drsim.milp.part import LevelBuilder, PartRequest

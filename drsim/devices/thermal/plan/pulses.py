@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from drsim.core.arrays import Floats
-from drsim.devices.thermal.description import WORDS
+from drsim.devices.thermal.controls import WORDS
 from drsim.devices.thermal.plan.modes import Modes
 from drsim.milp.builder import ABSENT, Columns, scaled
 from drsim.milp.part import PartRequest

@@ -4,7 +4,7 @@ from itertools import product
 
 import numpy as np
 
-from drsim.devices.thermal.description import WORDS
+from drsim.devices.thermal.controls import WORDS
 from drsim.milp.builder import Columns, level_index
 from drsim.milp.part import PartRequest
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from drsim.devices.thermal.controls import Proportional, Stepped
-from drsim.devices.thermal.description import WORDS, LoadDescription
+from drsim.devices.thermal.controls import WORDS, Proportional, Stepped
+from drsim.devices.thermal.description import LoadDescription
 from drsim.devices.thermal.plan.modes import Modes
 from drsim.milp.builder import ABSENT, Columns, Terms, scaled
 from drsim.milp.chain import Phases

@@ -1,12 +1,10 @@
 """What holds a load's heat in the plant: one node as in eq. 12, or several."""
 
-from typing import Annotated, Any, ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
-from pydantic import Field
 
 from drsim.core.arrays import Floats
-from drsim.core.spec import Celsius, NonNegative, Positive, Spec
 from drsim.devices.thermal.description import Inputs, LoadDescription, draw_w_per_k
 from drsim.devices.thermal.plant.balance import net_heat_w
 
@@ -21,7 +19,7 @@ class Body:
     solving: ClassVar[dict[str, Any]] = {"rtol": 1e-10, "atol": 1e-10}
 
     def __init__(self, load: LoadDescription) -> None:
-        self._load, self.initial_c = load, np.array([load.initial_c])
+        self._load, self.initial_c = load, load.true_nodes().initial_c[:1]
         self._capacity_j_per_k = load.capacity_j_per_k
 
     def rates_k_per_s(self, nodes_c: Floats, inputs: Inputs, actuator_w: float) -> Any:
@@ -45,27 +43,10 @@ class Body:
         return nodes_c[0]
 
 
-class Mass(Spec):
-    """Walls and furniture, which exchange heat with the room's air and perhaps with outdoors."""
-
-    capacity_kj_per_k: Positive
-    coupling_w_per_k: NonNegative
-    loss_w_per_k: NonNegative = 0.0
-    initial_c: Celsius | None = None
-    # How much of its capacity the plan's single node has, beside the air's.
-    planned_share: Annotated[NonNegative, Field(le=1)] = 0.0
-
-    @property
-    def series_w_per_k(self) -> float:
-        """The steady loss from the air through the mass."""
-        both_w_per_k = self.coupling_w_per_k + self.loss_w_per_k
-        return self.coupling_w_per_k * self.loss_w_per_k / both_w_per_k if both_w_per_k else 0.0
-
-
 class AirAndMass(Body):
     solving: ClassVar[dict[str, Any]] = {"method": "LSODA", **Body.solving}
 
-    def __init__(self, room: LoadDescription, mass: Mass) -> None:
+    def __init__(self, room: LoadDescription, mass: Any) -> None:
         super().__init__(room)
         self._mass = mass
         self.initial_c = np.array(
@@ -100,7 +81,7 @@ class Layers(Body):
     ) -> None:
         super().__init__(tank)
         self._tap_c, self._conduction_w_per_k = tap_c, conduction_w_per_k
-        self.initial_c = np.full(nodes, tank.initial_c)
+        self.initial_c = tank.true_nodes().initial_c
         self._sensor = (sensor_node or (nodes + 1) // 2) - 1
 
     def rates_k_per_s(self, nodes_c: Floats, inputs: Inputs, actuator_w: float) -> Any:
@@ -130,3 +111,9 @@ class Layers(Body):
 
     def stored_c(self, nodes_c: Floats) -> Any:
         return nodes_c.mean(axis=0)
+
+
+def body_of(load: Any) -> Body:
+    if getattr(load, "nodes", 1) > 1:
+        return Layers(load, load.nodes, load.sensor_layers[0], load.tap_c, load.conduction_w_per_k)
+    return AirAndMass(load, load.mass) if getattr(load, "mass", None) else Body(load)

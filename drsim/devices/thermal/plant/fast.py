@@ -9,8 +9,8 @@ from drsim.core.arrays import Floats, Ints, Mask
 from drsim.core.compiled import compiled
 from drsim.core.timeline import HOUR_S, Timeline
 from drsim.devices.batch import Batch, BatchOutcome, Seen, grown
-from drsim.devices.thermal.controls import Proportional
-from drsim.devices.thermal.description import COOLING, HEATING, LoadDescription
+from drsim.devices.thermal.controls import COOLING, HEATING, Proportional
+from drsim.devices.thermal.description import LoadDescription
 from drsim.devices.thermal.plant import closed_form as form
 from drsim.devices.thermal.plant.bodies import Body
 from drsim.devices.thermal.plant.cutout import through_cutout

@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 from drsim.core.arrays import Floats
 from drsim.core.spec import COLDEST_C, HOTTEST_C
 from drsim.core.timeline import Timeline
-from drsim.devices.thermal.controls import OnOff, Setpoint, Stepped
-from drsim.devices.thermal.description import COOLING, HEATING, LoadDescription
+from drsim.devices.thermal.controls import COOLING, HEATING, OnOff, Setpoint, Stepped
+from drsim.devices.thermal.description import LoadDescription
 from drsim.devices.thermal.plan.hold import zero_order_hold
 from drsim.signals.channel import Forecast
 
