@@ -16,7 +16,7 @@ from drsim.devices.car.device import Car
 from drsim.devices.simulator import Pulse
 from drsim.devices.thermal.controls import Pulsed, Setpoint
 from drsim.devices.thermal.load import ThermalLoad
-from drsim.devices.thermal.plan.hold import zero_order_hold
+from drsim.devices.thermal.one_node import one_node_model
 from drsim.devices.thermal.plan.within import step_course
 from drsim.experiments.loop.closed_loop import ClosedLoop
 from drsim.experiments.records.record import Record
@@ -80,7 +80,7 @@ def _one_step_errors(
     timeline, drives = truth.timeline, data["drive"].values
     edges_s, step_s = timeline.edges_s(0, len(drives)), timeline.step_s
     channels = detailed(load.channels(truth.site, timeline))
-    held = zero_order_hold(load, {key: c.per_step(edges_s) for key, c in channels.items()}, step_s)
+    held = one_node_model(load, {key: c.per_step(edges_s) for key, c in channels.items()}, step_s)
     course = step_course(load, {key: c.in_detail(edges_s) for key, c in channels.items()}, step_s)
     weighted = course.step_model()
 

@@ -5,7 +5,7 @@ import numpy as np
 from drsim.core.arrays import Floats
 from drsim.devices.thermal.controls import Proportional
 from drsim.devices.thermal.description import LoadDescription
-from drsim.devices.thermal.plan.hold import StepModel
+from drsim.devices.thermal.one_node import OneNodeModel
 from drsim.devices.thermal.plan.limits import Limit, Temperature
 from drsim.devices.thermal.plan.modes import Modes
 from drsim.devices.thermal.plan.pulses import Pulse, filled_by
@@ -22,7 +22,7 @@ _ABOVE_LEAST = np.array([0, 0.12, 0.3, 0.6, 1])
 def load_chain(
     load: LoadDescription,
     request: PartRequest,
-    model: StepModel,
+    model: OneNodeModel,
     modes: list[Modes],
     temperature: Temperature,
     limits: list[Limit],

@@ -1,39 +1,109 @@
-"""Eq. 13: the solution of eq. 12 over one step, with its coefficients held."""
+"""Eq. 13 for a network: its exact solution over one step, with the inputs held."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
-from scipy.special import exprel
+from scipy.linalg import expm
 
 from drsim.core.arrays import Floats
-from drsim.devices.thermal.description import LoadDescription
+from drsim.devices.thermal.network import Feed, Network
+from drsim.devices.thermal.one_node import OneNodeModel
 from drsim.signals.channel import Forecast
 
 
 @dataclass(frozen=True)
 class StepModel:
-    """θ[k+1] = decay · θ[k] + drift_k[k] + Σ gain_k[direction][k] · share of rated power."""
+    """θ[k+1] = decay[k]·θ[k] + drift_k[k] + Σ gain_k[feed][k] · the feed's share of rated heat.
 
-    decay: float
-    drift_k: Floats
-    gain_k: dict[int, Floats]
-
-    def course_c(self, initial_c: float, push_k: Floats | float = 0.0) -> Floats:
-        """The temperature at each step's end, with the actuator adding `push_k` in each step."""
-        course, temperature_c = [], initial_c
-        for change_k in (self.drift_k + push_k).tolist():
-            temperature_c = self.decay * temperature_c + change_k
-            course.append(temperature_c)
-        return np.array(course)
-
-
-def zero_order_hold(load: LoadDescription, forecast: Forecast, step_s: float) -> StepModel:
-    """Eq. 13 for a = capacity, b = −loss, c = forcing and d = actuator heat by direction.
-
-    The paper divides by b. exprel(z) = (exp(z) − 1) / z is exact near and at b = 0.
+    `drift_k` and each gain are by step and node. `decay` is a square matrix, or one for each step.
     """
-    capacity_j_per_k, loss_w_per_k, forcing_w, actuator_w = load.balance(forecast)
-    exponent = -loss_w_per_k * step_s / capacity_j_per_k
-    k_per_w = step_s / capacity_j_per_k * exprel(exponent)
-    gain_k = {direction: heat_w * k_per_w for direction, heat_w in actuator_w.items()}
-    return StepModel(float(np.exp(exponent)), forcing_w * k_per_w, gain_k)
+
+    decay: Floats
+    drift_k: Floats
+    gain_k: dict[Feed, Floats]
+
+    @property
+    def decays(self) -> Floats:
+        """One matrix for each step."""
+        steps, nodes = self.drift_k.shape
+        return np.broadcast_to(self.decay, (steps, nodes, nodes))
+
+    def course_c(self, start_c: Floats, push_k: Floats | float = 0.0) -> Floats:
+        """By step and node, the temperature at each step's end if the sources add `push_k`."""
+        if self.decay.size == 1:  # plain floats are many times quicker
+            return self.one_node().course_c(float(start_c[0]), np.ravel(push_k))[:, None]
+        course_c = self.drift_k + push_k
+        for end_c, decay in zip(course_c, self.decays, strict=True):
+            end_c += decay @ start_c
+            start_c = end_c
+        return course_c
+
+    def one_node(self) -> OneNodeModel:
+        """The same model in scalars, if it has one node and one source."""
+        gain_k = {feed.direction: gain_k[:, 0] for feed, gain_k in self.gain_k.items()}
+        return OneNodeModel(self.decay.item(), self.drift_k[:, 0], gain_k)
+
+    def then(self, later: "StepModel") -> "StepModel":
+        """This model's step followed by that of `later`, with each share held through both."""
+        return StepModel(
+            later.decay @ self.decay,
+            self.drift_k @ later.decay.T + later.drift_k,
+            {f: gain_k @ later.decay.T + later.gain_k[f] for f, gain_k in self.gain_k.items()},
+        )
+
+
+def zero_order_hold(network: Network, inputs: Mapping[str, Forecast], step_s: float) -> StepModel:
+    """The model of a linear network. `inputs` are by device, then by channel, and then by step.
+
+    A body's `offset_w`, if it has one, is further heat, as an estimator finds it.
+    """
+    steps = max((len(values) for each in inputs.values() for values in each.values()), default=1)
+    decay, k_per_w = transition(network.capacity_j_per_k, network.conductance_w_per_k, step_s)
+    forcing_w = np.empty((steps, network.size))
+    for name, body in network.bodies.items():
+        own, nodes = inputs[name], network.nodes[name]
+        gained_w = body.planned_disturbance_w(own) + own.get("offset_w", 0.0)
+        from_ambient_w = np.multiply.outer(own.get("ambient_c", 0.0), nodes.loss_w_per_k)
+        forcing_w[:, network.span[name]] = from_ambient_w + np.multiply.outer(
+            gained_w, nodes.surface
+        )
+    gain_k = {}
+    for feed in network.feeds:
+        heat_w = network.sources[feed.source].rated_heat_w(feed.direction, inputs[feed.source])
+        gain_k[feed] = np.multiply.outer(heat_w + np.zeros(steps), k_per_w[:, feed.node])
+    return StepModel(decay, forcing_w @ k_per_w.T, gain_k)
+
+
+def part_by_part(
+    network: Network, detail: Mapping[str, Forecast], step_s: float
+) -> list[StepModel]:
+    """The models from each step's start to the end of each of its equal parts.
+
+    `detail` holds the inputs by step and part, so the last model is that of `exact`.
+    """
+    parts = max((v.shape[1] for each in detail.values() for v in each.values()), default=1)
+    models: list[StepModel] = []
+    for part in range(parts):
+        inputs = {n: {key: v[:, part] for key, v in each.items()} for n, each in detail.items()}
+        held = zero_order_hold(network, inputs, step_s / parts)
+        models.append(models[-1].then(held) if models else held)
+    return models
+
+
+def transition(
+    capacity_j_per_k: Floats, conductance_w_per_k: Floats, step_s: float
+) -> tuple[Floats, Floats]:
+    """A = exp(−C⁻¹K·step), and the kelvins that a watt into each node through the step adds."""
+    return _transition(capacity_j_per_k.tobytes(), conductance_w_per_k.tobytes(), step_s)
+
+
+@lru_cache(maxsize=1024)
+def _transition(capacities: bytes, conductances: bytes, step_s: float) -> tuple[Floats, Floats]:
+    """Both are blocks of one exponential, which needs no inverse of K: K may be singular."""
+    capacity_j_per_k = np.frombuffer(capacities)
+    size = len(capacity_j_per_k)
+    rates = np.frombuffer(conductances).reshape(size, size) / capacity_j_per_k[:, None]
+    both = expm(np.block([[-rates * step_s, np.eye(size)], [np.zeros((size, 2 * size))]]))
+    return both[:size, :size], both[:size, size:] * step_s / capacity_j_per_k

@@ -7,7 +7,7 @@ import numpy as np
 from drsim.core.arrays import Floats
 from drsim.devices.thermal.controls import Setpoint
 from drsim.devices.thermal.description import LoadDescription
-from drsim.devices.thermal.plan.hold import StepModel
+from drsim.devices.thermal.one_node import OneNodeModel
 from drsim.milp.builder import ABSENT, Columns, Terms, scaled
 from drsim.milp.part import PartRequest
 
@@ -53,7 +53,7 @@ def swing_k(load: LoadDescription) -> float:
 def add_limit(
     load: LoadDescription,
     request: PartRequest,
-    model: StepModel,
+    model: OneNodeModel,
     temperature: Temperature,
     side: int,
 ) -> Limit:

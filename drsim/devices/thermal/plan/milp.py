@@ -10,8 +10,8 @@ from drsim.core.arrays import Floats
 from drsim.core.errors import InputError
 from drsim.devices.thermal.controls import Proportional, Pulsed, Setpoint
 from drsim.devices.thermal.description import LoadDescription
+from drsim.devices.thermal.one_node import OneNodeModel, one_node_model
 from drsim.devices.thermal.plan.chain import load_chain
-from drsim.devices.thermal.plan.hold import StepModel, zero_order_hold
 from drsim.devices.thermal.plan.limits import Temperature, add_limit
 from drsim.devices.thermal.plan.modes import Modes, add_modes
 from drsim.devices.thermal.plan.pulses import add_pulse
@@ -28,7 +28,7 @@ MAX_ELIMINATED_ENTRIES = 5_000_000
 def formulate_load(load: LoadDescription, request: PartRequest) -> Part:
     step_s, discretisation = request.horizon.timeline.step_s, request.formulation.discretisation
     course = None if discretisation == "mean" else step_course(load, request.detail, step_s)
-    model = course.step_model() if course else zero_order_hold(load, request.forecast, step_s)
+    model = course.step_model() if course else one_node_model(load, request.forecast, step_s)
     modes = add_modes(load, request, course)
     add_switching(load, request, modes)
     push_k = [(model.gain_k[m.direction][:, None] * m.effects, m.columns) for m in modes]
@@ -145,7 +145,7 @@ def _setpoints_c(
     )
 
 
-def _dynamics(request: PartRequest, model: StepModel, push_k: Terms) -> Temperature:
+def _dynamics(request: PartRequest, model: OneNodeModel, push_k: Terms) -> Temperature:
     """Eq. 13: θ[k+1] − decay·θ[k] − Σ gain·x[k] = drift[k]."""
     end_c = request.draft.variables(request.named("temperature_c"), -np.inf, np.inf)
     start_c = np.append(ABSENT, end_c[:-1])
@@ -156,7 +156,7 @@ def _dynamics(request: PartRequest, model: StepModel, push_k: Terms) -> Temperat
     return Temperature([(1, end_c)], np.zeros(len(end_c)))
 
 
-def _eliminated(request: PartRequest, model: StepModel, push_k: Terms) -> Temperature:
+def _eliminated(request: PartRequest, model: OneNodeModel, push_k: Terms) -> Temperature:
     """Eqs. 30 and 31: θ[k+1] = α[k]·x − β[k], where −β is the free response."""
     steps = request.horizon.steps
     entries = steps * sum(columns.size for _, columns in push_k)

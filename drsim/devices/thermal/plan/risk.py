@@ -16,7 +16,7 @@ from drsim.core.arrays import Floats
 from drsim.core.compiled import compiled
 from drsim.devices.thermal.controls import Stepped
 from drsim.devices.thermal.description import LoadDescription
-from drsim.devices.thermal.plan.hold import StepModel, zero_order_hold
+from drsim.devices.thermal.one_node import OneNodeModel, one_node_model
 from drsim.devices.thermal.plan.limits import Limit, Temperature, swing_k
 from drsim.milp.part import PartRequest
 from drsim.signals.channel import of_device
@@ -32,7 +32,7 @@ _NO_ERROR_K, _NARROWEST_BAND_K = 1e-6, 0.01
 def add_risk_cost(
     load: LoadDescription,
     request: PartRequest,
-    model: StepModel,
+    model: OneNodeModel,
     temperature: Temperature,
     limits: list[Limit],
 ) -> Floats | None:
@@ -60,7 +60,7 @@ def _errors_k(load: LoadDescription, request: PartRequest) -> Floats | None:
     if not (samples := of_device(request.horizon.uncertainty.inputs, request.name)):
         return None
     step_s, mean = request.horizon.timeline.step_s, request.forecast
-    drifts_k = [zero_order_hold(load, each, step_s).drift_k for each in ({**mean, **samples}, mean)]
+    drifts_k = [one_node_model(load, each, step_s).drift_k for each in ({**mean, **samples}, mean)]
     errors_k = np.atleast_2d(drifts_k[0] - drifts_k[1])
     return np.ascontiguousarray(errors_k.T) if np.abs(errors_k).max() > _NO_ERROR_K else None
 
@@ -68,7 +68,7 @@ def _errors_k(load: LoadDescription, request: PartRequest) -> Floats | None:
 def _risk_points(
     load: LoadDescription,
     request: PartRequest,
-    model: StepModel,
+    model: OneNodeModel,
     limits: list[Limit],
     errors_k: Floats,
 ) -> Floats:
@@ -96,7 +96,7 @@ def _risk_points(
 
 
 def _actions(
-    load: LoadDescription, request: PartRequest, model: StepModel
+    load: LoadDescription, request: PartRequest, model: OneNodeModel
 ) -> tuple[Floats, Floats]:
     """By step and action: its effect, and its expected cost. One between two levels mixes them."""
     horizon, uncertainty = request.horizon, request.horizon.uncertainty

@@ -7,7 +7,7 @@ from scipy.special import exprel
 
 from drsim.core.arrays import Floats
 from drsim.devices.thermal.description import LoadDescription
-from drsim.devices.thermal.plan.hold import StepModel
+from drsim.devices.thermal.one_node import OneNodeModel
 from drsim.signals.channel import Forecast
 
 
@@ -32,9 +32,9 @@ class StepCourse:
     def carried(self) -> Floats:
         return np.exp(self.time_constants * (self.duties - 1))
 
-    def step_model(self) -> StepModel:
+    def step_model(self) -> OneNodeModel:
         gain_k = {direction: gain_k[:, -1] for direction, gain_k in self.gain_k.items()}
-        return StepModel(float(self.carried[0]), self.drift_k[:, -1], gain_k)
+        return OneNodeModel(float(self.carried[0]), self.drift_k[:, -1], gain_k)
 
     def effects(self, direction: int) -> Floats:
         """What a pulse that ends at each edge does to θ[k+1], as a share of a whole step's."""

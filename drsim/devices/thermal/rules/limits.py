@@ -6,7 +6,7 @@ from drsim.devices.base import State
 from drsim.devices.outlook import Demand, Outlook
 from drsim.devices.thermal.controls import Setpoint, Stepped
 from drsim.devices.thermal.description import LoadDescription
-from drsim.devices.thermal.plan.hold import zero_order_hold
+from drsim.devices.thermal.one_node import one_node_model
 from drsim.signals.channel import Forecast
 
 
@@ -26,7 +26,7 @@ def demand(
     load: LoadDescription, action: float, state: State, forecast: Forecast, outlook: Outlook
 ) -> Demand:
     """This step's action, and then the mean power that holds it where its thermostat would."""
-    model = zero_order_hold(load, forecast, outlook.step_s)
+    model = one_node_model(load, forecast, outlook.step_s)
     mean_kw = outlook.padded([load.mean_kw(action, state, outlook.step_s)])
     for direction, gain_k in model.gain_k.items():
         rated_kw = load.actuators[direction].power_kw

@@ -7,7 +7,7 @@ from drsim.devices.base import Outlook, State
 from drsim.devices.merit import OVERLOAD_PER_KWH
 from drsim.devices.thermal.controls import Setpoint
 from drsim.devices.thermal.description import LoadDescription
-from drsim.devices.thermal.plan.hold import zero_order_hold
+from drsim.devices.thermal.one_node import one_node_model
 from drsim.devices.thermal.rules.limits import peak_kw
 from drsim.signals.channel import Forecast
 
@@ -21,7 +21,7 @@ def rule_action(load: LoadDescription, state: State, forecast: Forecast, outlook
     needed = load.baseline_action(state, forecast, outlook)
     ahead = int(min(_LONGEST_LOOK_S, 0.5 / max(load.decay_per_s, 1e-12)) // step_s) + 1
     inputs = {key: values[:ahead] for key, values in forecast.items()}
-    model = zero_order_hold(load, inputs, step_s)
+    model = one_node_model(load, inputs, step_s)
     idle_c, margin_k = model.course_c(state["temperature_c"]), load.thermostat_margins_k[0]
     for direction, gain_k in model.gain_k.items():
         near_c, far_c = (inputs["min_c"], inputs["max_c"])[::direction]

@@ -10,7 +10,7 @@ from drsim.core.spec import COLDEST_C, HOTTEST_C
 from drsim.core.timeline import Timeline
 from drsim.devices.thermal.controls import COOLING, HEATING, OnOff, Setpoint, Stepped
 from drsim.devices.thermal.description import LoadDescription
-from drsim.devices.thermal.plan.hold import zero_order_hold
+from drsim.devices.thermal.one_node import one_node_model
 from drsim.signals.channel import Forecast
 
 
@@ -36,7 +36,7 @@ def setpoint_action(
             is_short = direction * (np.asarray(setpoint_c) - temperature_c) > 0
             actions += load.action_sign(direction) * is_short
         return actions
-    model = zero_order_hold(load, {key: values[:1] for key, values in forecast.items()}, step_s)
+    model = one_node_model(load, {key: values[:1] for key, values in forecast.items()}, step_s)
     free_c = model.decay * temperature_c + model.drift_k[0]
     for direction, setpoint_c in setpoints_c.items():
         size = ((np.asarray(setpoint_c) - free_c) / model.gain_k[direction][0]).clip(0, 1)

@@ -4,7 +4,7 @@ from drsim.core.timeline import HOUR_S
 from drsim.devices.base import State
 from drsim.devices.thermal.controls import Setpoint
 from drsim.devices.thermal.description import LoadDescription
-from drsim.devices.thermal.plan.hold import zero_order_hold
+from drsim.devices.thermal.one_node import one_node_model
 from drsim.signals.channel import Forecast
 
 # A timer brings a stricter limit forward, as its owner would have programmed it.
@@ -19,7 +19,7 @@ def thermostat_action(
     A real thermostat switches at any moment, and this one only at steps. So that long steps do
     not handicap it, it judges by where the current step would end.
     """
-    model = zero_order_hold(load, {key: values[:1] for key, values in forecast.items()}, step_s)
+    model = one_node_model(load, {key: values[:1] for key, values in forecast.items()}, step_s)
     free_c = model.course_c(state["temperature_c"])[0]
     low_c, high_c = _band_c(forecast, step_s)
     on_k, off_k = load.thermostat_margins_k
