@@ -6,8 +6,8 @@ import numpy as np
 
 from drsim.core.arrays import Floats, Mask
 from drsim.grid.billed_level import BilledLevel
-from drsim.grid.connection import Connection
-from drsim.milp.builder import ABSENT, Columns, Terms, evaluate
+from drsim.grid.connection import Connection, SoftLimit
+from drsim.milp.builder import ABSENT, Terms, evaluate
 from drsim.milp.part import FeederTerms, Part
 from drsim.milp.stretches import Power
 
@@ -22,17 +22,19 @@ class FeederRows:
         hours, price = connection.intervals.hours, terms.price_per_kwh
         self._net: Terms = [(1, connection.import_kw), (-1, connection.export_kw)]
         self.costs = [(sign * price * hours, columns) for sign, columns in self._net]
-        self._sides: list[tuple[int, Floats, Columns]] = []
+        # The ceiling under −1 and the floor under 1, which is the sign of each one's slack.
+        self.limits: dict[int, SoftLimit] = {}
         sides = (
             ("ceiling", "<=", -1, terms.ceiling_kw, terms.ceiling_kw < connection.most_import_kw),
             ("floor", ">=", 1, terms.floor_kw, terms.floor_kw > connection.least_net_kw),
         )
         for name, sense, sign, limit_kw, binds in sides:
-            beyond = connection.variables(f"beyond_{name}_kw", 0, np.inf, binds)
             rhs = np.where(binds, limit_kw, 0)
-            connection.rows(f"feeder_{name}", [*self._net, (sign, beyond)], sense, rhs, binds)
+            with connection.tabulated():
+                beyond = connection.variables(f"beyond_{name}_kw", 0, np.inf, binds)
+                connection.rows(f"feeder_{name}", [*self._net, (sign, beyond)], sense, rhs, binds)
             self.costs.append((terms.penalty_per_kwh * hours, beyond))
-            self._sides.append((sign, rhs, beyond))
+            self.limits[sign] = SoftLimit(np.where(binds, limit_kw, -sign * np.inf), beyond)
         for cost, columns in self.costs:
             connection.builder.cost(cost, columns)
         self._level = BilledLevel(connection, parts, site_kw)
@@ -45,13 +47,13 @@ class FeederRows:
 
     def beyond_kw(self, solution: Floats) -> Floats:
         """By interval: how far the home passes its ceiling or its floor."""
-        return evaluate([(1, beyond) for *_, beyond in self._sides], solution)
+        return evaluate([(1, limit.slack) for limit in self.limits.values()], solution)
 
     def as_billed(self, solution: Floats) -> Floats | None:
         """The solution at the power levels that the meter bills. None if it is at those."""
         if (moved := self._level.moved(solution)) is not None:
             net_kw = evaluate(self._net, moved)
-            for sign, limit_kw, beyond in self._sides:
+            for sign, (limit_kw, beyond) in self.limits.items():
                 moved[beyond] = np.maximum(sign * (limit_kw - net_kw), 0)
             moved[ABSENT] = 0
         return moved

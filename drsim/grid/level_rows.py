@@ -5,7 +5,7 @@ import pandas as pd
 
 from drsim.core.arrays import Floats, Mask
 from drsim.core.timeline import DAY_S
-from drsim.grid.connection import Connection
+from drsim.grid.connection import Connection, SoftLimit
 from drsim.grid.levels import lowest_level
 from drsim.milp.builder import Columns, level_index
 
@@ -20,13 +20,14 @@ def add_power_levels(connection: Connection) -> None:
         days = (edges_s[period + 1] - edges_s[period]) / DAY_S
         peak_so_far_kw = 0.0 if number else connection.horizon.peak_kw
         costs = period_costs(connection, number)
-        exceeds = _choose_level(connection, index, costs, peak_so_far_kw, suffix)
         # Level 0 is passed by any import, so its step says nothing of what a margin is worth.
         rises = np.diff(levels.cost_per_day)[
             max(lowest_level(levels.import_limit_kw, peak_so_far_kw), 1) :
         ]
-        peak = _peak(connection, inside, suffix, days * rises[0] if len(rises) else 0.0)
-        _cover(connection, peak, exceeds, index, suffix)
+        with connection.tabulated(number == 0):
+            exceeds = _choose_level(connection, index, costs, peak_so_far_kw, suffix)
+            peak = _peak(connection, inside, suffix, days * rises[0] if len(rises) else 0.0)
+            _cover(connection, peak, exceeds, index, suffix)
         connection.level_choices.append((inside, exceeds))
     connection.add_constant("lowest_level", levels.cost_per_day[0] * edges_s[-1] / DAY_S)
 
@@ -61,13 +62,12 @@ def _peak(connection: Connection, inside: Mask, suffix: str, next_level_cost: fl
     """Eq. 8: import − export ≤ peak. Eq. 9: peak ≤ the top level."""
     top_kw = connection.conditions.levels.import_limit_kw[-1]
     peak = connection.builder.scalar(f"peak_kw{suffix}", 0, top_kw)
-    slack, unavoidable_kw = connection.overload(
-        f"overload_kw{suffix}", top_kw, inside, next_level_cost
-    )
+    free_kw, slack = connection.overload(f"overload_kw{suffix}", top_kw, inside, next_level_cost)
     # The decomposition steers by a later period's peak only if import stands alone in the row.
     exported = [] if suffix else [(-1, connection.export_kw)]
-    terms = [(1, connection.import_kw), *exported, (-1, np.full(len(inside), peak)), *slack]
-    connection.rows(f"eq8_peak{suffix}", terms, "<=", unavoidable_kw, inside)
+    terms = [(1, connection.import_kw), *exported, (-1, np.full(len(inside), peak)), (-1, slack)]
+    connection.rows(f"eq8_peak{suffix}", terms, "<=", free_kw, inside)
+    connection.level_allowances.append(SoftLimit(np.where(inside, free_kw, np.inf), slack))
     return peak
 
 

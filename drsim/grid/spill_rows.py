@@ -36,11 +36,13 @@ def add_export_limit(connection: Connection, curtails: Mask) -> ExportLimit:
     everywhere = np.ones(len(least_kw), bool), np.zeros(0, np.int64)
     for number, (inside, exceeds) in enumerate(connection.level_choices or [everywhere]):
         suffix, own = f"_{number}" * bool(number), []
-        if exceeds.size:
-            own = [(np.diff(limits_kw), np.where(inside[:, None], exceeds, ABSENT))]
-            headroom = [(1, connection.export_kw), *scaled(own, -1)]
-            connection.rows(f"eq11_feed_in{suffix}", headroom, "<=", least_kw, inside)
-        _spill_last(connection, ExportLimit(own, least_kw, most_kw), inside & ~curtails, suffix)
+        with connection.tabulated(number == 0):
+            if exceeds.size:
+                own = [(np.diff(limits_kw), np.where(inside[:, None], exceeds, ABSENT))]
+                headroom = [(1, connection.export_kw), *scaled(own, -1)]
+                connection.rows(f"eq11_feed_in{suffix}", headroom, "<=", least_kw, inside)
+            limit = ExportLimit(own, least_kw, most_kw)
+            _spill_last(connection, limit, inside & ~curtails, suffix)
         terms += own
     return ExportLimit(terms, least_kw, most_kw)
 
@@ -55,6 +57,8 @@ def _spill_last(connection: Connection, limit: ExportLimit, inside: Mask, suffix
     if not (where := inside & pays & (connection.most_spill_kw > 0)).any():
         return
     full = connection.binaries(f"export_at_limit{suffix}", where)
+    if not suffix:
+        connection.export_at_limit = full
     least_kw, most_kw = (np.where(where, each, 0) for each in limit[1:])
     spilt = [(1, connection.spill_kw), (-connection.most_spill_kw, full)]
     connection.rows(f"spill_at_limit{suffix}", spilt, "<=", 0, where)

@@ -90,6 +90,8 @@ class ModelBuilder:
         self.relaxed_binaries: list[Columns] = []
         # Each derived family's name, with the name of the rows that define it.
         self.definitions: dict[str, str] = {}
+        # Names that are kept free for families that come later.
+        self.reserved: Sequence[str] = ()
         steps = len(time)
         self.by_variable = Tape(48 * steps, column=np.int64, lower=float, upper=float)
         self.by_row = Tape(48 * steps, present=bool, rhs=float)
@@ -203,9 +205,12 @@ class ModelBuilder:
         rhs: ArrayLike,
         where: Mask | bool = True,
         index: pd.Index | None = None,
-    ) -> None:
-        """Σ terms `sense` rhs at each step."""
-        self._add_rows(name, [self.time if index is None else index], terms, sense, rhs, where)
+    ) -> Columns:
+        """Σ terms `sense` rhs at each step. It returns the rows' labels."""
+        index, first = self.time if index is None else index, self.by_row.length
+        self._add_rows(name, [index], terms, sense, rhs, where)
+        stop = self.by_row.length
+        return np.arange(first, stop) if stop > first else np.full(len(index), ABSENT)
 
     def row(self, name: str, terms: Terms, sense: Sense, rhs: float) -> None:
         """One row that sums every entry of its terms."""
@@ -247,7 +252,7 @@ class ModelBuilder:
 
     def _unique(self, kind: str, name: str) -> str:
         """Two devices of a user's class may not tell their families apart."""
-        while (kind, name) in self._names:
+        while (kind, name) in self._names or name in self.reserved:
             name += "_"
         self._names.add((kind, name))
         return name

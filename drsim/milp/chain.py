@@ -1,4 +1,4 @@
-"""A device as a chain with one state, tied to the others only through each step's power."""
+"""A device with one state, in the form that the decomposition solves by dynamic programming."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,48 +10,83 @@ from drsim.milp.builder import Columns
 
 
 class Phases(NamedTuple):
-    """A second, small state. By phase and mode: the next phase, or −1 if barred, and a cost."""
+    """A second, discrete state, such as the steps for which a compressor must stay off.
+
+    By phase and mode, `following` is the next phase, or −1 if the mode is barred, and `costs` is
+    what taking the mode costs.
+    """
 
     initial: int
     following: Columns
     costs: Floats
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Chain:
-    """state[k+1] = decay·state[k] + drift[k] + push[k, mode], at `power_kw[mode]`.
+    """A device with one state x, which takes one of a few modes m in each step k.
 
-    It restates the device's rows for dynamic programming. Mode `m` sets the binary
-    `columns[k, m]`, and needs state[k] from `least_start[k, m]` to `most_start[k, m]`. A step's
-    end costs `below_cost` for each unit under `low[k]`, `above_cost` over `high[k]`, and
-    `reference_cost` over `reference`. The last state costs the line through the `final` points.
+    x[k+1] = decay·x[k] + drift[k] + push[k, m]
 
-    A `complete` chain has every action that the rows allow, so its optimum is a bound.
+    A chain must say what the device's rows say: every plan keeps those rows, but the search and
+    its `bound` rely on the chain. Costs on `columns` and on `state` are read from the model, so
+    state only the others here. A value by step may be one number for all steps.
+
+    Parameters
+    ----------
+    initial, decay, drift, push
+        x[0], and the terms above. `push` is by mode, or by step and mode. Mode 0 is to idle.
+    power_kw
+        By mode. [kW]
+    columns
+        By step and mode: the binary that is 1 in that mode, or −1 if it has none, as for idling.
+    state
+        By step: the variable that holds x[k+1]. None if x is a whole number that has no variable.
+    dynamics
+        What `rows` returned for the rows x[k+1] − decay·x[k] − push = drift. Their duals tighten
+        the bound.
+    low, high
+        By step: the limits on x[k+1].
+    below_cost, above_cost
+        The cost of each unit beyond those limits in a step. By default they are hard. The search
+        looks only a little beyond them, so use `reference` for a cost that is often worth paying.
+    reference, reference_cost
+        Each unit of x[k+1] above `reference` costs `reference_cost` in a step.
+    final
+        Rising states and their costs: the points of a convex cost on the last state.
+    risk
+        By step, two rows like `final`: a further convex cost on x[k+1].
+    least_start, most_start
+        By step and mode: the range of x[k] in which the mode is allowed.
+    phases
+        A second, discrete state.
+    complete
+        False if the rows allow actions between the modes, such as any duty. The chain then guides
+        the search and gives no bound.
+    stretch_kw
+        The power by stretch and mode, if it changes within a step. [kW]
+    implied
+        Further binaries by stretch, each with its value by stretch and mode.
     """
 
     initial: float
-    decay: float
-    drift: Floats
     push: Floats
     power_kw: Floats
     columns: Columns
-    least_start: Floats
-    most_start: Floats
-    low: Floats
-    high: Floats
-    final: tuple[Floats, Floats]
-    complete: bool
-    phases: Phases | None = None
+    state: Columns | None
+    decay: float = 1.0
+    drift: Floats | float = 0.0
+    dynamics: Columns | None = None
+    low: Floats | float = -inf
+    high: Floats | float = inf
     below_cost: float = inf
     above_cost: float = inf
     reference: float = inf
     reference_cost: float = 0.0
-    # The state's columns, and the rows whose duals price it. Without them, it is a count.
-    state: Columns | None = None
-    dynamics: str | None = None
-    # By step: points like `final`, for a further convex cost of the state at its end.
+    final: tuple[Floats | Sequence[float], Floats | Sequence[float]] = ((0, 1), (0, 0))
     risk: Floats | None = None
-    # By stretch and mode, where power changes within a step.
+    least_start: Floats | float = -inf
+    most_start: Floats | float = inf
+    phases: Phases | None = None
+    complete: bool = True
     stretch_kw: Floats | None = None
-    # Binaries by stretch, each with the value that every mode gives it there.
     implied: Sequence[tuple[Columns, Mask]] = ()

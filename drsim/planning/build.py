@@ -7,7 +7,7 @@ import numpy as np
 from drsim.core.arrays import Floats
 from drsim.core.errors import InputError, located
 from drsim.core.timeline import format_duration
-from drsim.grid.connection import Setting
+from drsim.grid.connection import PUBLIC_VARIABLES, Setting
 from drsim.grid.formulation import SITE_CHANNELS, Billing, Grid
 from drsim.milp.builder import ModelBuilder, evaluate
 from drsim.milp.part import Formulation, Horizon, Metering, Part, PartRequest, Softness
@@ -23,12 +23,12 @@ MAX_STEPS, MAX_INTERVALS = 10_000, 100_000
 
 @dataclass(frozen=True)
 class Milp:
-    """The devices' columns come first. `device_rows` and `device_costs` are all that they wrote."""
+    """Devices write first: `device_rows` row labels, and the columns that cost `device_costs`."""
 
     builder: ModelBuilder
     parts: dict[str, Part]
     columns_of: dict[str, slice]
-    device_rows: list[str]
+    device_rows: int
     device_costs: Floats
     grid: Grid
     meter_s: int
@@ -133,7 +133,7 @@ def build_milp(
     builder = ModelBuilder(
         stretches.time, horizon.steps if integer_steps is None else integer_steps
     )
-    parts, columns_of = {}, {}
+    parts, columns_of, builder.reserved = {}, {}, PUBLIC_VARIABLES
     for name, device in scenario.devices.items():
         first = builder.size
         with located("devices", name):
@@ -143,8 +143,7 @@ def build_milp(
         columns_of[name] = slice(first, builder.size)
         power_kw, fixed_kw = parts[name].power_kw, parts[name].fixed_kw
         builder.derived(f"{name}.power_kw", f"{name}.eq7_power", power_kw, fixed_kw)
-    device_rows = [family.name for family in builder.row_families]
-    device_costs = builder.objective()
+    device_rows, device_costs, builder.reserved = builder.by_row.length, builder.objective(), ()
     grid = Grid(Setting(builder, horizon, stretches, formulation, softness), billing, site, parts)
     fit_put_off_energy(scenario, grid)
     builder.finish(with_derived)

@@ -140,7 +140,11 @@ def _chain(
     start: Columns,
     stretch_kw: Floats | None,
 ) -> Chain:
-    """The state is the steps done. The modes are to wait, to run each step, and to be done."""
+    """The state counts the steps done. The modes are to wait, to run each step, and to be done.
+
+    The start binaries carry the cost of a cycle that the horizon cuts short, so `final` has only
+    that of one which is put off.
+    """
     steps, length = request.horizon.steps, len(profile_kw)
     needs, push = np.empty((steps, length + 2)), np.ones((steps, length + 2))
     needs[:] = np.arange(-1, length + 1)
@@ -155,16 +159,15 @@ def _chain(
     columns[:, 1] = start
     return Chain(
         initial=0.0 if windows else length,
-        decay=1.0,
+        state=None,
         drift=drift,
         push=push,
         power_kw=np.concatenate([[0.0], profile_kw, [0.0]]),
         columns=columns,
         least_start=least_start,
         most_start=needs,
-        low=np.zeros(steps),
-        high=np.full(steps, float(length)),
-        final=(np.arange(length + 1.0), _cost_of_rest(request, profile_kw)),
-        complete=True,
+        low=0,
+        high=length,
+        final=((0, 1, 2), (_cost_of_rest(request, profile_kw)[0], 0, 0)),
         stretch_kw=None if stretch_kw is None else np.pad(stretch_kw, ((0, 0), (1, 1))),
     )

@@ -102,10 +102,9 @@ class Chains(NamedTuple):
             )
             for c in chains
         ]
-        drift, low, high = (
-            np.array([getattr(c, key) for c in chains], float).reshape(-1, steps)
-            for key in ("drift", "low", "high")
-        )
+        drift, low, high = np.empty((3, len(chains), steps))
+        for position, chain in enumerate(chains):
+            drift[position], low[position], high[position] = chain.drift, chain.low, chain.high
         starts = padded("least_start", np.inf, steps), padded("most_start", -np.inf, steps)
         power_kw = padded("power_kw", 0.0)
         metered_kw = power_kw[:, None, :] * stretches.weight[:, None]

@@ -10,6 +10,7 @@ import numpy as np
 
 from drsim.core.arrays import Floats, Ints
 from drsim.planning.decomposition.arrays import (
+    ABOVE_COST,
     BELOW_COST,
     CEILING,
     FIXED_NET,
@@ -118,7 +119,8 @@ class Bounder:
         level_cost = split.connection.level_cost(level, prices.cost)
         bound = alone + metered + relaxation.rest.cost + prices.constant + level_cost
         # What the cells leave out beyond a soft limit costs at least this.
-        beyond = (self._margins * self._chains.traits[:, BELOW_COST]).min(initial=np.inf)
+        slopes = self._chains.traits[:, [BELOW_COST, ABOVE_COST]].min(axis=1)
+        beyond = (self._margins * slopes).min(initial=np.inf)
         if np.isfinite(beyond):
             bound = min(bound, prices.least_cost + beyond)
         if np.isnan(bound):

@@ -102,7 +102,7 @@ def lay_cells(
 def _reach(chains: Chains, chain: int, margin: float, least: Floats, most: Floats) -> float:
     """Fill in the states that can be reached within the limits, and return their widest range."""
     decay, push, drift = chains.traits[chain, DECAY], chains.push[chain], chains.drift[chain]
-    soft = chains.traits[chain, BELOW_COST] < np.inf
+    soft = min(chains.traits[chain, BELOW_COST], chains.traits[chain, ABOVE_COST]) < np.inf
     least[0] = most[0] = chains.traits[chain, INITIAL]
     widest = 1e-3
     for step in range(len(drift)):

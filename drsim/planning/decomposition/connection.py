@@ -1,8 +1,11 @@
-"""The grid connection as the decomposition sees it, read from the model's arrays by name."""
+"""The grid connection as a table: each meter interval's cost as a function of its net power."""
+
+from typing import Any
 
 import numpy as np
 
 from drsim.core.arrays import Floats
+from drsim.grid.connection import SoftLimit
 from drsim.grid.formulation import Grid
 from drsim.milp.builder import ABSENT, Columns
 from drsim.milp.matrices import Matrices
@@ -20,62 +23,40 @@ from drsim.planning.decomposition.arrays import (
     TOLERANCE,
 )
 
-# The families that a tariff table stands for.
-VARIABLES = (
-    *("import_kw", "export_kw", "spill_kw", "imports"),
-    *("metered_import_kw", "metered_export_kw", "metered_spill_kw"),
-    *("exceeds_level", "peak_kw", "overload_kw", "export_at_limit", "over_limit_kw"),
-    *("beyond_ceiling_kw", "beyond_floor_kw"),
-)
-ROWS = (
-    *("eq6_balance", "one_way_import", "one_way_export", "surplus", "import_limit"),
-    *("level_order", "eq8_peak", "eq10_level", "eq11_feed_in"),
-    *("spill_at_limit", "export_before_spill", "feeder_ceiling", "feeder_floor"),
-)
-# What a search takes a kW over a hard limit to cost, at the least.
+# The search prices each kW over a hard limit at this, or more.
 _FORBIDDING = 1e6
 
 
-class Connection:
+class GridCosts:
+    """What the grid's builders declare as `tabulated`, under the bounds that `matrices` add.
+
+    A `level` is the number of a power level in the horizon's first billing period.
+    """
+
     def __init__(self, grid: Grid, matrices: Matrices) -> None:
-        m, self.surplus_kw, count = matrices, grid.surplus_kw, len(grid.surplus_kw)
+        m, self.surplus_kw, self.fixed_net_kw = matrices, grid.surplus_kw, grid.fixed_net_kw
         self.import_limits_kw, export_limits_kw, _ = grid.conditions.levels
-        self.import_kw, self.export_kw, self._spill_kw = (
-            grid.import_kw,
-            grid.export_kw,
-            grid.spill_kw,
-        )
-        self.exceeds = m.variables.get("exceeds_level")
-        self._imports, self._full, overload, over_limit = (
-            m.variables.get(name, count)
-            for name in ("imports", "export_at_limit", "overload_kw", "over_limit_kw")
-        )
-        self.balance_rows, self.surplus_rows = m.rows["eq6_balance"], m.rows.get("surplus", count)
-        self.fixed_net_kw = m.row_lower[self.balance_rows]
-        # Where a level has no row, as in a later billing period, it leaves infinite room.
-        sides = np.append(m.row_upper, np.inf)
-        self._unavoidable_kw = sides[m.rows.get("eq8_peak", count)]
-        self._later_periods = [
-            (inside, exceeds, sides[m.rows.get(f"eq8_peak_{number}", count)])
-            for number, (inside, exceeds) in enumerate(grid.level_choices[1:], 1)
-        ]
-        later = np.isinf(self._unavoidable_kw)[:, None]
+        self.import_kw, self.export_kw = grid.import_kw, grid.export_kw
+        self._spill_kw, self._imports = grid.spill_kw, grid.is_importing
+        self._full = grid.export_at_limit
+        self.balance_rows = m.rows.positions[grid.balance_rows]
+        self.surplus_rows = m.rows.positions[grid.surplus_rows]
+        self.exceeds = grid.level_choices[0][1] if grid.level_choices else np.zeros(0, np.int64)
+        self._later_periods = list(zip(grid.level_choices, grid.level_allowances, strict=True))[1:]
+        self._allowance_kw, overload = next(iter(grid.level_allowances), SoftLimit())
+        is_later = np.isinf(self._allowance_kw)
         self._export_limits_kw = np.minimum(
-            np.where(later, np.inf, export_limits_kw), grid.conditions.export_cap_kw[:, None]
-        ).T
+            np.where(is_later, np.inf, export_limits_kw[:, None]), grid.conditions.export_cap_kw
+        )
         self.forbidding = max(_FORBIDDING, 100 * np.abs(m.cost).max())
-        costs, soft_kw = (
-            np.append(m.cost, self.forbidding),
-            sides[m.rows.get("import_limit", count)],
-        )
-        self._overload_cost, self._cap_kw = (
-            costs[overload],
-            np.minimum(m.upper[self.import_kw], soft_kw),
-        )
-        self._over_cap_cost = np.where(
-            soft_kw < m.upper[self.import_kw], costs[over_limit], self.forbidding
-        )
-        self._feeder = _feeder_columns(m, count) if grid.feeder else (np.inf, -np.inf, 0.0)
+        costs, (soft_kw, over_limit) = np.append(m.cost, self.forbidding), grid.import_limit
+        hard_kw = m.upper[self.import_kw]
+        self._overload_cost, self._cap_kw = costs[overload], np.minimum(hard_kw, soft_kw)
+        self._over_cap_cost = np.where(soft_kw < hard_kw, costs[over_limit], self.forbidding)
+        self._feeder: tuple[Any, Any, Any] = np.inf, -np.inf, 0.0
+        if grid.feeder:
+            (ceiling_kw, over), (floor_kw, under) = grid.feeder.limits.values()
+            self._feeder = ceiling_kw, floor_kw, np.append(m.cost, 0)[[over, under]].max(axis=0)
         # Whether a plan at one level is also one at any higher level.
         self.levels_are_nested = bool((self._full == ABSENT).all())
         lowest = np.flatnonzero(m.lower[self.exceeds] > 0).max(initial=-1) + 1
@@ -91,9 +72,9 @@ class Connection:
         return self.exceeds, (steps_up < least).astype(float), (steps_up < most).astype(float)
 
     def tariff(self, level: int, cost: Floats) -> Floats:
-        """The table of `arrays`, with each column of the model at `cost`."""
+        """The table by interval, whose columns `arrays` names, if the model's costs are `cost`."""
         table = np.zeros((len(self.surplus_kw), TARIFF_COLUMNS))
-        limit_kw = self.import_limits_kw[level] + self._unavoidable_kw
+        limit_kw = self.import_limits_kw[level] + self._allowance_kw
         table[:, BUY], table[:, SELL] = cost[self.import_kw], -cost[self.export_kw]
         table[:, IMPORT_LIMIT] = np.minimum(limit_kw, self._cap_kw)
         table[:, OVERLOAD] = np.where(
@@ -104,7 +85,10 @@ class Connection:
         return table
 
     def follows_meter(self, cost: Floats) -> bool:
-        """Whether, at `cost`, no split of the net power that the rows allow beats the meter's."""
+        """True if the meter's split of net power into import, export and spill is the cheapest.
+
+        If `cost` rewards another split that the rows allow, the table gives no lower bound.
+        """
         buy, sell, spills = cost[self.import_kw], -cost[self.export_kw], self._spill_kw != ABSENT
         two_way = (sell > buy + 1e-9) | (spills & (buy < -1e-9))
         spills_early = spills & (sell < -1e-9) & (self._full == ABSENT)
@@ -119,21 +103,11 @@ class Connection:
         """
         columns = [self._imports, self._full]
         choices = [net_kw > 0, -net_kw >= self._export_limits_kw[level]]
-        for inside, exceeds, unavoidable_kw in self._later_periods:
-            peak_kw = (net_kw.clip(0) - unavoidable_kw)[inside].max()
+        for (inside, exceeds), allowance in self._later_periods:
+            peak_kw = (net_kw.clip(0) - allowance.kw)[inside].max()
             columns.append(exceeds)
             choices.append(self.import_limits_kw[:-1] < peak_kw - TOLERANCE)
         return np.concatenate(columns), np.concatenate(choices).astype(float)
 
     def net_kw(self, values: Floats) -> Floats:
         return values[self.import_kw] - values[self.export_kw] - values[self._spill_kw]
-
-
-def _feeder_columns(m: Matrices, count: int) -> tuple[Floats, Floats, Floats]:
-    costs = np.append(m.cost, 0)
-    over, under = (m.variables.get(f"beyond_{side}_kw", count) for side in ("ceiling", "floor"))
-    return (
-        np.append(m.row_upper, np.inf)[m.rows.get("feeder_ceiling", count)],
-        np.append(m.row_lower, -np.inf)[m.rows.get("feeder_floor", count)],
-        np.maximum(costs[over], costs[under]),
-    )

@@ -70,8 +70,8 @@ class Master:
         multipliers = price[:, None] * power_kw + extra[:, None] * overshoot_kw
         potential = np.zeros((len(split.by_name), steps + 1))
         for position, chain in enumerate(split.by_name.values()):
-            if chain.dynamics:
-                own = duals[split.matrices.rows[chain.dynamics]]
+            if chain.dynamics is not None:
+                own = duals[split.matrices.rows.positions[chain.dynamics]]
                 potential[position, 1:] = own - prices.state_prices[position]
         rest = Rest.of(prices, values, duals)
         return Relaxation(outcome.objective, values, prices, multipliers, potential, rest)

@@ -50,7 +50,7 @@ class Prices:
         costs = self._added[split.binaries] + self.state_prices[:, :, None] * chains.push
         for position, name in enumerate(split.by_name):
             costs[position] += self.cost[split.powers[name], None] * chains.power_kw[position]
-        return chains._replace(mode_costs=costs)
+        return chains._replace(mode_costs=chains.mode_costs + costs)
 
     @cached_property
     def row_constant(self) -> float:
@@ -70,7 +70,8 @@ class Prices:
                 unseen[split.milp.columns_of[name]] = False
                 continue
             prices = self.state_prices[position]
-            constant += prices @ chain.drift + prices[0] * chain.decay * chain.initial
+            constant += prices @ split.chains.drift[position]
+            constant += prices[0] * chain.decay * chain.initial
             constant += np.sum(self.cost[split.powers[name]] * split.milp.parts[name].fixed_kw)
         return constant + least_cost((self._added * unseen)[:-1], m.lower, m.upper)
 

@@ -14,8 +14,8 @@ from drsim.core.errors import SolverError
 from drsim.milp.builder import ABSENT, Columns
 from drsim.milp.chain import Chain
 from drsim.milp.matrices import Matrices
-from drsim.planning.decomposition import connection
 from drsim.planning.decomposition.arrays import TOLERANCE, Chains
+from drsim.planning.decomposition.connection import GridCosts
 from drsim.planning.model import Instance
 
 MAX_COMBINATIONS, MAX_MODES, MAX_PHASES, LEAST_DECAY = 5000, 256, 64, 0.05
@@ -65,15 +65,15 @@ class Split:
         m, still_used = self._on_metered_flows(m)
         self._sort_columns(m)
 
-        known = {
-            *milp.device_rows,
-            *connection.ROWS,
-            *milp.builder.definitions.values(),
-        } - still_used
-        self.side_rows = np.flatnonzero(m.rows.mask(m.rows.families.keys() - known))
+        is_side = np.ones(m.rows.count, bool)
+        for rows in (slice(milp.device_rows), *(rows for _, rows in grid.tabulated_spans)):
+            is_side[rows] = False
+        for name in {*milp.builder.definitions.values()} - still_used:
+            is_side[m.rows.families.get(name, [])] = False
+        self.side_rows = np.flatnonzero(is_side[m.rows.labels])
         self.matrices = self._with_singletons_as_bounds(m)
         self.side: csr_array | None = m.matrix[self.side_rows] if self.side_rows.size else None
-        self.connection = connection.Connection(milp.grid, self.matrices)
+        self.connection = GridCosts(milp.grid, self.matrices)
         if stated.extended or self.matrices is not m:
             self._bar_modes()
 
@@ -103,7 +103,7 @@ class Split:
         Also the definitions that stay side rows, because their variable was given a bound.
         """
         definitions, still_used = self.milp.builder.definitions, set()
-        for name in definitions.keys() & {"import_kw", "export_kw"}:
+        for name in definitions.keys() & self.milp.grid.flows_by_step:
             columns, rows = m.variables[name], m.rows[definitions[name]]
             if columns[0] == ABSENT:
                 continue
@@ -118,23 +118,25 @@ class Split:
         return m, still_used
 
     def _sort_columns(self, m: Matrices) -> None:
-        milp, count = self.milp, len(m.cost)
-        unseen, self.side_columns = np.zeros(count + 1, bool), np.ones(count + 1, bool)
+        milp, grid, count = self.milp, self.milp.grid, len(m.cost)
+        on_grid = np.zeros(count + 1, bool)
+        for columns, _ in grid.tabulated_spans:
+            on_grid[columns] = True
+        unseen, self.side_columns = on_grid.copy(), ~on_grid
         for name in self.by_name:
             unseen[milp.columns_of[name]] = True
-        names = set(connection.VARIABLES) - milp.builder.definitions.keys()
-        on_grid = np.flatnonzero(m.variables.mask(names))
-        unseen[on_grid] = True
-        for name in (*milp.grid.flow_names[:2], "exceeds_level"):
-            unseen[m.variables.get(name)] = False
-        unseen[self.binaries] = unseen[self.states] = unseen[ABSENT] = False
+        levels = (exceeds for _, exceeds in grid.level_choices)
+        for seen in (grid.import_kw, grid.export_kw, *levels, self.binaries, self.states, ABSENT):
+            unseen[seen] = False
         self.side_columns[: len(milp.device_costs)] = False
-        self.side_columns[np.concatenate([on_grid, *self.powers.values(), [ABSENT]])] = False
+        self.side_columns[np.concatenate([*self.powers.values(), [ABSENT]])] = False
         self.unseen: Mask = unseen
-        # The costs that the chains and the tariff table hold already.
+        # The costs that the chains and the grid's table hold already.
         self.own_cost = np.zeros(count + 1)
         self.own_cost[: len(milp.device_costs)] = milp.device_costs
-        self.own_cost[on_grid] = self.stated.built.cost[on_grid]
+        self.own_cost[on_grid] = self.stated.built.cost[np.flatnonzero(on_grid)]
+        self.own_cost[self.states] = 0
+        self.chains.mode_costs[:] = self.own_cost[self.binaries]
         if (changed := unseen[:-1] & (m.cost != self.own_cost[:-1])).any():
             name = m.variables.name_at(int(changed.argmax()))
             raise NotDecomposableError(f"its dynamic programmes cannot see a cost on {name}")
@@ -176,7 +178,7 @@ class Split:
             barred = (upper[on] < 1) | ((forced != ABSENT) & (on != forced))
             barred |= power_kw < lower[power, None] - TOLERANCE
             barred |= power_kw > upper[power, None] + TOLERANCE
-            change: Floats = chain.drift[:, None] + chains.push[position]
+            change: Floats = chains.drift[position, :, None] + chains.push[position]
             least, most = ((end[state, None] - change) / chain.decay for end in (lower, upper))
             least = np.where(barred, np.inf, least)
             chains.least_start[position] = np.maximum(chains.least_start[position], least)

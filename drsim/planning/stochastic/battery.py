@@ -201,11 +201,12 @@ class _Check:
             values = self._values = by_label[m.variables.labels]
             lower, upper = (np.where(m.integer, values, each) for each in (m.lower, m.upper))
             self._model.load(replace(m, lower=lower, upper=upper))
-            flows = m.variables.mask(["import_kw", "export_kw", *milp.grid.flow_names])
-            self._unseen = m.cost * ~flows
+            grid = milp.grid
+            flows = np.append(m.variables.mask(grid.flows_by_step), False)
+            flows[[grid.import_kw, grid.export_kw, grid.spill_kw]] = True
+            self._unseen = m.cost * ~flows[:-1]
             self._unseen[milp.columns_of[name]] -= stated.built.cost[milp.columns_of[name]]
             # The programme's marginal prices already have part of what blocks or a cap add.
-            grid = milp.grid
             steps = grid.stretches.step[grid.stretches.first_of_interval[:-1]]
             for sign, columns, extra in zip(
                 (1, -1), (grid.import_kw, grid.export_kw), extras, strict=True

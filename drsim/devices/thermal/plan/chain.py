@@ -3,7 +3,6 @@
 import numpy as np
 
 from drsim.core.arrays import Floats
-from drsim.devices.thermal.controls import Proportional
 from drsim.devices.thermal.description import LoadDescription
 from drsim.devices.thermal.one_node import OneNodeModel
 from drsim.devices.thermal.plan.limits import Limit, Temperature
@@ -12,7 +11,7 @@ from drsim.devices.thermal.plan.pulses import Pulse, filled_by
 from drsim.devices.thermal.plan.safe import Need
 from drsim.devices.thermal.plan.switching import has_phases, phases_of
 from drsim.milp.builder import ABSENT, evaluate
-from drsim.milp.chain import Chain, Phases
+from drsim.milp.chain import Chain
 from drsim.milp.part import PartRequest
 
 # The duties that a search tries, as shares of the range above the least. An LP refines them.
@@ -59,13 +58,6 @@ def load_chain(
             need_c = np.where(need.matters, need.rhs_c - evaluate(need.action, solution), -np.inf)
             floors_c[need.side][:, mode] = np.maximum(floors_c[need.side][:, mode], need_c)
 
-    phases = None
-    if has_phases(load):
-        phases = phases_of(load, request, directions)
-    elif load.start_cost and isinstance(load.control, Proportional):
-        phases = Phases(
-            0, np.zeros((1, len(directions)), int), load.start_cost * np.abs([directions])
-        )
     modes_kw, stretch_kw, implied = np.concatenate(power_kw), None, []
     for direction, pulse in pulses.items():
         rated_kw = load.actuators[direction].power_kw
@@ -87,13 +79,13 @@ def load_chain(
         high=-high.floor_c,
         final=(load.initial_c + np.array([-1.0, 0, 1]), np.array(debts)),
         complete=complete,
-        phases=phases,
+        phases=phases_of(load, request, directions) if has_phases(load) else None,
         below_cost=low.cost_per_k,
         above_cost=high.cost_per_k,
         reference=np.inf if load.reference_max_c is None else load.reference_max_c,
         reference_cost=load.above_reference_cost_per_k_h * request.horizon.timeline.step_h,
         state=temperature.terms[0][1],
-        dynamics=request.named("eq13_dynamics"),
+        dynamics=temperature.dynamics,
         risk=risk,
         stretch_kw=stretch_kw,
         implied=implied,

@@ -21,6 +21,8 @@ class Temperature:
 
     terms: Terms
     constant_c: Floats
+    # The rows that define the temperature variables, if there are any.
+    dynamics: Columns | None = None
 
     def at_starts(self, initial_c: float) -> "Temperature":
         terms = []

@@ -152,8 +152,8 @@ def _dynamics(request: PartRequest, model: OneNodeModel, push_k: Terms) -> Tempe
     known_k = model.drift_k.copy()
     known_k[0] += model.decay * request.state["temperature_c"]
     terms = [(1, end_c), (-model.decay, start_c), *scaled(push_k, -1)]
-    request.draft.rows(request.named("eq13_dynamics"), terms, "=", known_k)
-    return Temperature([(1, end_c)], np.zeros(len(end_c)))
+    rows = request.draft.rows(request.named("eq13_dynamics"), terms, "=", known_k)
+    return Temperature([(1, end_c)], np.zeros(len(end_c)), rows)
 
 
 def _eliminated(request: PartRequest, model: OneNodeModel, push_k: Terms) -> Temperature:
