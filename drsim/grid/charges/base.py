@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, ClassVar, NamedTuple
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from drsim.core.arrays import Floats, Mask
@@ -11,7 +12,7 @@ from drsim.core.spec import Duration, FrozenDict, Spec
 from drsim.core.timeline import Timeline, parse_duration
 from drsim.grid.connection import Connection
 from drsim.grid.levels import Levels
-from drsim.grid.periods import BillingPeriod, Calendar
+from drsim.grid.periods import BillingPeriod, Calendar, billing_periods
 from drsim.signals.channel import Channel, Forecast
 from drsim.signals.fields import signal_fields
 from drsim.signals.notice import Notice
@@ -38,6 +39,22 @@ class Intervals(NamedTuple):
         """The sum over the intervals, such as kWh from kW."""
         each = per_h * self.hours
         return each[..., 0, :] if len(self.hours) == 1 else each.sum(axis=-2)
+
+
+class PlannedPeriod(NamedTuple):
+    """A billing period that a MILP's horizon reaches."""
+
+    # Counted from the run's first period.
+    number: int
+    # By meter interval of the horizon: whether it is billed in this period.
+    within: Mask
+    # The part of its month that lies in the run, as in `Calendar.period_share`. 1 for "run".
+    share: float
+    # The charges' `state` for the period that is open, and 0 in each entry for a later one.
+    so_far: Mapping[str, float]
+    # Its start and end within the run, in seconds from the run's start.
+    start_s: float
+    end_s: float
 
 
 class Account(NamedTuple):
@@ -76,7 +93,7 @@ class Charge(CommonKeys):
     An instance also has the tariff's `currency`, `meter_interval` and `billing_period`.
     """
 
-    # Whether its statement adds to entries of an earlier charge, and has none of its own.
+    # True if its statement changes the entries of an earlier charge, instead of adding new ones.
     _amends: ClassVar[bool] = False
 
     def channels(self, timeline: Timeline) -> dict[str, Channel]:
@@ -84,11 +101,11 @@ class Charge(CommonKeys):
         return {key: Channel(getattr(self, key).curve(timeline)) for key in signal_fields(self)}
 
     def notices(self, timeline: Timeline) -> dict[str, Notice]:
-        """By channel, when a controller learns of it. These are otherwise known exactly."""
+        """By channel, how long beforehand a controller learns of its changes."""
         return {}
 
     def unannounced(self) -> dict[str, Any]:
-        """The keys to replace in the description that a controller gets."""
+        """Keys to hide from a controller, each with the value that it is told instead."""
         return {}
 
     def notes(self, timeline: Timeline) -> list[str]:
@@ -122,7 +139,7 @@ class Charge(CommonKeys):
 
     @staticmethod
     def close_period(account: Account, homes: Mask) -> None:
-        """These homes' billing periods have ended, and others follow: start their peaks anew."""
+        """Settle the billing period of these `homes`, and reset their totals for the next one."""
 
     @staticmethod
     def statement(account: Account, elapsed_s: Floats) -> Statement:
@@ -145,9 +162,26 @@ class Charge(CommonKeys):
         """
         return 0.0, 0.0
 
+    def planned_periods(self, connection: Connection) -> list[PlannedPeriod]:
+        """The billing periods in the horizon. `formulate` must settle each by itself."""
+        horizon = connection.horizon
+        periods = billing_periods(self.billing_period, horizon.timeline)
+        numbers, anew = periods.of(connection.intervals.edges_s[:-1]), horizon.charges.keys()
+        return [
+            PlannedPeriod(
+                n,
+                numbers == n,
+                periods.shares[n],
+                horizon.charges if n == numbers[0] else dict.fromkeys(anew, 0.0),
+                *periods.edges_s[n : n + 2],
+            )
+            for n in np.unique(numbers).tolist()
+        ]
+
     def formulate(self, connection: Connection) -> None:
         """Write its variables, rows and costs with `connection.builder`.
 
         Its channels are in `connection.inputs`, and its state in `connection.horizon.charges`.
+        A charge that has a `close_period` writes its rows for each of its `planned_periods`.
         """
         raise InputError(f"{type(self).__name__} needs a formulate method, for plans and the MPC")

@@ -13,7 +13,7 @@ from drsim.core.spec import Count, NonNegative
 from drsim.core.timeline import DAY_S, Timeline
 from drsim.grid.charges.base import Account, Arrays, Charge, Intervals, Statement
 from drsim.grid.connection import Connection
-from drsim.grid.periods import billing_periods, local_days, meter_edges_s
+from drsim.grid.periods import local_days, meter_edges_s
 from drsim.milp.builder import ABSENT, Columns
 
 TODAY = "peak_today_kw"
@@ -74,29 +74,26 @@ class PeakCharge(Charge):
         return dict.fromkeys([TODAY, *_ranked(self.peak_days)], (0.0, most_kw))
 
     def formulate(self, connection: Connection) -> None:
-        """A higher peak also serves the days beyond the horizon, which are taken to be like it.
+        """Price each period's peaks, in proportion to how much of its rest the horizon covers.
 
-        So the horizon bears its share of the price: its length over the rest of the period.
+        The days beyond the horizon are taken to be like those in it, so they share the cost.
         """
         if not self.peak_cost_per_kw:
             return
-        horizon, edges_s = connection.horizon, connection.intervals.edges_s
-        timeline = horizon.timeline
-        periods = billing_periods(self.billing_period, timeline)
+        timeline, edges_s = connection.horizon.timeline, connection.intervals.edges_s
         run_edges_s = meter_edges_s(timeline, int(self.meter_interval.total_seconds()))
-        period, day = periods.of(edges_s[:-1]), local_days(timeline, edges_s[:-1])
-        today_kw = horizon.charges[TODAY]
-        past_kw = np.array([horizon.charges[key] for key in _ranked(self.peak_days)])
-        for number in np.unique(period):
-            within = period == number
-            first, stop = run_edges_s.searchsorted(periods.edges_s[number : number + 2])
+        day = local_days(timeline, edges_s[:-1])
+        for period in self.planned_periods(connection):
+            within, today_kw = period.within, period.so_far[TODAY]
+            past_kw = np.array([period.so_far[key] for key in _ranked(self.peak_days)])
+            first, stop = run_edges_s.searchsorted([period.start_s, period.end_s])
             first_day, last_day = local_days(timeline, run_edges_s[[first, stop - 1]])
             counted = min(self.peak_days, last_day - first_day + 1)
             start_s, end_s = edges_s[:-1][within][0], edges_s[1:][within][-1]
             seen_s, beyond_s = end_s - start_s, run_edges_s[stop] - end_s
             share = seen_s / (seen_s + beyond_s)
-            cost_per_kw = self.peak_cost_per_kw * periods.shares[number] * share / counted
-            name = f"_{number}" if len(periods.shares) > 1 else ""
+            cost_per_kw = self.peak_cost_per_kw * period.share * share / counted
+            name = f"_{period.number}" if period.end_s - period.start_s < timeline.end_s else ""
             if counted == 1:
                 _price_highest(connection, name, within, max(today_kw, past_kw[0]), cost_per_kw)
             else:
@@ -110,7 +107,6 @@ class PeakCharge(Charge):
                 ranks = slice(max(open_ranks - ceil(beyond_s / DAY_S), 0), open_ranks)
                 cost_per_kw /= seen_days
                 _price_repeats(connection, name, peaks, today_kw, past_kw[ranks], cost_per_kw)
-            today_kw, past_kw = 0.0, 0 * past_kw
 
 
 def _cost(totals: Arrays) -> Floats:

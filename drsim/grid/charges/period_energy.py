@@ -146,14 +146,12 @@ class PeriodEnergyCharge(Charge):
 
         So it is billed as if it ended with the horizon, with that share of each threshold.
         """
-        horizon, edges_s = connection.horizon, connection.intervals.edges_s
-        periods = billing_periods(self.billing_period, horizon.timeline)
-        of_interval, so_far = periods.of(edges_s[:-1]), horizon.charges
-        for number, period in enumerate(np.unique(of_interval).tolist()):
-            inside, suffix = of_interval == period, f"_{number}" * bool(number)
-            start_s, end_s = periods.edges_s[period : period + 2]
-            billed = self.blocks.for_share(periods.shares[period])
-            blocks = billed.for_share(min((edges_s[-1] - start_s) / (end_s - start_s), 1))
+        horizon_end_s = connection.intervals.edges_s[-1]
+        for position, period in enumerate(self.planned_periods(connection)):
+            inside, so_far, suffix = period.within, period.so_far, f"_{position}" * bool(position)
+            seen = (horizon_end_s - period.start_s) / (period.end_s - period.start_s)
+            billed = self.blocks.for_share(period.share)
+            blocks = billed.for_share(min(seen, 1))
             so_far_kwh = so_far.get(IMPORTED, 0.0)
             extras = block_cost_terms(connection, blocks, so_far_kwh, inside, suffix)
             for term in extras:
@@ -166,9 +164,10 @@ class PeriodEnergyCharge(Charge):
                     [(hours * buy, connection.import_kw[inside]), *extras],
                     *((buy + extra) * most_kwh for extra in blocks.extra_range_per_kwh),
                 )
-                revenue = export_revenue(connection, so_far.get(REVENUE, 0.0), inside, period)
+                revenue = export_revenue(
+                    connection, so_far.get(REVENUE, 0.0), inside, period.number
+                )
                 add_forfeit(connection, cost, revenue, suffix)
-            so_far = {}
 
     def marginal_changes(
         self, forecast: Forecast, so_far: Mapping[str, float], timeline: Timeline, step: int
