@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 from drsim.devices.car.description import CarDescription
-from drsim.devices.thermal.description import LoadDescription
 from drsim.grid.site import Penalties
 from drsim.milp.part import Softness
 from drsim.planning.penalties import Stakes
@@ -80,8 +79,8 @@ def score_notes(scenario: Scenario, dearest_kwh: float) -> list[str]:
 
 def raised_notes(scenario: Scenario, dearest_kwh: float, cost_per_k_h: float | None) -> list[str]:
     """A note if `true_penalties` has raised the price of discomfort."""
-    key, applies = "discomfort_per_k_h", cost_per_k_h is None and _has(scenario, LoadDescription)
-    if not (applies and _is_outweighed(scenario, key, dearest_kwh)):
+    key, has_limits = "discomfort_per_k_h", any(d.comfort_limits for d in scenario.devices.values())
+    if not (has_limits and cost_per_k_h is None and _is_outweighed(scenario, key, dearest_kwh)):
         return []
     return [_note(scenario, key, dearest_kwh, "gives up comfort")]
 

@@ -9,10 +9,12 @@ import numpy as np
 from gymnasium.spaces import Box, Discrete
 
 from drsim.core.arrays import Floats
+from drsim.core.errors import InputError
 from drsim.core.spec import Spec
 from drsim.core.timeline import Timeline
 from drsim.devices.batch import Batch, OneByOne
 from drsim.devices.booking import Task
+from drsim.devices.comfort import Scored
 from drsim.devices.group import Group
 from drsim.devices.outlook import Demand
 from drsim.devices.outlook import Outlook as Outlook
@@ -20,8 +22,15 @@ from drsim.devices.simulator import Simulator
 from drsim.grid.site import Site
 from drsim.milp.part import Part, PartRequest
 from drsim.signals.channel import Channel, Forecast
+from drsim.signals.curve import Curve
+from drsim.signals.fields import signal_fields
+from drsim.signals.kinds import Signal
+from drsim.signals.places import signals_in
 
 State = Mapping[str, float]
+
+# By comfort limit: how to pick its tightest value in a step.
+_TIGHTEST = {"min_c": np.maximum, "max_c": np.minimum}
 
 
 class Device(Spec, ABC):
@@ -34,13 +43,13 @@ class Device(Spec, ABC):
 
     kind: str
 
-    # Whether its rules answer to the rest of the home's power, and so come after the others.
+    # True if its rules need the other devices' power in `outlook.net_kw`, and so are asked last.
     follows_load: ClassVar[bool] = False
-    # Whether it stores energy at a power of its choice, and so takes the room that loads leave.
+    # True for a store of variable power. Under a power limit it gets what the loads leave.
     modulates: ClassVar[bool] = False
 
     def __init_subclass__(cls, **keys: Any) -> None:
-        """A class with a simulator of its own must not inherit its parent's fast physics."""
+        """A subclass that overrides `simulator` loses its parent's closed form and batch."""
         super().__init_subclass__(**keys)
         if "simulator" in vars(cls):
             for name in {"fast_simulator", "batch"} - vars(cls).keys():
@@ -83,7 +92,7 @@ class Device(Spec, ABC):
         state
             Its measured state, as `Simulator.state` gives it.
         forecast
-            Its own inputs by channel, for this step and those ahead.
+            Its `signals` and comfort limits by name, for this step and those ahead.
         outlook
             The prices ahead [currency/kWh], the rest of the home's `net_kw` [kW] and `step_s` [s].
 
@@ -106,12 +115,76 @@ class Device(Spec, ABC):
         """Temperatures in its state, beside `temperature_c`, that get sensor noise of their own."""
         return ()
 
+    def signals(self, site: Site) -> Mapping[str, Signal | None]:
+        """The inputs that it asks for, by name: any of its own signal-valued keys, or the site's.
+
+        Each is forecast in observations, as "<device>.<name>". `formulate` and the rules get that
+        forecast, and the simulator gets the truth from `curves`.
+        """
+        return {}
+
+    @property
+    def comfort_limits(self) -> dict[str, Signal]:
+        """Its keys `min_c` and `max_c`, if it has them as signals. They are inputs too."""
+        return {key: getattr(self, key) for key in signal_fields(self) if key in _TIGHTEST}
+
+    def curves(self, site: Site, timeline: Timeline) -> dict[str, Curve]:
+        """The true course of each input, for the simulator.
+
+        `curve.at(t_s)` is the value at an instant, and `curve.means(timeline.edges_s(step, 1))`
+        the mean over a step.
+        """
+        curves = {}
+        for name, signal in {**self.signals(site), **self.comfort_limits}.items():
+            if not isinstance(signal, Signal):
+                raise InputError(f"its input {name} has no signal; add that key, here or in [site]")
+            curves[name] = signal.curve(timeline)
+        return curves
+
+    def channels(self, site: Site, timeline: Timeline) -> dict[str, Channel]:
+        """Each input as one number per step: its mean, or the tightest value of a limit."""
+        if not (curves := self.curves(site, timeline)):
+            return {}
+        # An input gets the kind of forecast of the scenario key that it comes from.
+        keys = [(str(at[-1]), signal) for at, _, signal in (*signals_in(self), *signals_in(site))]
+        signals, channels = self.signals(site), {}
+        for name, curve in curves.items():
+            sources = [key for key, signal in keys if signal is signals.get(name)]
+            source = name if name in sources or not sources else sources[0]
+            channels[name] = Channel(curve, extreme=_TIGHTEST.get(name), signal=source)
+        return channels
+
+    def check_inputs(self, site: Site, timeline: Timeline) -> None:
+        """Raise InputError if an input is missing, or if the comfort limits cross."""
+        curves = self.curves(site, timeline)
+        if not curves.keys() >= _TIGHTEST.keys():
+            return
+        if crossing := curves["max_c"].minus(curves["min_c"]).first_outside(0, inf):
+            when_s, band_k = crossing
+            raise InputError(
+                f"min_c is {-band_k:g} K above max_c at {timeline.describe(when_s)}; "
+                "lower min_c or raise max_c"
+            )
+
+    @property
+    def most_supplied_kw(self) -> float:
+        """A bound on the power that it can feed into the home, for observation spaces. [kW]"""
+        return getattr(self, "discharge_kw", None) or self.rated_kw
+
     def fast_simulator(self, site: Site, timeline: Timeline) -> Simulator:
-        """One in closed form, if `simulator` integrates numerically."""
+        """A simulator in closed form, for a device whose `simulator` integrates numerically."""
         return self.simulator(site, timeline)
 
+    def scored_simulator(self, site: Site, timeline: Timeline, closed_form: bool) -> Simulator:
+        """What the plant steps. A device without a `batch` of its own has its comfort scored."""
+        simulator = (self.fast_simulator if closed_form else self.simulator)(site, timeline)
+        if type(self).batch is not Device.batch or not self.comfort_limits:
+            return simulator
+        limits = {key: signal.curve(timeline) for key, signal in self.comfort_limits.items()}
+        return Scored(simulator, limits, timeline.step_s)
+
     def batch(self, slots: int, homes: int, step_s: int) -> Batch:
-        """This device in many homes. One of its own makes the vector environments fast."""
+        """The plant of this device in many homes. By default it calls a simulator for each."""
         return OneByOne(homes)
 
     def batches_with(self, other: "Device") -> bool:
@@ -128,7 +201,7 @@ class Device(Spec, ABC):
 
     @property
     def least_running_kw(self) -> float:
-        """The peak that it cannot avoid if it is to do its job. [kW]"""
+        """The lowest power at which it can run, and so the least peak that it causes. [kW]"""
         return self.rated_kw
 
     def demand(self, action: float, state: State, forecast: Forecast, outlook: Outlook) -> Demand:
@@ -141,7 +214,7 @@ class Device(Spec, ABC):
         return []
 
     def urgency(self, action: float, state: State) -> float:
-        """Who gets power first under an overload. 1 is a need at its limit; inf cannot wait."""
+        """Its priority in an overload under "rule": 1 at a comfort limit, inf if it must run."""
         return inf
 
     def reduced_action(
@@ -150,12 +223,8 @@ class Device(Spec, ABC):
         """The action nearest to this one that draws at most `most_kw`, if it can give way."""
         return action
 
-    def channels(self, site: Site, timeline: Timeline) -> dict[str, Channel]:
-        """The per-step inputs that `formulate` and `baseline_action` receive."""
-        return {}
-
     def check(self, site: Site, timeline: Timeline) -> None:
-        """Raise InputError for any fault that shows only against the run."""
+        """Raise InputError if its keys do not suit this site, step or period."""
 
     def notes(self, site: Site, timeline: Timeline) -> list[str]:
         """What this run leaves out or has to assume about the device. Each is also a warning."""
@@ -164,5 +233,5 @@ class Device(Spec, ABC):
     def subdivided(
         self, recorded: Mapping[Any, Any], step_s: int, parts: int
     ) -> tuple[Self, Floats]:
-        """A device and actions that repeat a recorded physical input in `parts` times the steps."""
+        """For `validate`: a device and actions that replay a run with each step cut in `parts`."""
         return self, np.repeat(np.asarray(recorded["action"]), parts)

@@ -213,7 +213,25 @@ class PartRequest:
         return guarded
 
     def named(self, family: str) -> str:
+        """The name of a family of variables or rows, with the device's name in front."""
         return f"{self.name}.{family}"
+
+    def keep_comfort(self, temperature_c: Columns, capacity_j_per_k: float = 0.0) -> None:
+        """Eqs. 14 and 15: min_c ≤ `temperature_c` ≤ max_c, at the end of each step.
+
+        The limits are hard in a plan. The MPC may break them at a price for each K·h, which it
+        raises for a store of a large `capacity_j_per_k`.
+        """
+        price = self.softness.limit_cost(capacity_j_per_k)
+        for side, key, equation in ((1, "min_c", "eq14"), (-1, "max_c", "eq15")):
+            if key not in self.forecast:
+                continue
+            terms = [(side, temperature_c)]
+            if price is not None:
+                cost = price * self.horizon.timeline.step_h
+                terms.append((1, self.draft.slack(self.named(f"beyond_{key}"), cost)))
+            limit_c = self.horizon.at_step_ends(self.named(key), side)
+            self.draft.rows(self.named(f"{equation}_{key}"), terms, ">=", side * limit_c)
 
 
 @dataclass(frozen=True)

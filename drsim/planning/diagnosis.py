@@ -98,6 +98,8 @@ def _broken_limit(
     end_c = nearest["temperature_c"][name][1:]
     breaches = []
     for side, key in ((1, "min_c"), (-1, "max_c")):
+        if f"{name}.{key}" not in horizon.forecast:
+            continue
         limit_c = horizon.at_step_ends(f"{name}.{key}", side)
         broken = np.flatnonzero(side * (limit_c - end_c) > _NOTICED)
         breaches += [(step, key, limit_c[step]) for step in broken[:1]]

@@ -16,16 +16,27 @@ _PART_S, _MAX_PARTS = 30, 120
 
 @dataclass(frozen=True, eq=False)
 class Channel:
-    """Each step's mean of `curve` (times `factor`), or its `extreme` if one is given.
+    """An input as forecasts and plans have it: one number for each step, by default its mean.
 
-    An input of a load's balance has that load's `decay_per_s`, and can be given in detail.
+    Parameters
+    ----------
+    curve
+        The input over the run, as a signal's `curve(timeline)` gives it.
+    factor
+        A second curve to multiply it by.
+    extreme
+        `np.minimum` or `np.maximum`, to take that of each step in place of the mean.
+    decay_per_s
+        The inverse time constant of the load that it acts on. With it, the input is also given
+        within each step, for the discretisations "exact" and "safe".
+    signal
+        The scenario key whose kind of forecast it gets, if that is not its own name.
     """
 
     curve: Curve
     factor: Curve | None = None
     extreme: np.ufunc | None = None
     decay_per_s: float | None = None
-    # The scenario key whose forecast this follows, if that is not its own name.
     signal: str = ""
 
     def followed_by(self, later: "Channel") -> "Channel":

@@ -140,12 +140,20 @@ _POWER = Quantity("kW", low=0)
 _HEAT = Quantity("W")
 _TEMPERATURE = Quantity("°C", COLDEST_C, HOTTEST_C)
 _FLOW = Quantity("L/min", low=0)
+_NUMBER = Quantity("")
 
 PriceSignal = Annotated[Signal, _PRICE, _validator(_PRICE)]
+"""The type of a key that takes any signal of a price. [currency/kWh]"""
 PowerSignal = Annotated[Signal, _POWER, _validator(_POWER)]
+"""The type of a key that takes any signal of an electrical power of at least 0. [kW]"""
 HeatSignal = Annotated[Signal, _HEAT, _validator(_HEAT)]
+"""The type of a key that takes any signal of a heat flow, of either sign. [W]"""
 TemperatureSignal = Annotated[Signal, _TEMPERATURE, _validator(_TEMPERATURE)]
+"""The type of a key that takes any signal of a temperature. [°C]"""
 FlowSignal = Annotated[Signal, _FLOW, _validator(_FLOW)]
+"""The type of a key that takes any signal of a water flow of at least 0. [L/min]"""
+NumberSignal = Annotated[Signal, _NUMBER, _validator(_NUMBER)]
+"""The type of a key that takes any other signal. A file's values are taken in its own unit."""
 OptionalTemperatureSignal = Annotated[Signal | None, _TEMPERATURE, _optional(_TEMPERATURE)]
 OptionalPowerSignal = Annotated[Signal | None, _POWER, _optional(_POWER)]
 OptionalCarbonSignal = Annotated[Signal | None, _CARBON, _optional(_CARBON)]

@@ -137,6 +137,8 @@ class _Samples(DataTable):
 
     def _stated_unit(self, key_unit: str) -> Unit | None:
         with located("unit"):
+            if self.unit and not key_unit:
+                raise InputError("this key converts no unit; use scale instead", value=self.unit)
             return None if self.unit is None else parse_unit(self.unit, key_unit)
 
     def _converted(
@@ -211,6 +213,8 @@ class FileTable(_Samples, FileKeys):
             )
 
     def _unit(self, reading: Reading, stated: Unit | None, key_unit: str) -> Unit:
+        if not key_unit:
+            return Unit()
         if reading.unit_is_guess and (stated or key_unit not in key_units_of(reading.unit_text)):
             reading.unit_text = ""
         elif reading.unit_is_guess:
