@@ -96,7 +96,7 @@ class ModelBuilder:
         self.by_variable = Tape(48 * steps, column=np.int64, lower=float, upper=float)
         self.by_row = Tape(48 * steps, present=bool, rhs=float)
         self.by_entry = Tape(192 * steps, column=np.int64, coefficient=float)
-        self._derived: list[tuple[str, str, Terms, ArrayLike]] = []
+        self._derived: list[tuple[str, str, Terms, ArrayLike, pd.Index | None]] = []
         self._partly_integer: list[tuple[VariableFamily, Mask]] = []
         self._names: set[tuple[str, str]] = set()
         self._costs: list[tuple[Any, Columns]] = []
@@ -147,12 +147,19 @@ class ModelBuilder:
         """Binaries that hold for the whole horizon, and are never relaxed."""
         return self.family(name, [index], lower, 1, is_integer=True)
 
-    def derived(self, name: str, definition: str, terms: Terms, constant: ArrayLike) -> None:
+    def derived(
+        self,
+        name: str,
+        definition: str,
+        terms: Terms,
+        constant: ArrayLike,
+        by: pd.Index | None = None,
+    ) -> None:
         """A variable equal to Σ terms + constant at each step, for extensions to refer to.
 
         A solver gets it only if one does. A family that already has the name stands for it.
         """
-        self._derived.append((name, definition, terms, constant))
+        self._derived.append((name, definition, terms, constant, by))
 
     def finish(self, with_derived: bool = True) -> None:
         """Add the derived families. They come last, so leaving them out renumbers no column."""
@@ -164,10 +171,11 @@ class ModelBuilder:
             self._add_rows(name, family.coords, terms, "=", 0, where.ravel())
             self.definitions[self.variable_families[-1].name] = self.row_families[-1].name
         self._partly_integer.clear()
-        for name, definition, parts, constant in self._derived if with_derived else ():
+        for name, definition, parts, constant, by in self._derived if with_derived else ():
             if ("variables", name) not in self._names:
-                columns = self.variables(name, -np.inf, np.inf)
-                self.rows(definition, [(1, columns), *scaled(parts, -1)], "=", constant)
+                coords = [self.time] if by is None else [self.time, by]
+                columns = self.family(name, coords, -np.inf, np.inf)
+                self.rows(definition, [(1, columns), *scaled(parts, -1)], "=", constant, by=by)
                 self.definitions[name] = self.row_families[-1].name
 
     def family(
@@ -205,12 +213,13 @@ class ModelBuilder:
         rhs: ArrayLike,
         where: Mask | bool = True,
         index: pd.Index | None = None,
+        by: pd.Index | None = None,
     ) -> Columns:
-        """Σ terms `sense` rhs at each step. It returns the rows' labels."""
-        index, first = self.time if index is None else index, self.by_row.length
-        self._add_rows(name, [index], terms, sense, rhs, where)
+        """Σ terms `sense` rhs at each step, and each entry of `by` if given. Returns their labels."""
+        coords, first = [self.time if index is None else index], self.by_row.length
+        self._add_rows(name, coords if by is None else [*coords, by], terms, sense, rhs, where)
         stop = self.by_row.length
-        return np.arange(first, stop) if stop > first else np.full(len(index), ABSENT)
+        return np.arange(first, stop) if stop > first else np.full(len(coords[0]), ABSENT)
 
     def row(self, name: str, terms: Terms, sense: Sense, rhs: float) -> None:
         """One row that sums every entry of its terms."""

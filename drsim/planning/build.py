@@ -14,7 +14,7 @@ from drsim.milp.part import Formulation, Horizon, Metering, Part, PartRequest, S
 from drsim.milp.stretches import Stretches
 from drsim.planning.approximations import approximation_notes
 from drsim.planning.put_off import fit_put_off_energy
-from drsim.plant.home_meter import HomeMeter
+from drsim.plant.single import Plant
 from drsim.scenario.validated import Scenario
 from drsim.signals.channel import detailed
 
@@ -38,7 +38,7 @@ class Milp:
         return approximation_notes(self.grid, self.meter_s)
 
     def read(self, solution: Floats) -> dict[str, dict[str, Floats]]:
-        """By quantity and then by device: `action`, `power_kw` and any predicted states."""
+        """By quantity and then by device or node: `action`, `power_kw` and predicted states."""
         quantities: dict[str, dict[str, Floats]] = {
             "action": {},
             "power_kw": {},
@@ -47,7 +47,8 @@ class Milp:
         for name, part in self.parts.items():
             power_kw = np.maximum(evaluate(part.power_kw, solution) + part.fixed_kw, part.least_kw)
             for key, values in {"power_kw": power_kw, **part.read(solution)}.items():
-                quantities.setdefault(key, {})[name] = values
+                by_name = values if isinstance(values, dict) else {name: values}
+                quantities.setdefault(key, {}).update(by_name)
         if holders := [name for name, part in self.parts.items() if part.target_action]:
             forecast = self.grid.horizon.forecast
             net_kw = (
@@ -77,10 +78,6 @@ def whole_run(scenario: Scenario, with_detail: bool) -> Horizon:
     channels = scenario.channels()
     forecast = {key: channel.per_step(edges_s) for key, channel in channels.items()}
     detail = {key: c.in_detail(edges_s) for key, c in detailed(channels).items() if with_detail}
-    states = {
-        name: device.simulator(scenario.site, timeline).state(0)
-        for name, device in scenario.devices.items()
-    }
     metering, stretches = None, stretches_of(scenario, 0, timeline.steps)
     if not stretches.are_steps:
         tariff_keys = scenario.tariff.channels(timeline)
@@ -88,15 +85,15 @@ def whole_run(scenario: Scenario, with_detail: bool) -> Horizon:
             {key: channels[key].per_step(stretches.edges_s) for key in SITE_CHANNELS},
             {key: channels[key].per_step(stretches.interval_edges_s) for key in tariff_keys},
         )
-    charges = HomeMeter(scenario).states()
+    plant = Plant(scenario)
     return Horizon(
         timeline,
         0,
         timeline.steps,
         forecast,
-        states,
+        plant.states(),
         detail=detail,
-        charges=charges,
+        charges=plant.meter.states(),
         metering=metering,
     )
 
@@ -133,19 +130,39 @@ def build_milp(
     builder = ModelBuilder(
         stretches.time, horizon.steps if integer_steps is None else integer_steps
     )
-    parts, columns_of, builder.reserved = {}, {}, PUBLIC_VARIABLES
-    for name, device in scenario.devices.items():
-        first = builder.size
-        with located("devices", name):
-            parts[name] = device.formulate(
-                PartRequest(name, builder, horizon, formulation, softness, stretches, is_limited)
-            )
-        columns_of[name] = slice(first, builder.size)
-        power_kw, fixed_kw = parts[name].power_kw, parts[name].fixed_kw
-        builder.derived(f"{name}.power_kw", f"{name}.eq7_power", power_kw, fixed_kw)
+    builder.reserved = PUBLIC_VARIABLES
+    requests = {
+        name: PartRequest(name, builder, horizon, formulation, softness, stretches, is_limited)
+        for name in scenario.devices
+    }
+    parts, columns_of = _device_parts(scenario, builder, requests)
     device_rows, device_costs, builder.reserved = builder.by_row.length, builder.objective(), ()
     grid = Grid(Setting(builder, horizon, stretches, formulation, softness), billing, site, parts)
     fit_put_off_energy(scenario, grid)
     builder.finish(with_derived)
     meter_s = int(scenario.tariff.meter_interval.total_seconds())
     return Milp(builder, grid.parts, columns_of, device_rows, device_costs, grid, meter_s)
+
+
+def _device_parts(
+    scenario: Scenario, builder: ModelBuilder, requests: dict[str, PartRequest]
+) -> tuple[dict[str, Part], dict[str, slice]]:
+    """Each device's part and its columns. A group's columns count as its first powered member's."""
+    group_of = {name: group for group in scenario.groups() for name in group.members}
+    parts: dict[str, Part] = {}
+    columns_of = dict.fromkeys(scenario.devices, slice(0, 0))
+    for name, device in scenario.devices.items():
+        if name in parts:
+            continue
+        first, group = builder.size, group_of.get(name)
+        with located("devices", name):
+            if group:
+                new = group.formulate({member: requests[member] for member in group.members})
+            else:
+                new = {name: device.formulate(requests[name])}
+        owner = next((member for member, part in new.items() if part.power_kw), name)
+        columns_of[owner], parts = slice(first, builder.size), parts | new
+        for member, part in new.items():
+            names = f"{member}.power_kw", f"{member}.eq7_power"
+            builder.derived(*names, part.power_kw, part.fixed_kw)
+    return {name: parts[name] for name in scenario.devices}, columns_of

@@ -61,18 +61,19 @@ def _has_no_optimum(stated: Stated) -> bool:
 
 
 def explain_infeasible(scenario: Scenario, horizon: Horizon, chosen: Formulation) -> str | None:
-    """Try each device alone, then all of them under the top power level. None if all is well."""
+    """Try each device or group alone, then all under the top power level. None if all is well."""
     form = Formulation("std", discretisation=chosen.discretisation, netting=chosen.netting)
     soft = Softness(cost_per_k_h=1, overload_cost_per_kwh=1, excuses_unavoidable=False)
-    for name, device in scenario.devices.items():
+    groups = [dict(group.members) for group in scenario.groups()]
+    alone = [{n: d} for n, d in scenario.devices.items() if not any(n in each for each in groups)]
+    for devices in (*alone, *groups):
         # Copied, not validated again: a controller's scenario may have its data withheld.
-        milp = build_milp(
-            scenario.model_copy(update={"devices": {name: device}}), horizon, form, soft
-        )
+        milp = build_milp(scenario.model_copy(update={"devices": devices}), horizon, form, soft)
         solution = _least_broken(milp, ("beyond_min_c", "beyond_max_c"))
         nearest = {} if solution is None else milp.read(solution)
-        if "temperature_c" in nearest and (problem := _broken_limit(name, nearest, horizon, form)):
-            return problem
+        for name in nearest.get("outside_limits_k", ()):
+            if problem := _broken_limit(name, nearest, horizon, form):
+                return problem
     milp = build_milp(scenario, horizon, form, Softness(overload_cost_per_kwh=1))
     return _overload(scenario, milp, _least_broken(milp, ("overload_kw", "over_limit_kw")))
 
@@ -95,7 +96,7 @@ def _least_broken(milp: Milp, slacks: tuple[str, ...]) -> Floats | None:
 def _broken_limit(
     name: str, nearest: dict[str, dict[str, Floats]], horizon: Horizon, form: Formulation
 ) -> str | None:
-    end_c = nearest["temperature_c"][name][1:]
+    end_c = {**nearest["temperature_c"], **nearest.get("comfort_c", {})}[name][1:]
     breaches = []
     for side, key in ((1, "min_c"), (-1, "max_c")):
         if f"{name}.{key}" not in horizon.forecast:

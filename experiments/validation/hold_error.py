@@ -16,6 +16,7 @@ from drsim.devices.car.device import Car
 from drsim.devices.simulator import Pulse
 from drsim.devices.thermal.controls import Pulsed, Setpoint
 from drsim.devices.thermal.load import ThermalLoad
+from drsim.devices.thermal.network import Network
 from drsim.devices.thermal.one_node import one_node_model
 from drsim.devices.thermal.plan.within import step_course
 from drsim.experiments.loop.closed_loop import ClosedLoop
@@ -81,8 +82,10 @@ def _one_step_errors(
     edges_s, step_s = timeline.edges_s(0, len(drives)), timeline.step_s
     channels = detailed(load.channels(truth.site, timeline))
     held = one_node_model(load, {key: c.per_step(edges_s) for key, c in channels.items()}, step_s)
-    course = step_course(load, {key: c.in_detail(edges_s) for key, c in channels.items()}, step_s)
-    weighted = course.step_model()
+    alone = Network({"": load.model_copy(update={"planned_nodes": None})}, planned=True)
+    detail = {key: c.in_detail(edges_s) for key, c in channels.items()}
+    course = step_course(alone, {"": detail}, step_s)
+    weighted = course.step_model(alone).one_node()
 
     directions, is_pulsed = np.sign(drives), isinstance(load.control, Pulsed)
     shares, duties = (np.ones(len(drives)), np.abs(drives))[:: 1 if is_pulsed else -1]

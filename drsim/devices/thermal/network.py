@@ -102,6 +102,12 @@ class Network:
         """False if it has a layered tank."""
         return not any(nodes.is_layered for nodes in self.nodes.values())
 
+    @property
+    def is_one_load(self) -> bool:
+        """Whether it is the paper's case: one measured node and one source."""
+        is_measured = all(nodes.sensors for nodes in self.nodes.values())
+        return self.size == len(self.sources) == 1 and is_measured
+
     def debt_directions(self, body: str) -> list[int]:
         """Whether a body owes an end debt for a fall (`HEATING`), a rise (`COOLING`), or both.
 

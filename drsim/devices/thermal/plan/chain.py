@@ -3,33 +3,26 @@
 import numpy as np
 
 from drsim.core.arrays import Floats
-from drsim.devices.thermal.description import LoadDescription
-from drsim.devices.thermal.one_node import OneNodeModel
-from drsim.devices.thermal.plan.limits import Limit, Temperature
-from drsim.devices.thermal.plan.modes import Modes
-from drsim.devices.thermal.plan.pulses import Pulse, filled_by
+from drsim.devices.thermal.plan.limits import Limit
+from drsim.devices.thermal.plan.planned import PlannedNetwork
+from drsim.devices.thermal.plan.pulses import filled_by
 from drsim.devices.thermal.plan.safe import Need
 from drsim.devices.thermal.plan.switching import has_phases, phases_of
+from drsim.devices.thermal.plan.temperatures import Kept
 from drsim.milp.builder import ABSENT, evaluate
 from drsim.milp.chain import Chain
-from drsim.milp.part import PartRequest
 
 # The duties that a search tries, as shares of the range above the least. An LP refines them.
 _ABOVE_LEAST = np.array([0, 0.12, 0.3, 0.6, 1])
 
 
 def load_chain(
-    load: LoadDescription,
-    request: PartRequest,
-    model: OneNodeModel,
-    modes: list[Modes],
-    temperature: Temperature,
-    limits: list[Limit],
-    needs: list[Need],
-    pulses: dict[int, Pulse],
-    risk: Floats | None,
+    planned: PlannedNetwork, kept: Kept, limits: list[Limit], needs: list[Need], risk: Floats | None
 ) -> Chain:
-    steps = request.horizon.steps
+    """Mode 0 is off. The others are the source's levels, or a few of its duties, by direction."""
+    load, request, supply = planned.one_load()
+    source, modes, pulses = supply.source, supply.modes, supply.pulses
+    model, steps = planned.model.one_node(), request.horizon.steps
     push_k, power_kw, columns = [np.zeros((steps, 1))], [np.zeros(1)], [np.full((steps, 1), ABSENT)]
     rests, complete, directions = [(columns[0], 0.0)], True, [0]
     for block in (block for block in modes if block.exclusive):
@@ -44,7 +37,7 @@ def load_chain(
                 on, complete = np.repeat(on, len(_ABOVE_LEAST), axis=1), False
                 own_rests = [(rest.columns, share) for share in _ABOVE_LEAST]
         push_k.append(model.gain_k[block.direction][:, None] * effects)
-        power_kw.append(load.actuators[block.direction].power_kw * shares)
+        power_kw.append(source.actuators[block.direction].power_kw * shares)
         columns.append(on)
         rests += own_rests
         directions += [block.direction] * len(own_rests)
@@ -60,14 +53,14 @@ def load_chain(
 
     modes_kw, stretch_kw, implied = np.concatenate(power_kw), None, []
     for direction, pulse in pulses.items():
-        rated_kw = load.actuators[direction].power_kw
+        rated_kw = source.actuators[direction].power_kw
         filled = filled_by(modes_kw / rated_kw * np.equal(directions, direction), request.stretches)
         stretch_kw = rated_kw * filled + (0.0 if stretch_kw is None else stretch_kw)
         implied.append((pulse.full, filled >= 1 - 1e-12))
     low, high = limits
-    debts = [load.end_debt_cost_per_k * (side in load.actuators) for side in (1, 0, -1)]
+    debts = [load.end_debt_cost_per_k * (side in source.actuators) for side in (1, 0, -1)]
     return Chain(
-        initial=request.state["temperature_c"],
+        initial=planned.start_c[0],
         decay=model.decay,
         drift=model.drift_k,
         push=np.hstack(push_k),
@@ -77,15 +70,15 @@ def load_chain(
         most_start=-floors_c[-1],
         low=low.floor_c,
         high=-high.floor_c,
-        final=(load.initial_c + np.array([-1.0, 0, 1]), np.array(debts)),
+        final=(planned.network.initial_c + np.array([-1.0, 0, 1]), np.array(debts)),
         complete=complete,
-        phases=phases_of(load, request, directions) if has_phases(load) else None,
+        phases=phases_of(source, supply.request, directions) if has_phases(source) else None,
         below_cost=low.cost_per_k,
         above_cost=high.cost_per_k,
         reference=np.inf if load.reference_max_c is None else load.reference_max_c,
         reference_cost=load.above_reference_cost_per_k_h * request.horizon.timeline.step_h,
-        state=temperature.terms[0][1],
-        dynamics=temperature.dynamics,
+        state=kept.columns[:, 0],
+        dynamics=kept.rows[request.name],
         risk=risk,
         stretch_kw=stretch_kw,
         implied=implied,

@@ -10,7 +10,7 @@ from scipy.linalg import expm
 from drsim.core.arrays import Floats
 from drsim.devices.thermal.network import Feed, Network
 from drsim.devices.thermal.one_node import OneNodeModel
-from drsim.signals.channel import Forecast
+from drsim.signals.channel import Forecast, detail_parts
 
 
 @dataclass(frozen=True)
@@ -40,6 +40,14 @@ class StepModel:
             start_c = end_c
         return course_c
 
+    def most_push_k(self, direction: int) -> Floats:
+        """By step and node, the most that the sources could add in a direction, each at best."""
+        best_k: dict[str, Floats] = {}
+        for feed, gain_k in self.gain_k.items():
+            if feed.direction == direction:
+                best_k[feed.source] = np.maximum(best_k.get(feed.source, 0), direction * gain_k)
+        return direction * sum(best_k.values(), np.zeros_like(self.drift_k))
+
     def one_node(self) -> OneNodeModel:
         """The same model in scalars, if it has one node and one source."""
         gain_k = {feed.direction: gain_k[:, 0] for feed, gain_k in self.gain_k.items()}
@@ -54,21 +62,16 @@ class StepModel:
         )
 
 
-def zero_order_hold(network: Network, inputs: Mapping[str, Forecast], step_s: float) -> StepModel:
+def zero_order_hold(
+    network: Network, inputs: Mapping[str, Forecast], step_s: float, steps: int | None = None
+) -> StepModel:
     """The model of a linear network. `inputs` are by device, then by channel, and then by step.
 
     A body's `offset_w`, if it has one, is further heat, as an estimator finds it.
     """
-    steps = max((len(values) for each in inputs.values() for values in each.values()), default=1)
+    steps = steps or max(len(values) for each in inputs.values() for values in each.values())
     decay, k_per_w = transition(network.capacity_j_per_k, network.conductance_w_per_k, step_s)
-    forcing_w = np.empty((steps, network.size))
-    for name, body in network.bodies.items():
-        own, nodes = inputs[name], network.nodes[name]
-        gained_w = body.planned_disturbance_w(own) + own.get("offset_w", 0.0)
-        from_ambient_w = np.multiply.outer(own.get("ambient_c", 0.0), nodes.loss_w_per_k)
-        forcing_w[:, network.span[name]] = from_ambient_w + np.multiply.outer(
-            gained_w, nodes.surface
-        )
+    forcing_w = forcing_of(network, inputs, (steps,))
     gain_k = {}
     for feed in network.feeds:
         heat_w = network.sources[feed.source].rated_heat_w(feed.direction, inputs[feed.source])
@@ -76,18 +79,29 @@ def zero_order_hold(network: Network, inputs: Mapping[str, Forecast], step_s: fl
     return StepModel(decay, forcing_w @ k_per_w.T, gain_k)
 
 
+def forcing_of(network: Network, inputs: Mapping[str, Forecast], shape: tuple[int, ...]) -> Floats:
+    """The heat that depends on no node and no source, in the inputs' `shape` and by node. [W]"""
+    forcing_w = np.empty((*shape, network.size))
+    for name, body in network.bodies.items():
+        own, nodes = inputs[name], network.nodes[name]
+        gained_w = body.planned_disturbance_w(own) + own.get("offset_w", 0.0)
+        ambient_w = np.multiply.outer(own.get("ambient_c", 0.0), nodes.loss_w_per_k)
+        forcing_w[..., network.span[name]] = ambient_w + np.multiply.outer(gained_w, nodes.surface)
+    return forcing_w
+
+
 def part_by_part(
-    network: Network, detail: Mapping[str, Forecast], step_s: float
+    network: Network, detail: Mapping[str, Forecast], step_s: float, steps: int | None = None
 ) -> list[StepModel]:
     """The models from each step's start to the end of each of its equal parts.
 
     `detail` holds the inputs by step and part, so the last model is that of `exact`.
     """
-    parts = max((v.shape[1] for each in detail.values() for v in each.values()), default=1)
+    parts = detail_parts(step_s)
     models: list[StepModel] = []
     for part in range(parts):
         inputs = {n: {key: v[:, part] for key, v in each.items()} for n, each in detail.items()}
-        held = zero_order_hold(network, inputs, step_s / parts)
+        held = zero_order_hold(network, inputs, step_s / parts, steps)
         models.append(models[-1].then(held) if models else held)
     return models
 

@@ -1,4 +1,4 @@
-"""A thermal load's limits in the MILP: eqs. 14 and 15, and the rows of `safe`."""
+"""What a body's temperature must keep and what it costs: eqs. 14-17."""
 
 from dataclasses import dataclass
 
@@ -6,73 +6,100 @@ import numpy as np
 
 from drsim.core.arrays import Floats
 from drsim.devices.thermal.controls import Setpoint
-from drsim.devices.thermal.description import LoadDescription
-from drsim.devices.thermal.one_node import OneNodeModel
-from drsim.milp.builder import ABSENT, Columns, Terms, scaled
+from drsim.devices.thermal.description import LoadDescription, ThermalBody
+from drsim.devices.thermal.network import Network
+from drsim.devices.thermal.plan.hold import StepModel
+from drsim.devices.thermal.plan.temperatures import Temperature, Temperatures
+from drsim.milp.builder import Columns, scaled
 from drsim.milp.part import PartRequest
 
-# A tank is never overheated now to be less cold later.
+LIMIT_KEYS = {1: "min_c", -1: "max_c"}
+# A tank's maximum costs this many times its minimum, so it is never overheated to be less cold.
 _SAFETY_WEIGHT = 100
 
 
 @dataclass(frozen=True)
-class Temperature:
-    """θ at each step's end, as `terms` + `constant_c`. Rows on it are eqs. 32 and 33."""
-
-    terms: Terms
-    constant_c: Floats
-    # The rows that define the temperature variables, if there are any.
-    dynamics: Columns | None = None
-
-    def at_starts(self, initial_c: float) -> "Temperature":
-        terms = []
-        for coefficients, columns in self.terms:
-            earlier = np.roll(columns, 1, axis=0)
-            earlier[0] = ABSENT
-            terms.append((np.roll(np.broadcast_to(coefficients, columns.shape), 1, 0), earlier))
-        return Temperature(terms, np.append(initial_c, self.constant_c[:-1]))
-
-
-@dataclass(frozen=True)
 class Limit:
-    """side·θ ≥ `floor_c`, but for a `slack_k` at `cost_per_k` if the limit is soft.
+    """side·θ ≥ `floor_c` at one `node`, but for a `slack_k` at `cost_per_k` if the limit is soft.
 
-    `best_c` is the course that keeps it best, where what even that breaks is excused.
+    `best_c` is, by step and node, the course that keeps the limit best. What even that course
+    breaks is excused. It is None if nothing is.
     """
 
     side: int
+    node: int
     floor_c: Floats
     cost_per_k: float
     slack_k: Columns | None
     best_c: Floats | None
 
 
-def swing_k(load: LoadDescription) -> float:
+def swing_k(body: ThermalBody) -> float:
     """How far a load's own thermostat lets it stray from the plan."""
-    return load.control.deadband_k / 2 if isinstance(load.control, Setpoint) else 0.0
+    control = body.control if isinstance(body, LoadDescription) else None
+    return control.deadband_k / 2 if isinstance(control, Setpoint) else 0.0
 
 
-def add_limit(
-    load: LoadDescription,
+def add_limits(
+    network: Network,
     request: PartRequest,
-    model: OneNodeModel,
-    temperature: Temperature,
-    side: int,
-) -> Limit:
-    """Eq. 14 for `side` 1, eq. 15 for −1: by the tighter of the steps that meet there."""
-    key, equation = ("min_c", "eq14") if side > 0 else ("max_c", "eq15")
-    builder, price = request.draft, request.softness.limit_cost(load.planned_capacity_j_per_k)
-    floor_c = side * request.horizon.at_step_ends(request.named(key), side) + swing_k(load)
-    terms, cost_per_k, slack_k, best_c = scaled(temperature.terms, side), np.inf, None, None
-    if price is not None:
-        weight = _SAFETY_WEIGHT if side < 0 and load.safety_limit_c is not None else 1
-        cost_per_k = weight * price * request.horizon.timeline.step_h
-        slack_k = builder.slack(request.named(f"beyond_{key}"), cost_per_k)
-        terms = [*terms, (1, slack_k)]
-    if price is not None and request.softness.excuses_unavoidable:
-        best_c = model.course_c(request.state["temperature_c"], model.gain_k.get(side, 0.0))
-        floor_c = np.minimum(floor_c, side * best_c)
-    builder.rows(
-        request.named(f"{equation}_{key}"), terms, ">=", floor_c - side * temperature.constant_c
-    )
-    return Limit(side, floor_c, cost_per_k, slack_k, best_c)
+    model: StepModel,
+    start_c: Floats,
+    temperatures: Temperatures,
+) -> list[Limit]:
+    """Eqs. 14 and 15: min_c ≤ θ ≤ max_c, by the tighter of the two steps that meet there."""
+    name, builder, limits = request.name, request.draft, []
+    body, node = network.bodies[name], network.span[name].start + network.nodes[name].comfort
+    temperature = temperatures.of(node)
+    price = request.softness.limit_cost(float(network.capacity_j_per_k.sum()))
+    for side, key in LIMIT_KEYS.items():
+        if key not in request.forecast:
+            continue
+        floor_c = side * request.horizon.at_step_ends(request.named(key), side) + swing_k(body)
+        terms, cost_per_k, slack_k, best_c = scaled(temperature.terms, side), np.inf, None, None
+        if price is not None:
+            weight = _SAFETY_WEIGHT if side < 0 and body.safety_limit_c is not None else 1
+            cost_per_k = weight * price * request.horizon.timeline.step_h
+            slack_k = builder.slack(request.named(f"beyond_{key}"), cost_per_k)
+            terms = [*terms, (1, slack_k)]
+        if price is not None and request.softness.excuses_unavoidable:
+            best_c = model.course_c(start_c, model.most_push_k(side))
+            floor_c = np.minimum(floor_c, side * best_c[:, node])
+        rows = request.named(f"{'eq14' if side > 0 else 'eq15'}_{key}")
+        builder.rows(rows, terms, ">=", floor_c - side * temperature.constant_c)
+        limits.append(Limit(side, node, floor_c, cost_per_k, slack_k, best_c))
+    return limits
+
+
+def add_end_debt(
+    load: LoadDescription, network: Network, request: PartRequest, temperatures: Temperatures
+) -> None:
+    """Eq. 16: debt ≥ the fall of a heated load's mean temperature, or the rise of a cooled one's.
+
+    It counts from the run's initial temperature, so that re-solving does not drain the store.
+    """
+    if not load.end_debt_cost_per_k:
+        return
+    builder, weights = request.draft, np.zeros(network.size)
+    weights[network.span[request.name]] = network.nodes[request.name].weights
+    mean = temperatures.weighted(weights)
+    debt_k = builder.scalar(request.named("end_debt_k"), 0, np.inf)
+    builder.cost(load.end_debt_cost_per_k, debt_k)
+    final = [(c if np.ndim(c) < 2 else c[-1], columns[-1]) for c, columns in mean.terms]
+    for direction in network.debt_directions(request.name):
+        rhs = direction * (weights @ network.initial_c - mean.constant_c[-1])
+        name = request.named("eq16_fall" if direction > 0 else "eq16_rise")
+        builder.row(name, [*scaled(final, direction), (1, debt_k)], ">=", rhs)
+
+
+def add_above_reference(
+    load: LoadDescription, request: PartRequest, temperature: Temperature
+) -> None:
+    """Eq. 17: θ − reference ≤ excess, which eq. 1 charges for the length of a step."""
+    if load.reference_max_c is None or not load.above_reference_cost_per_k_h:
+        return
+    builder = request.draft
+    excess_k = builder.variables(request.named("above_reference_k"), 0, np.inf)
+    builder.cost(load.above_reference_cost_per_k_h * request.horizon.timeline.step_h, excess_k)
+    rhs = load.reference_max_c - temperature.constant_c
+    builder.rows(request.named("eq17_reference"), [*temperature.terms, (-1, excess_k)], "<=", rhs)

@@ -1,84 +1,101 @@
 """The control variables x of eq. 13, and eqs. 20-24 that govern them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from drsim.core.arrays import Floats
 from drsim.core.errors import InputError
-from drsim.devices.thermal.controls import WORDS, Actuator, Levels, Pulsed
-from drsim.devices.thermal.description import LoadDescription
+from drsim.devices.thermal.controls import HEATING, WORDS, Actuator, Levels, Pulsed
+from drsim.devices.thermal.network import Feed
+from drsim.devices.thermal.plan.hold import StepModel
 from drsim.devices.thermal.plan.within import StepCourse
+from drsim.devices.thermal.source import Source
 from drsim.milp.builder import Columns, level_index
 from drsim.milp.part import LevelBuilder, PartRequest
 
 
 @dataclass(frozen=True)
 class Modes:
-    """Columns by step and mode, for one direction.
+    """Columns by step and mode, for one feed.
 
     Mode `m` at 1 adds `shares[m]` of rated power, `effects[m]` of the rated effect on the
     temperature, and `actions[m]` to the action; the first two may vary by step. An `exclusive`
-    block holds binaries of which the device has at most one on.
+    block holds binaries of which the source has at most one on.
     """
 
-    direction: int
+    feed: Feed
     columns: Columns
     shares: Floats
     effects: Floats
     actions: Floats
     exclusive: bool
 
+    @property
+    def direction(self) -> int:
+        return self.feed.direction
+
+    def push_k(self, model: StepModel) -> Floats:
+        """By step, node and mode: what the mode adds to the temperature at the step's end."""
+        return model.gain_k[self.feed][:, :, None] * self.effects[..., None, :]
+
 
 def add_modes(
-    load: LoadDescription, request: PartRequest, course: StepCourse | None
+    source: Source, request: PartRequest, feeds: list[Feed], course: StepCourse | None
 ) -> list[Modes]:
-    control = load.control
+    control, own = source.control, {feed: request_for(source, request, feed) for feed in feeds}
     if isinstance(control, Levels) and (build := request.formulation.levels):
-        _check_even(load, control, request.formulation.label)
-        modes = [_summed(request, build, d, len(control.shares)) for d in load.actuators]
-        if load.reversible:
-            _one_direction(request, *modes)
+        _check_even(source, control, request.formulation.label)
+        modes = [_summed(own[feed], build, feed, len(control.shares)) for feed in feeds]
+        if len(feeds) > 1:
+            _one_feed(own, modes)
         return modes
     modes = []
-    for direction, actuator in load.actuators.items():
+    for feed in feeds:
         if isinstance(control, Pulsed):
-            modes += _proportional(request, direction, control, course)
+            modes += _proportional(own[feed], feed, control, course)
         else:
-            modes.append(_standard(request, direction, np.array(control.shares), actuator))
+            actuator = source.actuators[feed.direction]
+            modes.append(_standard(own[feed], feed, np.array(control.shares), actuator))
     _one_mode(request, [block for block in modes if block.exclusive])
     return modes
 
 
-def _standard(request: PartRequest, direction: int, shares: Floats, actuator: Actuator) -> Modes:
+def request_for(source: Source, request: PartRequest, feed: Feed) -> PartRequest:
+    """A source that serves several bodies names its variables by body, as "pump.tank.heating"."""
+    if len(source.served(feed.source)) == 1:
+        return request
+    return replace(request, name=request.named(feed.body))
+
+
+def _standard(request: PartRequest, feed: Feed, shares: Floats, actuator: Actuator) -> Modes:
     """Eqs. 20 and 23: one binary for each level. On/off control has one level."""
-    levels = np.arange(1, len(shares) + 1)
-    columns = request.draft.binaries(request.named(WORDS[direction]), level_index(levels, "level"))
-    return Modes(
-        direction, columns, shares, actuator.effect(shares), levels.astype(float), exclusive=True
-    )
+    levels, name = np.arange(1, len(shares) + 1), request.named(WORDS[feed.direction])
+    columns = request.draft.binaries(name, level_index(levels, "level"))
+    effects = actuator.effect(shares)
+    return Modes(feed, columns, shares, effects, levels.astype(float), exclusive=True)
 
 
 def _one_mode(request: PartRequest, blocks: list[Modes]) -> None:
-    """Eq. 24: Σ x ≤ 1, over levels and directions."""
+    """Eq. 24: Σ x ≤ 1, over levels, directions and served bodies."""
     if sum(len(block.actions) for block in blocks) > 1:
         terms = [(1, block.columns) for block in blocks]
         request.draft.rows(request.named("eq24_one_mode"), terms, "<=", 1)
 
 
 def _proportional(
-    request: PartRequest, direction: int, control: Pulsed, course: StepCourse | None
+    request: PartRequest, feed: Feed, control: Pulsed, course: StepCourse | None
 ) -> list[Modes]:
     """Eqs. 21 and 22: a binary carries the least duty and a share ≤ that binary the rest."""
-    builder, word = request.draft, WORDS[direction]
+    builder, direction, word = request.draft, feed.direction, WORDS[feed.direction]
     on = builder.binaries(request.named(word))
     rest = builder.variables(request.named(f"{word}_above_minimum"), 0, 1)
     builder.rows(request.named(f"eq22_{word}"), [(1, on), (-1, rest)], ">=", 0)
     least = np.array([control.min_duty(request.horizon.timeline.step_s)])
     effect, excess = (least, 0.0) if course is None else _pulse(course, direction, least[0])
     return [
-        Modes(direction, on[:, None], least + excess, effect, least, exclusive=True),
-        Modes(direction, rest[:, None], 1 - least, 1 - effect, 1 - least, exclusive=False),
+        Modes(feed, on[:, None], least + excess, effect, least, exclusive=True),
+        Modes(feed, rest[:, None], 1 - least, 1 - effect, 1 - least, exclusive=False),
     ]
 
 
@@ -95,8 +112,8 @@ def _pulse(course: StepCourse, direction: int, least_duty: float) -> tuple[Float
     return least, np.maximum(above.max(axis=1, keepdims=True), 0) + between_edges
 
 
-def _check_even(load: LoadDescription, control: Levels, formulation: str) -> None:
-    if any(actuator.part_load_gain for actuator in load.actuators.values()):
+def _check_even(source: Source, control: Levels, formulation: str) -> None:
+    if any(actuator.part_load_gain for actuator in source.actuators.values()):
         problem = "needs a COP that does not depend on the load; use std or tight"
         raise InputError(f"{formulation} {problem}, or move part_load_gain to [plant]")
     count = len(control.shares)
@@ -109,23 +126,31 @@ def _check_even(load: LoadDescription, control: Levels, formulation: str) -> Non
         )
 
 
-def _summed(request: PartRequest, build: LevelBuilder, direction: int, count: int) -> Modes:
+def _summed(request: PartRequest, build: LevelBuilder, feed: Feed, count: int) -> Modes:
     """A formulation's own binaries, any number of them on at once. Their weights give the level."""
-    columns, weights = build(request, direction, count)
+    columns, weights = build(request, feed.direction, count)
     levels = np.asarray(weights, dtype=float)
     if np.shape(columns) != (request.horizon.steps, *levels.shape) or levels.ndim != 1:
         raise InputError(
             f"{request.formulation.label}'s levels must return binaries by step and mode, "
             "and one weight for each mode"
         )
-    return Modes(direction, columns, levels / count, levels / count, levels, exclusive=False)
+    return Modes(feed, columns, levels / count, levels / count, levels, exclusive=False)
 
 
-def _one_direction(request: PartRequest, heating: Modes, cooling: Modes) -> None:
-    """In place of eq. 24, which would forbid sums of levels: heating x ≤ u, cooling x ≤ 1 − u."""
-    builder = request.draft
-    heats = builder.binaries(request.named("heats"))
-    for mode in range(len(heating.shares)):
-        heat, cool = heating.columns[:, mode], cooling.columns[:, mode]
-        builder.rows(request.named(f"eq24_heating_{mode}"), [(1, heat), (-1, heats)], "<=", 0)
-        builder.rows(request.named(f"eq24_cooling_{mode}"), [(1, cool), (1, heats)], "<=", 1)
+def _one_feed(requests: dict[Feed, PartRequest], blocks: list[Modes]) -> None:
+    """In place of eq. 24, which would forbid sums of levels: x ≤ u for a binary u of each feed.
+
+    The last feed needs no binary: its x ≤ 1 − Σ u.
+    """
+    chosen: list[Columns] = []
+    for block in blocks:
+        request, word = requests[block.feed], WORDS[block.direction]
+        allowed, most = [(1, each) for each in chosen], 1
+        if block is not blocks[-1]:
+            verb = "heats" if block.direction == HEATING else "cools"
+            chosen.append(request.draft.binaries(request.named(verb)))
+            allowed, most = [(-1, chosen[-1])], 0
+        for mode, columns in enumerate(block.columns.T):
+            name = request.named(f"eq24_{word}_{mode}")
+            request.draft.rows(name, [(1, columns), *allowed], "<=", most)

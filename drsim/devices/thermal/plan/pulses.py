@@ -25,9 +25,9 @@ def add_pulse(request: PartRequest, direction: int, own: list[Modes]) -> Pulse:
     builder, stretches, word = request.draft, request.stretches, WORDS[direction]
     index, is_first = stretches.index, stretches.offset_s == 0
     # Under `exact`, a whole step's pulse is planned at slightly more than rated power.
-    excess = np.maximum(np.ravel(sum(block.shares for block in own)) - 1, 0) * np.ones(
-        stretches.steps
-    )
+    by_feed = (sum(m.shares for m in own if m.feed == block.feed) for block in own)
+    excess = np.max([np.ravel(share) - 1 + np.zeros(stretches.steps) for share in by_feed], axis=0)
+    excess = np.maximum(excess, 0)
     most = 1 + is_first * excess[stretches.step] / stretches.share
     filled = builder.variables(request.named(f"{word}_filled"), 0, most, index=index)
     duty = [(block.shares, block.columns) for block in own]

@@ -17,7 +17,9 @@ from drsim.core.compiled import compiled
 from drsim.devices.thermal.controls import Stepped
 from drsim.devices.thermal.description import LoadDescription
 from drsim.devices.thermal.one_node import OneNodeModel, one_node_model
-from drsim.devices.thermal.plan.limits import Limit, Temperature, swing_k
+from drsim.devices.thermal.plan.limits import Limit, swing_k
+from drsim.devices.thermal.plan.planned import PlannedNetwork
+from drsim.devices.thermal.source import Source
 from drsim.milp.part import PartRequest
 from drsim.signals.channel import of_device
 
@@ -29,18 +31,13 @@ _SHARES = np.linspace(0.25, 1, 4)
 _NO_ERROR_K, _NARROWEST_BAND_K = 1e-6, 0.01
 
 
-def add_risk_cost(
-    load: LoadDescription,
-    request: PartRequest,
-    model: OneNodeModel,
-    temperature: Temperature,
-    limits: list[Limit],
-) -> Floats | None:
+def add_risk_cost(planned: PlannedNetwork, limits: list[Limit]) -> Floats | None:
     """θ = its safest value + Σ ± segment, each at its slope. It gives the points of that cost."""
-    errors_k = _errors_k(load, request)
+    load, request, _ = planned.one_load()
+    errors_k, temperature = _errors_k(load, request), planned.temperatures.of(0)
     if errors_k is None:
         return None
-    points = _risk_points(load, request, model, limits, errors_k)
+    points = _risk_points(planned, limits, errors_k)
     knots_c, costs = points[:, 0], points[:, 1]
     safest, widths_k = costs[:, 1:-1].argmin(axis=1) + 1, np.diff(knots_c)
     slopes = np.abs(np.diff(costs)) / widths_k
@@ -65,14 +62,9 @@ def _errors_k(load: LoadDescription, request: PartRequest) -> Floats | None:
     return np.ascontiguousarray(errors_k.T) if np.abs(errors_k).max() > _NO_ERROR_K else None
 
 
-def _risk_points(
-    load: LoadDescription,
-    request: PartRequest,
-    model: OneNodeModel,
-    limits: list[Limit],
-    errors_k: Floats,
-) -> Floats:
+def _risk_points(planned: PlannedNetwork, limits: list[Limit], errors_k: Floats) -> Floats:
     """By step: temperatures, and their costs, of which the least is 0."""
+    (load, request, supply), model = planned.one_load(), planned.model.one_node()
     horizon = request.horizon
     low_c = horizon.at_step_ends(request.named("min_c"), 1) + swing_k(load)
     high_c = horizon.at_step_ends(request.named("max_c"), -1) - swing_k(load)
@@ -85,28 +77,28 @@ def _risk_points(
     if load.reference_max_c is not None:
         per_k = load.above_reference_cost_per_k_h * horizon.timeline.step_h
         end_costs += per_k * np.maximum(grid_c - load.reference_max_c, 0)
-    for direction in load.actuators:
-        lost_k = np.maximum(direction * (load.initial_c - grid_c), 0)
+    for direction in supply.source.actuators:
+        lost_k = np.maximum(direction * (planned.network.initial_c - grid_c), 0)
         end_costs[-1] += load.end_debt_cost_per_k * lost_k
-    pushes_k, energy_costs = _actions(load, request, model)
+    pushes_k, energy_costs = _actions(supply.source, supply.request, model)
     risk = risk_on_grid(
         grid_c, model.decay, model.drift_k[:, None] + pushes_k, energy_costs, end_costs, errors_k
     )
     return convex_points(grid_c, risk, low_c[:, None] + (high_c - low_c)[:, None] * _KNOTS)
 
 
-def _actions(
-    load: LoadDescription, request: PartRequest, model: OneNodeModel
-) -> tuple[Floats, Floats]:
+def _actions(source: Source, request: PartRequest, model: OneNodeModel) -> tuple[Floats, Floats]:
     """By step and action: its effect, and its expected cost. One between two levels mixes them."""
     horizon, uncertainty = request.horizon, request.horizon.uncertainty
     assert uncertainty
-    shares = np.array([0, *(load.control.shares if isinstance(load.control, Stepped) else _SHARES)])
+    shares = np.array(
+        [0, *(source.control.shares if isinstance(source.control, Stepped) else _SHARES)]
+    )
     mixes = np.array([np.interp(_SHARES * shares[-1], shares, row) for row in np.eye(len(shares))])
     sell = uncertainty.export_price_per_kwh
     added = horizon.added_cost_per_kwh.get(request.name, 0.0)
     pushes_k, costs = [np.zeros((horizon.steps, 1))], [np.zeros((horizon.steps, 1))]
-    for direction, actuator in load.actuators.items():
+    for direction, actuator in source.actuators.items():
         power_kw = actuator.power_kw * shares
         import_kw = np.maximum(uncertainty.net_kw[:, :, None] + power_kw, 0).mean(axis=0)
         bought = (uncertainty.import_price_per_kwh - sell)[:, None] * (import_kw - import_kw[:, :1])

@@ -1,7 +1,8 @@
-"""The rows of `safe`, which keep a load inside its limits between step boundaries.
+"""The rows of `safe`, which keep a body inside its limits between step boundaries.
 
-Times `side`, either limit is a floor. A step keeps it throughout if its first temperature is at
-least some need, which depends on the action alone. Each row is a line over that need.
+For one load they are exact. Multiplied by `side`, either limit is a minimum. A step keeps it
+throughout if its first temperature is at least some *need*, which depends on the action alone, and
+each row is a line above that need. Any other network keeps its limits at a few instants of a step.
 """
 
 from collections.abc import Iterator
@@ -13,15 +14,14 @@ from drsim.core.arrays import Floats, Mask
 from drsim.core.errors import InputError
 from drsim.core.timeline import format_duration
 from drsim.devices.thermal.controls import Pulsed
-from drsim.devices.thermal.description import LoadDescription
-from drsim.devices.thermal.plan.limits import Limit, Temperature, swing_k
-from drsim.devices.thermal.plan.modes import Modes
+from drsim.devices.thermal.plan.hold import StepModel
+from drsim.devices.thermal.plan.limits import LIMIT_KEYS, Limit, swing_k
+from drsim.devices.thermal.plan.planned import PlannedNetwork
 from drsim.devices.thermal.plan.within import StepCourse
 from drsim.milp.builder import Terms, scaled
-from drsim.milp.part import PartRequest
 
-MAX_TIME_CONSTANTS = 5
-_NEGLIGIBLE_K = 1e-7
+MAX_TIME_CONSTANTS, INSTANTS = 5, 6
+_NEGLIGIBLE_K, _FAR_K = 1e-7, 1000.0
 
 # need ≤ intercept + slope·effect + jump·on, in the steps where it matters.
 _Line = tuple[Floats, Floats, Floats, Mask]
@@ -36,41 +36,56 @@ class Need(NamedTuple):
     matters: Mask
 
 
-def keep_within_steps(
-    load: LoadDescription,
-    request: PartRequest,
-    course: StepCourse,
-    modes: list[Modes],
-    temperature: Temperature,
-    limit: Limit,
-) -> list[Need]:
-    """side·θ[k] ≥ line(action[k]), for each line over the need."""
-    side, initial_c = limit.side, request.state["temperature_c"]
-    needs = list(_needs(load, request, course, modes, limit))
-    start = temperature.at_starts(initial_c)
+def keep_at_instants(
+    planned: PlannedNetwork, name: str, within: list[StepModel], limit: Limit
+) -> None:
+    """side·θ(t) ≥ side·limit at `INSTANTS` even instants t of each step, of which the end is one.
+
+    `within` are the models from a step's start to the end of each of its parts.
+    """
+    request, start_c, side, node = planned.requests[name], planned.start_c, limit.side, limit.node
+    limit_c = side * request.forecast[LIMIT_KEYS[side]] + swing_k(planned.network.bodies[name])
+    modes = [block for supply in planned.supplies.values() for block in supply.modes]
+    slack = [] if limit.slack_k is None else [(1, limit.slack_k)]
+    parts = np.unique(np.arange(1, INSTANTS) * len(within) // INSTANTS)
+    for number, part in enumerate(parts[parts > 0]):
+        model = within[part - 1]
+        carried, drift_k, floor_c = model.decay[node], model.drift_k[:, node], limit_c.copy()
+        if limit.best_c is None:  # the paper sets no limit on the initial temperature
+            floor_c[0] = floor_c[0] if side * start_c[node] >= floor_c[0] else -_FAR_K
+        else:
+            best_c = np.vstack([start_c, limit.best_c[:-1]]) @ carried + drift_k
+            floor_c = np.minimum(floor_c, side * (best_c + model.most_push_k(side)[:, node]))
+        start = planned.temperatures.weighted(carried).at_starts(carried @ start_c)
+        terms = [*start.terms, *((block.push_k(model)[:, node], block.columns) for block in modes)]
+        rhs_c = floor_c - side * (start.constant_c + drift_k)
+        rows = request.named(f"safe_{LIMIT_KEYS[side]}_{number}")
+        request.draft.rows(rows, [*scaled(terms, side), *slack], ">=", rhs_c)
+
+
+def keep_within_steps(planned: PlannedNetwork, course: StepCourse, limit: Limit) -> list[Need]:
+    """side·θ[k] ≥ line(action[k]), for each line above the need."""
+    side, request = limit.side, planned.one_load()[1]
+    needs = list(_needs(planned, course, limit))
+    start = planned.temperatures.of(0).at_starts(planned.start_c[0])
     slack = [] if limit.slack_k is None else [(1, limit.slack_k)]
     for number, need in enumerate(needs):
-        name = request.named(f"safe_{'min_c' if side > 0 else 'max_c'}_{number}")
+        name = request.named(f"safe_{LIMIT_KEYS[side]}_{number}")
         terms = [*scaled(start.terms, side), *slack, *need.action]
         request.draft.rows(name, terms, ">=", need.rhs_c - side * start.constant_c, need.matters)
     return needs
 
 
-def _needs(
-    load: LoadDescription,
-    request: PartRequest,
-    course: StepCourse,
-    modes: list[Modes],
-    limit: Limit,
-) -> Iterator[Need]:
+def _needs(planned: PlannedNetwork, course: StepCourse, limit: Limit) -> Iterator[Need]:
+    load, request, supply = planned.one_load()
+    source, modes = supply.source, supply.modes
     if course.time_constants > MAX_TIME_CONSTANTS:
         longest_s = request.horizon.timeline.step_s * MAX_TIME_CONSTANTS // course.time_constants
         raise InputError(
             f"safe needs steps of at most {MAX_TIME_CONSTANTS} time constants, here "
             f"{format_duration(longest_s)}; shorten the step, or use exact"
         )
-    side, initial_c = limit.side, request.state["temperature_c"]
-    key = "min_c" if side > 0 else "max_c"
+    side, initial_c, key = limit.side, planned.start_c[0], LIMIT_KEYS[limit.side]
     decay = course.carried[0]
     # By step and edge: the first temperature that just meets the limit there, with no action.
     idle_c = (
@@ -99,11 +114,13 @@ def _needs(
             for block in modes
             if block.direction == side != direction
         ]
-        if isinstance(load.control, Pulsed):
+        if isinstance(source.control, Pulsed):
             lines = _pulse_lines(idle_c, ask_k, helps=direction == side)
         else:
             lines = _level_lines(
-                idle_c, ask_k, load.actuators[direction].effect(np.array([0, *load.control.shares]))
+                idle_c,
+                ask_k,
+                source.actuators[direction].effect(np.array([0, *source.control.shares])),
             )
         for intercept_c, slope_k, jump_k, matters in lines:
             action = [(-slope_k[:, None] * block.effects, block.columns) for block in own]

@@ -3,32 +3,36 @@
 import numpy as np
 
 from drsim.devices.thermal.controls import WORDS, Proportional, Stepped
-from drsim.devices.thermal.description import LoadDescription
-from drsim.devices.thermal.plan.modes import Modes
+from drsim.devices.thermal.plan.modes import Modes, request_for
+from drsim.devices.thermal.source import Source
 from drsim.milp.builder import ABSENT, Columns, Terms, scaled
 from drsim.milp.chain import Phases
 from drsim.milp.part import PartRequest
 
 
-def add_switching(load: LoadDescription, request: PartRequest, modes: list[Modes]) -> None:
-    """A pulse is a start. The plan does not see the starts that a load's own thermostat makes."""
-    if isinstance(load.control, Proportional):
+def add_switching(source: Source, request: PartRequest, modes: list[Modes]) -> None:
+    """Starts and minimum times belong to the source, whichever body it serves.
+
+    Each pulse is a start. The plan does not see the starts of a load's own thermostat.
+    """
+    if isinstance(source.control, Proportional):
         for block in (block for block in modes if block.exclusive):
-            request.draft.cost(load.start_cost, block.columns)
-    elif has_phases(load):
-        running = {
-            d: _running(request, next(m for m in modes if m.direction == d)) for d in load.actuators
-        }
-        stops = [_starts_and_stops(load, request, d, on) for d, on in running.items()]
-        _minimum_off(load, request, [term for on in running.values() for term in on], stops)
+            request.draft.cost(source.start_cost, block.columns)
+    elif has_phases(source):
+        running: dict[int, Terms] = dict.fromkeys(source.actuators, ())
+        for block in modes:
+            on = _running(request_for(source, request, block.feed), block)
+            running[block.direction] = [*running[block.direction], *on]
+        stops = [_starts_and_stops(source, request, d, on) for d, on in running.items()]
+        _minimum_off(source, request, [term for on in running.values() for term in on], stops)
 
 
-def has_phases(load: LoadDescription) -> bool:
-    return isinstance(load.control, Stepped) and (load.has_locks or load.start_cost > 0)
+def has_phases(source: Source) -> bool:
+    return isinstance(source.control, Stepped) and (source.has_locks or source.start_cost > 0)
 
 
 def _now(request: PartRequest) -> tuple[int, int]:
-    """The direction in which the load is running, and the steps for which that is locked."""
+    """The direction in which the source is running, and the steps for which that is locked."""
     return int(np.sign(request.state["last_drive"])), round(request.state.get("locked_steps", 0))
 
 
@@ -44,15 +48,13 @@ def _running(request: PartRequest, block: Modes) -> Terms:
     return [(1, on[:, None])]
 
 
-def _starts_and_stops(
-    load: LoadDescription, request: PartRequest, direction: int, on: Terms
-) -> Columns:
+def _starts_and_stops(source: Source, request: PartRequest, direction: int, on: Terms) -> Columns:
     """start − stop = on[k] − on[k−1], and Σ start over the minimum on time ≤ on[k]."""
     builder, word, (running, locked) = request.draft, WORDS[direction], _now(request)
     start, stop = (
         builder.variables(request.named(f"{word}_{verb}"), 0, 1) for verb in ("starts", "stops")
     )
-    builder.cost(load.start_cost, start)
+    builder.cost(source.start_cost, start)
     steps, before = (
         np.arange(request.horizon.steps),
         [(1, _recent(columns, 2)[:, 1]) for _, columns in on],
@@ -65,7 +67,7 @@ def _starts_and_stops(
         was_on,
     )
     least, still_locked = (
-        load.lock_steps(request.horizon.timeline.step_s)[0],
+        source.lock_steps(request.horizon.timeline.step_s)[0],
         (steps < locked) & (running == direction),
     )
     builder.rows(
@@ -77,11 +79,9 @@ def _starts_and_stops(
     return stop
 
 
-def _minimum_off(
-    load: LoadDescription, request: PartRequest, on: Terms, stops: list[Columns]
-) -> None:
+def _minimum_off(source: Source, request: PartRequest, on: Terms, stops: list[Columns]) -> None:
     """on[k] + Σ stop over the minimum off time ≤ 1, over both directions."""
-    (running, locked), least = _now(request), load.lock_steps(request.horizon.timeline.step_s)[1]
+    (running, locked), least = _now(request), source.lock_steps(request.horizon.timeline.step_s)[1]
     if least:
         resting = (np.arange(request.horizon.steps) < locked) & (running == 0)
         recent = [(1, _recent(stop, least)) for stop in stops]
@@ -96,10 +96,10 @@ def _recent(columns: Columns, count: int) -> Columns:
     return found
 
 
-def phases_of(load: LoadDescription, request: PartRequest, directions: list[int]) -> Phases:
+def phases_of(source: Source, request: PartRequest, directions: list[int]) -> Phases:
     """A phase is a direction, 0 for off, and the steps that it is still locked for."""
-    least_on, least_off = load.lock_steps(request.horizon.timeline.step_s)
-    lengths = {0: max(least_off, 1), **dict.fromkeys(load.actuators, max(least_on, 1))}
+    least_on, least_off = source.lock_steps(request.horizon.timeline.step_s)
+    lengths = {0: max(least_off, 1), **dict.fromkeys(source.actuators, max(least_on, 1))}
     phases = [(direction, left) for direction, length in lengths.items() for left in range(length)]
     following, costs = (
         np.full((len(phases), len(directions)), -1),
@@ -111,6 +111,6 @@ def phases_of(load: LoadDescription, request: PartRequest, directions: list[int]
                 following[row, mode] = phases.index((running, max(left - 1, 0)))
             elif not left and not (running and direction and least_off):
                 following[row, mode] = phases.index((direction, lengths[direction] - 1))
-                costs[row, mode] = load.start_cost * abs(direction)
+                costs[row, mode] = source.start_cost * abs(direction)
     running, locked = _now(request)
     return Phases(phases.index((running, min(locked, lengths[running] - 1))), following, costs)

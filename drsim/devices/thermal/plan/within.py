@@ -1,13 +1,14 @@
-"""Eq. 12 solved within each step, for the `exact` and `safe` discretisations."""
+"""Eq. 12 for one load, solved within each step, for the `exact` and `safe` discretisations."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import exprel
 
 from drsim.core.arrays import Floats
-from drsim.devices.thermal.description import LoadDescription
-from drsim.devices.thermal.one_node import OneNodeModel
+from drsim.devices.thermal.network import Network
+from drsim.devices.thermal.plan.hold import StepModel, forcing_of
 from drsim.signals.channel import Forecast
 
 
@@ -32,9 +33,9 @@ class StepCourse:
     def carried(self) -> Floats:
         return np.exp(self.time_constants * (self.duties - 1))
 
-    def step_model(self) -> OneNodeModel:
-        gain_k = {direction: gain_k[:, -1] for direction, gain_k in self.gain_k.items()}
-        return OneNodeModel(float(self.carried[0]), self.drift_k[:, -1], gain_k)
+    def step_model(self, network: Network) -> StepModel:
+        gain_k = {feed: self.gain_k[feed.direction][:, -1:] for feed in network.feeds}
+        return StepModel(self.carried[:1, None], self.drift_k[:, -1:], gain_k)
 
     def effects(self, direction: int) -> Floats:
         """What a pulse that ends at each edge does to θ[k+1], as a share of a whole step's."""
@@ -63,17 +64,22 @@ class StepCourse:
         return duty * np.exp(z * (duty - 1)) * exprel(-z * duty) / exprel(-z)
 
 
-def step_course(load: LoadDescription, detail: Forecast, step_s: float) -> StepCourse:
-    """Inputs are by step and part, and each is the mean that the load's decay weights."""
-    capacity_j_per_k, loss_w_per_k, forcing_w, actuator_w = load.balance(detail)
-    parts, z = forcing_w.shape[1], loss_w_per_k * step_s / capacity_j_per_k
+def step_course(network: Network, detail: Mapping[str, Forecast], step_s: float) -> StepCourse:
+    """Inputs are by device, channel, step and part. Each is a mean weighted by the decay."""
+    (load,), ((name, source),) = network.bodies, network.sources.items()
+    forcing_w = forcing_of(network, detail, detail[load]["ambient_c"].shape)[..., 0]
+    capacity_j_per_k, loss_w_per_k = network.capacity_j_per_k[0], network.conductance_w_per_k[0, 0]
+    parts, z = forcing_w.shape[1], float(loss_w_per_k * step_s / capacity_j_per_k)
     part_ends = np.arange(1, parts + 1) / parts
     k_per_w = step_s / parts / capacity_j_per_k * exprel(-z / parts) * np.exp(z * (part_ends - 1))
 
     def accumulated(heat_w: Floats) -> Floats:
         return np.pad((heat_w * k_per_w).cumsum(axis=1), ((0, 0), (1, 0)))
 
-    gain_k = {direction: accumulated(heat_w) for direction, heat_w in actuator_w.items()}
+    gain_k = {
+        direction: accumulated(source.rated_heat_w(direction, detail[name]) + 0 * forcing_w)
+        for direction in source.actuators
+    }
     return StepCourse(z, accumulated(forcing_w), gain_k)
 
 
