@@ -5,7 +5,7 @@ many times an MPC solve. So builders list their terms here, in the (coefficient,
 `linopy.Model.linexpr`, and `labelled` gives each family its coordinates.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from math import prod
 from typing import Any, Literal, NamedTuple
@@ -20,6 +20,8 @@ Columns = NDArray[np.int64]
 Sense = Literal["<=", ">=", "="]
 # In a family of rows, columns have one entry per step, or a row of entries that are summed.
 Terms = Sequence[tuple[Any, Columns]]
+# In how many steps binaries stay whole: for all families, or only for those that are named.
+IntegerSteps = int | Mapping[str, int]
 
 ABSENT = -1
 INTEGER_COPY = "_integer"
@@ -82,12 +84,13 @@ class ModelBuilder:
     A family has one entry for each step, or for each entry of its own `index`.
     """
 
-    def __init__(self, time: pd.DatetimeIndex, integer_steps: int) -> None:
+    def __init__(self, time: pd.DatetimeIndex, integer_steps: IntegerSteps) -> None:
         self.time, self.integer_steps, self.size = time, integer_steps, 0
         self.variable_families: list[VariableFamily] = []
         self.row_families: list[RowFamily] = []
         self.slacks: list[Columns] = []
         self.relaxed_binaries: list[Columns] = []
+        self.relaxed_names: set[str] = set()
         # Each derived family's name, with the name of the rows that define it.
         self.definitions: dict[str, str] = {}
         # Names that are kept free for families that come later.
@@ -122,14 +125,17 @@ class ModelBuilder:
         """One binary for each step, or for each step and mode."""
         times = self.time if index is None else index
         coords = [times] if modes is None else [times, modes]
-        if self.integer_steps >= len(self.time):
+        given = self.integer_steps
+        steps = given if isinstance(given, int) else given.get(name, len(self.time))
+        if steps >= len(self.time):
             return self.family(name, coords, 0, 1, where, is_integer=True)
         columns = self.family(name, coords, 0, 1, where)
-        count, whole = times.searchsorted(self.time[self.integer_steps]), columns != ABSENT
+        count, whole = times.searchsorted(self.time[steps]), columns != ABSENT
         whole[count:] = False
         if whole.any():
             self._partly_integer.append((self.variable_families[-1], whole))
         self.relaxed_binaries.append(columns[count:].ravel())
+        self.relaxed_names.add(name)
         return columns
 
     def slack(

@@ -9,7 +9,7 @@ from drsim.core.errors import InputError, located
 from drsim.core.timeline import format_duration
 from drsim.grid.connection import PUBLIC_VARIABLES, Setting
 from drsim.grid.formulation import SITE_CHANNELS, Billing, Grid
-from drsim.milp.builder import ModelBuilder, evaluate
+from drsim.milp.builder import IntegerSteps, ModelBuilder, evaluate
 from drsim.milp.part import Formulation, Horizon, Metering, Part, PartRequest, Softness
 from drsim.milp.stretches import Stretches
 from drsim.planning.approximations import approximation_notes
@@ -108,7 +108,7 @@ def build_milp(
     horizon: Horizon,
     formulation: Formulation,
     softness: Softness | None = None,
-    integer_steps: int | None = None,
+    integer_steps: IntegerSteps | None = None,
     with_derived: bool = True,
     billing: Billing | None = None,
 ) -> Milp:
