@@ -221,7 +221,7 @@ class ModelBuilder:
         index: pd.Index | None = None,
         by: pd.Index | None = None,
     ) -> Columns:
-        """Σ terms `sense` rhs at each step, and each entry of `by` if given. Returns their labels."""
+        """Σ terms `sense` rhs by step, and also `by` a second index. Returns their labels."""
         coords, first = [self.time if index is None else index], self.by_row.length
         self._add_rows(name, coords if by is None else [*coords, by], terms, sense, rhs, where)
         stop = self.by_row.length

@@ -81,6 +81,7 @@ class Scenario(Description):
                 raise InputError("a device needs a name in printable text", ("devices",), name)
             with located("devices", name):
                 check_signals(device, timeline)
+                device.check_inputs(self.site, timeline)
                 device.check(self.site, timeline)
         for group in self.groups():
             with located("devices"):

@@ -23,7 +23,6 @@ from drsim.signals.kinds import Signal
 MIN_TIME_CONSTANT_S = 1.0
 WATER_J_PER_L_K = 4186.0
 W_PER_K_PER_L_PER_MIN = WATER_J_PER_L_K / 60
-_STRICTEST = {"min_c": np.maximum, "max_c": np.minimum}
 
 # Each input's value at one instant, or its values at many.
 Inputs = Mapping[str, Any]
@@ -43,10 +42,6 @@ class ThermalBody(Device):
     @abstractmethod
     def signals(self, site: Site) -> dict[str, Signal]:
         """Its inputs: `ambient_c` if it loses heat, and whatever `disturbance_w` reads."""
-
-    @abstractmethod
-    def curves(self, site: Site, timeline: Timeline) -> dict[str, Curve]:
-        """Its `signals` and its limits, `min_c` and `max_c` if it has them, over the run."""
 
     def true_nodes(self) -> Nodes:
         """Its nodes in the plant."""
@@ -96,10 +91,10 @@ class ThermalBody(Device):
         return None
 
     def channels(self, site: Site, timeline: Timeline) -> dict[str, Channel]:
-        follows = self.followed_signals(site)
+        follows, limits = self.followed_signals(site), self.comfort_limits
         return {
-            key: Channel(curve, extreme=_STRICTEST[key])
-            if key in _STRICTEST
+            key: Channel(curve, extreme=np.maximum if key == "min_c" else np.minimum)
+            if key in limits
             else Channel(curve, decay_per_s=self.decay_per_s, signal=follows.get(key, ""))
             for key, curve in self.curves(site, timeline).items()
         }
@@ -147,9 +142,8 @@ class LoadDescription(Source, ThermalBody):
         return Nodes.one(self.planned_capacity_j_per_k, initial_c, self.total_loss_w_per_k)
 
     def curves(self, site: Site, timeline: Timeline) -> dict[str, Curve]:
-        limits = {"min_c": self.min_c, "max_c": self.max_c}
-        signals = self.signals(site) | limits | self.source_signals(site)
-        return {key: signal.curve(timeline) for key, signal in signals.items()}
+        sources = {key: each.curve(timeline) for key, each in self.source_signals(site).items()}
+        return super().curves(site, timeline) | sources
 
     def balance(self, inputs: Forecast) -> tuple[float, float, Floats, dict[int, Floats]]:
         """Eq. 12 for one node: capacity·dθ/dt = forcing − loss·θ + actuator·share.
@@ -167,14 +161,7 @@ class LoadDescription(Source, ThermalBody):
         )
 
     def check(self, site: Site, timeline: Timeline) -> None:
-        curves = self.curves(site, timeline)
-        if crossing := curves["max_c"].minus(curves["min_c"]).first_outside(0, np.inf):
-            when_s, band_k = crossing
-            raise InputError(
-                f"min_c is {-band_k:g} K above max_c at {timeline.describe(when_s)}; "
-                "lower min_c or raise max_c"
-            )
-        self.check_cop(curves)
+        self.check_cop(self.curves(site, timeline))
         super().check(site, timeline)
 
 

@@ -6,7 +6,6 @@ from typing import Literal
 from drsim.core.arrays import Floats
 from drsim.core.errors import InputError
 from drsim.core.spec import NonNegative, Positive
-from drsim.core.timeline import Timeline
 from drsim.devices.base import Outlook, State
 from drsim.devices.thermal.description import Inputs, ThermalBody
 from drsim.devices.thermal.member import NetworkMember
@@ -55,18 +54,11 @@ class ThermalMass(NetworkMember, ThermalBody):
             problem = "needs the outdoor temperature; add outdoor_c under [site]"
             raise InputError(problem, ("loss_w_per_k",), self.loss_w_per_k)
         found = {"ambient_c": site.outdoor_c if self.loss_w_per_k else None}
-        found |= {"heat_gain_w": self.heat_gain_w, "max_c": self.max_c}
+        found |= {"heat_gain_w": self.heat_gain_w}
         return {key: signal for key, signal in found.items() if signal is not None}
-
-    def curves(self, site: Site, timeline: Timeline) -> dict[str, Curve]:
-        return {key: signal.curve(timeline) for key, signal in self.signals(site).items()}
 
     def followed_signals(self, site: Site) -> dict[str, str]:
         return {"ambient_c": "outdoor_c"}
-
-    def check(self, site: Site, timeline: Timeline) -> None:
-        self.signals(site)
-        super().check(site, timeline)
 
     def disturbance_w(self, temperature_c: float, inputs: Inputs) -> float:
         return inputs.get("heat_gain_w", 0.0)
