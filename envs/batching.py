@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from drsim.envs.flattening import leaf_paths
+from drsim.plant.simulators import HomeSimulator
 from drsim.plant.storage import can_cap
 from drsim.scenario.validated import Scenario
 from drsim.scenario.views import true_plant
@@ -58,14 +59,16 @@ def _charge_layout(home: Scenario) -> list[Any]:
 
 
 def _device_layout(home: Scenario) -> list[Any]:
-    """Their actions, and what decides the keys that they add to a summary."""
-    return [
+    """Their actions, their groups, and what decides the keys that they add to a summary."""
+    figures = HomeSimulator(home).figures()
+    groups: list[Any] = [(type(group), list(group.members)) for group in home.groups()]
+    return groups + [
         (
             name,
             type(device),
             device.action_space(),
             getattr(device, "safety_limit_c", None) is None,
-            list(device.simulator(home.site, home.timeline).figures()),
+            list(figures.get(name, ())),
         )
         for name, device in home.devices.items()
     ]
@@ -73,7 +76,9 @@ def _device_layout(home: Scenario) -> list[Any]:
 
 def _share_steppers(first: Scenario, other: Scenario) -> bool:
     """A device that steps home by home would make a batch's others do so too."""
+    grouped = {name for group in first.groups() for name in group.members}
     return all(
         ours.batches_with(theirs) or not (ours.batches_with(ours) or theirs.batches_with(theirs))
-        for ours, theirs in zip(first.devices.values(), other.devices.values(), strict=True)
+        for (name, ours), theirs in zip(first.devices.items(), other.devices.values(), strict=True)
+        if name not in grouped
     )

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from drsim.core.errors import InputError
 from drsim.envs.flattening import flatten_many
+from drsim.envs.observing import present
 from drsim.envs.outlooks import Outlooks
 from drsim.plant.batch import BatchPlant
 from drsim.scenario.draws import realise
@@ -45,15 +46,8 @@ class HomeBatch:
         self._prepared.add(slot)
 
     def _present(self) -> dict[str, Any]:
-        plant, charges = self.plant, self.plant.meter.states()
-        return {
-            "step": plant.steps.copy(),
-            "steps_left": plant.total_steps - plant.steps,
-            "hour": self._outlooks.hours(plant.steps),
-            "peak_kw": plant.meter.peak_kw.copy(),
-            **({"charges": charges} if charges else {}),
-            "devices": plant.states(self._outlooks.errors_k(plant.steps)),
-        }
+        steps = self.plant.steps
+        return present(self.plant, self._outlooks.hours(steps), self._outlooks.errors_k(steps))
 
     def observations(self) -> dict[str, Any]:
         """One home's observation, with arrays by home for its leaves."""

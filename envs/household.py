@@ -10,11 +10,12 @@ from numpy.typing import NDArray
 
 from drsim.core.errors import InputError, located, suggest
 from drsim.core.timeline import HOUR_S, format_duration, parse_duration
+from drsim.envs.observing import hour_at, of_home, present
 from drsim.envs.spaces import observation_space, with_samples
 from drsim.forecasts.metering import MeterOutlook
 from drsim.forecasts.own import ForecasterSource, with_forecaster
 from drsim.forecasts.provider import Forecasts
-from drsim.plant.single import Plant, StepResult
+from drsim.plant.single import Plant
 from drsim.plant.trace import Trace
 from drsim.scenario.draws import dated, realise, stream
 from drsim.scenario.file import ScenarioSource, load_home
@@ -62,7 +63,7 @@ class HouseholdEnv(gymnasium.Env[Any, Any]):
     ) -> None:
         if stepper not in _STEPPERS:
             raise InputError(f"unknown; {suggest(stepper, _STEPPERS)}", ("stepper",), stepper)
-        self._closed_form = stepper == "closed_form"
+        self._stepper = stepper
         if render_mode not in (None, *self.metadata["render_modes"]):
             raise InputError('must be "rgb_array" or None', ("render_mode",), render_mode)
         self.render_mode = render_mode
@@ -85,7 +86,7 @@ class HouseholdEnv(gymnasium.Env[Any, Any]):
     def _begin(self, seed: int) -> None:
         self._nominal, self._sensors = dated(self.scenario, seed), stream(seed, "sensors")
         truth = realise(self._nominal, seed)
-        self._plant = Plant(true_plant(truth), self._closed_form)
+        self._plant = Plant(true_plant(truth), self._stepper)
         self._forecasts = Forecasts(
             self._nominal, truth, self._leads, self._detail, seed, self._function, self._samples
         )
@@ -109,50 +110,33 @@ class HouseholdEnv(gymnasium.Env[Any, Any]):
 
     def keep_trace(self) -> Trace:
         """Record every step of the episode that `reset` has just begun."""
-        plant = self._plant
-        self._trace = Trace(plant.scenario, plant.states(), plant.summary(), plant.meter)
+        self._trace = Trace(self._plant)
         return self._trace
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
-        result = self._plant.advance(action)
+        plant = self._plant
+        reward, bill, discomfort_kh = plant.step(action)
         if self._trace is not None:
-            self._trace.append(result)
+            self._trace.append(reward)
         if self._meter_outlook:
-            pulses = (pulse for outcome in result.outcomes.values() for pulse in outcome.pulses)
-            shared = (p for name in self._plant.on_inverter for p in result.outcomes[name].pulses)
-            self._meter_outlook.note(self._plant.steps_done - 1, pulses, shared)
-        finished = self._plant.finished
-        return self._observe(), result.reward, finished, False, _info(result, finished)
+            self._meter_outlook.note(plant.steps_done - 1, plant.cuts_s[0], plant.metered_kwh())
+        info: dict[str, Any] = {"bill": bill, "step_discomfort_kh": discomfort_kh}
+        if finished := plant.finished.item():
+            info["summary"] = plant.summary()
+        return self._observe(), reward, finished, False, info
 
     def summary(self) -> dict[str, Any]:
         """The plant's figures so far, for an episode that was cut short."""
         return self._plant.summary()
 
     def _observe(self) -> Any:
-        step, timeline = self._plant.steps_done, self._plant.timeline
-        simulators = self._plant.simulators.items()
-        errors_k = self.scenario.sensors.errors_k(self._sensors, len(simulators))
-        states = {
-            name: each.state(step, error_k)
-            for (name, each), error_k in zip(simulators, errors_k, strict=True)
-        }
-        clock = timeline.local(step * timeline.step_s)
-        charges = {key: np.array(value) for key, value in self._plant.meter.states().items()}
+        plant, step = self._plant, self._plant.steps_done
+        errors_k = self.scenario.sensors.errors_k(self._sensors, 1, plant.sensors.count)
+        now = present(plant, np.array([hour_at(plant.timeline, step)]), errors_k)
         told: dict[str, Any] = self._forecasts.at(step)
         if self._meter_outlook:
             told["metering"] = self._meter_outlook.at(step, told["forecast"], self._lengths)
-        return {
-            "step": np.int64(step),
-            "steps_left": np.int64(timeline.steps - step),
-            "hour": np.array(clock.hour + clock.minute / 60 + clock.second / HOUR_S),
-            "peak_kw": np.array(self._plant.meter.peak_kw),
-            **({"charges": charges} if charges else {}),
-            "devices": {
-                name: {key: np.array(value, dtype=float) for key, value in state.items()}
-                for name, state in states.items()
-            },
-            **told,
-        }
+        return of_home(now, 0) | told
 
     def render(self) -> NDArray[np.uint8] | None:
         """The run's figure so far, or its last 36 hours."""
@@ -188,9 +172,3 @@ def sample_count(count: Any, leads: int) -> int:
         problem = f"must be a whole number from 0 to {most:,}, for a forecast of {leads:,} steps"
         raise InputError(problem, ("forecast_samples",), count)
     return int(count)
-
-
-def _info(result: StepResult, finished: bool) -> dict[str, Any]:
-    discomfort_kh = sum(o.amounts.get("discomfort_kh", 0.0) for o in result.outcomes.values())
-    info = {"bill": result.summary["bill"], "step_discomfort_kh": float(discomfort_kh)}
-    return {**info, "summary": result.summary} if finished else info

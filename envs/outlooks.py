@@ -11,9 +11,12 @@ from drsim.core.arrays import Floats, Ints
 from drsim.core.timeline import DAY_S, HOUR_S, Timeline
 from drsim.devices.batch import Seen
 from drsim.envs.flattening import normalised
+from drsim.envs.observing import hour_at
 from drsim.forecasts.provider import Forecasts
+from drsim.plant.sensors import Sensors
 from drsim.scenario.draws import stream
 from drsim.scenario.validated import Scenario
+from drsim.scenario.views import true_plant
 from drsim.signals.fast import per_step
 
 
@@ -24,7 +27,7 @@ class Outlooks:
         self._slots, self._leads, self._keys = slots, leads, list(by_slot[0].channels())
         steps = 1 + max(each.timeline.steps for each in by_slot)
         self._hours = np.zeros((len(by_slot), steps))
-        self._errors_k = np.zeros((len(by_slot), steps, len(by_slot[0].devices)))
+        self._errors_k = np.zeros((len(by_slot), steps, Sensors(true_plant(by_slot[0])).count))
         self._table: NDArray[Any] = np.zeros((len(by_slot), len(self._keys), steps + leads))
         self._changing: dict[int, Forecasts] = {}
         self._bounds: list[Floats] | None = None
@@ -49,7 +52,7 @@ class Outlooks:
             self._hours[slot, : steps + 1] = _hours(timeline)
         if nominal.sensors.temperature_sd_k:
             self._errors_k[slot, : steps + 1] = nominal.sensors.errors_k(
-                stream(seed, "sensors"), steps + 1, len(nominal.devices)
+                stream(seed, "sensors"), steps + 1, self._errors_k.shape[2]
             )
         forecasts = Forecasts(nominal, truth, self._leads, False, seed)
         if (channels := forecasts.lasting_channels()) is None:
@@ -95,6 +98,5 @@ def _hours(timeline: Timeline) -> Floats:
     for span in timeline.clock_spans:
         first = -(-span.start_s // timeline.step_s)
         hours[first:] = (edges_s[first:] + span.shift_s) % DAY_S / HOUR_S
-    last = timeline.local(timeline.end_s)  # the clock may change at the very end
-    hours[-1] = last.hour + last.minute / 60 + last.second / HOUR_S
+    hours[-1] = hour_at(timeline, timeline.steps)  # the clock may change at the very end
     return hours

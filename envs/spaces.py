@@ -10,6 +10,7 @@ from drsim.core.timeline import DAY_S, HOUR_S
 from drsim.forecasts.metering import MeterOutlook
 from drsim.forecasts.provider import Forecasts
 from drsim.grid.formulation import SITE_CHANNELS
+from drsim.plant.sensors import Sensors
 from drsim.scenario.draws import envelope
 from drsim.scenario.street import NO_FEEDER_LIMIT_KW, Street
 from drsim.scenario.validated import Scenario
@@ -28,12 +29,10 @@ def observation_space(
     most_kw = plant.site.base_load_kw.curve(timeline).highest
     most_kw += sum(device.rated_kw for device in plant.devices.values())
     error_k = CUT_SD * scenario.sensors.temperature_sd_k
-    devices = []
-    for name, device in plant.devices.items():
-        states = device.simulator(plant.site, timeline).state_bounds(error_k)
-        devices.append(
-            (name, spaces.Dict([(key, _bounded(*ends)) for key, ends in states.items()]))
-        )
+    devices = [
+        (name, spaces.Dict([(key, _bounded(*ends)) for key, ends in bounds.items()]))
+        for name, bounds in Sensors(plant).bounds(error_k).items()
+    ]
 
     # A nominal forecast comes from the first of these, and a true one from within the second.
     bounds = [Forecasts(nominal, each, 1, False, 0).bounds() for each in (nominal, widest)]

@@ -24,6 +24,7 @@ from drsim.envs.flattening import (
 )
 from drsim.envs.home_batch import HomeBatch, check_stored_steps
 from drsim.envs.household import DEFAULT_FORECAST, forecast_steps
+from drsim.envs.observing import of_home
 from drsim.envs.spaces import feeder_space, observation_space
 from drsim.grid.site import Penalties
 from drsim.plant.actions import parse_action
@@ -70,10 +71,7 @@ class StreetEnv(gymnasium.Env[Any, Any]):
         leads = self._leads = forecast_steps(forecast_horizon, scenarios[0])
         check_stored_steps(street.size * (leads + street.timeline.steps))
         self.home_names = [f"home_{home}" for home in range(street.size)]
-        self._devices = [
-            {name: device.action_space() for name, device in each.devices.items()}
-            for each in scenarios
-        ]
+        self._devices = [each.action_spaces for each in scenarios]
         self._home_of = {name: n for n, name in enumerate(self.home_names) if self._devices[n]}
         by_group = [_home_space(group.scenario, leads) for group in street.homes]
         self._batches = [
@@ -264,8 +262,8 @@ def _as_street(loaded: Scenario | Street) -> Street:
 
 def _home_space(home: Scenario, leads: int) -> spaces.Dict:
     """Without the `devices` of a home that has none, since Gymnasium refuses an empty space."""
-    parts = observation_space(home, leads, False).items()
-    return spaces.Dict([(key, space) for key, space in parts if home.devices or key != "devices"])
+    parts: Any = observation_space(home, leads, False).items()
+    return spaces.Dict([(key, space) for key, space in parts if key != "devices" or space])
 
 
 def _limits_by_step(street: Street, leads: int) -> dict[str, Floats]:
@@ -280,16 +278,9 @@ def _limits_by_step(street: Street, leads: int) -> dict[str, Floats]:
     return found
 
 
-def _split(tree: Any, homes: int) -> list[Any]:
-    """From nested dicts of arrays by home to each home's own. Empty dicts are left out."""
-    if isinstance(tree, Mapping):
-        parts = {key: _split(each, homes) for key, each in tree.items() if len(each)}
-        return [
-            dict(zip(parts, values, strict=True)) for values in zip(*parts.values(), strict=True)
-        ]
-    if tree.dtype.kind == "i":
-        return list(tree)
-    return [tree[home, ...] for home in range(homes)]  # a Box holds arrays, not scalars
+def _split(observations: dict[str, Any], homes: int) -> list[Any]:
+    shown = {key: each for key, each in observations.items() if len(each)}
+    return [of_home(shown, home) for home in range(homes)]
 
 
 def _slices(lengths: Mapping[str, int]) -> dict[str, slice]:

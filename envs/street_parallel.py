@@ -68,11 +68,10 @@ class StreetParallelEnv(ParallelEnv):
         kind = FlatStreetEnv if flat else StreetEnv
         self.env = kind(scenario, forecast_horizon, feeder_overload_per_kwh)
         homes = enumerate(zip(self.env.home_names, self.env.street.scenarios, strict=True))
-        self._homes = {
-            name: (home, list(each.devices)) for home, (name, each) in homes if each.devices
-        }
+        acting = {name: (home, list(each.action_spaces)) for home, (name, each) in homes}
+        self._homes = {name: each for name, each in acting.items() if each[1]}
         if not self._homes:
-            raise InputError("has no home with a device, and so no agent", ("scenario",))
+            raise InputError("has no home with a device that acts, and so no agent", ("scenario",))
         self.possible_agents, self.agents = list(self._homes), list[str]()
         self.state_space = self.env.observation_space
         self.observation_spaces = {agent: self._observation_space(agent) for agent in self._homes}

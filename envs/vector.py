@@ -57,7 +57,7 @@ class HouseholdVectorEnv(VectorEnv[Any, Any, Any]):
         self.num_envs, self.scenarios = num_envs, _by_home(scenario, num_envs)
         distinct = list({id(each): each for each in self.scenarios}.values())
         first, leads = distinct[0], forecast_steps(forecast_horizon, distinct[0])
-        self._by_device = {name: device.action_space() for name, device in first.devices.items()}
+        self._by_device = first.action_spaces
         _check(distinct)
         space_of = {id(each): observation_space(each, leads, False) for each in distinct}
         own_spaces = covering(list(space_of.values()))
@@ -191,8 +191,8 @@ def _by_home(source: Any, homes: int) -> list[Scenario]:
 
 def _check(distinct: list[Scenario]) -> None:
     def outline(scenario: Scenario) -> Any:
-        devices = scenario.devices.items()
-        return scenario.step, {name: (each.kind, each.action_space()) for name, each in devices}
+        kinds = {name: each.kind for name, each in scenario.devices.items()}
+        return scenario.step, kinds, scenario.action_spaces
 
     first = outline(distinct[0])
     for each in distinct:

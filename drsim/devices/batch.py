@@ -5,7 +5,7 @@ A slot holds one scenario's parameters and signals, and homes that live the same
 
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from operator import is_
 from typing import Any
 
@@ -25,6 +25,7 @@ class BatchOutcome:
     energy_kwh: Floats
     amounts: Mapping[str, Any]
     cost: Floats | float = 0.0
+    readings: Mapping[str, Any] = field(default_factory=dict)
 
 
 class Batch(ABC):

@@ -2,7 +2,6 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from itertools import pairwise
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -86,18 +85,6 @@ class PhysicsSimulator(Simulator):
         self._stored = float(stride.stored)
         pulse = Pulse(step * step_s, step * step_s + float(stride.on_s), float(stride.power_kw))
         return Outcome([pulse], _plain(stride.amounts), cost=float(stride.cost))
-
-    def store(self, step: int, action: float) -> Store:
-        """With `settle`, this takes the place of `advance` where stores step together."""
-        return Store(self.physics, self._given(step), self._stored, action)
-
-    def settle(self, flow: Flow, cuts_s: Floats) -> Outcome:
-        self._stored = float(flow.stored)
-        stretches = zip(pairwise(cuts_s.tolist()), flow.energy_kwh.tolist(), strict=True)
-        pulses = [
-            Pulse(a_s, b_s, kwh * HOUR_S / (b_s - a_s)) for (a_s, b_s), kwh in stretches if kwh
-        ]
-        return Outcome(pulses, _plain(flow.amounts), cost=float(flow.cost))
 
     def state(self, step: int, error_k: float = 0.0) -> dict[str, float]:
         return _plain(self.physics.state(self._given(step), self._stored))

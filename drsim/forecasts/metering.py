@@ -1,13 +1,11 @@
 """What the meter will see, for a controller whose steps are not the meter's intervals."""
 
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
 from drsim.core.arrays import Floats
 from drsim.core.timeline import HOUR_S
-from drsim.devices.simulator import Pulse
 from drsim.forecasts.provider import Forecasts
 from drsim.grid.formulation import SITE_CHANNELS
 from drsim.milp.stretches import Stretches
@@ -41,14 +39,15 @@ class MeterOutlook:
         steps = min(self._leads, self._timeline.steps - step)
         return Stretches(self._timeline, step, steps, self._meter_s)
 
-    def note(self, step: int, pulses: Iterable[Pulse], on_inverter: Iterable[Pulse] = ()) -> None:
-        """Take in the last step's power: of all devices, and of those that share the inverter."""
+    def note(self, step: int, cuts_s: Floats, energy_kwh: Floats) -> None:
+        """Take in the last step's energy between `cuts_s`.
+
+        Its first row is that of all devices, and its second that of those behind the inverter.
+        """
         opened_s = Stretches(self._timeline, step + 1, 1, self._meter_s).interval_edges_s[0]
         if opened_s >= step * self._timeline.step_s:
             self._open_kwh[:] = 0
-        for total, each in enumerate((pulses, on_inverter)):
-            for start_s, end_s, power_kw in each:
-                self._open_kwh[total] += power_kw * max(end_s - max(start_s, opened_s), 0) / HOUR_S
+        self._open_kwh += energy_kwh @ (cuts_s[:-1] >= opened_s)
 
     def at(self, step: int, told: Forecast, lengths: tuple[int, int]) -> dict[str, Any]:
         """The fields of `Metering`. Past the end, the last value repeats."""

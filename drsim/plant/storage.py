@@ -9,9 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from drsim.core.arrays import Floats, Mask
+from drsim.core.errors import InputError
 from drsim.core.timeline import HOUR_S
+from drsim.devices.base import Device
 from drsim.devices.battery.plant import BatteryPhysics, steps_by_stretch
-from drsim.devices.physics import Flow, Store, Stride
+from drsim.devices.physics import Flow, PhysicsBatch, Store, Stride
 from drsim.grid.meter import StepConditions
 from drsim.scenario.validated import Scenario
 
@@ -40,9 +42,32 @@ def can_cap(scenario: Scenario) -> bool:
     return any(each is not None and np.isfinite(each[1]).any() for each in limits_kw)
 
 
-def has_follower(scenario: Scenario) -> bool:
-    """Whether a battery's power follows the meter or a taper within a step."""
-    return any(map(steps_by_stretch, scenario.devices.values()))
+def coupled_stores(
+    scenarios: Sequence[Scenario], homes: int
+) -> tuple[dict[str, PhysicsBatch], bool]:
+    """The batteries and cars that need `step_stores`, and whether any home can cap their output.
+
+    There are none unless a limit can cap them, or one follows the meter or a taper within a step.
+    """
+    first, distinct = scenarios[0], {id(each): each for each in scenarios}.values()
+    by_name = {name: [each.devices[name] for each in distinct] for name in first.devices}
+    by_name = {name: devices for name, devices in by_name.items() if any(map(_feeds, devices))}
+    caps = bool(by_name) and any(map(can_cap, distinct))
+    if not caps and not any(steps_by_stretch(each) for own in by_name.values() for each in own):
+        return {}, False
+    stores: dict[str, Any] = {}
+    for name, devices in by_name.items():
+        if not all(_feeds(each) and devices[0].batches_with(each) for each in devices):
+            problem = f"its homes' {name!r} must all have the same simulator and control"
+            raise InputError(problem, ("scenario",))
+        stores[name] = devices[0].batch(len(scenarios), homes, first.timeline.step_s)
+    return stores, caps
+
+
+def _feeds(device: Device) -> bool:
+    """Whether it gives out power by drsim's own physics, and not by a user's simulator."""
+    batch = device.modulates and device.batch(1, 1, 1)
+    return isinstance(batch, PhysicsBatch) and batch.physics.feeds
 
 
 class _Home(NamedTuple):

@@ -10,8 +10,7 @@ from drsim.core.arrays import Floats
 from drsim.core.timeline import HOUR_S
 from drsim.grid.flows import FlowLog, FlowUpdate
 from drsim.plant.datasets import household_dataset
-from drsim.plant.home_meter import HomeMeter
-from drsim.plant.single import StepResult
+from drsim.plant.single import Plant
 from drsim.scenario.validated import Scenario
 from drsim.signals.channel import Forecast
 
@@ -39,38 +38,40 @@ class Snapshot(NamedTuple):
 
 
 class Trace:
-    """Given the plant's `meter`, it also has the metered import, export and spill."""
+    """Follows a plant from its first step on."""
 
-    def __init__(
-        self,
-        scenario: Scenario,
-        states: States,
-        summary: dict[str, Any],
-        meter: HomeMeter | None = None,
-    ) -> None:
-        self._meter = meter
+    def __init__(self, plant: Plant) -> None:
+        self._plant = plant
+        self._begin(plant.scenario, plant.summary())
+        self._note_states(0, plant.exact_states())
+
+    def _begin(self, scenario: Scenario, summary: dict[str, Any]) -> None:
         self._scenario, self._timeline = scenario, scenario.timeline
         self._columns: dict[tuple[str, str], Floats] = {}
         self.summary = self._summary_before = summary
-        self._note_states(0, states)
 
     @property
     def steps(self) -> int:
         return self.summary["steps"]
 
-    def append(self, result: StepResult) -> None:
-        step = self.steps
-        for name, outcome in result.outcomes.items():
-            power_kw = outcome.energy_kwh / self._timeline.step_h
-            values = {"action": result.action[name], "power_kw": power_kw}
-            for key, value in {**values, **outcome.amounts, **outcome.readings}.items():
-                self._column(key, name)[step] = value
-        self._note_states(step + 1, result.states)
-        self._column("reward", "")[step] = result.reward
+    def append(self, reward: float) -> None:
+        """Take in the step that the plant has just made."""
+        plant, step = self._plant, self.steps
+        for name in self._scenario.devices:
+            outcome = plant.outcomes[name]
+            if name in plant.action:
+                self._column("action", name)[step] = plant.action[name]
+            energy_kwh = sum(outcome.energy_kwh[0].tolist())
+            self._column("power_kw", name)[step] = energy_kwh / self._timeline.step_h
+            for key, values in {**outcome.amounts, **outcome.readings}.items():
+                self._column(key, name)[step] = values.item()
+        self._note_states(step + 1, plant.exact_states())
+        self._column("reward", "")[step] = reward
+        summary = plant.summary()
         for key in ("bill", "peak_kw"):
-            self._column(key, "")[step] = result.summary[key]
+            self._column(key, "")[step] = summary[key]
         # Last, so that an interrupt leaves whole steps and the summary that goes with them.
-        self._summary_before, self.summary = self.summary, result.summary
+        self._summary_before, self.summary = self.summary, summary
 
     def summary_after(self, steps: int) -> dict[str, Any]:
         """The last step's or the one before it, which is as far as a street's homes can part."""
@@ -83,20 +84,18 @@ class Trace:
 
     def snapshot(self) -> Snapshot:
         """What a `TraceCopy` is made from."""
-        assert self._meter is not None
         inputs = self._inputs(0, self._timeline.steps)
-        return Snapshot(inputs, self._meter.log.edges_s, self.update(whole=True))
+        return Snapshot(inputs, self._plant.log.edges_s, self.update(whole=True))
 
     def update(self, whole: bool = False) -> TraceUpdate:
         """What a `TraceCopy` needs after each step."""
-        assert self._meter is not None
         first, stop = 0 if whole else self.steps - 1, self.steps + 1
         columns = {key: column[first:stop].tolist() for key, column in self._columns.items()}
-        flows = self._meter.log.update(whole), self._meter.level_limit_kw()
+        flows = self._plant.log.update(whole), self._plant.meter.level_limit_kw(self._plant.steps)
         return TraceUpdate(first, columns, self.summary, *flows)
 
     def _flows_kw(self, edges_s: Floats) -> dict[str, Floats]:
-        return {} if self._meter is None else self._meter.flows(edges_s)
+        return self._plant.meter.flows(self._plant.steps, edges_s)
 
     def _inputs(self, first: int, stop: int) -> Forecast:
         edges_s = self._timeline.edges_s(first, stop - first)
@@ -136,7 +135,7 @@ class TraceCopy(Trace):
     """Follows the trace of a plant in another process. `scenario` only names things."""
 
     def __init__(self, scenario: Scenario, snapshot: Snapshot) -> None:
-        super().__init__(scenario, {}, snapshot.update.summary)
+        self._begin(scenario, snapshot.update.summary)
         self._all_inputs, self._log = snapshot.inputs, FlowLog(snapshot.meter_edges_s, 1)
         self.apply(snapshot.update)
 
