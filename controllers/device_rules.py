@@ -1,17 +1,29 @@
-"""Asking every device for its baseline, each with the others' power in view."""
+"""The baseline actions of a home's devices, each told the power of those before it."""
 
 from collections.abc import Mapping
 from math import inf
 
-from drsim.controllers.base import states_in
+from drsim.controllers.base import ScenarioController, states_in
 from drsim.controllers.protocol import Observation
 from drsim.devices.base import Device, Outlook
 from drsim.devices.battery.plant import steps_by_stretch
+from drsim.devices.thermal.rules.circuits import Circuits
+from drsim.scenario.validated import Scenario
 from drsim.signals.channel import of_device
 
 
+class RuleController(ScenarioController):
+    """A controller that asks the devices' rules, and steers thermal networks by their circuits."""
+
+    def reset(self, scenario: Scenario, seed: int = 0) -> None:
+        super().reset(scenario, seed)
+        self._acting = {name: scenario.devices[name] for name in self._spaces}
+        self._circuits = Circuits(scenario.groups(), self._timeline.step_s)
+        self.notes = self._circuits.notes
+
+
 def followers_in_turn(devices: Mapping[str, Device]) -> list[str]:
-    """Those that follow the load, in the plant's order. Batteries that hold a target are last."""
+    """The devices whose rules follow the home's load, in the order that the plant steps them."""
 
     def turn(name: str) -> tuple[bool, bool]:
         return getattr(devices[name], "holds_target", False), steps_by_stretch(devices[name])
@@ -25,7 +37,7 @@ def baseline_actions(
     step_s: int,
     given: Mapping[str, float] | None = None,
 ) -> dict[str, float]:
-    """Devices that follow the load come last. Those with a `given` action keep it."""
+    """The action of each of `devices`, unless it is `given`. Load followers decide last."""
     states, left = states_in(observation), int(observation["steps_left"])
     forecast = {key: values[:left] for key, values in observation["forecast"].items()}
     prices = forecast["import_price_per_kwh"], forecast["export_price_per_kwh"]
@@ -33,7 +45,7 @@ def baseline_actions(
     numbers = dict(given or {})
     leaders = [name for name, device in devices.items() if not device.follows_load]
     for name in (*leaders, *followers_in_turn(devices)):
-        device, state = devices[name], states[name]
+        device, state = devices[name], states.get(name, {})
         if name not in numbers:
             net_kw = fixed_kw.copy()
             net_kw[0] += drawn_kw

@@ -15,7 +15,7 @@ from drsim.devices.battery.description import BatteryDescription
 from drsim.devices.booking import TOLERANCE_KW, Booking, Charging, book
 from drsim.devices.exact_booking import book_exactly
 from drsim.devices.outlook import Demand, Outlook
-from drsim.signals.channel import Forecast, of_device
+from drsim.signals.channel import Forecast
 
 # Shares of the batteries' power on which tasks may count, if they do not fit without it.
 _BATTERY_SHARES = (0.05, 0.1, 0.2, 0.35, 0.5, 0.75, 1.0)
@@ -41,7 +41,7 @@ class Dispatch:
         self,
         devices: Mapping[str, Device],
         states: Mapping[str, State],
-        forecast: Forecast,
+        forecasts: Mapping[str, Forecast],
         home: Outlook,
         fixed_peak_kw: Floats,
         timeline: Timeline,
@@ -49,7 +49,7 @@ class Dispatch:
     ) -> None:
         self._devices, self._states, self._home = devices, states, home
         self._fixed = Demand(home.net_kw, fixed_peak_kw)
-        self._forecasts = {name: of_device(forecast, name) for name in devices}
+        self._forecasts = forecasts
         self._batteries = {
             n: d for n, d in devices.items() if isinstance(d, BatteryDescription) and d.capacity_kwh
         }

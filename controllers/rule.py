@@ -6,12 +6,14 @@ from typing import Any
 import numpy as np
 
 from drsim.controllers.base import OptionlessController, states_in
+from drsim.controllers.device_rules import RuleController
 from drsim.controllers.dispatch import Dispatch, Schedule
 from drsim.controllers.protocol import Observation
 from drsim.core.arrays import Floats
 from drsim.core.timeline import DAY_S
 from drsim.devices.car.description import CarDescription
 from drsim.devices.outlook import Outlook
+from drsim.devices.thermal.rules.circuits import served_under_rule
 from drsim.grid.charges.events import PAYMENT
 from drsim.grid.charges.peak import TODAY
 from drsim.grid.levels import LEVEL_TOLERANCE_KW, lowest_level
@@ -19,13 +21,13 @@ from drsim.grid.prices import marginal_prices
 from drsim.milp.stretches import Stretches
 from drsim.planning.later_room import later_room
 from drsim.scenario.validated import Scenario
-from drsim.signals.channel import Forecast
+from drsim.signals.channel import Forecast, of_device
 
 _PEAK_RESOLUTION_KW = 0.01
 _LONGEST_MONTH_DAYS = 31
 
 
-class PriceRule(OptionlessController):
+class PriceRule(OptionlessController, RuleController):
     """The controller "rule": the thermostat with price rules added. It has no options.
 
     Thermal loads and batteries store energy when it is cheap, and cycles and cars take their
@@ -50,8 +52,27 @@ class PriceRule(OptionlessController):
         left, step = int(observation["steps_left"]), int(observation["step"])
         forecast = {key: values[:left] for key, values in observation["forecast"].items()}
         home, states = self._outlook(observation, forecast), states_in(observation)
-        devices, fixed_kw = self.scenario.devices, self._fixed_peak_kw(observation, home)
-        dispatch = Dispatch(devices, states, forecast, home, fixed_kw, self._timeline, step)
+        devices, forecasts = dict(self._acting), {n: of_device(forecast, n) for n in self._acting}
+        # For this step, each source in a thermal network is the lone load of one of its circuits.
+        calls = self._circuits.thermostat_calls(states, forecast)
+        served = {name: served_under_rule(each, home) for name, each in calls.items() if each}
+        for name, call in served.items():
+            devices[name], states[name], forecasts[name] = (
+                call.circuit.load,
+                call.state,
+                call.inputs,
+            )
+        fixed_kw = self._fixed_peak_kw(observation, home)
+        dispatch = Dispatch(devices, states, forecasts, home, fixed_kw, self._timeline, step)
+        actions = self._best_schedule(dispatch, observation, home, fixed_kw).actions
+        for name, call in served.items():
+            actions[name] = call.circuit.load.joined_action(call.circuit.position, actions[name])
+        return self._action(actions)
+
+    def _best_schedule(
+        self, dispatch: Dispatch, observation: Observation, home: Outlook, fixed_kw: Floats
+    ) -> Schedule:
+        """The schedule under the lowest ceiling that fits, or a higher one that pays for itself."""
         # What the largest device needs on a usual load will be paid for in any case.
         usual_kw = self._largest_kw + float(np.median(home.net_kw.clip(0)))
         limits_kw = self._levels.import_limit_kw
@@ -63,7 +84,7 @@ class PriceRule(OptionlessController):
         ceiling_kw, paid_kw, free_kw = limits_kw[level], limits_kw[paid], inf
         if self._peak_cost_per_kw:
             free_kw = self._free_peak_kw(observation)
-            most_kw = max(fixed_kw.max(), 0) + sum(each.rated_kw for each in devices.values())
+            most_kw = max(fixed_kw.max(), 0) + sum(each.rated_kw for each in self._acting.values())
             low_kw = min(max(free_kw, usual_kw), ceiling_kw)
             ceiling_kw = _lowest_ceiling_kw(dispatch, low_kw, min(most_kw, ceiling_kw))
             paid_kw = min(paid_kw, ceiling_kw)
@@ -84,7 +105,7 @@ class PriceRule(OptionlessController):
                 least_energy_cost = costs[0] if other == top else least_energy_cost
                 if sum(costs) < least_cost:
                     best, least_cost = schedule, sum(costs)
-        return self._action(best.actions)
+        return best
 
     def _outlook(self, observation: Observation, forecast: Forecast) -> Outlook:
         """The home without its devices, at the prices and limits of all its charges."""

@@ -6,23 +6,26 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import PlainValidator
 
-from drsim.controllers.base import ScenarioController
-from drsim.controllers.device_rules import baseline_actions
+from drsim.controllers.base import states_in
+from drsim.controllers.device_rules import RuleController, baseline_actions
 from drsim.controllers.protocol import Observation
+from drsim.core.arrays import Floats
 from drsim.core.errors import InputError, located, suggest
 from drsim.core.spec import Celsius, Spec
+from drsim.devices.thermal.controls import WORDS
 from drsim.devices.thermal.description import LoadDescription
+from drsim.devices.thermal.rules.circuits import Circuits, source_actions
 from drsim.devices.thermal.rules.setpoint import (
     setpoint_action,
     setpoint_range_c,
     usual_setpoints_c,
 )
 from drsim.scenario.validated import Scenario
-from drsim.signals.channel import of_device
+from drsim.signals.channel import Forecast, of_device
 
-# By load, and then by direction.
+# Setpoints in °C by load, and then by direction.
 Setpoints = dict[str, dict[int, float]]
-# As the option `setpoint_c` has those of one load.
+# One load's setpoints as the option `setpoint_c` writes them.
 Written = float | list[float]
 
 
@@ -56,7 +59,7 @@ class SetpointOptions(Spec):
     setpoint_c: Annotated[Any, PlainValidator(_parse_setpoints)] = None
 
 
-class FixedSetpoint(ScenarioController):
+class FixedSetpoint(RuleController):
     """The controller "setpoint": thermal loads hold fixed setpoints, whatever the hour or price.
 
     Other devices act as under the thermostat. `best_setpoints` tunes it.
@@ -82,17 +85,40 @@ class FixedSetpoint(ScenarioController):
         self._setpoints_c = usual_setpoints(scenario) | setpoints_in(self.options, scenario)
 
     def act(self, observation: Observation) -> dict[str, Any]:
-        devices, step_s, given = self.scenario.devices, self._timeline.step_s, {}
-        for name, load in self._loads.items():
-            measured_c = np.array([observation["devices"][name]["temperature_c"]], dtype=float)
-            inputs = of_device(observation["forecast"], name)
-            action = setpoint_action(load, self._setpoints_c[name], measured_c, inputs, step_s)
-            given[name] = action.item()
-        return self._action(baseline_actions(devices, observation, step_s, given))
+        step_s, known = (
+            self.scenario.timeline.step_s,
+            (states_in(observation), observation["forecast"]),
+        )
+        held = held_actions(self._loads, self._circuits, self._setpoints_c, *known, step_s)
+        given = {name: np.asarray(action).item() for name, action in held.items()}
+        return self._action(baseline_actions(self._acting, observation, step_s, given))
+
+
+def held_actions(
+    loads: Mapping[str, LoadDescription],
+    circuits: Circuits,
+    setpoints_c: Mapping[str, Any],
+    states: Mapping[str, Any],
+    forecast: Forecast,
+    step_s: int,
+) -> dict[str, Floats]:
+    """The action of each thermal source. Setpoints, states and actions may be arrays by home."""
+    actions = source_actions(circuits.setpoint_calls(states, forecast, setpoints_c))
+    for name in loads.keys() - circuits.bodies.keys():
+        measured_c, inputs = np.atleast_1d(states[name]["temperature_c"]), of_device(forecast, name)
+        actions[name] = setpoint_action(loads[name], setpoints_c[name], measured_c, inputs, step_s)
+    return actions
 
 
 def thermal_loads(scenario: Scenario) -> dict[str, LoadDescription]:
-    return {name: d for name, d in scenario.devices.items() if isinstance(d, LoadDescription)}
+    """The loads that can call for heat or cold, each with the actuators that answer it."""
+    loads = {name: d for name, d in scenario.devices.items() if isinstance(d, LoadDescription)}
+    for circuits in Circuits(scenario.groups(), scenario.timeline.step_s).by_source.values():
+        for each in circuits:
+            actuators = each.load.actuators | loads[each.body].actuators
+            keys = {WORDS[direction]: actuator for direction, actuator in actuators.items()}
+            loads[each.body] = loads[each.body].model_copy(update=keys)
+    return {name: load for name, load in loads.items() if load.actuators}
 
 
 def usual_setpoints(scenario: Scenario) -> Setpoints:
@@ -101,7 +127,7 @@ def usual_setpoints(scenario: Scenario) -> Setpoints:
 
 
 def setpoints_in(options: SetpointOptions, scenario: Scenario) -> Setpoints:
-    """Those that the options give, checked against the scenario's loads."""
+    """The setpoints that the options give, checked against the scenario's loads."""
     loads, given, found = thermal_loads(scenario), options.setpoint_c, {}
     if given is None:
         return {}
@@ -115,6 +141,8 @@ def setpoints_in(options: SetpointOptions, scenario: Scenario) -> Setpoints:
         given = dict.fromkeys(loads, given)
     for name, value in given.items():
         with located("setpoint_c", name):
+            if isinstance(scenario.devices.get(name), LoadDescription) and name not in loads:
+                raise InputError("no source heats or cools it; leave it out")
             if name not in loads:
                 raise InputError(f"no such thermal load; {suggest(name, loads)}")
             found[name] = _by_direction(loads[name], value)

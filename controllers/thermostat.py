@@ -2,12 +2,13 @@
 
 from typing import Any
 
-from drsim.controllers.base import OptionlessController
-from drsim.controllers.device_rules import baseline_actions
+from drsim.controllers.base import OptionlessController, states_in
+from drsim.controllers.device_rules import RuleController, baseline_actions
 from drsim.controllers.protocol import Observation
+from drsim.devices.thermal.rules.circuits import source_actions
 
 
-class Thermostat(OptionlessController):
+class Thermostat(OptionlessController, RuleController):
     """The controller "thermostat": a home with no energy manager. It has no options.
 
     Thermal loads follow a hysteresis rule near the cheap end of their comfort band. Cycles and
@@ -15,5 +16,11 @@ class Thermostat(OptionlessController):
     """
 
     def act(self, observation: Observation) -> dict[str, Any]:
-        devices, step_s = self.scenario.devices, self._timeline.step_s
-        return self._action(baseline_actions(devices, observation, step_s))
+        step_s, left = self.scenario.timeline.step_s, int(observation["steps_left"])
+        given = {}
+        if self._circuits.by_source:
+            forecast = {key: values[:left] for key, values in observation["forecast"].items()}
+            given = source_actions(
+                self._circuits.thermostat_calls(states_in(observation), forecast)
+            )
+        return self._action(baseline_actions(self._acting, observation, step_s, given))

@@ -7,11 +7,18 @@ from typing import Any
 import numpy as np
 
 from drsim.controllers.device_rules import baseline_actions
-from drsim.controllers.setpoint import Setpoints, as_option, thermal_loads, usual_setpoints
+from drsim.controllers.setpoint import (
+    Setpoints,
+    as_option,
+    held_actions,
+    thermal_loads,
+    usual_setpoints,
+)
 from drsim.core.arrays import Floats
 from drsim.core.errors import InputError
 from drsim.devices.thermal.description import LoadDescription
-from drsim.devices.thermal.rules.setpoint import allowed_setpoints_c, setpoint_action
+from drsim.devices.thermal.rules.circuits import Circuits
+from drsim.devices.thermal.rules.setpoint import allowed_setpoints_c
 from drsim.envs.outlooks import Outlooks
 from drsim.plant.actions import action_range
 from drsim.plant.batch import BatchPlant
@@ -19,7 +26,6 @@ from drsim.scenario.draws import check_seed, dated, realise
 from drsim.scenario.file import ScenarioSource, load_home
 from drsim.scenario.validated import Scenario
 from drsim.scenario.views import all_starts, true_plant
-from drsim.signals.channel import of_device
 
 # The most setpoints in the first grid: where all homes step as arrays, and where they cannot.
 _DENSE_GRID, _SPARSE_GRID = 200, 24
@@ -114,8 +120,13 @@ class Trial:
         nominal = dated(scenario, seed)
         truth, steps = realise(nominal, seed), nominal.timeline.steps
         self._truth, self._step_s = true_plant(truth), nominal.timeline.step_s
-        self._devices, self._loads = nominal.devices, thermal_loads(nominal)
-        others = {name: each for name, each in self._devices.items() if name not in self._loads}
+        self._devices = {name: nominal.devices[name] for name in nominal.action_spaces}
+        self._loads, self._circuits = (
+            thermal_loads(nominal),
+            Circuits(nominal.groups(), self._step_s),
+        )
+        held = {*self._loads, *self._circuits.by_source}
+        others = {name: each for name, each in self._devices.items() if name not in held}
         self._leaders = {name: each for name, each in others.items() if not each.follows_load}
         self._followers = {
             name: action_range(each.action_space())
@@ -140,16 +151,9 @@ class Trial:
         for step, errors_k in enumerate(self._errors_k):
             states = plant.states(np.broadcast_to(errors_k, (len(candidates), len(errors_k))))
             forecast = {key: values[step] for key, values in self._forecasts.items()}
-            actions = {
-                name: setpoint_action(
-                    load,
-                    setpoints_c[name],
-                    states[name]["temperature_c"],
-                    of_device(forecast, name),
-                    self._step_s,
-                )
-                for name, load in self._loads.items()
-            }
+            known = states, forecast, self._step_s
+            held = held_actions(self._loads, self._circuits, setpoints_c, *known)
+            actions = {name: each + np.zeros(len(candidates)) for name, each in held.items()}
             self._add_baselines(actions, states, forecast, len(candidates))
             figures = plant.advance(actions, everyone)[1]
         return figures["total_cost"]

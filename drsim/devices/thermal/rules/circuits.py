@@ -1,0 +1,176 @@
+"""The rules on thermal networks: which body each source serves, and which source comes first."""
+
+from collections.abc import Callable, Iterable, Mapping
+from itertools import chain
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from drsim.devices.group import Group
+from drsim.devices.outlook import Outlook
+from drsim.devices.thermal.controls import COOLING, HEATING, OnOff
+from drsim.devices.thermal.member import ThermalGroup
+from drsim.devices.thermal.network import Network
+from drsim.devices.thermal.one_node import one_node_model
+from drsim.devices.thermal.rules.lone_load import Circuit, circuits_of
+from drsim.devices.thermal.rules.setpoint import setpoint_action
+from drsim.devices.thermal.rules.thermostat import thermostat_action
+from drsim.signals.channel import Forecast, of_device
+
+DEFENDED_LIMIT = {HEATING: "min_c", COOLING: "max_c"}
+
+
+class Call(NamedTuple):
+    """A circuit in one step: its lone load's state and forecast, and the action that it gets."""
+
+    circuit: Circuit
+    state: Any
+    inputs: Any
+    action: Any = 0.0
+
+
+class Circuits:
+    """The circuits of all sources in a home's networks.
+
+    A source serves the first body in its `serves` that calls. On each body, the load's own source
+    comes first and the others are backups, in the order of the scenario. Numbers may be arrays by
+    home, which is how setpoints are tuned.
+    """
+
+    def __init__(self, groups: Iterable[Group], step_s: int) -> None:
+        self._step_s = step_s
+        self.bodies: dict[str, Any] = {}
+        self._served: dict[str, tuple[str, ...]] = {}
+        self.by_source: dict[str, list[Circuit]] = {}
+        for network in (Network(g.members) for g in groups if isinstance(g, ThermalGroup)):
+            self.bodies |= network.bodies
+            for name in sorted(network.sources, key=lambda name: name not in self.bodies):
+                self._served[name] = network.sources[name].served(name)
+                self.by_source[name] = [self._ranked(c) for c in circuits_of(network, name)]
+
+    @property
+    def notes(self) -> list[str]:
+        return [
+            f"the rules never run {name} for {body}, whose heat reaches no sensor"
+            for name, served in self._served.items()
+            for position, body in enumerate(served)
+            if all(each.position != position for each in self.by_source[name])
+        ]
+
+    def _ranked(self, circuit: Circuit) -> Circuit:
+        """A backup does not store heat: the first source does that."""
+        load, earlier = circuit.load, (c for each in self.by_source.values() for c in each)
+        if any(
+            c.body == circuit.body and c.load.actuators.keys() & load.actuators for c in earlier
+        ):
+            return circuit._replace(load=load.model_copy(update={"stores": False}))
+        return circuit
+
+    def thermostat_calls(
+        self, states: Mapping[str, Any], forecast: Forecast
+    ) -> dict[str, list[Call]]:
+        def wanted(call: Call) -> float:
+            return thermostat_action(call.circuit.load, call.state, call.inputs, self._step_s)
+
+        return self._calls(states, self._by_device(forecast), wanted)
+
+    def setpoint_calls(
+        self, states: Mapping[str, Any], forecast: Forecast, setpoints_c: Mapping[str, Any]
+    ) -> dict[str, list[Call]]:
+        """`setpoints_c` are by body and then by direction. They take the place of its limits."""
+        if not self.by_source:
+            return {}
+
+        def wanted(call: Call) -> Any:
+            circuit, load = call.circuit, call.circuit.load
+            held_c = {way: call.inputs[DEFENDED_LIMIT[way]][0] for way in load.actuators}
+            measured_c = np.atleast_1d(call.state["temperature_c"])
+            action = setpoint_action(load, held_c, measured_c, call.inputs, self._step_s)
+            is_last = circuit.position == self.by_source[circuit.source][-1].position
+            if is_last or isinstance(load.control, OnOff):
+                return action
+            # Without a deadband it would call for a little in every step, and starve the rest.
+            short_k = np.max([way * (c - measured_c) for way, c in held_c.items()], axis=0)
+            return action * (short_k > load.thermostat_margins_k[0])
+
+        forecasts = self._by_device({key: values[:1, None] for key, values in forecast.items()})
+        for name in forecasts.keys() & setpoints_c.keys():
+            for way, setpoint_c in setpoints_c[name].items():
+                forecasts[name][DEFENDED_LIMIT[way]] = np.atleast_2d(setpoint_c)
+        return self._calls(states, forecasts, wanted)
+
+    def _by_device(self, forecast: Forecast) -> dict[str, dict[str, Any]]:
+        return {name: of_device(forecast, name) for name in {*self.bodies, *self.by_source}}
+
+    def _calls(
+        self, states: Mapping[str, Any], forecasts: Mapping[str, Any], wanted: Callable[[Call], Any]
+    ) -> dict[str, list[Call]]:
+        """By source, a call for each circuit. At most one has an action."""
+        # By body and direction: the rise in a step that the sources so far can give it.
+        help_k: dict[tuple[str, int], Any] = {}
+        found = {}
+        for name, circuits in self.by_source.items():
+            calls = [self._call(each, states, forecasts, help_k) for each in circuits]
+            wishes: list[Any] = [wanted(call) for call in calls]
+            # The first position that calls is served. Of the rooms on a mass, the neediest wins.
+            winner: Any = -1
+            position: Any = -1
+            size: Any = 0.0
+            for index, (circuit, wish) in enumerate(zip(circuits, wishes, strict=True)):
+                wins = np.isin(position, (-1, circuit.position)) & (abs(wish) > size)
+                winner = np.where(wins, index, winner)
+                position = np.where(wins, circuit.position, position)
+                size = np.where(wins, abs(wish), size)
+            found[name] = [
+                c._replace(action=wishes[i] * (winner == i)) for i, c in enumerate(calls)
+            ]
+
+            own = states[name]
+            is_ready = (own.get("locked_steps", 0) == 0) | (own["last_drive"] != 0)
+            for circuit, _, inputs, _ in calls:
+                is_free = is_ready & np.isin(position, (-1, circuit.position))
+                for way, gain_k in one_node_model(
+                    circuit.load, inputs, self._step_s
+                ).gain_k.items():
+                    key, now_k = (circuit.body, way), np.abs(np.atleast_1d(gain_k)[0])
+                    help_k[key] = help_k.get(key, 0.0) + now_k * is_free
+        return found
+
+    def _call(
+        self,
+        circuit: Circuit,
+        states: Mapping[str, Any],
+        forecasts: Mapping[str, Any],
+        help_k: Mapping[tuple[str, int], Any],
+    ) -> Call:
+        """A backup joins only if the earlier sources, at full power, would miss a limit.
+
+        So it is told limits that are looser by its switch-on margin, and by all that those
+        sources can add before each limit applies.
+        """
+        inputs = circuit.inputs(self.bodies, states, forecasts)
+        for way, key in DEFENDED_LIMIT.items():
+            if (rise_k := help_k.get((circuit.body, way))) is not None:
+                steps = (np.ones_like(inputs[key]).cumsum(axis=0) - 1).clip(1)
+                slack_k = circuit.load.thermostat_margins_k[0] + steps * rise_k
+                inputs[key] = inputs[key] - way * slack_k
+        return Call(circuit, circuit.state(states), inputs)
+
+
+def source_actions(calls: Mapping[str, list[Call]]) -> dict[str, Any]:
+    """Each source's action, in which the body that it serves is coded."""
+    return {
+        name: sum(np.vectorize(c.load.joined_action)(c.position, a) for c, _, _, a in each)
+        for name, each in calls.items()
+    }
+
+
+def served_under_rule(calls: list[Call], outlook: Outlook) -> Call:
+    """The circuit that "rule" steers in this step.
+
+    It is the one that the thermostat serves, else the first to store heat, else one that runs.
+    """
+    calling = (c for c in calls if c.action)
+    storing = (c for c in calls if c.circuit.load.rule_action(c.state, c.inputs, outlook))
+    running = (c for c in calls if c.state["last_drive"])
+    return next(chain(calling, storing, running, calls))
