@@ -42,8 +42,7 @@ def observation_space(
     forecast = [(key, _bounded(*ends, (leads,))) for key, ends in ranges.items()]
     most_export_kw = plant.site.pv_kw.curve(timeline).highest
     most_export_kw += sum(
-        max(device.rated_kw, getattr(device, "discharge_kw", None) or 0)
-        for device in plant.devices.values()
+        max(device.rated_kw, device.most_supplied_kw) for device in plant.devices.values()
     )
     charge_bounds = plant.tariff.state_bounds(timeline, most_kw, most_export_kw)
     charges = [(key, _bounded(*ends)) for key, ends in charge_bounds.items()]
@@ -98,7 +97,7 @@ def feeder_space(street: Street, homes: Sequence[Any], leads: int) -> spaces.Dic
         pv_kw = plant.site.pv_kw.curve(plant.timeline).highest
         # Every device counts, since one of the user's own may give power too.
         devices = plant.devices.values()
-        fed_kw = sum(getattr(each, "discharge_kw", None) or each.rated_kw for each in devices)
+        fed_kw = sum(each.most_supplied_kw for each in devices)
         import_kw += group.count * float(space["peak_kw"].high)
         export_kw += group.count * (pv_kw + fed_kw)
     parts = [("net_kw", _bounded(-export_kw, import_kw))]

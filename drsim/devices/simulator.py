@@ -1,6 +1,7 @@
 """What the plant asks of one device in one home."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -37,12 +38,16 @@ class Outcome:
         Quantities by name, which are only recorded.
     cost
         The device's own cost in this step, which joins the objective. [currency]
+    course_c
+        For a device with comfort limits: its temperature at evenly spaced instants, from the
+        step's start to its end. Without it, discomfort is scored on a line between the two. [°C]
     """
 
     pulses: list[Pulse]
     amounts: dict[str, float] = field(default_factory=dict)
     readings: dict[str, float] = field(default_factory=dict)
     cost: float = 0.0
+    course_c: Sequence[float] = ()
 
     @property
     def energy_kwh(self) -> float:

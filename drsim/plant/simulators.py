@@ -30,7 +30,7 @@ class HomeSimulator(GroupSimulator):
                 self._groups.append(group.simulator(site, timeline, closed_form))
                 alone = {name: each for name, each in alone.items() if name not in group.members}
         self._alone = {
-            name: (device.fast_simulator if closed_form else device.simulator)(site, timeline)
+            name: device.scored_simulator(site, timeline, closed_form)
             for name, device in alone.items()
         }
 
