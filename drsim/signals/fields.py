@@ -7,7 +7,7 @@ from math import inf, isfinite
 from numbers import Real
 from os import PathLike
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Union, get_args, get_origin
 
 import pandas as pd
 from pydantic import PlainValidator
@@ -173,8 +173,15 @@ SourceSignal = Annotated[Signal | str | None, _TEMPERATURE, PlainValidator(_sour
 
 @cache
 def signal_quantities(kind: type[Spec]) -> dict[str, Quantity]:
-    fields = kind.model_fields.items()
-    return {key: q for key, field in fields for q in field.metadata if isinstance(q, Quantity)}
+    """The keys of a class that may hold a signal, including those typed as `PowerSignal | None`."""
+    found = {}
+    for key, field in kind.model_fields.items():
+        inner = (
+            m for each in get_args(field.annotation) for m in getattr(each, "__metadata__", ())
+        )
+        optional = inner if get_origin(field.annotation) is Union else ()
+        found |= {key: each for each in (*field.metadata, *optional) if isinstance(each, Quantity)}
+    return found
 
 
 def signal_fields(spec: Spec) -> dict[str, Quantity]:

@@ -26,7 +26,11 @@ def actions_in(
             amount = course.duty_of(feed.direction, effect)
         else:
             amount = evaluate([(block.actions, block.columns) for block in own], solution)
-        signed.append(source.action_sign(feed.direction) * amount)
+        # A full duty that rounding had shortened would end, and cause another start.
+        signed.append(
+            source.action_sign(feed.direction)
+            * np.where(amount > 1 - 1e-9, np.maximum(amount, 1), amount)
+        )
     served = source.served(feeds[0].source)
     if len(served) == 1:
         return np.sum(signed, axis=0)

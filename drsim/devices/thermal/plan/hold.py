@@ -6,6 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 from scipy.linalg import expm
+from scipy.special import exprel
 
 from drsim.core.arrays import Floats
 from drsim.devices.thermal.network import Feed, Network
@@ -118,6 +119,8 @@ def _transition(capacities: bytes, conductances: bytes, step_s: float) -> tuple[
     """Both are blocks of one exponential, which needs no inverse of K: K may be singular."""
     capacity_j_per_k = np.frombuffer(capacities)
     size = len(capacity_j_per_k)
-    rates = np.frombuffer(conductances).reshape(size, size) / capacity_j_per_k[:, None]
-    both = expm(np.block([[-rates * step_s, np.eye(size)], [np.zeros((size, 2 * size))]]))
-    return both[:size, :size], both[:size, size:] * step_s / capacity_j_per_k
+    exponent = -np.frombuffer(conductances).reshape(size, size) * step_s / capacity_j_per_k[:, None]
+    if size == 1:  # eq. 13 as the paper has it, to the last digit
+        return np.exp(exponent), step_s / capacity_j_per_k * exprel(exponent)
+    both = expm(np.block([[exponent, np.eye(size)], [np.zeros((size, 2 * size))]]))
+    return both[:size, :size], step_s / capacity_j_per_k * both[:size, size:]
