@@ -176,11 +176,12 @@ def signal_quantities(kind: type[Spec]) -> dict[str, Quantity]:
     """The keys of a class that may hold a signal, including those typed as `PowerSignal | None`."""
     found = {}
     for key, field in kind.model_fields.items():
-        inner = (
-            m for each in get_args(field.annotation) for m in getattr(each, "__metadata__", ())
-        )
-        optional = inner if get_origin(field.annotation) is Union else ()
-        found |= {key: each for each in (*field.metadata, *optional) if isinstance(each, Quantity)}
+        notes = list(field.metadata)
+        if get_origin(field.annotation) is Union:
+            notes += [m for a in get_args(field.annotation) for m in getattr(a, "__metadata__", ())]
+        for note in notes:
+            if isinstance(note, Quantity):
+                found[key] = note
     return found
 
 
