@@ -90,8 +90,8 @@ if TYPE_CHECKING:
     from drsim.planning.extensions import Context as Context
     from drsim.planning.formulations import register_formulation as register_formulation
     from drsim.planning.problem import Problem as Problem
-    from drsim.plant.datasets import naive_times as naive_times
-    from drsim.plant.figure import plot as plot
+    from drsim.results.datasets import naive_times as naive_times
+    from drsim.results.figure import plot as plot
     from drsim.scenario.file import load_scenario as load_scenario
     from drsim.scenario.street import Street as Street
     from drsim.scenario.validated import Scenario as Scenario

@@ -16,7 +16,7 @@ from drsim.forecasts.metering import MeterOutlook
 from drsim.forecasts.own import ForecasterSource, with_forecaster
 from drsim.forecasts.provider import Forecasts
 from drsim.plant.single import Plant
-from drsim.plant.trace import Trace
+from drsim.results.trace import Trace
 from drsim.scenario.draws import dated, realise, stream
 from drsim.scenario.file import ScenarioSource, load_home
 from drsim.scenario.validated import Scenario
@@ -144,7 +144,7 @@ class HouseholdEnv(gymnasium.Env[Any, Any]):
             return None
         from matplotlib.backends.backend_agg import FigureCanvasAgg
 
-        from drsim.plant.figure import plot
+        from drsim.results.figure import plot
 
         timeline = self._plant.timeline
         width = min(max(_RENDERED_S // timeline.step_s, 1), timeline.steps)

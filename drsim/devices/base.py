@@ -12,7 +12,7 @@ from drsim.core.arrays import Floats
 from drsim.core.errors import InputError
 from drsim.core.spec import Spec
 from drsim.core.timeline import Timeline
-from drsim.devices.batch import Batch, OneByOne
+from drsim.devices.batch import Batch
 from drsim.devices.booking import Task
 from drsim.devices.comfort import Scored
 from drsim.devices.group import Group
@@ -183,9 +183,9 @@ class Device(Spec, ABC):
         limits = {key: signal.curve(timeline) for key, signal in self.comfort_limits.items()}
         return Scored(simulator, limits, timeline.step_s)
 
-    def batch(self, slots: int, homes: int, step_s: int) -> Batch:
-        """The plant of this device in many homes. By default it calls a simulator for each."""
-        return OneByOne(homes)
+    def batch(self, slots: int, homes: int, step_s: int) -> Batch | None:
+        """The plant of this device in many homes. None steps a simulator for each."""
+        return None
 
     def batches_with(self, other: "Device") -> bool:
         """Whether this device's `batch` can hold another of its kind with the same actions."""

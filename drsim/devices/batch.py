@@ -13,8 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from drsim.core.arrays import Floats, Ints, Mask
-from drsim.core.timeline import HOUR_S, Timeline
-from drsim.devices.simulator import Simulator
+from drsim.core.timeline import Timeline
 from drsim.grid.site import Site
 
 
@@ -71,47 +70,3 @@ def grown(table: NDArray[Any], length: int) -> NDArray[Any]:
     if missing <= 0:
         return table
     return np.pad(table, [(0, 0), (0, missing + length // 8), *[(0, 0)] * (table.ndim - 2)], "edge")
-
-
-class OneByOne(Batch):
-    """For a device with no batch of its own: each home's simulator in turn."""
-
-    def __init__(self, homes: int) -> None:
-        self._recipes: dict[int, tuple[Any, Site, Timeline]] = {}
-        self._simulators: dict[int, Simulator] = {}
-        self._homes = range(homes)
-
-    def prepare(self, slot: int, device: Any, site: Site, timeline: Timeline) -> None:
-        self._recipes[slot] = device, site, timeline
-
-    def restart(self, homes: Mask, slots: Ints) -> None:
-        for home in np.flatnonzero(homes).tolist():
-            device, site, timeline = self._recipes[slots[home]]
-            self._simulators[home] = device.fast_simulator(site, timeline)
-
-    def advance(
-        self, slots: Ints, steps: Ints, active: Mask, actions: Floats, cuts_s: Floats
-    ) -> BatchOutcome:
-        energy_kwh, costs = np.zeros_like(cuts_s[:, 1:]), np.zeros(len(slots))
-        amounts: dict[str, Floats] = {}
-        for home in np.flatnonzero(active).tolist():
-            outcome = self._simulators[home].advance(int(steps[home]), float(actions[home]))
-            for start_s, end_s, power_kw in outcome.pulses:
-                energy_kwh[home] += power_kw * np.diff(cuts_s[home].clip(start_s, end_s)) / HOUR_S
-            for key, amount in outcome.amounts.items():
-                amounts.setdefault(key, np.zeros(len(slots)))[home] = amount
-            costs[home] = outcome.cost
-        return BatchOutcome(energy_kwh, amounts, costs)
-
-    def states(self, slots: Ints, steps: Ints, errors_k: Floats) -> Mapping[str, Floats]:
-        return _by_key([self._simulators[h].state(int(steps[h]), errors_k[h]) for h in self._homes])
-
-    def figures(self, slots: Ints) -> Mapping[str, Floats]:
-        return _by_key([self._simulators[home].figures() for home in self._homes])
-
-    def end_debts(self, slots: Ints) -> Floats:
-        return np.array([self._simulators[home].end_debt() for home in self._homes])
-
-
-def _by_key(rows: list[dict[str, float]]) -> dict[str, Floats]:
-    return {key: np.array([row[key] for row in rows], dtype=float) for key in rows[0]}

@@ -91,9 +91,9 @@ def whole_run(scenario: Scenario, with_detail: bool) -> Horizon:
         0,
         timeline.steps,
         forecast,
-        plant.states(),
+        plant.exact_states(),
         detail=detail,
-        charges=plant.meter.states(),
+        charges=plant.charge_states(),
         metering=metering,
     )
 

@@ -16,7 +16,7 @@ from drsim.planning.model import HomeModel
 from drsim.planning.options import PlanOptions
 from drsim.planning.waste import without_waste
 from drsim.plant.actions import within
-from drsim.plant.datasets import household_dataset, labelled
+from drsim.results.datasets import household_dataset, labelled
 from drsim.scenario.draws import check_seed, realise
 from drsim.scenario.file import ScenarioSource, load_home
 from drsim.scenario.validated import Scenario

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from drsim.core.arrays import Floats, Ints, Mask
-from drsim.devices.batch import Batch, BatchOutcome, OneByOne
+from drsim.devices.batch import Batch, BatchOutcome
 from drsim.devices.group import GroupBatch
 from drsim.grid.meter import Meter
 from drsim.plant.sensors import Sensors
@@ -74,10 +74,9 @@ class BatchPlant:
         for name, device in first.devices.items():
             if name in self.stores or any(name in group.members for group in groups):
                 continue
-            if all(device.batches_with(each.devices[name]) for each in scenarios):
-                batch = device.batch(len(scenarios), homes, self._step_s)
-                if batch and not isinstance(batch, OneByOne):
-                    self._alone[name] = batch
+            alike = all(device.batches_with(each.devices[name]) for each in scenarios)
+            if alike and (batch := device.batch(len(scenarios), homes, self._step_s)):
+                self._alone[name] = batch
 
     def prepare(self, slot: int, truth: Scenario) -> None:
         """Set the inputs that the slot's homes meet from their next restart."""

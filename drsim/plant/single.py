@@ -55,9 +55,6 @@ class Plant(BatchPlant):
                 energy_kwh[1] += self.outcomes[name].energy_kwh[0]
         return energy_kwh
 
-    def states(self, errors_k: Any = None) -> Any:
-        return self.exact_states() if errors_k is None else super().states(errors_k)
-
     def exact_states(self) -> dict[str, dict[str, float]]:
         """What the sensors would read without noise."""
         states = self.states(np.zeros((1, self.sensors.count))).items()

@@ -15,8 +15,8 @@ from drsim.envs.household import DEFAULT_FORECAST, HouseholdEnv
 from drsim.experiments.records.decisions import DecisionLog
 from drsim.experiments.records.record import Record
 from drsim.forecasts.own import ForecasterSource, with_forecaster
-from drsim.plant.datasets import labelled
-from drsim.plant.trace import Trace
+from drsim.results.datasets import labelled
+from drsim.results.trace import Trace
 from drsim.scenario.draws import controller_seed, dated
 from drsim.scenario.validated import Scenario
 from drsim.scenario.views import description

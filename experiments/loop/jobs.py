@@ -19,8 +19,8 @@ from drsim.experiments.records.files import Folder, plain
 from drsim.experiments.records.record import Record, load_record
 from drsim.forecasts.own import ForecasterSource, forecaster_name
 from drsim.planning.extensions import parse_extensions
-from drsim.plant.street_data import home_totals
 from drsim.plant.street_summary import spread
+from drsim.results.street_data import home_totals
 from drsim.scenario.draws import check_seed, dated
 from drsim.scenario.file import AnySource, load_scenario
 from drsim.scenario.street import Street

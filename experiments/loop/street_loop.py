@@ -19,9 +19,9 @@ from drsim.experiments.loop.processes import Placement
 from drsim.experiments.loop.street_homes import street_homes
 from drsim.experiments.records.decisions import DecisionLog
 from drsim.experiments.records.record import Record
-from drsim.plant.street_data import street_dataset
 from drsim.plant.street_summary import SPREAD_KEYS, street_summary, totals_by_home
-from drsim.plant.trace import Snapshot, TraceCopy, TraceUpdate
+from drsim.results.street_data import street_dataset
+from drsim.results.trace import Snapshot, TraceCopy, TraceUpdate
 from drsim.scenario.street import Street
 
 if TYPE_CHECKING:

@@ -15,7 +15,7 @@ from drsim.experiments.loop.street_homes import street_homes
 from drsim.planning.options import PlanOptions
 from drsim.planning.street.home import Alone, StreetHome
 from drsim.planning.street.planner import StreetPlanner
-from drsim.plant.street_data import street_dataset
+from drsim.results.street_data import street_dataset
 from drsim.scenario.draws import check_seed, realise
 from drsim.scenario.street import Street
 from drsim.solvers.report import relative_gap

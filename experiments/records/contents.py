@@ -41,6 +41,6 @@ class Contents:
 
     def plot(self) -> "Figure":
         """Draw the figure that `drsim.plot` describes, and return it."""
-        from drsim.plant.figure import plot
+        from drsim.results.figure import plot
 
         return plot(self.data, self.title)

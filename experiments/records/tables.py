@@ -3,7 +3,7 @@
 import pandas as pd
 import xarray as xr
 
-from drsim.plant.street_data import home_totals
+from drsim.results.street_data import home_totals
 
 _SUMMED_OVER_HOMES = ("base_load_kw", "pv_kw", "power_kw", "spill_kw", "discomfort_kh")
 

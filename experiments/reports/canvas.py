@@ -18,7 +18,7 @@ def panels(count: int, across: int = 2, height: float = 3.0, **layout: Any) -> I
     """A figure and its `count` axes. Text drawn inside is never read as mathematics."""
     import matplotlib as mpl
 
-    from drsim.plant.drawing import PrintFigure
+    from drsim.results.drawing import PrintFigure
 
     across = min(count, across)
     down = -(-count // across)
@@ -40,7 +40,7 @@ def shortened(name: str, width: int = 40) -> str:
 
 
 def style(position: int) -> dict[str, Any]:
-    from drsim.plant.drawing import COLOURS
+    from drsim.results.drawing import COLOURS
 
     colours = (*COLOURS[:6], "black", *COLOURS[6:])
     return {"color": colours[position % len(colours)], "marker": MARKERS[position % len(MARKERS)]}

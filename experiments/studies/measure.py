@@ -23,7 +23,7 @@ from drsim.experiments.records.imports import ImportProfile
 from drsim.experiments.records.study_folder import Result, Series
 from drsim.experiments.studies.task import Task, digest, processor, software
 from drsim.planning.formulations import FORMULATIONS
-from drsim.plant.street_data import home_totals
+from drsim.results.street_data import home_totals
 from drsim.scenario.draws import controller_seed, dated, realise
 from drsim.scenario.file import load_scenario
 from drsim.scenario.street import Street

@@ -10,10 +10,9 @@ from scipy.signal import lfilter
 from drsim.controllers.protocol import FunctionController
 from drsim.core.arrays import Floats
 from drsim.core.errors import InputError
-from drsim.core.timeline import format_duration, parse_duration
+from drsim.core.timeline import HOUR_S, format_duration, parse_duration
 from drsim.devices.battery.device import Battery
 from drsim.devices.car.device import Car
-from drsim.devices.simulator import Pulse
 from drsim.devices.thermal.controls import Pulsed, Setpoint
 from drsim.devices.thermal.load import ThermalLoad
 from drsim.devices.thermal.network import Network
@@ -22,7 +21,7 @@ from drsim.devices.thermal.plan.within import step_course
 from drsim.experiments.loop.closed_loop import ClosedLoop
 from drsim.experiments.records.record import Record
 from drsim.experiments.reports.analyses.validation import CAUSES
-from drsim.plant.home_meter import HomeMeter
+from drsim.grid.meter import Meter
 from drsim.scenario.draws import realise
 from drsim.scenario.validated import Scenario
 from drsim.scenario.views import true_plant
@@ -133,17 +132,21 @@ def _rms(values: Floats) -> float:
 def netting_error(record: Record) -> dict[str, Any]:
     """The same power netted over control steps, as the paper does, beside the meter's bill."""
     truth = realise(record.scenario, record.settings["seed"])
-    meter, step_s = HomeMeter(truth, over_steps=True), truth.timeline.step_s
+    timeline, steps = truth.timeline, np.zeros(1, np.int64)
+    meter = Meter([truth.tariff], [timeline], np.zeros(1, np.int64), over_steps=True)
+    meter.prepare(0, truth.tariff, truth.site, timeline)
     power_kw, devices = record.data["power_kw"], truth.devices.items()
     stores, batteries = (
         power_kw.sel(device=[name for name, each in devices if isinstance(each, kinds)]).values
         for kinds in ((Battery, Car), Battery)
     )
     totals = (power_kw.values, np.maximum(-stores, 0), batteries)
-    for step, row_kw in enumerate(np.transpose([each.sum(axis=1) for each in totals])):
-        all_devices, *storage = ([Pulse(step * step_s, (step + 1) * step_s, kw)] for kw in row_kw)
-        meter.advance(all_devices, *map(meter.by_stretch_kwh, storage))
-    planned, metered = meter.reading()[0], record.summary
+    for row_kw in np.transpose([each.sum(axis=1) for each in totals]):
+        hours = np.diff(meter.cuts_s(steps)) / HOUR_S
+        meter.advance(steps, *(kw * hours for kw in row_kw))
+        steps += 1
+    planned = {key: each.item() for key, each in meter.reading(steps)[0].items()}
+    metered = record.summary
     return {
         "metered_bill": metered["bill"],
         "bill_error": planned["bill"] - metered["bill"],

@@ -119,7 +119,7 @@ def _draw(lines: list[_Line], currency: str) -> "Figure":
 
 
 def _draw_limits(panel: Any, series: Series) -> None:
-    from drsim.plant.drawing import LIMIT_LINES, level_line
+    from drsim.results.drawing import LIMIT_LINES, level_line
 
     for way, _, dashes in LIMIT_LINES:
         if way in series.limits_kw:

@@ -6,6 +6,7 @@ import gymnasium
 import numpy as np
 import pandas as pd
 import pytest
+from home_meter import HomeMeter
 from pytest import approx
 
 import drsim
@@ -14,8 +15,7 @@ from drsim.devices.simulator import Pulse
 from drsim.experiments.records.summaries import run_rows
 from drsim.grid import charges
 from drsim.grid.periods import billing_periods
-from drsim.plant.datasets import labelled
-from drsim.plant.home_meter import HomeMeter
+from drsim.results.datasets import labelled
 
 from homes import car, daily, home, levels, scripted
 

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from drsim.core.arrays import Floats
-from drsim.plant.drawing import (
+from drsim.results.drawing import (
     COLOURS,
     LIMIT_COLOUR,
     LIMIT_LINES,
@@ -24,8 +24,8 @@ from drsim.plant.drawing import (
     step_line,
     time_axis,
 )
-from drsim.plant.street_data import one_home
-from drsim.plant.street_figure import plot_street
+from drsim.results.street_data import one_home
+from drsim.results.street_figure import plot_street
 from drsim.signals.fields import NO_LIMIT_KW
 
 _EVENT_COLOUR = "#7F6000"

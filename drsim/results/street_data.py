@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from drsim.core.arrays import Floats
-from drsim.plant.datasets import labelled
+from drsim.results.datasets import labelled
 from drsim.scenario.street import Street
 from drsim.signals.curve import Curve
 

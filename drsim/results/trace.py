@@ -9,8 +9,8 @@ import xarray as xr
 from drsim.core.arrays import Floats
 from drsim.core.timeline import HOUR_S
 from drsim.grid.flows import FlowLog, FlowUpdate
-from drsim.plant.datasets import household_dataset
 from drsim.plant.single import Plant
+from drsim.results.datasets import household_dataset
 from drsim.scenario.validated import Scenario
 from drsim.signals.channel import Forecast
 

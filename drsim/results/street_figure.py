@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from drsim.core.arrays import Floats
-from drsim.plant.drawing import (
+from drsim.results.drawing import (
     COLOURS,
     LIMIT_COLOUR,
     LIMIT_LINES,
