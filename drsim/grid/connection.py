@@ -102,6 +102,8 @@ class Connection:
         self.approximations: list[str] = []
         # By billing period: its intervals, and the binaries that choose its power level.
         self.level_choices: list[tuple[Mask, Columns]] = []
+        # By billing period: the variable of the last peak that a charge prices.
+        self.billed_peaks: list[Columns] = []
         # The rest is for the decomposition. First the spans of columns and rows, from `tabulated`.
         self.tabulated_spans: list[tuple[slice, slice]] = []
         # By billing period: how far import may pass the power level at no cost.
