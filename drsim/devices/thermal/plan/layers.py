@@ -11,7 +11,7 @@ import numpy as np
 
 from drsim.core.arrays import Floats
 from drsim.core.compiled import compiled
-from drsim.devices.thermal.network import Network
+from drsim.devices.thermal.network import Feed, Network
 from drsim.devices.thermal.plan.hold import StepModel
 from drsim.devices.thermal.plan.layers_motion import Motion, advance, layered_tanks, motion_of
 from drsim.devices.thermal.plan.layers_search import search_schedule
@@ -23,8 +23,8 @@ _IMAGINARY_K = 1e-20
 
 def linearise(
     network: Network, requests: Mapping[str, PartRequest], start_c: Floats
-) -> tuple[StepModel, Floats]:
-    """The model along a searched schedule, and that schedule's shares of power by step and feed.
+) -> tuple[StepModel, dict[Feed, Floats]]:
+    """The model along a searched schedule, and each feed's share of rated power in its steps.
 
     Each tank is searched alone. Other nodes act on it by conduction only, which is linear, so the
     schedule holds them at `start_c` and leaves their feeds off.
@@ -41,7 +41,9 @@ def linearise(
     for index, feed in enumerate(network.feeds):
         actuator = network.sources[feed.source].actuators[feed.direction]
         effects[:, index] = actuator.effect(shares[:, index])
-    return _model(network, motion, start_c, effects), shares
+    return _model(network, motion, start_c, effects), dict(
+        zip(network.feeds, shares.T, strict=True)
+    )
 
 
 def linearised_step(

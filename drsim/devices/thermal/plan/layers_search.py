@@ -16,7 +16,7 @@ from drsim.core.compiled import compiled
 from drsim.devices.thermal.controls import Proportional, Stepped
 from drsim.devices.thermal.network import Feed, Network
 from drsim.devices.thermal.plan.layers_motion import Motion, advance
-from drsim.devices.thermal.plan.limits import swing_k
+from drsim.devices.thermal.plan.limits import LIMIT_KEYS, priced_limit
 from drsim.devices.thermal.plan.switching import has_phases, phases_of
 from drsim.devices.thermal.source import Source
 from drsim.milp.chain import Phases
@@ -27,9 +27,8 @@ _MEAN_CELLS, _COMFORT_CELLS = 32, 4
 # The most levels or duties of one feed that are tried.
 _MAX_SHARES = 4
 _MAX_STATES = 4096
-# The price of a hard limit, for each K·h, and that of the connection's limit, for each kWh.
+# The cost of each kelvin beyond a hard limit, and of each kWh beyond the connection's limit.
 _HARD_COST, _OVERLOAD_COST = 1e6, 1e12
-_SAFETY_WEIGHT = 100
 
 
 class Costs(NamedTuple):
@@ -132,14 +131,13 @@ def _costs(network: Network, request: PartRequest, power_kw: Floats) -> Costs:
         + added_per_kwh * power_kw[:, None]
         + _OVERLOAD_COST * (over_kw > 1e-9) * over_kw
     )
-    per_k = step_h * (request.softness.limit_cost(tank.capacity_j_per_k) or _HARD_COST)
-    hinges = [(1.0, per_k), (-1.0, _SAFETY_WEIGHT * per_k)]
-    floors_c = [
-        side * horizon.at_step_ends(request.named(key), side) + swing_k(tank)
-        for key, side in (("min_c", 1), ("max_c", -1))
+    limits = {side: priced_limit(network, request, side) for side in LIMIT_KEYS}
+    hinges = [
+        (side, per_k if per_k < np.inf else _HARD_COST) for side, (_, per_k) in limits.items()
     ]
+    floors_c = [floor_c for floor_c, _ in limits.values()]
     if tank.reference_max_c is not None:
-        hinges.append((-1.0, step_h * tank.above_reference_cost_per_k_h))
+        hinges.append((-1, step_h * tank.above_reference_cost_per_k_h))
         floors_c.append(np.full(horizon.steps, -tank.reference_max_c))
     nodes = network.nodes[request.name]
     initial_c = nodes.weights @ nodes.initial_c

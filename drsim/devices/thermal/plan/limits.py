@@ -40,6 +40,15 @@ def swing_k(body: ThermalBody) -> float:
     return control.deadband_k / 2 if isinstance(control, Setpoint) else 0.0
 
 
+def priced_limit(network: Network, request: PartRequest, side: int) -> tuple[Floats, float]:
+    """The least side·θ at each step's end, and the cost of each kelvin below it: inf if hard."""
+    body, horizon = network.bodies[request.name], request.horizon
+    floor_c = side * horizon.at_step_ends(request.named(LIMIT_KEYS[side]), side) + swing_k(body)
+    price = request.softness.limit_cost(float(network.capacity_j_per_k.sum()))
+    weight = _SAFETY_WEIGHT if side < 0 and body.safety_limit_c is not None else 1
+    return floor_c, np.inf if price is None else weight * price * horizon.timeline.step_h
+
+
 def add_limits(
     network: Network,
     request: PartRequest,
@@ -49,26 +58,44 @@ def add_limits(
 ) -> list[Limit]:
     """Eqs. 14 and 15: min_c ≤ θ ≤ max_c, by the tighter of the two steps that meet there."""
     name, builder, limits = request.name, request.draft, []
-    body, node = network.bodies[name], network.span[name].start + network.nodes[name].comfort
-    temperature = temperatures.of(node)
-    price = request.softness.limit_cost(float(network.capacity_j_per_k.sum()))
+    node = network.span[name].start + network.nodes[name].comfort
     for side, key in LIMIT_KEYS.items():
         if key not in request.forecast:
             continue
-        floor_c = side * request.horizon.at_step_ends(request.named(key), side) + swing_k(body)
-        terms, cost_per_k, slack_k, best_c = scaled(temperature.terms, side), np.inf, None, None
-        if price is not None:
-            weight = _SAFETY_WEIGHT if side < 0 and body.safety_limit_c is not None else 1
-            cost_per_k = weight * price * request.horizon.timeline.step_h
+        floor_c, cost_per_k = priced_limit(network, request, side)
+        slack_k, best_c = None, None
+        if cost_per_k < np.inf:
             slack_k = builder.slack(request.named(f"beyond_{key}"), cost_per_k)
-            terms = [*terms, (1, slack_k)]
-        if price is not None and request.softness.excuses_unavoidable:
+        if slack_k is not None and request.softness.excuses_unavoidable:
             best_c = model.course_c(start_c, model.most_push_k(side))
             floor_c = np.minimum(floor_c, side * best_c[:, node])
-        rows = request.named(f"{'eq14' if side > 0 else 'eq15'}_{key}")
-        builder.rows(rows, terms, ">=", floor_c - side * temperature.constant_c)
+        limited = {f"{'eq14' if side > 0 else 'eq15'}_{key}": temperatures.of(node)}
+        if side < 0 and network.nodes[name].is_layered:
+            limited |= _mixed_below(network, name, node, temperatures)
+        slack = [] if slack_k is None else [(1, slack_k)]
+        for rows, each in limited.items():
+            terms = [*scaled(each.terms, side), *slack]
+            builder.rows(request.named(rows), terms, ">=", floor_c - side * each.constant_c)
         limits.append(Limit(side, node, floor_c, cost_per_k, slack_k, best_c))
     return limits
+
+
+def _mixed_below(
+    network: Network, tank: str, comfort: int, temperatures: Temperatures
+) -> dict[str, Temperature]:
+    """By row name, the mean of the layers from each heated one up to the comfort node.
+
+    Heat rises, so none of these is above the comfort node's temperature. Without a maximum on
+    them, the linearised model could store any amount of heat in a lower layer.
+    """
+    means, first = {}, network.span[tank].start
+    for node in sorted({f.node for f in network.feeds if f.body == tank and f.node < comfort}):
+        weights = np.zeros(network.size)
+        weights[node : comfort + 1] = network.capacity_j_per_k[node : comfort + 1]
+        means[f"max_c_mixed_from_{node - first + 1}"] = temperatures.weighted(
+            weights / weights.sum()
+        )
+    return means
 
 
 def add_end_debt(

@@ -1,26 +1,28 @@
 """A thermal network in the MILP: its sources' modes, its dynamics, and its bodies' limits."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from drsim.core.arrays import Floats
-from drsim.devices.thermal.controls import Setpoint
+from drsim.devices.thermal.controls import Pulsed, Setpoint
 from drsim.devices.thermal.description import LoadDescription
-from drsim.devices.thermal.network import Network
+from drsim.devices.thermal.network import Feed, Network
 from drsim.devices.thermal.plan.actions import actions_in, setpoints_c
 from drsim.devices.thermal.plan.chain import load_chain
 from drsim.devices.thermal.plan.hold import StepModel, part_by_part, zero_order_hold
 from drsim.devices.thermal.plan.limits import Limit, add_above_reference, add_end_debt, add_limits
+from drsim.devices.thermal.plan.modes import Modes
 from drsim.devices.thermal.plan.notes import approximations
 from drsim.devices.thermal.plan.planned import PlannedNetwork
 from drsim.devices.thermal.plan.safe import Need, keep_at_instants, keep_within_steps
 from drsim.devices.thermal.plan.supply import Supply
 from drsim.devices.thermal.plan.temperatures import Eliminated, Kept, start_temperatures_c
 from drsim.devices.thermal.plan.within import StepCourse, step_course
-from drsim.milp.builder import evaluate
+from drsim.milp.builder import Columns, evaluate
 from drsim.milp.part import Part, PartRequest
 
 
@@ -30,13 +32,18 @@ def formulate_network(
     """Each member's part. A load that nothing is coupled to is a network by itself."""
     network, request = Network(members, planned=True), next(iter(requests.values()))
     start_c = start_temperatures_c(network, request.horizon)
-    model, course, within = _discretised(network, requests)
+    if network.is_linear:
+        schedule, (model, course, within) = None, _discretised(network, requests)
+    else:
+        from drsim.devices.thermal.plan.layers import linearise  # numba is slow to import
+
+        (model, schedule), course, within = linearise(network, requests, start_c), None, []
     supplies = {
         name: Supply(source, requests[name], [f for f in network.feeds if f.source == name], course)
         for name, source in network.sources.items()
     }
     modes = [block for supply in supplies.values() for block in supply.modes]
-    written = Eliminated if _eliminates(network, request) else Kept
+    written = Eliminated if _eliminates(network, request, modes) else Kept
     temperatures = written(network, requests, model, start_c, modes)
     planned = PlannedNetwork(network, requests, model, start_c, supplies, temperatures)
 
@@ -60,7 +67,12 @@ def formulate_network(
     chain = None
     if network.is_one_load and isinstance(temperatures, Kept):
         chain = partial(load_chain, planned, temperatures, *limits.values(), needs, risk)
-    return {name: _part(planned, name, limits.get(name, []), course, chain) for name in members}
+    parts = {name: _part(planned, name, limits.get(name, []), course, chain) for name in members}
+    # The search for the schedule knows neither the needs of other bodies nor the price of risk.
+    if schedule and len(network.bodies) == 1 and not request.horizon.uncertainty:
+        for name, supply in supplies.items():
+            parts[name] = replace(parts[name], schedule=_binaries_at(supply, schedule))
+    return parts
 
 
 def _discretised(
@@ -72,7 +84,7 @@ def _discretised(
     """
     request = next(iter(requests.values()))
     step_s = request.horizon.timeline.step_s
-    if request.formulation.discretisation == "mean" or not network.is_linear:
+    if request.formulation.discretisation == "mean":
         forecasts = {name: each.forecast for name, each in requests.items()}
         return zero_order_hold(network, forecasts, step_s, request.horizon.steps), None, []
     details = {name: each.detail for name, each in requests.items()}
@@ -83,12 +95,30 @@ def _discretised(
     return within[-1], None, within
 
 
-def _eliminates(network: Network, request: PartRequest) -> bool:
-    """As in the paper, a fridge or a well-mixed tank by itself keeps its temperatures."""
+def _eliminates(network: Network, request: PartRequest, modes: list[Modes]) -> bool:
+    """As in the paper, a fridge or a well-mixed tank by itself keeps its temperatures.
+
+    `tight` eliminates those of a layered tank over a short horizon, where that is the smaller LP.
+    """
+    if request.formulation.tight and not network.is_linear:
+        return 0 < sum(block.columns.size for block in modes) <= 4 * network.size**2
     if not (request.formulation.eliminate_temperatures and network.feeds):
         return False
     bodies = network.bodies.values()
     return network.size > 1 or all(getattr(body, "eliminable", True) for body in bodies)
+
+
+def _binaries_at(supply: Supply, shares: Mapping[Feed, Floats]) -> tuple[Columns, Floats] | None:
+    """A source's binaries, and the values that give each feed these shares of power by step.
+
+    None in a formulation that sums binaries to a level.
+    """
+    if not (blocks := [block for block in supply.modes if block.exclusive]):
+        return None
+    is_on = np.greater_equal if isinstance(supply.source.control, Pulsed) else np.equal
+    by_feed = [(shares[block.feed][:, None], block.shares) for block in blocks]
+    values = np.hstack([(share > 0) & is_on(share, own) for share, own in by_feed])
+    return np.hstack([block.columns for block in blocks]), values.astype(float)
 
 
 def _part(

@@ -32,7 +32,12 @@ def _of_source(network: Network, request: PartRequest) -> Iterator[str]:
 def _of_body(network: Network, request: PartRequest) -> Iterator[str]:
     body, planned = network.bodies[request.name], network.nodes[request.name]
     discretisation = request.formulation.discretisation
-    if (tap_c := vars(body).get("tap_c")) and request.forecast["min_c"].min() < tap_c:
+    if planned.is_layered:
+        yield (
+            "its layers are linearised along a schedule from a search, so the bound and the status "
+            "are those of that linear model, and do not hold for the plant"
+        )
+    elif (tap_c := vars(body).get("tap_c")) and request.forecast["min_c"].min() < tap_c:
         yield "it takes the tank to be at least at tap_c, but min_c lets it be colder"
     if planned.size < (count := body.true_nodes().size):
         has = "one node" if planned.size == 1 else f"{planned.size} nodes"
