@@ -1,7 +1,6 @@
 """The MPC of a home in a street, which plans on the terms that the street gives it."""
 
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
 from copy import copy
 from dataclasses import replace
 from time import perf_counter
@@ -65,8 +64,8 @@ class Coordinated(MPC):
             self._held_kw, metered_kw = np.zeros(len(line.hours)), np.zeros(0)
         self._line, self._held = line, None
         if not last:  # the feeder's penalties must outweigh comfort, whose price the model sets
-            self._fill(self._horizon, None)
-        dearest = self._price_unit(self._horizon, self._stakes)
+            self._soft.fill(self._horizon, None)
+        dearest = self._soft.price_unit(self._horizon, self._soft.stakes)
         return Outlook(
             line.first, line.on_feeder(self._held_kw), metered_kw, dearest, self._horizon.steps
         )
@@ -78,8 +77,8 @@ class Coordinated(MPC):
         """
         assert self._line is not None
         began, self._branches = perf_counter(), branches
-        if self._search and self._held:
-            self._search.earlier = self._held.earlier
+        if self._held:
+            self._solver.search.earlier = self._held.earlier
         feeder = self._line.own_terms(terms, self._held_kw)
         try:
             instance, report = self._solve(replace(self._horizon, feeder=feeder))
@@ -92,7 +91,7 @@ class Coordinated(MPC):
         report, needs_more_room = as_billed(instance, report)
         offer = self._offer(instance, report, began)
         if needs_more_room:
-            with self._without_waste():
+            with self._home.waste_forbidden():
                 instance, report = self._branched(
                     replace(self._horizon, feeder=feeder._replace(bills_level=True))
                 )
@@ -104,41 +103,34 @@ class Coordinated(MPC):
         """Its MILP with every binary kept. None if an extension has made it more than a MILP."""
         assert self._line is not None
         horizon = replace(self._horizon, feeder=self._line.free_terms(bills_level))
-        self._block = self._fill(horizon, None)
+        self._block = self._soft.fill(horizon, None)
         if could_waste(self._block):
-            with self._without_waste():
-                self._block = self._fill(horizon, None)
+            with self._home.waste_forbidden():
+                self._block = self._soft.fill(horizon, None)
         return self._line.block(self._block) if self._block.stated.is_plain else None
 
     def offer_solution(self, values: Floats) -> Offer:
         """A solution of its last `block`."""
-        if self._search:
-            self._search.earlier = self._held.earlier if self._held else None
+        self._solver.search.earlier = self._held.earlier if self._held else None
         return self._offer(self._block, block_report(self._block, values), perf_counter())
 
     def _offer(self, instance: Instance, report: Report, began: float) -> Offer:
         assert self._line is not None
-        revenues, search = self._level_revenues, self._search
+        revenues = self._soft.level_revenues
         offer, net_kw = self._line.offer(instance, report)
         decision = self._decision(instance, report, self._observation, began)
         self._offered = _Planned(
             decision,
             net_kw,
-            self._level_revenues,
-            search.earlier if search else None,
+            self._soft.level_revenues,
+            self._solver.search.earlier,
             copy(self._end),
         )
-        self._level_revenues = revenues
+        self._soft.level_revenues = revenues
         return offer
 
-    @contextmanager
-    def _without_waste(self) -> Iterator[None]:
-        form = self._home.form
-        self._home.forbid_waste()
-        try:
-            yield
-        finally:
-            self._home.form = form
+    def _branched(self, horizon: Horizon) -> tuple[Instance, Report]:
+        return self._solver.branch(self._soft.fill(horizon, self._solver.integer_steps))
 
     def _solve_once(self, horizon: Horizon) -> tuple[Instance, Report]:
         return self._branched(horizon) if self._branches else super()._solve_once(horizon)
@@ -152,9 +144,8 @@ class Coordinated(MPC):
             return super().act(observation)
         if (held := self._held) is None:
             return Decision(self._fallback.act(observation), "failed: no plan", fallback=True)
-        self._level_revenues, self._end = held.level_revenues, held.end
-        if self._search:
-            self._search.earlier = held.earlier
+        self._soft.level_revenues, self._end = held.level_revenues, held.end
+        self._solver.search.earlier = held.earlier
         if self._offsets:
             self._offsets.expect(self._horizon.first, held.decision)
         return held.decision

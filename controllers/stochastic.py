@@ -65,7 +65,7 @@ class StochasticMPC(MPC):
         if self._scenario is None:
             return []
         given = self.options.discomfort_per_k_h
-        return super().notes + raised_notes(self._scenario, self._dearest_kwh, given)
+        return super().notes + raised_notes(self._scenario, self._soft.dearest_kwh, given)
 
     def reset(self, scenario: Scenario, seed: int = 0) -> None:
         super().reset(scenario, seed)

@@ -83,6 +83,6 @@ def test_the_vector_environment_steps_every_device_as_arrays(name, monkeypatch):
 
 
 def test_a_battery_alone_is_one_live_lp(monkeypatch):
-    monkeypatch.setattr("drsim.controllers.mpc.split_of", None)
+    monkeypatch.setattr("drsim.planning.receding.split_of", None)
     scenario = home({"battery": battery()}, site={"base_load_kw": 0.1})
     assert drsim.run(scenario).summary["steps_proven"] == scenario.timeline.steps

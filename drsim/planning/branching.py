@@ -45,9 +45,8 @@ def branched_if_wide(instance: Instance, report: Report, gap: float) -> Report:
         status=status,
         message=status,
         bound=bound,
-        solve_seconds=report.solve_seconds + perf_counter() - began,
-        cpu_seconds=report.cpu_seconds + process_time() - cpu_began,
-        nodes=report.nodes + effort.nodes,
-        iterations=report.iterations + effort.iterations,
-        method="branch_and_bound",
-    )
+        solve_seconds=perf_counter() - began,
+        cpu_seconds=process_time() - cpu_began,
+        nodes=effort.nodes,
+        iterations=effort.iterations,
+    ).after(report, "branch_and_bound")

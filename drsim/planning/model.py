@@ -1,7 +1,8 @@
 """A home's linopy model: filled for a horizon, then extended by the user's functions."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
@@ -9,7 +10,7 @@ import numpy as np
 
 from drsim.core.arrays import Floats
 from drsim.grid.formulation import Billing
-from drsim.milp.builder import ABSENT
+from drsim.milp.builder import ABSENT, IntegerSteps
 from drsim.milp.labelled import LabelledModel
 from drsim.milp.matrices import FEASIBILITY_TOLERANCE, Matrices
 from drsim.milp.part import Formulation, Horizon, Softness
@@ -50,13 +51,13 @@ class Instance:
     stated: Stated
 
     def reread(self) -> "Instance":
-        """With whatever has been done to the linopy model since."""
+        """This instance, with the changes made to the linopy model since it was filled."""
         stated = Stated(self.stated.labelled, self.milp.builder, self.stated.built, extended=True)
         stated.author = "" if stated.is_plain else self.stated.author
         return replace(self, stated=stated)
 
     def concluded(self, report: Report) -> Report:
-        """A solver's report for the user: in the objective's own sense, and true to `relax`."""
+        """A report in the objective's own sense, and "relaxed" if a user's `relax` shows in it."""
         stated, built = self.stated, self.stated.built
         if report.status == "optimal" and report.values is not None and not stated.only_adds:
             binaries = report.values[built.variables.labels[built.integer]]
@@ -97,7 +98,7 @@ class Instance:
 
 
 class HomeModel:
-    """It holds one linopy model, and refills it for each horizon."""
+    """One linopy model of a home, which is refilled for each horizon."""
 
     def __init__(
         self, scenario: Scenario, form: Formulation, extensions: Sequence[Extension] = ()
@@ -107,13 +108,15 @@ class HomeModel:
             LabelledModel(),
             Billing.of(scenario.tariff, scenario.timeline),
         )
+        # Every tariff has two charges: energy, and power levels.
+        self.has_added_charges = len(self.billing.charges) > 2
         self._warnings_said: set[Any] = set()
         self._last: tuple[Instance, Report | None] | None = None
         self._is_handed_out = False
 
     @property
     def model(self) -> "linopy.Model":
-        """With its derived variables, which are left out for as long as nobody looks."""
+        """The linopy model. Its derived variables are added the first time that it is read."""
         if self._last and not self.labelled.is_in_use:
             (instance, report), labelled = self._last, self.labelled
             solved = None if report is None else report.values
@@ -136,7 +139,7 @@ class HomeModel:
 
     @property
     def instance(self) -> Instance | None:
-        """The last that was filled."""
+        """The model as it was last filled."""
         return self._last[0] if self._last else None
 
     def assign(self, instance: Instance, report: Report) -> None:
@@ -157,11 +160,25 @@ class HomeModel:
 
     def forbid_waste(self) -> bool:
         """Give every step its direction binaries from now on. False if it has them already."""
-        changes, self.form = not self.form.one_way, replace(self.form, one_way=True)
+        if changes := not self.form.one_way:
+            self.form = replace(self.form, one_way=True)
         return changes
 
+    @contextmanager
+    def waste_forbidden(self) -> Iterator[None]:
+        """Give every step its direction binaries in the models that are filled meanwhile."""
+        form = self.form
+        self.forbid_waste()
+        try:
+            yield
+        finally:
+            self.form = form
+
     def fill(
-        self, horizon: Horizon, softness: Softness | None = None, integer_steps: int | None = None
+        self,
+        horizon: Horizon,
+        softness: Softness | None = None,
+        integer_steps: IntegerSteps | None = None,
     ) -> Instance:
         is_read = bool(self.extensions) or self.labelled.is_in_use
         milp = build_milp(

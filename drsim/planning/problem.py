@@ -1,6 +1,5 @@
 """The open-loop plan: the paper's problem over the whole run, with hard limits."""
 
-import warnings
 from time import perf_counter
 from typing import TYPE_CHECKING, Any
 
@@ -12,9 +11,9 @@ from drsim.core.errors import InfeasibleError, SolverError
 from drsim.milp.part import Horizon
 from drsim.planning.build import whole_run
 from drsim.planning.diagnosis import blame_extension, explain_infeasible
-from drsim.planning.model import HomeModel
+from drsim.planning.model import HomeModel, Instance
 from drsim.planning.options import PlanOptions
-from drsim.planning.waste import without_waste
+from drsim.planning.waste import solve_without_waste, without_waste
 from drsim.plant.actions import within
 from drsim.results.datasets import household_dataset, labelled
 from drsim.scenario.draws import check_seed, realise
@@ -35,7 +34,8 @@ class HardProblem:
         self.scenario, self.options, self._horizon = scenario, options, horizon
         began = perf_counter()
         self._home = HomeModel(scenario, options.model_form, options.extensions)
-        self._instance, self._handed_out = self._home.fill(horizon), False
+        self._handed_out = False
+        self._fill()
         self._build_seconds, self._searched = perf_counter() - began, self._instance
 
     @property
@@ -49,14 +49,7 @@ class HardProblem:
         """Solve. At a limit, the report may hold a bound and no plan."""
         if self._handed_out:
             self._home.labelled.forget_solution()
-        report = self._solved()
-        tidy = without_waste(self._instance, report)
-        if not tidy and self._home.was_changed:
-            warnings.warn(_WASTES, stacklevel=3)
-        elif (not tidy or self._may_be_unbounded(report)) and self._home.forbid_waste():
-            self._instance = self._home.fill(self._horizon)
-            tidy = self._solved()
-        report = tidy or report
+        _, report = solve_without_waste(self._home, self._solved)
         self._home.assign(self._instance, report)
         if report.status == "infeasible":
             raise self._infeasible()
@@ -65,13 +58,16 @@ class HardProblem:
         self._searched = self._instance  # reading `model` may renumber its variables
         return report
 
-    def _may_be_unbounded(self, report: Report) -> bool:
-        unsolved = report.status in ("infeasible", "failed")
-        return unsolved and bool(self._home.extensions) and not self._home.was_changed
+    def _fill(self) -> None:
+        self._instance, self._filled_form = self._home.fill(self._horizon), self._home.form
 
-    def _solved(self) -> Report:
+    def _solved(self) -> tuple[Instance, Report]:
+        if self._home.form is not self._filled_form:
+            self._fill()
+        elif self._handed_out:
+            self._instance = self._instance.reread()
         try:
-            return self._by_method()
+            return self._instance, self._by_method()
         except KeyboardInterrupt as interrupt:
             report = vars(interrupt).pop("report", None)
             tidy = report and without_waste(self._instance, report)
@@ -82,8 +78,6 @@ class HardProblem:
             raise
 
     def _by_method(self) -> Report:
-        if self._handed_out:
-            self._instance = self._instance.reread()
         if self.options.decomposes:
             from drsim.planning.decomposition.proof import decompose  # numba is slow to import
 
@@ -185,7 +179,3 @@ _CHANGED = (
     "constraints that you added, and the bounds of your variables"
 )
 _MENDS = {"time_limit": "raise the time limit", "node_limit": "raise the node limit"}
-_WASTES = (
-    "the changed model rewards waste, so the plan imports and exports, or charges and discharges, "
-    "at once; make the change through extend=, which then forbids that"
-)

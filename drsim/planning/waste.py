@@ -4,6 +4,8 @@ A model has direction binaries only where the tariff's prices would reward waste
 solution may still waste at no cost, or because an extension rewards it. So each one is checked.
 """
 
+import warnings
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -12,9 +14,30 @@ from scipy.sparse import csr_array, vstack
 from drsim.core.arrays import Floats
 from drsim.milp.builder import evaluate
 from drsim.milp.matrices import FEASIBILITY_TOLERANCE
-from drsim.planning.model import Instance
+from drsim.planning.model import HomeModel, Instance
 from drsim.solvers.live import Effort, LiveModel
 from drsim.solvers.report import Report
+
+_WASTES = (
+    "the changed model rewards waste, so the plan imports and exports, or charges and discharges, "
+    "at once; make the change through extend=, which then forbids that"
+)
+
+
+def solve_without_waste(
+    home: HomeModel, solve: Callable[[], tuple[Instance, Report]], steps: int | None = None
+) -> tuple[Instance, Report]:
+    """Call `solve`. If waste pays in the first `steps`, forbid it in `home` and call it again."""
+    instance, report = solve()
+    tidy = without_waste(instance, report, steps)
+    # Waste that an extension rewards can also leave the model unbounded.
+    may_be_unbounded = home.extensions and report.status in ("infeasible", "failed")
+    if home.was_changed:  # filling it again would lose the user's changes
+        if not tidy:
+            warnings.warn(_WASTES, stacklevel=4)
+    elif (not tidy or may_be_unbounded) and home.forbid_waste():
+        return solve()
+    return instance, tidy or report
 
 
 def without_waste(instance: Instance, report: Report, steps: int | None = None) -> Report | None:

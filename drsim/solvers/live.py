@@ -42,7 +42,7 @@ class Effort:
 
 @dataclass(frozen=True)
 class Outcome:
-    """`values` and `duals` end with a zero, which is what ABSENT picks. Without a plan, None."""
+    """The end of a solve. `values` and `duals` end with a zero for ABSENT, or are None."""
 
     status: str
     objective: float = np.inf
@@ -52,7 +52,7 @@ class Outcome:
 
 
 class LiveModel:
-    """It knows its columns' bounds, and sends HiGHS only those that change."""
+    """An LP in HiGHS. It tracks the bounds, and sends HiGHS only those that change."""
 
     def __init__(self, effort: Effort, **options: Any) -> None:
         self._effort = effort
@@ -67,6 +67,7 @@ class LiveModel:
         m, highs, began = matrices, self._highs, perf_counter()
         basis = self._moved_basis(*earlier) if earlier else None
         self._matrices, self.lower, self.upper = m, m.lower.copy(), m.upper.copy()
+        self._row_lower = m.row_lower
         sizes = len(m.cost), len(m.row_lower), m.matrix.nnz, _ROWWISE, _MINIMISE, 0.0
         bounds = m.cost, m.lower, m.upper, m.row_lower, m.row_upper
         rows = m.matrix.indptr[:-1], m.matrix.indices, m.matrix.data
@@ -115,6 +116,12 @@ class LiveModel:
                 len(changed), changed.astype(np.int32), low[changed], high[changed]
             )
         self._effort.handling_seconds += perf_counter() - began
+
+    def narrow_rows(self, lower: Floats) -> None:
+        """Give the rows these lower sides."""
+        for row in np.flatnonzero(lower != self._row_lower).tolist():
+            self._highs.changeRowBounds(row, lower[row], self._matrices.row_upper[row])
+        self._row_lower = lower
 
     def solve_without(self, rows: Columns) -> Outcome:
         """The LP with these rows left out."""

@@ -16,6 +16,9 @@ LEAN_HIGHS = {
     "mip_allow_restart": False,
     "mip_detect_symmetry": False,
 }
+# For an LP that is solved again and again. HiGHS recomputes its default edge weights and its
+# scaling after every change, so use Devex pricing and no scaling. `LiveModel` scales if that fails.
+WARM_SIMPLEX = {"simplex_dual_edge_weight_strategy": 1, "simplex_scale_strategy": 0}
 
 
 class SolveOptions(Spec):

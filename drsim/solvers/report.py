@@ -1,6 +1,6 @@
 """The end of one solve."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import nan
 
 from drsim.core.arrays import Floats
@@ -36,6 +36,12 @@ class Report:
     def gap(self) -> float:
         sign = -1 if self.maximises else 1
         return relative_gap(sign * self.objective, sign * self.bound)
+
+    def after(self, earlier: "Report", method: str) -> "Report":
+        """This report, with the effort of an `earlier` stage of the same solve added."""
+        keys = ("solve_seconds", "cpu_seconds", "nodes", "iterations")
+        sums = {key: getattr(self, key) + getattr(earlier, key) for key in keys}
+        return replace(self, method=method, **sums)
 
 
 def relative_gap(objective: float, bound: float) -> float:

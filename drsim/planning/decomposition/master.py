@@ -11,11 +11,8 @@ from drsim.planning.decomposition.prices import Prices, signed
 from drsim.planning.decomposition.rest import Rest
 from drsim.planning.decomposition.split import Split
 from drsim.solvers.live import Effort, LiveModel, Outcome
-from drsim.solvers.options import LEAN_HIGHS
+from drsim.solvers.options import LEAN_HIGHS, WARM_SIMPLEX
 
-# Devex pricing, since the default's weights are computed anew after every change.
-# No scaling, which would be too. `LiveModel` turns it on if a solve fails without.
-WARM_SIMPLEX = {"simplex_dual_edge_weight_strategy": 1, "simplex_scale_strategy": 0}
 _ROUNDING_SHARE, _MOST_DIVES = 0.005, 8
 _BRANCHING: dict[str, Any] = {"mip_max_nodes": 200, "mip_rel_gap": 1e-3}
 _POLISHING: dict[str, Any] = {**_BRANCHING, **LEAN_HIGHS}

@@ -11,9 +11,9 @@ from drsim.milp.builder import ABSENT
 from drsim.planning.decomposition.costs import choose_last_modes
 from drsim.planning.decomposition.levels import LevelSearch, Stage
 from drsim.planning.decomposition.master import Master, Plan
-from drsim.planning.decomposition.shifting import places
 from drsim.planning.decomposition.split import Split
 from drsim.planning.decomposition.steering import Steering
+from drsim.planning.shifting import places
 from drsim.solvers.live import Effort
 from drsim.solvers.report import Report, relative_gap
 
@@ -98,7 +98,7 @@ class RecedingSearch:
             size=split.matrices.size,
             nodes=effort.nodes,
             iterations=effort.iterations,
-            method="decomposition",
+            method="decomposition" if split.by_name else _without_chains(effort),
         )
 
     def _needs_weighing(self, plan: Plan, earlier: Earlier, step: int) -> bool:
@@ -172,6 +172,11 @@ class RecedingSearch:
             elif level > plan.level:
                 break
         return plan
+
+
+def _without_chains(effort: Effort) -> str:
+    """The method of a solve in which the master problem did all the work."""
+    return "branch_and_bound" if effort.nodes else "lp"
 
 
 def _shifted(modes: Ints, split: Split) -> Ints:

@@ -20,7 +20,7 @@ from drsim.planning.problem import HardProblem
 from drsim.planning.street.offers import Block, Offer, Terms
 from drsim.planning.street.service import ServiceLine, as_billed, block_report, could_waste
 from drsim.planning.street.widening import widened
-from drsim.planning.waste import without_waste
+from drsim.planning.waste import solve_without_waste
 from drsim.scenario.validated import Scenario
 from drsim.solvers.live import Effort, LiveModel
 from drsim.solvers.report import Report
@@ -72,7 +72,7 @@ class StreetHome(HardProblem):
             if not (found := widened(self._home, self._horizon, self.options)):
                 raise
             self._horizon, widened_k, self._schedule = found
-            self._instance = self._home.fill(self._horizon)
+            self._fill()
             report = self.search()
         self._bundle.append(self._planned(as_billed(self._instance, report)[0]))
         self._offered = self._held = self._bundle[0]
@@ -146,22 +146,18 @@ class StreetHome(HardProblem):
         if not (report := self._without_waste(feeder)):
             return None
         report, needs_more_room = as_billed(self._instance, report)
-        planned, form = self._planned(report), self._home.form
+        planned = self._planned(report)
         if needs_more_room:
-            self._home.forbid_waste()
-            if report := self._without_waste(feeder._replace(bills_level=True)):
-                planned = self._planned(as_billed(self._instance, report)[0])
-            self._home.form = form
+            with self._home.waste_forbidden():
+                if report := self._without_waste(feeder._replace(bills_level=True)):
+                    planned = self._planned(as_billed(self._instance, report)[0])
         return planned
 
     def _without_waste(self, feeder: FeederTerms) -> Report | None:
         self._horizon = replace(self._horizon, feeder=feeder)
-        for _ in range(2):
-            self._instance = self._home.fill(self._horizon)
-            report = self._by_method()
-            if (tidy := without_waste(self._instance, report)) or not self._home.forbid_waste():
-                break
-        return tidy if tidy and tidy.values is not None else None
+        self._fill()
+        _, report = solve_without_waste(self._home, self._solved)
+        return None if report.values is None else report
 
     def _planned(self, report: Report) -> _Planned:
         offer, net_kw = self._line.offer(self._instance, report)

@@ -29,7 +29,9 @@ def places(before: Layout, now: Layout) -> tuple[Columns, Columns]:
         else ("interval_edges_s", "edges_s", "step_edges_s")
     ):
         old, new = (getattr(each.stretches, key)[:-1] for each in (before, now))
-        earlier[len(old), len(new)] = old.searchsorted(new, "right") - 1
+        entries = earlier[len(old), len(new)] = old.searchsorted(new, "right") - 1
+        if len(old) > 1:  # a family of differences between neighbours, such as ramps
+            earlier.setdefault((len(old) - 1, len(new) - 1), entries[:-1].clip(max=len(old) - 2))
     return (
         _moved(before.matrices.variables, now.matrices.variables, earlier),
         _moved(before.matrices.rows, now.matrices.rows, earlier),
