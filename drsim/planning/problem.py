@@ -123,9 +123,8 @@ class HardProblem:
 
     def _dataset(self, report: Report, solution: Floats) -> xr.Dataset:
         quantities = self._instance.milp.read(solution)
-        for name, device in self.scenario.devices.items():
-            actions = quantities["action"]
-            actions[name] = within(actions[name], device.action_space())
+        for name, space in self.scenario.action_spaces.items():
+            quantities["action"][name] = within(quantities["action"][name], space)
         data = household_dataset(
             self.scenario, self._horizon.first, self._horizon.forecast, quantities
         )
