@@ -36,7 +36,7 @@ def test_every_plant_follows_the_source(source_c):
         simulator = make(scenario.site, timeline)
         for step in range(4):
             simulator.advance(step, 1)
-        assert simulator._nodes_c.mean() == pytest.approx(60 + RISE_K)
+        assert np.mean(list(simulator.node_c().values())) == pytest.approx(60 + RISE_K)
     envs = gymnasium.make_vec("drsim/Household-v0", 2, scenario=scenario)
     envs.reset(seed=0)
     seen = [envs.step({"tank": np.array([1, 0])})[0] for _ in range(4)][-1]

@@ -1,10 +1,7 @@
-"""A thermal load in the plant: eq. 12 integrated between every jump of its inputs."""
+"""The reference plant of a network: `solve_ivp` between every switch and every bend of an input."""
 
-from collections import defaultdict
-from collections.abc import Callable
-from dataclasses import dataclass
-from itertools import pairwise
-from math import inf
+from collections.abc import Callable, Mapping
+from math import inf, nan
 from typing import Any
 
 import numpy as np
@@ -12,232 +9,154 @@ from scipy.integrate import solve_ivp
 
 from drsim.core.arrays import Floats
 from drsim.core.timeline import HOUR_S, Timeline
-from drsim.devices.simulator import Outcome, Pulse, Simulator
-from drsim.devices.thermal.description import LoadDescription
-from drsim.devices.thermal.plant.bodies import Body
-from drsim.devices.thermal.plant.cutout import through_cutout
-from drsim.devices.thermal.plant.governors import Order, governor_of
-from drsim.signals.curve import Curve, refine
+from drsim.devices.group import GroupSimulator
+from drsim.devices.simulator import Outcome, Pulse
+from drsim.devices.thermal.network import Network
+from drsim.devices.thermal.plant import readout
+from drsim.devices.thermal.plant.balance import input_at, state_size, take_state, write_rates
+from drsim.devices.thermal.plant.bounds import state_bounds
+from drsim.devices.thermal.plant.parts import NO_INPUT, curves_of, lay_out, lay_out_inputs
+from drsim.devices.thermal.plant.switching import begin_step, pass_time, switch
+from drsim.grid.site import Site
 
-BAND_POSITION_LIMIT = 3.0
 # Where the solution is sampled within each of the integrator's steps, to find time out of limits.
 _SAMPLES = np.linspace(0, 1, 64, endpoint=False)
+_TOLERANCE_KWH = 1e-8
 
 
-@dataclass(frozen=True)
-class Piece:
-    """A stretch in which every input is linear in the seconds since `start_s`."""
+class NetworkSimulator(GroupSimulator):
+    def __init__(self, network: Network, site: Site, timeline: Timeline) -> None:
+        self._network, self._timeline = network, timeline
+        self._curves = curves_of(network.members, site, timeline)
+        inputs, self._pieces = lay_out_inputs(self._curves)
+        self._parts = lay_out(network, self._curves, inputs, timeline.step_s)
 
-    start_s: float
-    end_s: float
-    lines: dict[str, tuple[float, float]]
+    def advance(self, step: int, actions: Mapping[str, float]) -> dict[str, Outcome]:
+        network, parts, step_s = self._network, self._parts, self._timeline.step_s
+        now_s, end_s = float(step * step_s), float((step + 1) * step_s)
+        pulses: dict[str, list[Pulse]] = {name: [] for name in network.members}
+        begin_step(parts, self._pieces, [float(actions[n]) for n in network.sources], now_s, step_s)
+        while now_s < end_s:
+            until_s = self._integrate(now_s, switch(parts, now_s, end_s))
+            for name, unit in zip(network.sources, parts.units, strict=True):
+                if unit.running:
+                    pulses[name].append(Pulse(now_s, until_s, parts.modes[unit.mode].power_kw))
+            pass_time(parts, self._pieces, now_s, until_s)
+            now_s = until_s
+        (amounts, costs), readings = readout.scores(network, parts), self._readings()
+        return {n: Outcome(pulses[n], amounts[n], readings[n], costs[n]) for n in network.members}
 
-    def inputs(self, after_s: Any) -> dict[str, Any]:
-        return {key: value + slope * after_s for key, (value, slope) in self.lines.items()}
+    def _readings(self) -> dict[str, dict[str, float]]:
+        network, parts, step_s = self._network, self._parts, self._timeline.step_s
+        found: dict[str, dict[str, float]] = {name: {} for name in network.members}
+        for name, unit in zip(network.sources, parts.units, strict=True):
+            found[name]["drive"] = min(max(unit.drive_s / step_s, -1.0), 1.0)
+            found[name]["heat_kw"] = unit.heat_kwh * HOUR_S / step_s
+            found[name]["cop"] = unit.moved_kwh / unit.energy_kwh if unit.energy_kwh else nan
+        for name, body in zip(network.bodies, parts.bodies, strict=True):
+            found[name] |= {"lowest_c": body.lowest_c, "highest_c": body.highest_c}
+            if body.draw != NO_INPUT:
+                found[name]["drawn_kw"] = body.drawn_kwh * HOUR_S / step_s
+        return found
 
-
-class LoadSimulator(Simulator):
-    def __init__(
-        self, load: LoadDescription, body: Body, curves: dict[str, Curve], timeline: Timeline
-    ) -> None:
-        self._load, self._curves, self._timeline = load, curves, timeline
-        self._body, self._governor = body, governor_of(load, timeline.step_s)
-        self._nodes_c = self._body.initial_c.astype(float)
-        self._drive = 0.0
-        self._running_direction = 0
-        self._cut_out = False
-        self._limits_c: dict[int, list[float]] = {}
-
-    @property
-    def _temperature_c(self) -> float:
-        return float(self._body.sensed_c(self._nodes_c))
-
-    def advance(self, step: int, action: float) -> Outcome:
-        load, step_s = self._load, self._timeline.step_s
-        now_s, pulses, ordered_s = float(step * step_s), [], 0.0
-        amounts: dict[str, float] = defaultdict(int, starts=0)
-        if load.safety_limit_c is not None:
-            amounts["cutouts"] = 0
-        overruled = self._governor.take(action, now_s)
-        if load.has_locks:
-            amounts["overruled"] = int(overruled)
-        lowest_c = highest_c = self._temperature_c
-        for piece in self._pieces([now_s, now_s + step_s]):
-            while now_s < piece.end_s:
-                order = self._governor.order(now_s, self._temperature_c)
-                drive, trips_c = self._permitted(order.drive, amounts)
-                permitted = order._replace(drive=drive, until_s=min(order.until_s, piece.end_s))
-                until_s, low_c, high_c = self._flow(piece, now_s, permitted, trips_c, amounts)
-                lowest_c, highest_c = min(lowest_c, low_c), max(highest_c, high_c)
-                direction = int(np.sign(drive))
-                if drive:
-                    pulses.append(
-                        Pulse(now_s, until_s, abs(drive) * load.actuators[direction].power_kw)
-                    )
-                    amounts["starts"] += self._running_direction != direction
-                ordered_s += order.drive * (until_s - now_s)
-                self._running_direction, now_s = direction, until_s
-
-        self._drive = min(max(ordered_s / step_s, -1.0), 1.0)
-        cost = load.above_reference_cost_per_k_h * amounts.pop("above_reference_kh", 0.0)
-        readings = {"drive": self._drive, "lowest_c": lowest_c, "highest_c": highest_c}
-        return Outcome(pulses, dict(amounts), readings, cost + load.start_cost * amounts["starts"])
-
-    def _pieces(self, edges_s: list[float]) -> list[Piece]:
-        grid_s = refine(edges_s, self._curves.values())
-        pieces = [Piece(*span, {}) for span in pairwise(grid_s.tolist())]
-        lengths_s = np.diff(grid_s)
-        for key, curve in self._curves.items():
-            left, right = curve.ends(grid_s)
-            lines = zip(left.tolist(), ((right - left) / lengths_s).tolist(), strict=True)
-            for piece, line in zip(pieces, lines, strict=True):
-                piece.lines[key] = line
-        return pieces
-
-    def _permitted(
-        self, wanted: float, amounts: dict[str, float]
-    ) -> tuple[float, tuple[float, float]]:
-        """What the safety cut-out lets through, and the fall or rise at which it will switch."""
-        if (limit_c := self._load.safety_limit_c) is None:
-            return wanted, (-inf, inf)
-        felt_c = float(self._body.delivered_c(self._nodes_c))
-        drive, self._cut_out, opens, fall_c, rise_c = through_cutout(
-            wanted, felt_c, limit_c, self._cut_out
-        )
-        amounts["cutouts"] += int(opens)
-        return drive, (fall_c, rise_c)
-
-    def _flow(
-        self,
-        piece: Piece,
-        now_s: float,
-        order: Order,
-        trips_c: tuple[float, float],
-        amounts: dict[str, float],
-    ) -> tuple[float, float, float]:
-        """Eq. 12 until the order ends or the cut-out switches: that time, and the extremes."""
-        load, body, heat = self._load, self._body, self._load.heat_share(order.drive)
-        actuator = load.actuators[1 if heat > 0 else -1] if heat else None
-        source = load.source_key(1 if heat > 0 else -1)
-
-        def rates_k_per_s(time_s: float, nodes_c: Floats) -> Any:
-            inputs = piece.inputs(time_s)
-            actuator_w = heat * actuator.heat_w(inputs[source]) if actuator else 0.0
-            return body.rates_k_per_s(nodes_c, inputs, actuator_w)
-
-        watched = (body.sensed_c, (order.fall_c, order.rise_c)), (body.delivered_c, trips_c)
+    def _integrate(self, now_s: float, until_s: float) -> float:
+        """Advance to `until_s`, or until a node reaches a threshold. Returns the time reached."""
+        parts, length_s = self._parts, until_s - now_s
+        size, energies = len(parts.nodes), state_size(parts) - len(parts.nodes)
         events = [
-            _crossing(read, threshold_c, way)
-            for read, thresholds_c in watched
-            for threshold_c, way in zip(thresholds_c, (-1, 1), strict=True)
+            _crossing(index, threshold_c, way)
+            for index, node in enumerate(parts.nodes)
+            for threshold_c, way in ((node.fall_c, -1), (node.rise_c, 1))
             if abs(threshold_c) < inf
         ]
-        span_s = now_s - piece.start_s, order.until_s - piece.start_s
-        # One node changes so slowly that a first step over the whole stretch often suffices.
-        first_step = span_s[1] - span_s[0] if len(self._nodes_c) == 1 else None
+        tolerance = 1e-10 if self._network.is_linear else 1e-9
+        # One node changes so slowly that one step often suffices. Several may be stiff.
+        method: dict[str, Any] = {"first_step": length_s} if size == 1 else {"method": "LSODA"}
         result = solve_ivp(
-            rates_k_per_s,
-            span_s,
-            self._nodes_c,
-            first_step=first_step,
+            self._rates(),
+            (0.0, length_s),
+            [node.temperature_c for node in parts.nodes] + [0.0] * energies,
             dense_output=True,
             events=events or None,
-            **body.solving,
+            rtol=tolerance,
+            atol=[tolerance] * size + [_TOLERANCE_KWH] * energies,
+            **method,
         )
         if not result.success:
-            raise ArithmeticError(f"{self._timeline.describe(piece.start_s)}: {result.message}")
-        self._nodes_c = result.y[:, -1]
-        samples = _SAMPLES if len(self._nodes_c) == 1 else _SAMPLES[::16]
+            raise ArithmeticError(f"{self._timeline.describe(now_s)}: {result.message}")
+        take_state(parts, result.y[:, -1].tolist())
+        samples = _SAMPLES if size == 1 else _SAMPLES[::16]
         times_s = np.append(
             result.t[:-1, None] + np.diff(result.t)[:, None] * samples, result.t[-1]
         )
-        nodes_c = result.sol(times_s)
-        self._count_shortfalls(piece, times_s, nodes_c, amounts)
-        until_s = (
-            min(piece.start_s + result.t[-1], order.until_s) if result.status else order.until_s
-        )
-        return float(until_s), body.sensed_c(nodes_c).min(), body.sensed_c(nodes_c).max()
+        self._score(times_s, result.sol(times_s))
+        return min(now_s + float(result.t[-1]), until_s) if result.status else until_s
 
-    def _count_shortfalls(
-        self, piece: Piece, times_s: Floats, nodes_c: Floats, amounts: dict[str, float]
-    ) -> None:
-        load, inputs, course_c = self._load, piece.inputs(times_s), self._body.sensed_c(nodes_c)
-        rates = [
-            ("discomfort_kh", inputs["min_c"] - course_c),
-            ("discomfort_kh", course_c - inputs["max_c"]),
-            *load.shortfalls(self._body.delivered_c(nodes_c), inputs).items(),
+    def _rates(self) -> Callable[[float, Floats], list[float]]:
+        """The heat balance, with the `disturbance_w` of each body whose class has its own."""
+        parts, size = self._parts, state_size(self._parts)
+        own = [
+            (name, body.first)
+            for name, body in zip(self._network.bodies, parts.bodies, strict=True)
+            if body.has_own_disturbance
         ]
-        if load.reference_max_c is not None:
-            rates.append(("above_reference_kh", course_c - load.reference_max_c))
-        for key, rate in rates:
-            amounts[key] += positive_area(times_s, rate) / HOUR_S
 
-    def state(self, step: int, error_k: float = 0.0) -> dict[str, float]:
-        now_s, measured_c = step * self._timeline.step_s, self._temperature_c + error_k
-        if step not in self._limits_c:  # each step is asked for twice: as it is, and as measured
-            self._limits_c = {step: [self._curves[key].at(now_s) for key in ("min_c", "max_c")]}
-        min_c, max_c = self._limits_c[step]
-        position = (2 * measured_c - min_c - max_c) / max(max_c - min_c, 1e-9)
-        state = {
-            "temperature_c": measured_c,
-            "band_position": min(max(position, -BAND_POSITION_LIMIT), BAND_POSITION_LIMIT),
-            "last_drive": self._drive,
-        }
-        return (
-            {**state, "locked_steps": self._governor.locked_steps(now_s)}
-            if self._load.has_locks
-            else state
-        )
+        def rates_per_s(after_s: float, state: Floats) -> list[float]:
+            nodes_c, rates, after_s = state.tolist(), [0.0] * size, float(after_s)
+            write_rates(parts, after_s, nodes_c, rates)
+            for name, node in own:
+                places = enumerate(self._curves, start=NO_INPUT + 1)
+                inputs = {key: input_at(parts, at, after_s) for at, (n, key) in places if n == name}
+                heat_w = self._network.bodies[name].disturbance_w(nodes_c[node], inputs)
+                rates[node] += heat_w / parts.nodes[node].capacity_j_per_k
+            return rates
 
-    def state_bounds(self, error_k: float = 0.0) -> dict[str, tuple[float, float]]:
-        load, ambient = self._load, self._curves["ambient_c"]
-        pulls_c, least_w, most_w = load.disturbance_reach(self._curves)
-        anchors_c = [*self._body.initial_c, ambient.lowest, ambient.highest, *pulls_c]
-        push_w = {1: max(most_w, 0.0), -1: max(-least_w, 0.0)}
-        for direction, actuator in load.actuators.items():
-            source = self._curves[load.source_key(direction)]
-            push_w[direction] += max(
-                actuator.heat_w(source.lowest), actuator.heat_w(source.highest)
-            )
-        # Past its anchors, steady heat moves a load until its losses balance it or the run ends.
-        w_per_k = max(load.total_loss_w_per_k, load.capacity_j_per_k / self._timeline.end_s)
-        lowest_c, highest_c = (
-            min(anchors_c) - push_w[-1] / w_per_k,
-            max(anchors_c) + push_w[1] / w_per_k,
-        )
-        margin_k = 1 + error_k
-        if load.safety_limit_c is not None:
-            highest_c = min(highest_c, max(*anchors_c, load.safety_limit_c))
-        if len(self._nodes_c) > 1:  # a layer beside the heater runs ahead of the mean
-            margin_k += 10
-        bounds = {
-            "temperature_c": (lowest_c - margin_k, highest_c + margin_k),
-            "band_position": (-BAND_POSITION_LIMIT, BAND_POSITION_LIMIT),
-            "last_drive": (-1.0, 1.0),
-        }
-        locks = {"locked_steps": (0.0, float(max(load.lock_steps(self._timeline.step_s))))}
-        return {**bounds, **locks} if load.has_locks else bounds
+        return rates_per_s
 
-    def figures(self) -> dict[str, float]:
-        return {"final_temperature_c": self._temperature_c}
+    def _score(self, times_s: Floats, nodes_c: Floats) -> None:
+        """Add each comfort node's time beyond its limits, and keep its extremes."""
+        for body in self._parts.bodies:
+            course_c = nodes_c[body.comfort]
+            body.lowest_c = min(body.lowest_c, float(course_c.min()))
+            body.highest_c = max(body.highest_c, float(course_c.max()))
+            for side, limit in ((-1, body.minimum), (1, body.maximum)):
+                if limit != NO_INPUT:
+                    beyond_k = side * (course_c - input_at(self._parts, limit, times_s))
+                    body.discomfort_kh += _positive_area(times_s, beyond_k) / HOUR_S
+            if body.reference_c < inf:
+                above_k = course_c - body.reference_c
+                body.above_reference_kh += _positive_area(times_s, above_k) / HOUR_S
+
+    def states(self, step: int, errors_k: Mapping[str, float]) -> dict[str, dict[str, float]]:
+        found = readout.states(self._network, self._parts, step, self._timeline.step_s, errors_k)
+        return {name: {key: float(v) for key, v in state.items()} for name, state in found.items()}
+
+    def state_bounds(self, error_k: float = 0.0) -> dict[str, dict[str, tuple[float, float]]]:
+        return state_bounds(self._network, self._curves, self._timeline, error_k)
+
+    def figures(self) -> dict[str, dict[str, float]]:
+        return readout.figures(self._network, self._parts)
 
     def end_debt(self) -> float:
-        body = self._body
-        fall_k = float(body.stored_c(body.initial_c) - body.stored_c(self._nodes_c))
-        owed_k = max(0.0, *(direction * fall_k for direction in self._load.actuators))
-        return self._load.end_debt_cost_per_k * owed_k
+        return float(readout.end_debt(self._network, self._parts))
+
+    def node_c(self) -> dict[str, float]:
+        nodes = zip(self._network.labels, self._parts.nodes, strict=True)
+        return {label: node.temperature_c for label, node in nodes}
 
 
-def _crossing(read: Callable[[Floats], Any], threshold_c: float, way: int) -> Callable[..., float]:
-    def distance_k(time_s: float, nodes_c: Floats) -> float:
-        return read(nodes_c) - threshold_c
+def _crossing(node: int, threshold_c: float, way: int) -> Callable[..., float]:
+    """The event that ends an integration when a node falls (`way` -1) or rises to a threshold."""
+
+    def distance_k(after_s: float, state: Floats) -> float:
+        return state[node] - threshold_c
 
     vars(distance_k).update(terminal=True, direction=way)
     return distance_k
 
 
-def positive_area(times: Floats, values: Floats) -> float:
-    """By Simpson's rule on pairs of equal intervals, and by lines where the sign changes."""
+def _positive_area(times: Floats, values: Floats) -> float:
+    """The integral of max(values, 0): by Simpson's rule, and by lines where the sign changes."""
     if values.max() <= 0:
         return 0.0
     heights = np.maximum(values[:-1], 0) + np.maximum(values[1:], 0)

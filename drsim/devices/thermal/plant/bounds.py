@@ -1,0 +1,75 @@
+"""The range that each entry of a network's states keeps under any actions."""
+
+from contextlib import suppress
+
+import numpy as np
+
+from drsim.core.arrays import Floats
+from drsim.core.timeline import Timeline
+from drsim.devices.thermal.controls import COOLING, HEATING
+from drsim.devices.thermal.network import Network
+from drsim.devices.thermal.plant.parts import OVERTURN_S, Curves
+from drsim.devices.thermal.plant.readout import BAND_POSITION_LIMIT, ByDevice
+
+
+def state_bounds(network: Network, curves: Curves, timeline: Timeline, error_k: float) -> ByDevice:
+    """Only sources and gains take a node beyond every initial, ambient and inlet temperature."""
+    anchors_c, lead_k = network.initial_c.tolist(), 0.0
+    push_w = {HEATING: np.zeros(network.size), COOLING: np.zeros(network.size)}
+    own = {n: {key: c for (of, key), c in curves.items() if of == n} for n in network.members}
+    for name, body in network.bodies.items():
+        pulls_c, least_w, most_w = body.disturbance_reach(own[name])
+        ambient = own[name].get("ambient_c")
+        anchors_c += [ambient.lowest, ambient.highest, *pulls_c] if ambient else pulls_c
+        push_w[HEATING][network.span[name]] += max(most_w, 0.0) * network.nodes[name].surface
+        push_w[COOLING][network.span[name]] += max(-least_w, 0.0) * network.nodes[name].surface
+    for name, direction, served, node in network.feeds:
+        source, span = network.sources[name], network.span[served]
+        curve = own[name].get(source.source_key(direction))
+        extremes_c = (curve.lowest, curve.highest) if curve else (0.0,)
+        heat_w = max(map(source.actuators[direction].heat_w, extremes_c))
+        first, stop = node, node + 1
+        if network.nodes[served].is_layered:
+            # Buoyancy shares heat with the layers above, and cold with those below. Meanwhile the
+            # source's layer leads by this much over each of them.
+            first, stop = (node, span.stop) if direction == HEATING else (span.start, node + 1)
+            lead_k += (stop - first - 1) * heat_w * OVERTURN_S / network.capacity_j_per_k[node]
+        push_w[direction][first:stop] += heat_w / (stop - first)
+    lowest_c = min(anchors_c) - _reach_k(network, push_w[COOLING], timeline.end_s)
+    highest_c = max(anchors_c) + _reach_k(network, push_w[HEATING], timeline.end_s)
+
+    found: ByDevice = {name: {} for name in network.members}
+    for name, body in network.bodies.items():
+        nodes, span = network.nodes[name], network.span[name]
+        margin_k = 1 + error_k + max(lead_k, 10.0 if nodes.size > 1 else 0.0)
+        if body.safety_limit_c is not None and len(network.bodies) == 1:
+            highest_c = np.minimum(highest_c, max(*anchors_c, body.safety_limit_c))
+        ranges_c = [
+            (float(lowest_c[span][at] - margin_k), float(highest_c[span][at] + margin_k))
+            for at in nodes.sensors
+        ]
+        if ranges_c:
+            found[name] = {
+                "temperature_c": ranges_c[0],
+                "band_position": (-BAND_POSITION_LIMIT, BAND_POSITION_LIMIT),
+                **dict(zip(body.extra_sensors, ranges_c[1:], strict=True)),
+            }
+    for name, source in network.sources.items():
+        found[name]["last_drive"] = (-1.0, 1.0)
+        if source.has_locks:
+            found[name]["locked_steps"] = (0.0, float(max(source.lock_steps(timeline.step_s))))
+        if (count := len(source.served(name))) > 1:
+            found[name]["serving"] = (0.0, count - 1.0)
+    return {name: bounds for name, bounds in found.items() if bounds}
+
+
+def _reach_k(network: Network, push_w: Floats, run_s: float) -> Floats:
+    """How far a steady heat moves each node, until losses balance it or the run ends."""
+    reach_k = np.full(network.size, (push_w / (network.capacity_j_per_k / run_s)).max())
+    if network.is_linear:
+        with suppress(np.linalg.LinAlgError):  # without losses there is no steady state
+            return np.minimum(reach_k, abs(np.linalg.solve(network.conductance_w_per_k, push_w)))
+    loss_w_per_k = np.concatenate([nodes.loss_w_per_k for nodes in network.nodes.values()])
+    if loss_w_per_k[push_w > 0].all():  # the node that leads gains nothing from the others
+        return np.minimum(reach_k, (push_w[push_w > 0] / loss_w_per_k[push_w > 0]).max(initial=0))
+    return reach_k

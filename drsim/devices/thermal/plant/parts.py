@@ -1,0 +1,266 @@
+"""A network in the plant, as flat records that hold its parameters and its changing state.
+
+`solve_ivp` works on lists of these records. The compiled stepper runs the same functions on NumPy
+record arrays with the same fields, so a field is a number, and refers to another record by index.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from math import inf
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from drsim.core.arrays import Floats
+from drsim.core.timeline import Timeline
+from drsim.devices.thermal.controls import Pulsed, Setpoint
+from drsim.devices.thermal.description import ThermalBody
+from drsim.devices.thermal.network import Network
+from drsim.grid.site import Site
+from drsim.signals.curve import Curve
+
+# Water that is warmer than the layer above it mixes with that layer in about this time.
+OVERTURN_S = 10.0
+# The index of an input that a device lacks. It is always zero.
+NO_INPUT = 0
+# Every input's curve, by device name and key.
+Curves = Mapping[tuple[str, str], Curve]
+
+
+@dataclass(slots=True)
+class Input:
+    """A signal, which is `value` + `slope`·t at t seconds from now, until `end_s`."""
+
+    # Its current and last rows in the table of pieces.
+    row: int
+    last_row: int
+    value: float
+    slope: float = 0.0
+    end_s: float = 0.0
+
+
+@dataclass(slots=True)
+class Node:
+    capacity_j_per_k: float
+    loss_w_per_k: float
+    gain_share: float
+    temperature_c: float
+    # Integration stops if it falls or rises to these, because something switches there.
+    fall_c: float = -inf
+    rise_c: float = inf
+
+
+@dataclass(slots=True)
+class Link:
+    lower: int
+    upper: int
+    w_per_k: float
+    # Between a tank's layers, the added conductance while the lower one is warmer.
+    buoyant_w_per_k: float
+
+
+@dataclass(slots=True)
+class Body:
+    # Nodes. A tank's inlet is at the first, and its tap and cut-out are at the top.
+    first: int
+    top: int
+    sensor: int
+    comfort: int
+    # Inputs.
+    ambient: int
+    gain: int
+    draw: int
+    inlet: int
+    minimum: int
+    maximum: int
+    # If set, the simulator calls the body's `disturbance_w` in place of the gain and the draw.
+    has_own_disturbance: bool
+    tap_c: float
+    cutout_c: float
+    reference_c: float
+    above_reference_cost_per_k_h: float
+    end_debt_cost_per_k: float
+    initial_mean_c: float
+    is_heated: bool = False
+    is_cut_out: bool = False
+    # This step's scores so far.
+    cutouts: int = 0
+    discomfort_kh: float = 0.0
+    above_reference_kh: float = 0.0
+    drawn_kwh: float = 0.0
+    unmet_kwh: float = 0.0
+    lowest_c: float = 0.0
+    highest_c: float = 0.0
+
+
+@dataclass(slots=True)
+class Mode:
+    """One way for a source to run: in one direction, on one body, at one level."""
+
+    body: int
+    node: int
+    # Its signed share of rated power, and that power.
+    drive: float
+    power_kw: float
+    # Its signed heat is `heat_kw` + `heat_kw_per_k` times the input `source`.
+    heat_kw: float
+    heat_kw_per_k: float
+    source: int
+
+
+@dataclass(slots=True)
+class Unit:
+    """A source of heat or cold. Its modes go by direction, then served body, and then level."""
+
+    first_mode: int
+    modes_per_direction: int
+    levels: int
+    heats: bool
+    cools: bool
+    min_duty: float
+    min_on_s: float
+    min_off_s: float
+    start_cost: float
+    # Half of the deadband of its own thermostat, or 0 if it has none.
+    half_deadband_k: float
+    # What it is ordered to do: the direction (0 is off), its choice of body and level, until when.
+    direction: int = 0
+    choice: int = 0
+    off_s: float = inf
+    setpoint_c: float = 0.0
+    locked_until_s: float = 0.0
+    # What it does: its mode, and its direction unless a cut-out or the end of its duty stops it.
+    mode: int = 0
+    running: int = 0
+    # This step's scores so far. `moved_kwh` counts cooling as positive too.
+    starts: int = 0
+    overruled: int = 0
+    drive_s: float = 0.0
+    energy_kwh: float = 0.0
+    heat_kwh: float = 0.0
+    moved_kwh: float = 0.0
+
+
+class Parts(NamedTuple):
+    """Bodies and units are in the order of `Network.bodies` and `Network.sources`."""
+
+    inputs: Any
+    nodes: Any
+    links: Any
+    bodies: Any
+    modes: Any
+    units: Any
+
+
+def has_own_disturbance(body: ThermalBody) -> bool:
+    """Whether a subclass has replaced the built-in gain or draw. Layered tanks never ask for it."""
+    is_built_in = type(body).disturbance_w.__module__.startswith("drsim.devices.thermal.")
+    return not is_built_in and not body.true_nodes().is_layered
+
+
+def curves_of(members: Mapping[str, Any], site: Site, timeline: Timeline) -> Curves:
+    return {
+        (name, key): curve
+        for name, member in members.items()
+        for key, curve in member.curves(site, timeline).items()
+    }
+
+
+def lay_out_inputs(curves: Curves) -> tuple[list[Input], Floats]:
+    """The inputs at the run's start, and their pieces: rows of start, end, first and last value."""
+    inputs, row = [Input(0, 0, 0.0, end_s=inf)], 0
+    pieces = np.empty((sum(len(curve.opening) for curve in curves.values()), 4))
+    for curve in curves.values():
+        own = pieces[row : row + len(curve.opening)]
+        own[:, 0], own[:, 1] = curve.knots_s[:-1], curve.knots_s[1:]
+        own[:, 2], own[:, 3] = curve.opening, curve.closing
+        inputs.append(Input(row, row + len(own) - 1, float(curve.opening[0])))
+        row += len(own)
+    return inputs, pieces
+
+
+def lay_out(network: Network, curves: Curves, inputs: Sequence[Input], step_s: int) -> Parts:
+    """The network at the run's start. Every source is off, and free to start."""
+    index = {place: at for at, place in enumerate(curves, start=NO_INPUT + 1)}
+    parts = Parts(inputs, [], _links(network), [], [], [])
+    for name, nodes in network.nodes.items():
+        columns = nodes.capacity_j_per_k, nodes.loss_w_per_k, nodes.surface, nodes.initial_c
+        parts.nodes.extend(Node(*row) for row in np.array(columns, float).T.tolist())
+        parts.bodies.append(_body(network, name, index))
+    for name, source in network.sources.items():
+        control, first_mode = source.control, len(parts.modes)
+        parts.modes.extend(_modes(network, name, index))
+        parts.units.append(
+            Unit(
+                first_mode,
+                len(source.served(name)) * source.action_stride,
+                source.action_stride,
+                source.heating is not None,
+                source.cooling is not None,
+                control.min_duty(step_s) if isinstance(control, Pulsed) else 0.0,
+                source.min_on.total_seconds(),
+                source.min_off.total_seconds(),
+                source.start_cost,
+                control.deadband_k / 2 if isinstance(control, Setpoint) else 0.0,
+            )
+        )
+    return parts
+
+
+def _links(network: Network) -> list[Link]:
+    buoyant_w_per_k = np.zeros((network.size, network.size))
+    for name, nodes in network.nodes.items():
+        if nodes.is_layered:
+            span = network.span[name]
+            buoyant_w_per_k[span, span] = np.diag(nodes.capacity_j_per_k[1:] / OVERTURN_S, 1)
+    w_per_k = -network.conductance_w_per_k
+    return [
+        Link(lower, upper, float(w_per_k[lower, upper]), float(buoyant_w_per_k[lower, upper]))
+        for lower, upper in np.argwhere(np.triu(w_per_k + buoyant_w_per_k, 1)).tolist()
+    ]
+
+
+def _body(network: Network, name: str, index: Mapping[tuple[str, str], int]) -> Body:
+    body, nodes, span = network.bodies[name], network.nodes[name], network.span[name]
+    keys = "ambient_c", "heat_gain_w", "draw_l_per_min", "inlet_c", "min_c", "max_c"
+    ambient, gain, draw, inlet, minimum, maximum = (index.get((name, k), NO_INPUT) for k in keys)
+    reference_c = getattr(body, "reference_max_c", None)
+    return Body(
+        span.start,
+        span.stop - 1,
+        span.start + (nodes.sensors or (0,))[0],
+        span.start + nodes.comfort,
+        ambient,
+        NO_INPUT if has_own_disturbance(body) else gain,
+        draw if hasattr(body, "tap_c") else NO_INPUT,
+        inlet,
+        minimum,
+        maximum,
+        has_own_disturbance(body),
+        getattr(body, "tap_c", 0.0),
+        inf if body.safety_limit_c is None else body.safety_limit_c,
+        inf if reference_c is None else reference_c,
+        getattr(body, "above_reference_cost_per_k_h", 0.0),
+        getattr(body, "end_debt_cost_per_k", 0.0),
+        float(nodes.weights @ nodes.initial_c),
+    )
+
+
+def _modes(network: Network, name: str, index: Mapping[tuple[str, str], int]) -> list[Mode]:
+    source, modes = network.sources[name], []
+    for feed in (feed for feed in network.feeds if feed.source == name):
+        actuator = source.actuators[feed.direction]
+        for share in getattr(source.control, "shares", (1.0,)):
+            kw_per_cop = source.heat_share(feed.direction * share) * actuator.power_kw
+            modes.append(
+                Mode(
+                    list(network.bodies).index(feed.body),
+                    feed.node,
+                    feed.direction * share,
+                    share * actuator.power_kw,
+                    kw_per_cop * actuator.cop_at(0.0),
+                    kw_per_cop * actuator.cop_per_k,
+                    index.get((name, source.source_key(feed.direction)), NO_INPUT),
+                )
+            )
+    return modes
