@@ -13,8 +13,7 @@ from drsim.core.errors import InputError, suggest
 from drsim.devices.base import Device, Outlook
 from drsim.experiments.loop.replaying import Fault, Trial
 from drsim.grid.charges.base import Charge
-from drsim.milp.part import Formulation
-from drsim.planning.build import build_milp, whole_run
+from drsim.planning.build import whole_run
 from drsim.plant.actions import action_range, parse_action
 from drsim.scenario.file import ScenarioSource, load_home
 from drsim.scenario.validated import Scenario
@@ -32,6 +31,7 @@ _DEVICE_MENDS = {
     "pickling": "keep no lambda, open file or local class in the simulator",
     "power": "the Part's power_kw, at the actions that its read gives, must be the Pulses' power",
     "power bounds": "the Part's least_kw and most_kw must bound its power_kw",
+    "chain": "the Chain must allow all that the rows allow, at the same cost",
     "states": "formulate must follow the simulator's physics, and read give steps + 1 values",
     "comfort": "formulate must keep the limits, as request.keep_comfort does",
     "cost": "formulate must have each Outcome's cost and the end_debt, and no other cost",
@@ -99,7 +99,7 @@ def check_device(
     trials = [Trial(each, tolerance) for each in priced]
     if not any(each.plan["power_kw"].any() for each in trials):
         raise InputError("no plan uses the device; give a scenario in which it has to run")
-    faults = [fault for each in trials for fault in (*each.faults(), *_bound_faults(each))]
+    faults = [fault for each in trials for fault in (*each.faults(), *each.part_faults())]
     mends = dict(_DEVICE_MENDS)
     if group or len(home.devices[name].simulator(home.site, home.timeline).node_c()) > 1:
         del mends["replanning"]  # that would need an estimate of the unmeasured nodes
@@ -225,24 +225,13 @@ def _simulator_faults(home: Scenario, name: str) -> Iterator[Fault]:
             if not start_s - 1e-6 <= pulse[0] <= pulse[1] <= end_s + 1e-6:
                 span = f"the step from {start_s:g} to {end_s:g} s"
                 yield "energy", f"{when}, the meter misses {pulse}, which is outside {span}"
-            if not pulse[2] <= device.rated_kw + 1e-6:
+            # The plant may set the power of a store that follows the load, whatever its action.
+            if not (pulse[2] <= device.rated_kw + 1e-6 or device.follows_load):
                 yield "rated power", f"{when}, it draws {pulse[2]:g} kW of {device.rated_kw:g} kW"
     try:
         pickle.loads(pickle.dumps((device, simulator)))
     except Exception as error:
         yield "pickling", str(error)
-
-
-def _bound_faults(trial: Trial) -> Iterator[Fault]:
-    home = trial.home
-    parts = build_milp(home, whole_run(home, True), Formulation(discretisation="exact")).parts
-    for name, part in parts.items():
-        power_kw = trial.plan["power_kw"].sel(device=name).values - part.fixed_kw
-        true_kw = trial.record.data["power_kw"].sel(device=name).values - part.fixed_kw
-        if (power_kw > part.most_kw + 1e-4).any():
-            yield "power bounds", f"{name} is planned at {power_kw.max():.4g} kW, above most_kw"
-        if (true_kw < part.least_kw - 1e-4).any():
-            yield "power bounds", f"{name} runs at {true_kw.min():.4g} kW, below least_kw"
 
 
 def _verdict(
@@ -255,7 +244,12 @@ def _verdict(
     declared = "; ".join({each.plan.attrs.get("notes", "") for each in trials} - {""})
     lines = []
     for check, problem in found.items():
-        if declared and check not in ("power bounds", "state bounds", "vector environment"):
+        if declared and check not in (
+            "power bounds",
+            "chain",
+            "state bounds",
+            "vector environment",
+        ):
             warnings.warn(f"{check}: {problem}. {declared}", stacklevel=3)
         else:
             lines.append(f"{check}: {problem}; {mends[check]}")

@@ -12,6 +12,8 @@ from drsim.controllers.protocol import Observation
 from drsim.core.arrays import Floats
 from drsim.core.errors import InfeasibleError
 from drsim.experiments.loop.jobs import run
+from drsim.milp.part import Discretisation, Formulation
+from drsim.planning.build import build_milp, whole_run
 from drsim.planning.options import PlanOptions
 from drsim.planning.problem import HardProblem, Problem
 from drsim.plant.actions import action_range
@@ -21,7 +23,7 @@ from drsim.scenario.validated import Scenario
 Fault = tuple[str, str]
 
 # A plan need not be optimal to be compared with its replay, so a node limit keeps it quick.
-_OPTIONS: dict[str, Any] = {"gap": 1e-3, "node_limit": 200, "discretisation": "exact"}
+_OPTIONS: dict[str, Any] = {"gap": 1e-3, "node_limit": 200}
 
 
 class _Replay(ScenarioController):
@@ -37,7 +39,8 @@ class _Replay(ScenarioController):
         if (step := int(observation["step"])) == self._replan_at:
             horizon = horizon_in(observation, self._timeline, self._timeline.steps)
             try:
-                self.plan = HardProblem(self.scenario, horizon, PlanOptions(**_OPTIONS)).solve()
+                options = PlanOptions(**_OPTIONS, discretisation=self.plan.attrs["discretisation"])
+                self.plan = HardProblem(self.scenario, horizon, options).solve()
                 self.first = step
             except InfeasibleError:  # the plant is just outside a limit that the plan sat on
                 pass
@@ -49,15 +52,50 @@ class _Replay(ScenarioController):
 class Trial:
     """One home's plan and its replay. `tolerance` is a share of each quantity's size."""
 
-    def __init__(self, home: Scenario, tolerance: float) -> None:
+    def __init__(
+        self, home: Scenario, tolerance: float, discretisation: Discretisation = "exact"
+    ) -> None:
         self.home, self._tolerance = home, tolerance
-        self.plan = Problem(home, **_OPTIONS).solve()
+        self._discretisation = discretisation
+        self.plan = Problem(home, **_OPTIONS, discretisation=discretisation).solve()
         self._replay = _Replay(self.plan)
         self.record = run(home, self._replay)
         turnover = abs(self.plan["import_price_per_kwh"] * self.plan["net_kw"]).sum()
         self._cost_error = tolerance * float(turnover) * home.timeline.step_h + 1e-6
 
-    def faults(self) -> Iterator[Fault]:
+    def faults(self) -> list[Fault]:
+        """Where the replay differs from the plan.
+
+        A duty's pulse has its true effect under "exact", and its true power under "mean". So where
+        the plan declares an approximation, a check must fail under both.
+        """
+        found = list(self._replay_faults())
+        if found and "notes" in self.plan.attrs:
+            failed = dict(Trial(self.home, self._tolerance, "mean")._replay_faults())
+            found = [fault for fault in found if fault[0] in failed]
+        return found
+
+    def part_faults(self) -> Iterator[Fault]:
+        """Where a device's `Part` declares bounds or a chain that its rows do not bear out."""
+        home, form = self.home, Formulation(discretisation=self._discretisation)
+        parts = build_milp(home, whole_run(home, with_detail=True), form).parts
+        for name, part in parts.items():
+            planned_kw, true_kw = (
+                data["power_kw"].sel(device=name).values - part.fixed_kw
+                for data in (self.plan, self.record.data)
+            )
+            if (planned_kw > part.most_kw + 1e-4).any():
+                yield "power bounds", f"{name} is planned at {planned_kw.max():.4g} kW"
+            if (true_kw < part.least_kw - 1e-4).any():
+                yield "power bounds", f"{name} runs at {true_kw.min():.4g} kW"
+        if any(part.chain for part in parts.values()):
+            options = {**_OPTIONS, "discretisation": self._discretisation, "decompose": False}
+            report, bound = Problem(home, **options).search(), self.plan.attrs["bound"]
+            if report.values is not None and report.objective < bound - self._cost_error:
+                found = f"branch and bound finds a plan of {report.objective:.4g}"
+                yield "chain", f"the decomposition's bound is {bound:.4g}, but {found}"
+
+    def _replay_faults(self) -> Iterator[Fault]:
         yield from self._course_faults(self._replay, self.record.data)
         plan, cost = self.plan.attrs, self.record.summary["objective"]
         # A solution short of the optimum may overstate its own cost, but not beyond its bound.
@@ -69,7 +107,8 @@ class Trial:
         """A second plan from the middle of the run, as the MPC makes, must hold and be no worse."""
         replay = _Replay(self.plan, self.home.timeline.steps // 2)
         record = run(self.home, replay)
-        wrong = [problem for _, problem in self._course_faults(replay, record.data)]
+        known = dict(self._replay_faults())
+        wrong = [text for key, text in self._course_faults(replay, record.data) if key not in known]
         before, after = (each.summary["objective"] for each in (self.record, record))
         gap = replay.plan.attrs["objective"] - replay.plan.attrs["bound"]
         if after > before + gap + self._cost_error:
