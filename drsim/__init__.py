@@ -86,6 +86,7 @@ if TYPE_CHECKING:
     from drsim.grid.site import Penalties as Penalties
     from drsim.grid.site import Site as Site
     from drsim.grid.site import Tariff as Tariff
+    from drsim.milp.chain import Chain as Chain
     from drsim.milp.part import Part as Part
     from drsim.planning.extensions import Context as Context
     from drsim.planning.formulations import register_formulation as register_formulation

@@ -20,6 +20,7 @@ from drsim.devices.outlook import Demand
 from drsim.devices.outlook import Outlook as Outlook
 from drsim.devices.simulator import Simulator
 from drsim.grid.site import Site
+from drsim.milp.beyond import Claim
 from drsim.milp.part import Part, PartRequest
 from drsim.signals.channel import Channel, Forecast
 from drsim.signals.curve import Curve
@@ -211,6 +212,13 @@ class Device(Spec, ABC):
 
     def tasks(self, state: State, timeline: Timeline, step: int, outlook: Outlook) -> list[Task]:
         """Work with a deadline, for which "rule" books room under the power limit."""
+        return []
+
+    def claims(self, timeline: Timeline, now: int, steps: int, state: State) -> list[Claim]:
+        """Energy with a deadline, for which the MPC leaves room after its horizon.
+
+        It lists what can begin in the next `steps` steps, which count from step `now`.
+        """
         return []
 
     def urgency(self, action: float, state: State) -> float:

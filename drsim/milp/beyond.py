@@ -3,8 +3,24 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
+from drsim.milp.builder import Columns
+
 # Energy later is worth a little less than the same energy now, so that no tie leaves it unused.
 _DISCOUNT = 0.999
+
+
+class Claim(NamedTuple):
+    """`kwh` to draw from step `first` to `last`, at `least_kw` to `most_kw` or not at all.
+
+    If the horizon sees it begin, the column `put_off` holds what is left, and `kwh` is its most.
+    """
+
+    first: int
+    last: int
+    kwh: float
+    least_kw: float
+    most_kw: float
+    put_off: Columns | None = None
 
 
 class Beyond(NamedTuple):

@@ -283,6 +283,8 @@ class Part:
         Its binaries over the whole horizon and a value for each, from the device's own search.
         The MPC starts from this plan, and keeps it if only the energy price links the device to
         the rest of the home.
+    put_off_kwh
+        The variable of the energy that its last claim leaves for after the horizon. [kWh]
     """
 
     power_kw: Terms
@@ -306,6 +308,7 @@ class Part:
     stretch_output_kw: Terms = ()
     takes_only_pv: bool = False
     schedule: tuple[Columns, Floats] | None = None
+    put_off_kwh: Columns | None = None
 
     def power(self, stretches: Stretches) -> Power:
         """By stretch."""

@@ -9,7 +9,7 @@ import numpy as np
 from drsim.core.arrays import Floats
 from drsim.core.errors import InputError
 from drsim.core.timeline import Timeline
-from drsim.devices.cycle.description import CycleDescription
+from drsim.devices.base import Device
 from drsim.grid.charges.base import Charge
 from drsim.scenario.validated import Scenario
 from drsim.signals.channel import Channel, Forecast
@@ -17,7 +17,7 @@ from drsim.signals.kinds import Withheld
 
 
 class LaterRoom(NamedTuple):
-    """By step after the horizon. Cycles and cars are not yet taken off.
+    """By step after the horizon. The devices' `claims` are not yet taken off.
 
     `sure_kw` is left even if every other load runs at its rating, and `most_kw` if none runs.
     `site_kw` is the least base load less PV.
@@ -60,7 +60,7 @@ def later_room(scenario: Scenario, first: int, forecast: Forecast, steps: int) -
     loads_kw = sum(
         each.rated_kw
         for each in scenario.devices.values()
-        if not (each.modulates or each.follows_load or isinstance(each, CycleDescription))
+        if not (each.modulates or each.follows_load) and type(each).claims is Device.claims
     )
     site_kw = least_base_kw - most_pv_kw
     sure_kw = limits_kw[0] - most_base_kw + least_pv_kw - loads_kw

@@ -2,20 +2,17 @@
 
 The steps after the horizon are pooled into groups that are alike. In each group, the cars share
 the room that the connection leaves with the stays and cycles that the horizon does not see.
+Here a claim's steps count from the horizon's end.
 """
-
-import re
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from drsim.core.arrays import Floats, Ints, Mask
 from drsim.core.timeline import DAY_S
-from drsim.devices.car.description import CarDescription
-from drsim.devices.cycle.description import CycleDescription
 from drsim.grid.formulation import Grid
-from drsim.milp.builder import Columns, ModelBuilder, Terms
+from drsim.milp.beyond import Claim
+from drsim.milp.builder import Terms
 from drsim.milp.part import Horizon
 from drsim.planning.later_room import LaterRoom, later_room
 from drsim.scenario.validated import Scenario
@@ -25,20 +22,6 @@ _DOUBT_PRICES = 2.0
 # Room that is not there costs this share of a missed kWh.
 _LACK_SHARE = 0.5
 _POOLED_KW = 0.5
-
-
-class Claim(NamedTuple):
-    """`kwh` to draw from step `first` to `last`, which count from the horizon's end.
-
-    If the horizon sees the stay, the column `put_off` holds the energy, and `kwh` is its most.
-    """
-
-    first: int
-    last: int
-    kwh: float
-    least_kw: float
-    most_kw: float
-    put_off: Columns | None = None
 
 
 class Groups:
@@ -61,13 +44,13 @@ def fit_put_off_energy(scenario: Scenario, grid: Grid) -> None:
     It adds nothing for a stay that has yet to begin and has room in any case.
     """
     builder, horizon, step_h = grid.builder, grid.horizon, grid.horizon.timeline.step_h
-    if not (claims := _put_off(scenario, builder, horizon)):
+    if not (claims := _put_off(scenario, grid)):
         return
     has_begun = any(claim.first == -horizon.steps for claim in claims)
     steps = np.arange(max(claim.last for claim in claims) + 1)
     room = later_room(scenario, horizon.first, horizon.forecast, len(steps))
     shares_kw = sum(_share_kw(claim, horizon) * (steps <= claim.last) for claim in claims)
-    claims += _unseen(scenario, horizon, len(steps))
+    claims += _unseen(scenario, grid, len(steps))
     during = np.array([(claim.first <= steps) & (steps <= claim.last) for claim in claims])
     rated_kw = np.array([[claim.most_kw] for claim in claims]) * during
     sure_kw, most_kw = (_usable_kw(each, claims, during) for each in room[:2])
@@ -93,46 +76,34 @@ def fit_put_off_energy(scenario: Scenario, grid: Grid) -> None:
         _pay_for_power(grid, groups, drawn, room, rated_kw.sum(axis=0))
 
 
-def _put_off(scenario: Scenario, builder: ModelBuilder, horizon: Horizon) -> list[Claim]:
-    """The stays that begin in the horizon and outlast it."""
-    claims, steps = [], horizon.steps
-    for name, car in scenario.devices.items():
-        if isinstance(car, CarDescription):
-            column = _last_column(builder, rf"{re.escape(name)}\.put_off_kwh_\d+")
-            if column is not None:
-                state = horizon.states[name]
-                first, last, kwh = car.stays_ahead(horizon.timeline, horizon.first, steps, state)[
-                    -1
-                ]
-                powers_kw = car.min_charge_kw, car.charge_kw
-                claims.append(Claim(first - steps, last - steps, kwh, *powers_kw, column))
-    return claims
+def _claims(scenario: Scenario, horizon: Horizon, name: str, later: int) -> list[Claim]:
+    """A device's claims that outlast the horizon, and begin within `later` steps of its end."""
+    steps, state = horizon.steps, horizon.states.get(name, {})
+    ahead = scenario.devices[name].claims(horizon.timeline, horizon.first, steps + later, state)
+    return [
+        c._replace(first=c.first - steps, last=c.last - steps) for c in ahead if c.last >= steps
+    ]
 
 
-def _unseen(scenario: Scenario, horizon: Horizon, later: int) -> list[Claim]:
-    """The cycles that may run in the `later` steps, and the stays that begin in them.
+def _put_off(scenario: Scenario, grid: Grid) -> list[Claim]:
+    """The claims that the devices' own rows may leave unfinished at the horizon's end."""
+    return [
+        _claims(scenario, grid.horizon, name, 0)[-1]._replace(put_off=part.put_off_kwh)
+        for name, part in grid.parts.items()
+        if part.put_off_kwh is not None
+    ]
 
-    A cycle claims its highest power. Whatever outlasts those steps claims its share of them.
-    """
-    timeline, now, steps, claims = horizon.timeline, horizon.first, horizon.steps, []
 
-    def claim(first: int, last: int, kwh: float, least_kw: float, most_kw: float) -> None:
-        first, last = max(first - steps, 0), last - steps
-        if last >= 0:
-            each_kwh = min(kwh / (last + 1 - first), most_kw * timeline.step_h)
-            last = min(last, later - 1)
-            claims.append(Claim(first, last, each_kwh * (last + 1 - first), least_kw, most_kw))
-
-    for name, device in scenario.devices.items():
-        ahead = timeline, now, steps + later, horizon.states[name]
-        if isinstance(device, CarDescription):
-            for stay in device.stays_ahead(*ahead):
-                if stay.first >= steps:
-                    claim(*stay, device.min_charge_kw, device.charge_kw)
-        elif isinstance(device, CycleDescription):
-            length, rated_kw = -(-device.length_s // timeline.step_s), device.rated_kw
-            for first, last in device.windows_ahead(*ahead):
-                claim(first, last + length - 1, rated_kw * length * timeline.step_h, 0, rated_kw)
+def _unseen(scenario: Scenario, grid: Grid, later: int) -> list[Claim]:
+    """The other claims on the `later` steps. One that outlasts those has its share of them."""
+    claims, step_h = [], grid.horizon.timeline.step_h
+    for name, part in grid.parts.items():
+        for claim in _claims(scenario, grid.horizon, name, later):
+            if claim.first >= 0 or part.put_off_kwh is None:
+                first, last = max(claim.first, 0), min(claim.last, later - 1)
+                each_kwh = min(claim.kwh / (claim.last + 1 - first), claim.most_kw * step_h)
+                kwh = each_kwh * (last + 1 - first)
+                claims.append(claim._replace(first=first, last=last, kwh=kwh))
     return claims
 
 
@@ -192,14 +163,8 @@ def _pay_for_power(
         exceeds = np.tile(grid.level_choices[-1][1], (count, 1))
         terms = [*drawn, (-np.diff(rooms_kwh), exceeds)]
         builder.rows("later_level", terms, "<=", rooms_kwh[:, 0], index=index)
-    if (peak := _last_column(builder, r"(billed|daily)_peak\w*_kw")) is not None:
+    for peak in grid.billed_peaks[-1:]:
         terms = [*drawn, (-groups.kwh(rated_kw > 0), np.full(count, peak))]
         builder.rows(
             "later_peak", terms, "<=", -groups.kwh(room.site_kw * (rated_kw > 0)), index=index
         )
-
-
-def _last_column(builder: ModelBuilder, pattern: str) -> Columns | None:
-    """Of the families of variables whose names match."""
-    named = [f.columns for f in builder.variable_families if re.fullmatch(pattern, f.name)]
-    return named[-1].ravel()[-1:] if named else None

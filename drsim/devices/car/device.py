@@ -16,6 +16,7 @@ from drsim.devices.outlook import Demand
 from drsim.devices.physics import PhysicsBatch, PhysicsSimulator
 from drsim.devices.simulator import Simulator
 from drsim.grid.site import Site
+from drsim.milp.beyond import Claim
 from drsim.milp.part import Part, PartRequest
 from drsim.signals.channel import Forecast
 
@@ -102,6 +103,10 @@ class Car(CarDescription):
     def tasks(self, state: State, timeline: Timeline, step: int, outlook: Outlook) -> list[Task]:
         stays = self.stays_ahead(timeline, step, len(outlook.net_kw), state)
         return [charging(self, stay, outlook) for stay in stays if stay.due_kwh > ROUNDING_KWH]
+
+    def claims(self, timeline: Timeline, now: int, steps: int, state: State) -> list[Claim]:
+        stays = self.stays_ahead(timeline, now, steps, state)
+        return [Claim(*stay, self.min_charge_kw, self.charge_kw) for stay in stays]
 
     def urgency(self, action: float, state: State) -> float:
         return 1.0

@@ -27,9 +27,10 @@ def formulate_feeding_car(car: CarDescription, request: PartRequest) -> Part:
     _ends_full(car, request, owed, most_kwh, modes.ends)
     if request.softness.cost_per_k_h is not None:
         prefer_early(request, charge, stays)
+    put_off = None
     for number, stay in enumerate(stays):
         # What is owed at the end ≤ what is put off + what is missed + what is out of reach.
-        left, reachable_kwh = left_over(car, request, stay, number)
+        left, reachable_kwh, put_off = left_over(car, request, stay, number)
         terms = [(-1, owed[min(stay.last, steps - 1), None]), *left]
         terms += kept_for_later(feeding, request, stay, number)
         name = request.named(f"energy_due_{number}")
@@ -59,6 +60,7 @@ def formulate_feeding_car(car: CarDescription, request: PartRequest) -> Part:
         read=read,
         rounded=rounded,
         owes_energy=True,
+        put_off_kwh=put_off,
         within_step="it stops feeding the home when it reaches its lower bound",
     )
     return modes.metered(part)

@@ -25,8 +25,9 @@ def formulate_car(car: CarDescription, request: PartRequest) -> Part:
     _rests_once_full(request, modes, stays)
     if request.softness.cost_per_k_h is not None:
         prefer_early(request, power, stays)
+    put_off = None
     for number, stay in enumerate(stays):
-        _energy_due(car, request, power, modes.ends, stay, number)
+        put_off = _energy_due(car, request, power, modes.ends, stay, number)
 
     def read(solution: Floats) -> dict[str, Floats]:
         return {"action": modes.commanded_kw(values_of(power, solution), solution) / car.charge_kw}
@@ -45,6 +46,7 @@ def formulate_car(car: CarDescription, request: PartRequest) -> Part:
         read=read,
         rounded=rounded,
         owes_energy=True,
+        put_off_kwh=put_off,
     )
     return modes.metered(part)
 
@@ -92,30 +94,29 @@ def _energy_due(
     ends: Columns,
     stay: Stay,
     number: int,
-) -> None:
-    """Σ power·step + what is put off + what is missed = what is owed. A charge `ends` only full."""
+) -> Columns | None:
+    """Σ power·step + put off + missed = owed. A charge `ends` only full. Returns the put off."""
     builder, step_h = request.draft, request.horizon.timeline.step_h
-    steps, (left, owed_kwh) = (
-        slice(stay.first, stay.last + 1),
-        left_over(car, request, stay, number),
-    )
+    steps = slice(stay.first, stay.last + 1)
+    left, owed_kwh, put_off = left_over(car, request, stay, number)
     builder.row(
         request.named(f"energy_due_{number}"), [(step_h, power[steps]), *left], "=", owed_kwh
     )
     if left and (ends[steps] != ABSENT).any():
         terms = [(owed_kwh, ends[steps]), *left]
         builder.row(request.named(f"ends_full_{number}"), terms, "<=", owed_kwh)
+    return put_off
 
 
 def left_over(
     car: CarDescription, request: PartRequest, stay: Stay, number: int
-) -> tuple[Terms, float]:
-    """The energy put off beyond the horizon or missed, and how much of the due is within reach.
+) -> tuple[Terms, float, Columns | None]:
+    """Terms for the energy put off or missed, the kWh within reach, and the variable put off.
 
-    Energy put off costs the horizon's mean price. `fit_put_off_energy` finds it by its name.
+    Energy that is put off beyond the horizon costs the horizon's mean price.
     """
     builder, horizon, step_h = request.draft, request.horizon, request.horizon.timeline.step_h
-    left = []
+    left, put_off = [], None
     if (later := stay.last + 1 - horizon.steps) > 0:
         most_kwh = later * step_h * car.charge_kw
         put_off = builder.scalar(request.named(f"put_off_kwh_{number}"), 0, most_kwh)
@@ -134,4 +135,4 @@ def left_over(
         problem = f"only {possible_kwh:g} kWh is possible by {leaves}; {mend}, or raise charge_kw"
         key = "energy_due_kwh" if car.stays is None else "stays"
         raise InfeasibleError(problem, (key,), car.energy_due_kwh)
-    return left, min(stay.due_kwh, possible_kwh)
+    return left, min(stay.due_kwh, possible_kwh), put_off

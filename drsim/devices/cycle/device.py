@@ -17,6 +17,7 @@ from drsim.devices.cycle.plant import CycleSimulator
 from drsim.devices.outlook import Demand
 from drsim.devices.simulator import Simulator
 from drsim.grid.site import Site
+from drsim.milp.beyond import Claim
 from drsim.milp.part import Part, PartRequest
 from drsim.signals.channel import Forecast
 
@@ -60,6 +61,14 @@ class Cycle(CycleDescription):
 
     def tasks(self, state: State, timeline: Timeline, step: int, outlook: Outlook) -> list[Task]:
         return [*rules.programmes(self, state, timeline, step, outlook)]
+
+    def claims(self, timeline: Timeline, now: int, steps: int, state: State) -> list[Claim]:
+        """Each run claims the cycle's highest power throughout."""
+        length, rated_kw = -(-self.length_s // timeline.step_s), self.rated_kw
+        return [
+            Claim(first, last + length - 1, rated_kw * length * timeline.step_h, 0, rated_kw)
+            for first, last in self.windows_ahead(timeline, now, steps, state)
+        ]
 
     def mean_kw(self, action: float, state: State, step_s: int) -> float:
         running = state["steps_done"] or (action and state["can_start"])

@@ -123,6 +123,7 @@ def _price_highest(
     terms = [(1, connection.import_kw), (-1, np.broadcast_to(peak, len(within)))]
     connection.rows(f"billed_peak{name}", terms, "<=", -connection.margin_kw(cost_per_kw), within)
     connection.builder.cost(cost_per_kw, peak)
+    connection.billed_peaks.append(peak)
     _excuse(connection, name, cost_per_kw * so_far_kw)
 
 
@@ -154,6 +155,7 @@ def _price_top_days(
     builder.cost(cost_per_kw * counted, threshold)
     builder.cost(cost_per_kw, excess)
     _excuse(connection, name, cost_per_kw * np.sort(so_far_kw)[-counted:].sum())
+    connection.billed_peaks.append(peaks[-1])
     return peaks[counted:]
 
 
