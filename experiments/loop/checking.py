@@ -88,7 +88,7 @@ def _trials(scenario: Scenario) -> Iterator[tuple[str, Scenario]]:
     for word, limit, side in (("below", "min_c", -1), ("above", "max_c", 1)):
         devices = dict(scenario.devices)
         for name, device in devices.items():
-            if "initial_c" in type(device).model_fields:
-                limit_c = getattr(device, limit).curve(scenario.timeline).at(0)
+            if "initial_c" in type(device).model_fields and limit in device.comfort_limits:
+                limit_c = device.comfort_limits[limit].curve(scenario.timeline).at(0)
                 devices[name] = device.replace(initial_c=limit_c + side * _OUTSIDE_K)
         yield f"acts when loads start {word} their limits", scenario.replace(devices=devices)
