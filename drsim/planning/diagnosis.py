@@ -71,7 +71,7 @@ def explain_infeasible(scenario: Scenario, horizon: Horizon, chosen: Formulation
         milp = build_milp(scenario.model_copy(update={"devices": devices}), horizon, form, soft)
         solution = _least_broken(milp, ("beyond_min_c", "beyond_max_c"))
         nearest = {} if solution is None else milp.read(solution)
-        for name in nearest.get("outside_limits_k", ()):
+        for name in {**nearest.get("temperature_c", {}), **nearest.get("comfort_c", {})}:
             if problem := _broken_limit(name, nearest, horizon, form):
                 return problem
     milp = build_milp(scenario, horizon, form, Softness(overload_cost_per_kwh=1))
@@ -124,7 +124,7 @@ def _when(horizon: Horizon, boundary: int) -> str:
 def _broken_within_steps(
     name: str, nearest: dict[str, dict[str, Floats]], horizon: Horizon
 ) -> str | None:
-    broken = np.flatnonzero(nearest["outside_limits_k"][name] > _NOTICED)
+    broken = np.flatnonzero(nearest.get("outside_limits_k", {}).get(name, 0.0) > _NOTICED)
     if not broken.size:
         return None
     timeline = horizon.timeline
