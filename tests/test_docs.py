@@ -85,10 +85,10 @@ def test_docstrings_list_the_true_parameters():
             assert listed >= inspect.signature(public).parameters.keys(), name
 
 
-def test_the_functions_of_the_model_page_exist():
-    page = (ROOT / "docs" / "model.md").read_text("utf-8")
-    tables = page[page.index("### The paper's equations") : page.index("### Formulations")]
-    named = set(re.findall(r"`(\w+)`(?=,| \|)", tables))
+def test_the_functions_of_the_mathematics_page_exist():
+    page = (ROOT / "docs" / "mathematics.md").read_text("utf-8")
+    cells = re.findall(r"[|(] ?(`\w+`(?:, `\w+`)*) ?[|)]", page[page.index("## Discretisation") :])
+    named = set(re.findall(r"\w+", " ".join(cells)))
     source = "".join(file.read_text("utf-8") for file in (ROOT / "drsim").rglob("*.py"))
-    assert named
+    assert len(named) > 20
     assert named - set(re.findall(r"(?:def|class) (\w+)", source)) == set()
