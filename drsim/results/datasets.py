@@ -1,6 +1,6 @@
 """The xarray layout that plans and runs share, and the unit of every quantity in it."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any, TypeVar
 
 import numpy as np
@@ -10,9 +10,9 @@ import xarray as xr
 from drsim.core.arrays import Floats
 from drsim.core.errors import InputError, located
 from drsim.core.zones import clock_named
-from drsim.scenario.uncertainty import LIMITS
 from drsim.scenario.validated import Scenario
 from drsim.signals.channel import Forecast
+from drsim.signals.kinds import Withheld
 
 Data = TypeVar("Data", xr.Dataset, xr.DataArray)
 
@@ -22,6 +22,9 @@ _UNITS = {
     "_per_kwh": "¤/kWh",
     "_kwh": "kWh",
     "_kw": "kW",
+    "_w": "W",
+    "_w_per_m2": "W/m2",
+    "_l_per_min": "L/min",
     "_kh": "K h",
     "_c": "degC",
     "_seconds": "s",
@@ -30,6 +33,11 @@ _UNITS = {
     "objective": "¤",
     "bound": "¤",
 }
+# Names that a run's or a plan's data use for something other than a device's input.
+_TAKEN = {"net_kw", "import_kw", "export_kw", "spill_kw", "peak_kw", "bill", "reward", "outdoor_c"}
+_TAKEN |= {"time", "boundary", "device", "node", "lead", "home", "status", "method", "gap", "nodes"}
+# The dimensions whose labels name nodes.
+NODE_DIMS = "node", "estimated_node"
 
 
 def household_dataset(
@@ -38,17 +46,19 @@ def household_dataset(
     """The inputs of the steps from `first`, beside quantities given by name and then by device.
 
     A quantity lies on `time` (step starts) or, with one more value, on `boundary`. It is NaN
-    for a device that does not have it.
+    for a device that does not have it. `node_temperature_c` is given by the nodes' labels.
     """
     timeline, names, steps = scenario.timeline, list(scenario.devices), len(inputs["pv_kw"])
-    variables: dict[str, Any] = {}
     quantities = {"power_kw": {}, "action": {}, **{key: dict(v) for key, v in by_device.items()}}
+    nodes_c = _all_nodes(quantities.pop("node_temperature_c", {}), quantities, names)
+    variables: dict[str, Any] = {k: ("time", each) for k, each in inputs.items() if "." not in k}
+    if "outdoor_c" not in inputs:
+        variables |= {key: ("time", each) for key, each in weather(scenario, first, steps).items()}
+    taken = _TAKEN.union(variables, quantities)
     for key, values in inputs.items():
         name, _, quantity = key.rpartition(".")
-        if not name:
-            variables[key] = "time", values
-        elif quantity in LIMITS and name in names:
-            quantities.setdefault(quantity, {})[name] = values
+        if name in names:
+            quantities.setdefault("input_" * (quantity in taken) + quantity, {})[name] = values
     for key, columns in quantities.items():
         if not columns and key not in ("power_kw", "action"):
             continue
@@ -64,8 +74,39 @@ def household_dataset(
         "boundary": timeline.stamps(first, steps + 1, "boundary"),
         "device": np.array(names, dtype=object),
     }
+    if nodes_c:
+        coords["node"] = np.array(list(nodes_c), dtype=object)
+        variables["node_temperature_c"] = ("boundary", "node"), np.column_stack([*nodes_c.values()])
     attrs = {"name": scenario.name, "currency": scenario.tariff.currency}
     return xr.Dataset(coords=coords, attrs=attrs).assign(variables)
+
+
+def weather(scenario: Scenario, first: int, steps: int) -> dict[str, Floats]:
+    """The mean outdoor temperature of each step, if the scenario has and shows one."""
+    outdoor_c, timeline = scenario.site.outdoor_c, scenario.timeline
+    if outdoor_c is None or isinstance(outdoor_c, Withheld):
+        return {}
+    return {"outdoor_c": outdoor_c.curve(timeline).means(timeline.edges_s(first, steps))}
+
+
+def device_of(node: str, devices: Collection[str]) -> str:
+    """The device that a node such as "slab" or "tank.12" belongs to."""
+    return node if node in devices else node.rpartition(".")[0]
+
+
+def _all_nodes(
+    nodes_c: Mapping[str, Floats], quantities: dict[str, dict[str, Floats]], devices: list[str]
+) -> dict[str, Floats]:
+    """A device with one node appears both as that node and under `temperature_c`."""
+    found = {}
+    for name in devices:
+        own_c = {node: each for node, each in nodes_c.items() if device_of(node, devices) == name}
+        if name in own_c:
+            quantities.setdefault("temperature_c", {}).setdefault(name, own_c[name])
+        elif not own_c and name in quantities.get("temperature_c", {}):
+            own_c = {name: quantities["temperature_c"][name]}
+        found |= own_c
+    return found
 
 
 def labelled(data: xr.Dataset) -> xr.Dataset:

@@ -26,6 +26,7 @@ from drsim.results.drawing import (
 )
 from drsim.results.street_data import one_home
 from drsim.results.street_figure import plot_street
+from drsim.results.temperature_panel import draw_temperatures, is_layered
 from drsim.signals.fields import NO_LIMIT_KW
 
 _EVENT_COLOUR = "#7F6000"
@@ -35,6 +36,8 @@ _MAX_TEMPERATURE_PANELS = 12
 
 def plot(data: xr.Dataset, title: str | None = None) -> Figure:
     """Draw the prices, the power by device and the temperatures of a run or a plan.
+
+    A device's panel also shows its hidden nodes, and dashed, the controller's estimates of them.
 
     Parameters
     ----------
@@ -61,7 +64,8 @@ def plot(data: xr.Dataset, title: str | None = None) -> Figure:
         if "charge_kwh" in data
         else []
     )
-    heights = [1.1, 2.6, *[1.5] * len(shown), *[1.2] * bool(stores)]
+    heights = [1.1, 2.6, *[2.2 if is_layered(data, name) else 1.5 for name in shown]]
+    heights += [1.2] * bool(stores)
     with plain_text():
         figure = PrintFigure(figsize=(11, 0.9 + sum(heights)), layout="constrained")
         axes = figure.subplots(len(heights), sharex=True, height_ratios=heights)
@@ -69,7 +73,7 @@ def plot(data: xr.Dataset, title: str | None = None) -> Figure:
         _prices(axes[0], data, edges)
         _power(axes[1], data, edges)
         for panel, name in zip(axes[2:], shown, strict=False):
-            _temperature(panel, data.sel(device=name), edges, _colour(data, name))
+            draw_temperatures(panel, data, name, edges, _colour(data, name))
         if stores:
             _charge(axes[-1], data, edges, stores)
         for panel in axes:
@@ -128,6 +132,8 @@ def _power(panel: Axes, data: xr.Dataset, edges: Floats) -> None:
     handles, labels = [step_fill(panel, edges, 0 * top, top, color="0.78")], ["base load"]
     for name in data["device"].values:
         power_kw, colour = data["power_kw"].sel(device=name).values, _colour(data, name)
+        if data["action"].sel(device=name).isnull().all() and not np.nan_to_num(power_kw).any():
+            continue  # a mass, or a room that another device heats
         bottom, top = top, top + power_kw.clip(0)
         handles.insert(0, step_fill(panel, edges, bottom, top, color=colour))
         if (power_kw < 0).any():
@@ -186,23 +192,3 @@ def _charge(panel: Axes, data: xr.Dataset, edges: Floats, names: list[str]) -> N
     panel.set_ylabel("Charge (kWh)")
     panel.set_ylim(bottom=0)
     side_legend(panel, lines, names)
-
-
-def _temperature(panel: Axes, load: xr.Dataset, edges: Floats, colour: Any) -> None:
-    drawn = {"limits": step_fill(panel, edges, load["min_c"], load["max_c"], color="0.92")}
-    if "lowest_c" in load:
-        low, high = load["lowest_c"], load["highest_c"]
-        drawn["range within step"] = step_fill(panel, edges, low, high, color=colour, alpha=0.3)
-    label = "planned" if "status" in load.attrs else "plant"
-    drawn[label] = panel.plot(edges, load["temperature_c"], color=colour, linewidth=1.5)[0]
-    if "predicted_c" in load and load["predicted_c"].notnull().any():
-        predicted = load["predicted_c"].values
-        if load.sizes["lead"] > 1:
-            first = np.append(load["temperature_c"][0], predicted[0])[: len(edges)]
-            style: dict[str, Any] = {"color": "0.35", "linestyle": "--", "linewidth": 0.8}
-            drawn["first plan"] = panel.plot(edges[: len(first)], first, **style)[0]
-        size = 2.5 if len(edges) < 400 else 1
-        dots = panel.plot(edges[1:], predicted[:, 0], ".", color="black", markersize=size)
-        drawn["plan in force"] = dots[0]
-    panel.set_ylabel(f"{load['device'].item()} (°C)")
-    side_legend(panel, list(drawn.values()), list(drawn))

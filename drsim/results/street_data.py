@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from drsim.core.arrays import Floats
-from drsim.results.datasets import labelled
+from drsim.results.datasets import NODE_DIMS, labelled
 from drsim.scenario.street import Street
 from drsim.signals.curve import Curve
 
@@ -24,20 +24,27 @@ def street_dataset(
 
     What a home lacks, such as another's device, is NaN.
     """
-    first, devices = homes[0], street.device_names
+    first, labels = homes[0], {"device": street.device_names}
+    for dim in NODE_DIMS:
+        if nodes := [node for own in homes if dim in own.dims for node in own.indexes[dim]]:
+            labels[dim] = list(dict.fromkeys(nodes))
     data = xr.Dataset(
         coords={
             "home": np.arange(len(homes)),
             "time": first.indexes["time"],
             "boundary": first.indexes["boundary"],
-            "device": np.array(devices, dtype=object),
+            **{dim: np.array(each, dtype=object) for dim, each in labels.items()},
             "household": ("home", np.array([s.name for s in street.scenarios], dtype=object)),
         },
         attrs={"name": street.name, "currency": street.currency},
     )
     stacked: dict[str, tuple[tuple[str, ...], np.ndarray]] = {}
-    for home, (own, scenario) in enumerate(zip(homes, street.scenarios, strict=True)):
-        columns = [devices.index(name) for name in scenario.devices]
+    for home, own in enumerate(homes):
+        columns = {
+            dim: [each.index(label) for label in own.indexes[dim]]
+            for dim, each in labels.items()
+            if dim in own.dims
+        }
         for key in map(str, own.data_vars):
             variable = own.variables[key]
             if key not in stacked:
@@ -45,8 +52,9 @@ def street_dataset(
                 shape = [{**own.sizes, **data.sizes}[each] for each in dims]
                 blank = _BLANKS.get(variable.dtype.kind, np.nan)
                 stacked[key] = dims, np.full(shape, blank, variable.dtype)
-            where = (..., columns) if "device" in variable.dims else ...
-            stacked[key][1][home][where] = variable.to_numpy()
+            stacked[key][1][home][..., columns.get(str(variable.dims[-1]), slice(None))] = (
+                variable.to_numpy()
+            )
     data = data.assign(stacked).assign({f"home_{k}": ("home", v) for k, v in by_home.items()})
     if "lead" in data.dims:
         data.coords["lead"] = np.arange(1, data.sizes["lead"] + 1)
@@ -67,8 +75,11 @@ def home_totals(data: xr.Dataset) -> dict[str, Floats]:
 
 
 def one_home(selected: xr.Dataset) -> xr.Dataset:
-    """A street's data at one `home`, without the devices and attributes that are not its own."""
+    """A street's data at one `home`, without the devices, nodes and attributes that are not its own."""
     own = selected.isel(device=selected["power_kw"].notnull().any("time").to_numpy())
+    for key, dim in zip(("node_temperature_c", "estimated_c"), NODE_DIMS, strict=True):
+        if key in own:
+            own = own.isel({dim: ~np.isnan(own[key].to_numpy()).all(axis=0)})
     own.attrs = {key: own.attrs[key] for key in ("currency", "status") if key in own.attrs}
     return own.assign_attrs(name=f"{selected.attrs['name']}, home {selected['home'].item()}")
 

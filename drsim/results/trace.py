@@ -1,6 +1,5 @@
 """What the plant did, step by step, kept in arrays and given back as a Dataset."""
 
-from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,17 +9,19 @@ from drsim.core.arrays import Floats
 from drsim.core.timeline import HOUR_S
 from drsim.grid.flows import FlowLog, FlowUpdate
 from drsim.plant.single import Plant
-from drsim.results.datasets import household_dataset
+from drsim.results.datasets import household_dataset, weather
 from drsim.scenario.validated import Scenario
 from drsim.signals.channel import Forecast
 
-States = Mapping[str, Mapping[str, float]]
-
-_AT_BOUNDARIES = {"temperature_c", "charge_kwh"}
+_STATES = {"temperature_c", "charge_kwh"}
+_AT_BOUNDARIES = {*_STATES, "node_temperature_c"}
 
 
 class TraceUpdate(NamedTuple):
-    """A trace's `columns` from step `first` on, with its summary and its metered flows."""
+    """A trace's `columns` from step `first` on, with its summary and its metered flows.
+
+    A column's key is a quantity, and then its device or node, or "" for the whole home.
+    """
 
     first: int
     columns: dict[tuple[str, str], list[float]]
@@ -43,7 +44,7 @@ class Trace:
     def __init__(self, plant: Plant) -> None:
         self._plant = plant
         self._begin(plant.scenario, plant.summary())
-        self._note_states(0, plant.exact_states())
+        self._note_states(0)
 
     def _begin(self, scenario: Scenario, summary: dict[str, Any]) -> None:
         self._scenario, self._timeline = scenario, scenario.timeline
@@ -65,7 +66,7 @@ class Trace:
             self._column("power_kw", name)[step] = energy_kwh / self._timeline.step_h
             for key, values in {**outcome.amounts, **outcome.readings}.items():
                 self._column(key, name)[step] = values.item()
-        self._note_states(step + 1, plant.exact_states())
+        self._note_states(step + 1)
         self._column("reward", "")[step] = reward
         summary = plant.summary()
         for key in ("bill", "peak_kw"):
@@ -74,7 +75,7 @@ class Trace:
         self._summary_before, self.summary = self.summary, summary
 
     def summary_after(self, steps: int) -> dict[str, Any]:
-        """The last step's or the one before it, which is as far as a street's homes can part."""
+        """The summary after the last step or the one before: a street's homes differ by one."""
         return {each["steps"]: each for each in (self._summary_before, self.summary)}[steps]
 
     def metered_kwh(self, edges_s: Floats) -> Floats:
@@ -99,12 +100,15 @@ class Trace:
 
     def _inputs(self, first: int, stop: int) -> Forecast:
         edges_s = self._timeline.edges_s(first, stop - first)
-        return {key: each.per_step(edges_s) for key, each in self._scenario.channels().items()}
+        inputs = {key: each.per_step(edges_s) for key, each in self._scenario.channels().items()}
+        return inputs | weather(self._scenario, first, stop - first)
 
-    def _note_states(self, boundary: int, states: States) -> None:
-        for name, state in states.items():
-            for key in _AT_BOUNDARIES & state.keys():
+    def _note_states(self, boundary: int) -> None:
+        for name, state in self._plant.exact_states().items():
+            for key in _STATES & state.keys():
                 self._column(key, name)[boundary] = state[key]
+        for node, value_c in self._plant.node_c().items():
+            self._column("node_temperature_c", node)[boundary] = value_c
 
     def _column(self, key: str, device: str) -> Floats:
         if (key, device) not in self._columns:

@@ -13,6 +13,7 @@ from drsim.core.errors import InputError
 from drsim.experiments.records.contents import Contents
 from drsim.experiments.records.corrections import as_it_ran
 from drsim.experiments.records.files import Folder, to_json
+from drsim.results.datasets import NODE_DIMS
 from drsim.scenario.street import Street
 from drsim.scenario.validated import Scenario
 from drsim.scenario.views import data_timeline
@@ -21,7 +22,7 @@ from drsim.signals.sampled import Sampled
 # A street's record has the later format, so that a drsim without streets says what it lacks.
 HOME_FORMAT, STREET_FORMAT = 1, 2
 _TIMES = ("time", "boundary", "interval")
-_TEXTS = ("status", "method", "household")
+_TEXTS = ("status", "method", "household", *NODE_DIMS)
 _SIGNAL_FACTS = ("linear", "source", "currency", "align", "offset_s", "doubts", "filled_s")
 _PARTS = ("settings", "summary", "versions")
 

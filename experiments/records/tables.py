@@ -9,9 +9,11 @@ _SUMMED_OVER_HOMES = ("base_load_kw", "pv_kw", "power_kw", "spill_kw", "discomfo
 
 
 def step_table(data: xr.Dataset) -> pd.DataFrame:
-    """One row for each step. A device's columns are headed "quantity[device]"."""
+    """One row for each step. Columns are headed "quantity[device]" or "quantity[node]"."""
     if "home" in data.dims:
         return _street_step_table(data)
+    if "node" in data.dims:  # a device's only node would repeat its `temperature_c`
+        data = data.isel(node=~data.indexes["node"].isin(data.indexes["device"]))
     quantities = {}
     for key, variable in data.data_vars.items():
         if "boundary" in variable.dims:
@@ -22,10 +24,11 @@ def step_table(data: xr.Dataset) -> pd.DataFrame:
             quantities[str(key)] = variable
     columns: dict[str, object] = {"time": [stamp.isoformat() for stamp in data.indexes["time"]]}
     for key, variable in quantities.items():
-        if "device" not in variable.dims:
+        if variable.ndim == 1:
             columns[key] = variable.to_numpy()
             continue
-        for name, values in zip(data["device"].values, variable.to_numpy().T, strict=True):
+        names = data.indexes[variable.dims[1]]
+        for name, values in zip(names, variable.to_numpy().T, strict=True):
             if pd.notna(values).any():
                 columns[f"{key}[{name}]"] = values
     return pd.DataFrame(columns)
