@@ -23,7 +23,7 @@ class HomeBatch:
 
     def __init__(self, scenarios: Sequence[Scenario], leads: int) -> None:
         self._scenarios, self._leads = scenarios, leads
-        # Homes share a slot unless their seed draws them a day of their own.
+        # Homes of one scenario share a slot, unless each one's seed draws its own inputs.
         keys = [(id(each), home * _is_drawn(each)) for home, each in enumerate(scenarios)]
         slot_of = {key: slot for slot, key in enumerate(dict.fromkeys(keys))}
         self._slots = np.array([slot_of[key] for key in keys], dtype=np.int64)
@@ -35,11 +35,11 @@ class HomeBatch:
         self._prepared: set[int] = set()
 
     def needs_draw(self, home: int) -> bool:
-        """False once a day that no seed changes has been laid out."""
+        """False if the home's inputs are the same for every seed, and are already prepared."""
         return int(self._slots[home]) not in self._prepared or _is_drawn(self._scenarios[home])
 
     def draw(self, home: int, nominal: Scenario, seed: int) -> None:
-        """Lay out the day that this home lives from its next restart. `nominal` has its date."""
+        """Prepare the inputs of this home's next episode. `nominal` has its start date."""
         slot, truth = int(self._slots[home]), realise(nominal, seed)
         self.plant.prepare(slot, true_plant(truth))
         self._outlooks.prepare(slot, nominal, truth, seed)

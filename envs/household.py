@@ -5,13 +5,12 @@ from typing import Any
 
 import gymnasium
 import numpy as np
-from gymnasium import spaces
 from numpy.typing import NDArray
 
 from drsim.core.errors import InputError, located, suggest
 from drsim.core.timeline import HOUR_S, format_duration, parse_duration
 from drsim.envs.observing import hour_at, of_home, present
-from drsim.envs.spaces import observation_space, with_samples
+from drsim.envs.spaces import action_space, observation_space, with_samples
 from drsim.forecasts.metering import MeterOutlook
 from drsim.forecasts.own import ForecasterSource, with_forecaster
 from drsim.forecasts.provider import Forecasts
@@ -34,8 +33,8 @@ Observation = dict[str, Any]
 class HouseholdEnv(gymnasium.Env[Any, Any]):
     """One household over one run. docs/environment.md has the tables.
 
-    Action: a dict with one entry for each device: a level, 0 or 1, a duty of shape (1,), or a
-    request to start a cycle.
+    Action: a dict with one entry for each device that acts: a level, 0 or 1, a duty of shape
+    (1,), or a request to start a cycle.
 
     Observation: `step`, `steps_left`, `hour`, `peak_kw`, the state of each of the `devices`, and
     a `forecast` of every input for each step of `forecast_horizon`, the current one first.
@@ -73,7 +72,7 @@ class HouseholdEnv(gymnasium.Env[Any, Any]):
         self._metering, self._samples = metering, sample_count(forecast_samples, self._leads)
         self._lengths = MeterOutlook.lengths(self.scenario, self._leads)
         self._begin(0)
-        self.action_space = spaces.Dict(list(self._plant.action_spaces.items()))
+        self.action_space = action_space(self._plant.action_spaces)
         self.observation_space = observation_space(
             self.scenario, self._leads, forecast_detail, self._meter_outlook is not None
         )

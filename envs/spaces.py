@@ -1,10 +1,11 @@
 """The observation space, wide enough for every start date, draw and forecast of a scenario."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from gymnasium import spaces
+from gymnasium.vector.utils import batch_space, iterate
 
 from drsim.core.timeline import DAY_S, HOUR_S
 from drsim.forecasts.metering import MeterOutlook
@@ -18,6 +19,29 @@ from drsim.scenario.views import all_starts, true_plant
 from drsim.signals.channel import detail_parts, detailed
 from drsim.signals.fields import NO_LIMIT_KW
 from drsim.signals.variation import CUT_SD
+
+
+class _NoActions(spaces.Dict):
+    """The empty actions of `count` environments. Gymnasium cannot split a plain empty `Dict`."""
+
+    def __init__(self, count: int = 1) -> None:
+        super().__init__()
+        self.count = count
+
+
+@batch_space.register(_NoActions)
+def _batched(space: _NoActions, n: int = 1) -> _NoActions:
+    return _NoActions(n)
+
+
+@iterate.register(_NoActions)
+def _each(space: _NoActions, items: Any) -> Iterator[Any]:
+    return iter([items] * space.count)
+
+
+def action_space(by_name: Mapping[str, spaces.Space[Any]]) -> spaces.Dict:
+    """A `Dict` in the order given, where Gymnasium would sort the keys of a dict."""
+    return spaces.Dict(list(by_name.items())) if by_name else _NoActions()
 
 
 def observation_space(

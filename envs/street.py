@@ -1,6 +1,6 @@
 """drsim/Street-v0 and drsim/StreetFlat-v0: a street as one Gymnasium environment."""
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from datetime import datetime, timedelta
 from itertools import accumulate, pairwise
 from typing import Any
@@ -22,10 +22,11 @@ from drsim.envs.flattening import (
     scaling_of,
     unit_box,
 )
-from drsim.envs.home_batch import HomeBatch, check_stored_steps
+from drsim.envs.home_batch import check_stored_steps
+from drsim.envs.homes import Homes
 from drsim.envs.household import DEFAULT_FORECAST, forecast_steps
 from drsim.envs.observing import of_home
-from drsim.envs.spaces import feeder_space, observation_space
+from drsim.envs.spaces import action_space, feeder_space, observation_space
 from drsim.grid.site import Penalties
 from drsim.plant.actions import parse_action
 from drsim.plant.feeder_meter import FeederMeter
@@ -45,7 +46,7 @@ class _FeederPenalty(Spec):
 class StreetEnv(gymnasium.Env[Any, Any]):
     """The homes of a street over one run, stepped in closed form. docs/environment.md has more.
 
-    Action: a dict with `HouseholdEnv`'s action for each home that has devices, as "home_0".
+    Action: a dict with `HouseholdEnv`'s action for each home that can act, as "home_0".
 
     Observation: `HouseholdEnv`'s for each home under its name, and the `feeder`: its last `net_kw`
     and its limits for each step of `forecast_horizon`.
@@ -74,10 +75,8 @@ class StreetEnv(gymnasium.Env[Any, Any]):
         self._devices = [each.action_spaces for each in scenarios]
         self._home_of = {name: n for n, name in enumerate(self.home_names) if self._devices[n]}
         by_group = [_home_space(group.scenario, leads) for group in street.homes]
-        self._batches = [
-            (homes, HomeBatch([scenarios[home] for home in homes], leads))
-            for homes in batched_homes(scenarios, self._repeated(by_group), on_feeder=True)
-        ]
+        by_batch = batched_homes(scenarios, self._repeated(by_group), on_feeder=True)
+        self._homes = Homes(scenarios, leads, by_batch)
         self._steps_left: int | None = None
         self._notes: dict[datetime, list[str]] = {}
         self._set_spaces(by_group, feeder_space(street, by_group, leads))
@@ -85,24 +84,13 @@ class StreetEnv(gymnasium.Env[Any, Any]):
     def _set_spaces(self, by_group: Sequence[spaces.Dict], feeder: spaces.Dict) -> None:
         homes = zip(self.home_names, self._repeated(by_group), strict=True)
         self.observation_space = spaces.Dict([*homes, ("feeder", feeder)])
-        self.action_space = spaces.Dict(
-            [
-                (name, spaces.Dict(list(self._devices[home].items())))
-                for name, home in self._home_of.items()
-            ]
-        )
+        by_home = {name: action_space(self._devices[home]) for name, home in self._home_of.items()}
+        self.action_space = action_space(by_home)
 
     def _repeated(self, by_group: Sequence[Any]) -> list[Any]:
         """From one entry for each `[[homes]]` to one for each home."""
         groups = zip(by_group, self.street.homes, strict=True)
         return [entry for entry, group in groups for _ in range(group.count)]
-
-    def _in_home_order(self, by_batch: Iterable[Iterable[Any]]) -> list[Any]:
-        by_home: list[Any] = [None] * len(self.home_names)
-        for (homes, _), entries in zip(self._batches, by_batch, strict=True):
-            for home, entry in zip(homes, entries, strict=True):
-                by_home[home] = entry
-        return by_home
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -112,24 +100,19 @@ class StreetEnv(gymnasium.Env[Any, Any]):
         self._seed = int(self.np_random.integers(2**31)) if seed is None else seed
         street = self._dated = self.street.dated(self._seed)
         scenarios, seeds = street.scenarios, street.seeds(self._seed)
-        for homes, batch in self._batches:
-            for place, home in enumerate(homes):
-                if batch.needs_draw(place):
-                    batch.draw(place, scenarios[home], seeds[home])
-            batch.plant.restart(np.ones(len(homes), dtype=bool))
-        plants = [batch.plant for _, batch in self._batches]
-        self._feeder = FeederMeter(street.limits(), plants, street.timeline.step_s)
+        for (batch, place), *day in zip(self._homes.places, scenarios, seeds, strict=True):
+            if batch.needs_draw(place):
+                batch.draw(place, *day)
+        self._homes.restart(np.ones(street.size, bool))
+        self._feeder = FeederMeter(street.limits(), self._homes.plants, street.timeline.step_s)
         self._limits_kw = _limits_by_step(street, self._leads)
         self._steps_left = street.timeline.steps
         return self._observe(), {}
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         self.check_running()
-        rewards, bills, discomfort_kh = np.zeros((3, len(self.home_names)))
-        for (homes, batch), numbers in zip(self._batches, self._numbers(action), strict=True):
-            active = np.ones(len(homes), dtype=bool)
-            rewards[homes], figures, discomfort_kh[homes] = batch.plant.advance(numbers, active)
-            bills[homes] = figures["bill"]
+        everyone = np.ones(len(self.home_names), bool)
+        rewards, bills, discomfort_kh = self._homes.advance(self._numbers(action), everyone)
         overload_kwh = self._feeder.advance()
         self._steps_left = self._begun_steps_left() - 1
         info: dict[str, Any] = {
@@ -162,14 +145,14 @@ class StreetEnv(gymnasium.Env[Any, Any]):
                 parsed.append(parse_action(action.get(name, {}), devices))
         return [
             {name: np.array([parsed[home][name] for home in homes]) for name in parsed[homes[0]]}
-            for homes, _ in self._batches
+            for homes in map(np.ndarray.tolist, self._homes.members)
         ]
 
     def home_summaries(self) -> list[dict[str, Any]]:
         """By home, its figures so far."""
         self._begun_steps_left()
         currency = self.street.currency
-        return self._in_home_order(batch.plant.summaries(currency) for _, batch in self._batches)
+        return self._homes.in_home_order(plant.summaries(currency) for plant in self._homes.plants)
 
     def summary(self) -> dict[str, Any]:
         """The street's figures so far: those of a run, but for the controller's own."""
@@ -180,13 +163,11 @@ class StreetEnv(gymnasium.Env[Any, Any]):
         return {**run, **figures, "notes": list(self._notes[start])}
 
     def _observe(self) -> Any:
-        homes = self._in_home_order(
-            _split(batch.observations(), len(homes)) for homes, batch in self._batches
-        )
+        homes = self._homes.in_home_order(_split(b.observations()) for b in self._homes.batches)
         return {**dict(zip(self.home_names, homes, strict=True)), "feeder": self._observe_feeder()}
 
     def _observe_feeder(self) -> dict[str, Floats]:
-        net_kw, step = self._feeder.net_kw, self._batches[0][1].plant.steps[0]
+        net_kw, step = self._feeder.net_kw, self._homes.plants[0].steps[0]
         return {
             "net_kw": np.array(net_kw[-1] if len(net_kw) else 0.0),
             **{key: kw[step : step + self._leads].copy() for key, kw in self._limits_kw.items()},
@@ -218,7 +199,7 @@ class FlatStreetEnv(StreetEnv):
         starts = np.cumsum([0, *map(len, self._devices)])
         # By batch, home and device, the entry of the action.
         self._entries = []
-        for homes, batch in self._batches:
+        for homes, batch in zip(self._homes.members, self._homes.batches, strict=True):
             self._entries.append(starts[homes][:, None] + np.arange(len(self._devices[homes[0]])))
             ends = {
                 end: np.array([scalings[home][end] for home in homes]) for end in ("low", "high")
@@ -234,11 +215,11 @@ class FlatStreetEnv(StreetEnv):
         values = checked_flat(action, self.action_names)
         return [
             by_device_from(values[entries], self._devices[homes[0]])
-            for (homes, _), entries in zip(self._batches, self._entries, strict=True)
+            for homes, entries in zip(self._homes.members, self._entries, strict=True)
         ]
 
     def _observe(self) -> NDArray[np.float32]:
-        homes = self._in_home_order(batch.flat_observations() for _, batch in self._batches)
+        homes = self._homes.in_home_order(each.flat_observations() for each in self._homes.batches)
         return np.concatenate([*homes, flatten(self._observe_feeder(), self._feeder_scaling)])
 
 
@@ -278,9 +259,10 @@ def _limits_by_step(street: Street, leads: int) -> dict[str, Floats]:
     return found
 
 
-def _split(observations: dict[str, Any], homes: int) -> list[Any]:
+def _split(observations: dict[str, Any]) -> list[Any]:
+    """Each home's observation, without an empty `devices`."""
     shown = {key: each for key, each in observations.items() if len(each)}
-    return [of_home(shown, home) for home in range(homes)]
+    return [of_home(shown, home) for home in range(len(shown["step"]))]
 
 
 def _slices(lengths: Mapping[str, int]) -> dict[str, slice]:

@@ -15,11 +15,10 @@ from gymnasium.vector.utils import batch_space
 from drsim.core.arrays import Mask
 from drsim.core.errors import InputError
 from drsim.envs.batching import batched_homes
-from drsim.envs.flattening import flat_spaces, unflatten_many
-from drsim.envs.home_batch import HomeBatch
+from drsim.envs.flattening import flat_spaces, flatten_many, unflatten_many
+from drsim.envs.homes import Homes
 from drsim.envs.household import DEFAULT_FORECAST, forecast_steps
-from drsim.envs.mixed_batch import MixedBatch
-from drsim.envs.spaces import covering, observation_space
+from drsim.envs.spaces import action_space, covering, observation_space
 from drsim.plant.actions import parse_actions
 from drsim.scenario.draws import dated
 from drsim.scenario.file import ScenarioSource, load_home
@@ -60,17 +59,12 @@ class HouseholdVectorEnv(VectorEnv[Any, Any, Any]):
         self._by_device = first.action_spaces
         _check(distinct)
         space_of = {id(each): observation_space(each, leads, False) for each in distinct}
-        own_spaces = covering(list(space_of.values()))
+        self._dict_space = covering(list(space_of.values()))
         by_batch = batched_homes(self.scenarios, [space_of[id(each)] for each in self.scenarios])
-        self._batch = (
-            HomeBatch(self.scenarios, leads)
-            if len(by_batch) == 1
-            else MixedBatch(self.scenarios, leads, by_batch, own_spaces)
-        )
-        self._plant = self._batch.plant
+        self._homes = Homes(self.scenarios, leads, by_batch)
         self._generators: dict[int, np.random.Generator] = {}
         self._ended = np.zeros(num_envs, dtype=bool)
-        self._set_spaces(own_spaces, spaces.Dict(list(self._by_device.items())))
+        self._set_spaces(self._dict_space, action_space(self._by_device))
 
     def _set_spaces(self, observations: spaces.Space[Any], actions: spaces.Space[Any]) -> None:
         self.single_observation_space, self.single_action_space = observations, actions
@@ -101,22 +95,26 @@ class HouseholdVectorEnv(VectorEnv[Any, Any, Any]):
             seed = seeds[home]
             if seed is not None or home not in self._generators:
                 self._generators[home] = np_random(seed)[0]
-            if self._batch.needs_draw(home):
+            batch, place = self._homes.places[home]
+            if batch.needs_draw(place):
                 seed = int(self._generators[home].integers(2**31)) if seed is None else seed
-                self._batch.draw(home, dated(self.scenarios[home], seed), seed)
-        self._plant.restart(homes)
+                batch.draw(place, dated(self.scenarios[home], seed), seed)
+        self._homes.restart(homes)
         self._ended &= ~homes
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
         if not self._generators:
             raise InputError("call reset() before step()")
-        active = ~self._ended
-        rewards, figures, discomfort_kh = self._plant.advance(self._numbers(actions), active)
-        ended = active & self._plant.finished
-        truncated = active & (self._plant.steps >= self._step_limit)
-        info = _masked({"bill": figures["bill"], "step_discomfort_kh": discomfort_kh}, active)
+        homes, active, numbers = self._homes, ~self._ended, self._numbers(actions)
+        by_batch = ({name: each[own] for name, each in numbers.items()} for own in homes.members)
+        rewards, bills, discomfort_kh = homes.advance(by_batch, active)
+        ended = active & homes.merged([plant.finished for plant in homes.plants])
+        steps = homes.merged([plant.steps for plant in homes.plants])
+        truncated = active & (steps >= self._step_limit)
+        info = _masked({"bill": bills, "step_discomfort_kh": discomfort_kh}, active)
         if ended.any():
-            info |= _masked({"summary": {**figures, **self._plant.by_device()}}, ended)
+            summary = homes.merged([plant.figures() for plant in homes.plants])
+            info |= _masked({"summary": summary}, ended)
         if self._ended.any():
             self._restart(~active, [None] * self.num_envs)
             rewards[~active] = 0  # the meter of a truncated home has run on
@@ -127,7 +125,7 @@ class HouseholdVectorEnv(VectorEnv[Any, Any, Any]):
         return parse_actions(actions, self._by_device, self.num_envs)
 
     def _observe(self) -> Any:
-        return self._batch.observations()
+        return self._homes.observations(self._dict_space)
 
 
 class FlatHouseholdVectorEnv(HouseholdVectorEnv):
@@ -135,14 +133,18 @@ class FlatHouseholdVectorEnv(HouseholdVectorEnv):
 
     def _set_spaces(self, observations: spaces.Space[Any], actions: spaces.Space[Any]) -> None:
         flat = flat_spaces(observations, self._by_device, self.scenarios[0].timeline.step_s)
-        self._batch.scale_by(vars(flat[0])["drsim_scaling"])
+        self._scaling, batches = vars(flat[0])["drsim_scaling"], self._homes.batches
+        if len(batches) == 1:
+            batches[0].scale_by(self._scaling)
         super()._set_spaces(*flat)
 
     def _numbers(self, actions: Any) -> Mapping[str, Any]:
         return unflatten_many(actions, self._by_device, self.num_envs)
 
     def _observe(self) -> Any:
-        return self._batch.flat_observations()
+        if len(batches := self._homes.batches) == 1:
+            return batches[0].flat_observations()
+        return flatten_many(super()._observe(), self._scaling)
 
 
 def _vector_env(

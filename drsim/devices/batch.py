@@ -1,6 +1,6 @@
 """One device of many homes, stepped at once.
 
-A slot holds one scenario's parameters and signals, and homes that live the same day share one.
+A slot is a row of parameters and inputs. Homes with identical inputs share a slot.
 """
 
 from abc import ABC, abstractmethod
@@ -32,7 +32,7 @@ class Batch(ABC):
 
     @abstractmethod
     def prepare(self, slot: int, device: Any, site: Site, timeline: Timeline) -> None:
-        """Called for each draw. Between a slot's calls only its signals and start can change."""
+        """Set a slot's inputs for an episode. Only signals and the start vary between calls."""
 
     @abstractmethod
     def restart(self, homes: Mask, slots: Ints) -> None: ...
@@ -53,19 +53,19 @@ class Batch(ABC):
 
 
 class Seen:
-    """What each slot was last prepared from, so that a new draw redoes only what it changed."""
+    """Remembers each slot's last inputs, so that `prepare` can skip those that are unchanged."""
 
     def __init__(self) -> None:
         self._sources: dict[Hashable, tuple[object, ...]] = {}
 
     def again(self, slot: Hashable, *sources: object) -> bool:
-        """Whether these are the very objects of last time. They must be immutable."""
+        """Whether `sources`, which must be immutable, are the same objects as in the last call."""
         before, self._sources[slot] = self._sources.get(slot), sources
         return before is not None and all(map(is_, before, sources))
 
 
 def grown(table: NDArray[Any], length: int) -> NDArray[Any]:
-    """With room for `length` entries in each slot. The new ones repeat its last."""
+    """The table with at least `length` entries in each slot, padded with the slot's last."""
     missing = length - table.shape[1]
     if missing <= 0:
         return table

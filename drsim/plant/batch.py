@@ -136,7 +136,7 @@ class BatchPlant:
         costs = self._costs = self._costs_so_far()
         rewards = self._total_cost - costs["total_cost"]
         self._total_cost = costs["total_cost"]
-        return rewards, {**costs, "steps": self.steps}, discomfort_kh
+        return rewards, costs, discomfort_kh
 
     def _step(self, actions: Mapping[str, Floats], active: Mask) -> dict[str, BatchOutcome]:
         """Advance the devices and the meter. Coupled stores go last: they answer to the rest."""
@@ -190,8 +190,8 @@ class BatchPlant:
     def _total(self, key: str) -> Any:
         return sum(self._amounts.get(key, {}).values())
 
-    def by_device(self) -> dict[str, dict[str, Any]]:
-        """The summary's entries by key and device. They are the plant's own arrays."""
+    def figures(self) -> dict[str, Any]:
+        """The summary so far as the plant's own arrays, of which some are in dicts by device."""
         figures = {name: batch.figures(self.slots) for name, batch in self._alone.items()}
         for group in self._groups:
             figures |= group.figures(self.slots)
@@ -199,21 +199,24 @@ class BatchPlant:
         for name in self._names:
             for key, values in figures.get(name, {}).items():
                 found.setdefault(key, {})[name] = values
-        return found
+        return {**(self._costs or self._costs_so_far()), "steps": self.steps, **found}
 
     def summaries(self, currency: str) -> list[dict[str, Any]]:
-        """Each home's summary so far, in plain numbers."""
-        costs = {key: each.tolist() for key, each in (self._costs or self._costs_so_far()).items()}
-        by_device = {key: dict[str, Any]() for key in _ALWAYS} | self.by_device()
+        """Each home's summary so far, in plain numbers. A figure that is NaN becomes None."""
+        figures = self.figures()
+        whole = {k: each.tolist() for k, each in figures.items() if not isinstance(each, dict)}
+        steps = whole.pop("steps")
+        by_device: dict[str, Any] = {key: {} for key in _ALWAYS}
+        by_device |= {key: each for key, each in figures.items() if isinstance(each, dict)}
         return [
             {
-                **{key: None if isnan(each[home]) else each[home] for key, each in costs.items()},
+                **{key: None if isnan(each[home]) else each[home] for key, each in whole.items()},
                 "currency": currency,
-                "steps": steps,
+                "steps": steps[home],
                 **{
                     key: {name: values.item(home) for name, values in each.items()}
                     for key, each in by_device.items()
                 },
             }
-            for home, steps in enumerate(self.steps.tolist())
+            for home in range(len(steps))
         ]

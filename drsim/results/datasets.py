@@ -91,7 +91,7 @@ def weather(scenario: Scenario, first: int, steps: int) -> dict[str, Floats]:
 
 def device_of(node: str, devices: Collection[str]) -> str:
     """The device that a node such as "slab" or "tank.12" belongs to."""
-    return node if node in devices else node.rpartition(".")[0]
+    return max((name for name in devices if f"{node}.".startswith(f"{name}.")), key=len)
 
 
 def _all_nodes(

@@ -75,7 +75,7 @@ def home_totals(data: xr.Dataset) -> dict[str, Floats]:
 
 
 def one_home(selected: xr.Dataset) -> xr.Dataset:
-    """A street's data at one `home`, without the devices, nodes and attributes that are not its own."""
+    """A street's data at one `home`, with only its own devices, nodes and attributes."""
     own = selected.isel(device=selected["power_kw"].notnull().any("time").to_numpy())
     for key, dim in zip(("node_temperature_c", "estimated_c"), NODE_DIMS, strict=True):
         if key in own:
