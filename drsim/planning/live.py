@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from drsim.core.arrays import Floats, Ints
+from drsim.core.arrays import Ints
 from drsim.milp.builder import ABSENT
 from drsim.milp.matrices import Matrices
 from drsim.milp.part import Part
@@ -18,9 +18,6 @@ from drsim.solvers.live import Effort, LiveModel, Outcome
 from drsim.solvers.options import WARM_SIMPLEX
 from drsim.solvers.report import Report, relative_gap
 
-# A dive's LPs are limited by count, so that results are the same on every machine. A large model
-# gets fewer: LPs times nonzeros stay under `_WORK`. A plan that breaks a soft limit gets more.
-_MOST_NODES, _WORK, _MORE_IF_BROKEN = 100, 100_000, 3
 # The error of a first step is paid at every step, so a dive aims at a smaller gap than it reports.
 _DIVE_GAP = 0.0005
 
@@ -100,14 +97,9 @@ class RecedingLp:
     ) -> tuple[Outcome, float, int]:
         """The best plan, a lower bound, and the number of LPs solved."""
         m, milp, steps = instance.stated.matrices, instance.milp, _steps_of(instance)
-        dive, free = Dive(self._model, m, steps), np.full(len(m.cost), np.nan)
         positions = m.variables.positions[instance.stated.labelled.labels]
         slacks = positions[np.concatenate([[ABSENT], *milp.builder.slacks])]
-        nodes = min(_MOST_NODES, _WORK // max(m.matrix.nnz, 1) + 1)
-
-        def node_limit(values: Floats) -> int:
-            return nodes * (_MORE_IF_BROKEN if values[slacks].max() > 1e-6 else 1)
-
+        dive, free = Dive(self._model, m, steps, slacks), np.full(len(m.cost), np.nan)
         # First keep what the decomposition and the devices' own searches have chosen.
         chosen, later, scheduled = free.copy(), free, np.append(free, np.nan)
         if near:
@@ -120,13 +112,13 @@ class RecedingLp:
         is_scheduled = ~np.isnan(scheduled[:-1])
         keeps_schedules = is_scheduled.any() and not _is_coupled(instance)
         is_scheduled &= m.integer | keeps_schedules
-        bound = dive.run(np.where(is_scheduled, scheduled[:-1], chosen), _DIVE_GAP, node_limit)
+        bound = dive.run(np.where(is_scheduled, scheduled[:-1], chosen), _DIVE_GAP)
         if near or is_scheduled.any():
             # Then free the first steps of all devices, for a gain that is worth the change.
             bound = np.nan
             is_close = near and relative_gap(dive.best.objective, near.objective) <= gap
             if dive.best.values is None or not (keeps_schedules or is_close):
-                bound = dive.run(later, gap, node_limit)
+                bound = dive.run(later, gap)
         return dive.best, near.bound if near else bound, dive.nodes
 
 

@@ -20,6 +20,8 @@ Fill = Callable[[IntegerSteps | None], Instance]
 
 # Ends the rare search whose relative gap cannot close, as with an objective near zero.
 _DEFAULT_NODE_LIMIT = 1000
+# Integer steps where the decomposition gives way, as with ramps, and the dive takes all devices.
+_STEPS_IN_PLACE_OF_SEARCH = 4
 
 
 class RecedingSolver:
@@ -51,9 +53,9 @@ class RecedingSolver:
                 return self._dive(instance)
             if report := self._decompose(instance, step):
                 return instance, report
-        instance = fill(self.integer_steps)
-        has_given_way = not self.search.takes_on(step)
-        return self._dive(instance) if self._relaxation or has_given_way else self.branch(instance)
+        if not self.search.takes_on(step):
+            return self._dive(fill(_STEPS_IN_PLACE_OF_SEARCH))
+        return (self._dive if self._relaxation else self.branch)(fill(self.integer_steps))
 
     def branch(self, instance: Instance) -> tuple[Instance, Report]:
         """Use the solver's branch and bound."""

@@ -5,20 +5,22 @@ repeats that until all are whole. Each further dive starts from the node with th
 """
 
 import heapq
-from collections.abc import Callable
 from itertools import count
 from typing import NamedTuple
 
 import numpy as np
 
 from drsim.core.arrays import Floats, Ints
-from drsim.milp.builder import ABSENT
+from drsim.milp.builder import ABSENT, Columns
 from drsim.milp.matrices import Matrices
 from drsim.solvers.live import LiveModel, Outcome
 
 _WHOLE = 1e-6
-# The second child is left for later if the first raises the cost by less than this share.
-_NEGLIGIBLE = 1e-4
+# LPs are limited by count, so that results are the same on every machine. A large model gets
+# fewer: their number times its nonzeros stays under `_WORK`.
+_NODES, _WORK, _MORE_IF_BROKEN = 100, 100_000, 3
+# With under half of `_NODES`, a later step's second child waits if the first adds under this share.
+_NEGLIGIBLE = 0.003
 # Infeasible nodes can keep a dive from ever reaching a plan.
 _MOST_NODES = 1000
 
@@ -32,47 +34,51 @@ class Bounds(NamedTuple):
 
 
 class Dive:
-    """The search of `model`, which has `matrices` loaded. `steps` gives each column's time step.
+    """The search of `model`, which has `matrices` loaded.
 
+    `steps` gives each column's time step, and `slacks` are the columns that break soft limits.
     `best` is the best plan so far, and `nodes` the number of LPs solved.
     """
 
-    def __init__(self, model: LiveModel, matrices: Matrices, steps: Ints) -> None:
-        self._model, self._matrices = model, matrices
+    def __init__(self, model: LiveModel, matrices: Matrices, steps: Ints, slacks: Columns) -> None:
+        self._model, self._matrices, self._steps, self._slacks = model, matrices, steps, slacks
+        self._nodes = min(_NODES, _WORK // max(matrices.matrix.nnz, 1) + 1)
         integers = np.flatnonzero(matrices.integer)
         self._integers = integers[steps[integers].argsort(kind="stable")]
         self._one_mode_row = _one_mode_rows(matrices, steps)
         self.best, self.nodes = Outcome("failed"), 0
 
-    def run(self, fixed: Floats, gap: float, node_limit: Callable[[Floats], int]) -> float:
+    def run(self, fixed: Floats, gap: float) -> float:
         """Search the solutions that equal `fixed` where it is not NaN, and return their bound.
 
-        A plan replaces `best` if it is cheaper by the share `gap`. Once there is a plan, no further
-        dive begins after `node_limit(plan)` nodes.
+        A plan replaces `best` if it is cheaper by the share `gap`. A dive that has begun is finished.
         """
         m, ties, first = self._matrices, count(), self.nodes
         root = Bounds(np.fmax(m.lower, fixed), np.fmin(m.upper, fixed), m.row_lower)
         # Open nodes, by bound. One that is not yet solved has its parent's bound.
         heap: list[tuple[float, int, Bounds, Outcome | None]] = [(-np.inf, next(ties), root, None)]
-        while heap[0][0] < self._cutoff(gap):
-            plan = self.best.values
-            if self.nodes - first >= (_MOST_NODES if plan is None else node_limit(plan)):
-                break
+        while heap[0][0] < self._cutoff(gap) and self.nodes - first < self._node_limit():
             _, _, bounds, lp = heapq.heappop(heap)
             lp = lp or self._solve(bounds)
             while lp.values is not None and lp.objective < self._cutoff(gap):
-                if not (children := self._branch(bounds, lp.values)):
+                if (column := self._first_fractional(lp.values)) is None:
                     self.best = lp
                     break
-                (bounds, far), parent = children, lp.objective
+                (bounds, far), parent = self._branch(bounds, lp.values, column), lp.objective
                 lp, other = self._solve(bounds), None
-                if lp.objective - parent > _NEGLIGIBLE * abs(parent):
+                may_wait = 2 * self._nodes < _NODES and self._steps[column] > 0
+                if lp.objective - parent > may_wait * _NEGLIGIBLE * abs(parent):
                     other = self._solve(far)
                     if other.objective < lp.objective:
                         (lp, bounds), (other, far) = (other, far), (lp, bounds)
                 heapq.heappush(heap, (other.objective if other else parent, next(ties), far, other))
             heapq.heappush(heap, (lp.objective, next(ties), bounds, lp))
         return heap[0][0]
+
+    def _node_limit(self) -> int:
+        if (plan := self.best.values) is None:
+            return _MOST_NODES
+        return self._nodes * (_MORE_IF_BROKEN if (plan[self._slacks] > _WHOLE).any() else 1)
 
     def _cutoff(self, gap: float) -> float:
         cost = self.best.objective
@@ -84,16 +90,17 @@ class Dive:
         self._model.narrow_rows(bounds.row_lower)
         return self._model.solve()
 
-    def _branch(self, bounds: Bounds, values: Floats) -> tuple[Bounds, Bounds] | None:
-        """Two nodes that exclude the earliest fractional integer, the nearer first. Or None.
+    def _first_fractional(self, values: Floats) -> int | None:
+        x = values[self._integers]
+        is_fractional = np.abs(x - x.round()) > _WHOLE
+        return int(self._integers[is_fractional.argmax()]) if is_fractional.any() else None
+
+    def _branch(self, bounds: Bounds, values: Floats, column: int) -> tuple[Bounds, Bounds]:
+        """Two nodes that exclude the fractional value of `column`, the nearer one first.
 
         A device's exclusive modes are split as an ordered set (SOS1) at their mean rank, with "off"
         first. One binary at a time would be slow: the LP mixes the other levels to the same power.
         """
-        x = values[self._integers]
-        if not (is_fractional := np.abs(x - x.round()) > _WHOLE).any():
-            return None
-        column = self._integers[is_fractional.argmax()]
         down, up = (Bounds(*(each.copy() for each in bounds)) for _ in range(2))
         if (row := self._one_mode_row[column]) == ABSENT:
             down.upper[column], up.lower[column] = np.floor(values[column]), np.ceil(values[column])
