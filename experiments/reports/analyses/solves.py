@@ -19,6 +19,8 @@ EFFORTS = ("ticks", "iterations", "nodes", "cpu_seconds")
 _METHOD_ENDINGS = {
     "decomposition": " decomposed",
     "branch_and_bound": "",
+    "dive": " dived",
+    "lp": " as an LP",
     "mixed": " (mixed methods)",
 }
 _INSTANCE = ["problem_id", "solver_seed", "step_seconds"]
