@@ -18,7 +18,7 @@ from drsim.devices.thermal.plan.hold import zero_order_hold
 from drsim.signals.channel import Forecast
 
 # One portion of a draw is at most this share of the smallest layer.
-_PORTION = 0.4
+_PORTION = 0.25
 # One part of a step lasts at most this share of a layer's time constant, if the count allows.
 _PART, _MAX_PARTS = 0.1, 30
 # Layers that differ by less than this count as mixed, so that rounding does not decide.
