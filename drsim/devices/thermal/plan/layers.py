@@ -15,6 +15,7 @@ from drsim.devices.thermal.network import Feed, Network
 from drsim.devices.thermal.plan.hold import StepModel
 from drsim.devices.thermal.plan.layers_motion import Motion, advance, layered_tanks, motion_of
 from drsim.devices.thermal.plan.layers_search import search_schedule
+from drsim.devices.thermal.plan.risk import Risk
 from drsim.milp.part import PartRequest
 from drsim.signals.channel import Forecast
 
@@ -22,7 +23,10 @@ _IMAGINARY_K = 1e-20
 
 
 def linearise(
-    network: Network, requests: Mapping[str, PartRequest], start_c: Floats
+    network: Network,
+    requests: Mapping[str, PartRequest],
+    start_c: Floats,
+    risks: Mapping[str, Risk],
 ) -> tuple[StepModel, dict[Feed, Floats]]:
     """The model along a searched schedule, and each feed's share of rated power in its steps.
 
@@ -36,7 +40,7 @@ def linearise(
     for tank, name in enumerate(layered_tanks(network)):
         if own := [index for index, feed in enumerate(network.feeds) if feed.body == name]:
             alone, own_c = motion.of_tank(tank, own, start_c), start_c[network.span[name]]
-            shares[:, own] = search_schedule(network, name, alone, own_c, requests)
+            shares[:, own] = search_schedule(network, name, alone, own_c, requests, risks.get(name))
     effects = shares.copy()
     for index, feed in enumerate(network.feeds):
         actuator = network.sources[feed.source].actuators[feed.direction]

@@ -17,6 +17,7 @@ from drsim.devices.thermal.controls import Proportional, Stepped
 from drsim.devices.thermal.network import Feed, Network
 from drsim.devices.thermal.plan.layers_motion import Motion, advance
 from drsim.devices.thermal.plan.limits import LIMIT_KEYS, priced_limit
+from drsim.devices.thermal.plan.risk import Risk, risk_at
 from drsim.devices.thermal.plan.switching import has_phases, phases_of
 from drsim.devices.thermal.source import Source
 from drsim.milp.chain import Phases
@@ -37,6 +38,7 @@ class Costs(NamedTuple):
     Each row of `hinges` is (side, cost for each kelvin): the comfort node pays for the amount by
     which side·θ is below that row of `floors_c`. `debts` are rows of (side, cost, floor) for the
     last mean temperature. `value_per_k` ranks states whose means differ within one cell.
+    `risk` holds the points of a `Risk`, by step. It has no steps if the forecast is certain.
     """
 
     running: Floats
@@ -44,6 +46,7 @@ class Costs(NamedTuple):
     floors_c: Floats
     debts: Floats
     value_per_k: float
+    risk: Floats = np.zeros((0, 2, 2))
 
 
 def search_schedule(
@@ -52,6 +55,7 @@ def search_schedule(
     motion: Motion,
     start_c: Floats,
     requests: Mapping[str, PartRequest],
+    risk: Risk | None,
 ) -> Floats:
     """A cheap schedule for the tank `name`: each of its feeds' share of rated power, by step.
 
@@ -74,6 +78,7 @@ def search_schedule(
     actuators = [network.sources[feed.source].actuators[feed.direction] for feed in feeds]
     effects = np.column_stack([each.effect(shares[:, i]) for i, each in enumerate(actuators)])
     costs = _costs(network, request, shares @ [each.power_kw for each in actuators])
+    costs = costs._replace(risk=risk.points) if risk else costs
     return shares[_search(motion, start_c, nodes.comfort, effects, phases, costs, grid, held)]
 
 
@@ -187,6 +192,11 @@ def _search(
                 if at < 0:
                     break
                 advance(motion, step, effects[mode], trial_c, spare)
+                mean_c = 0.0
+                for node in range(size):
+                    mean_c += weights[node] * trial_c[node]
+                if len(costs.risk):
+                    total += risk_at(costs.risk, step, mean_c)
                 for hinge in range(len(costs.hinges)):
                     short_k = (
                         costs.floors_c[hinge, step] - costs.hinges[hinge, 0] * trial_c[comfort]
@@ -194,9 +204,6 @@ def _search(
                     total += costs.hinges[hinge, 1] * max(short_k, 0.0)
             if at < 0:
                 continue
-            mean_c = 0.0
-            for node in range(size):
-                mean_c += weights[node] * trial_c[node]
             ranked = total - costs.value_per_k * mean_c
             if stage == stages - 1:
                 for side, per_k, floor_c in costs.debts:

@@ -32,12 +32,16 @@ def formulate_network(
     """Each member's part. A load that nothing is coupled to is a network by itself."""
     network, request = Network(members, planned=True), next(iter(requests.values()))
     start_c = start_temperatures_c(network, request.horizon)
-    if network.is_linear:
-        schedule, (model, course, within) = None, _discretised(network, requests)
-    else:
+    model, course, within = _discretised(network, requests)
+    risks, schedule = {}, None
+    if request.horizon.uncertainty:
+        from drsim.devices.thermal.plan.risk import add_risk_cost, risks_of  # it imports numba
+
+        risks = risks_of(network, requests, model, start_c)
+    if not network.is_linear:
         from drsim.devices.thermal.plan.layers import linearise  # numba is slow to import
 
-        (model, schedule), course, within = linearise(network, requests, start_c), None, []
+        model, schedule = linearise(network, requests, start_c, risks)
     supplies = {
         name: Supply(source, requests[name], [f for f in network.feeds if f.source == name], course)
         for name, source in network.sources.items()
@@ -59,17 +63,15 @@ def formulate_network(
         if isinstance(body, LoadDescription):
             add_end_debt(body, network, requests[name], temperatures)
             add_above_reference(body, requests[name], temperatures.of(limits[name][0].node))
-    risk = None
-    if request.horizon.uncertainty and network.is_one_load:
-        from drsim.devices.thermal.plan.risk import add_risk_cost  # numba is slow to import
-
-        risk = add_risk_cost(planned, *limits.values())
+    for name, risk in risks.items():
+        add_risk_cost(requests[name], temperatures, risk)
     chain = None
     if network.is_one_load and isinstance(temperatures, Kept):
-        chain = partial(load_chain, planned, temperatures, *limits.values(), needs, risk)
+        points = next((each.points for each in risks.values()), None)
+        chain = partial(load_chain, planned, temperatures, *limits.values(), needs, points)
     parts = {name: _part(planned, name, limits.get(name, []), course, chain) for name in members}
-    # The search for the schedule knows neither the needs of other bodies nor the price of risk.
-    if schedule and len(network.bodies) == 1 and not request.horizon.uncertainty:
+    # The search for the schedule does not know the needs of other bodies.
+    if schedule and len(network.bodies) == 1:
         for name, supply in supplies.items():
             parts[name] = replace(parts[name], schedule=_binaries_at(supply, schedule))
     return parts
@@ -81,10 +83,11 @@ def _discretised(
     """The model of a step and, for `exact` and `safe`, the course within it.
 
     One load has that course in closed form. Any other network has a model for each part of a step.
+    A layered tank's is without flow or buoyancy, and `linearise` replaces it.
     """
     request = next(iter(requests.values()))
     step_s = request.horizon.timeline.step_s
-    if request.formulation.discretisation == "mean":
+    if request.formulation.discretisation == "mean" or not network.is_linear:
         forecasts = {name: each.forecast for name, each in requests.items()}
         return zero_order_hold(network, forecasts, step_s, request.horizon.steps), None, []
     details = {name: each.detail for name, each in requests.items()}
