@@ -61,7 +61,8 @@ def test_the_linear_model_conserves_energy(planned_nodes):
 
 @pytest.mark.parametrize("step", ["15min", "1h"])
 def test_steps_follow_the_plant_with_a_link_and_an_upper_element(step):
-    heater = layered(links_w_per_k={"room": 30}, heating={"power_kw": 1, "node": 3})
+    heating = {"power_kw": 1, "node": 3}
+    heater = layered(links_w_per_k={"room": 30}, heating=heating, draw_l_per_min=0.5)
     scenario = home({"tank": heater, "room": room()}, step=step)
     network, advance = stepper(scenario)
     data = scripted(scenario, tank=lambda k: k % 2, room=1).data
@@ -99,4 +100,4 @@ def test_a_plan_that_is_paid_to_heat_hides_no_heat_in_the_bottom_layer(formulati
     plan = drsim.plan(scenario, formulation=formulation, gap=0)
     filling_kwh = 100 * 4186 * (70 - 44.25) / 3.6e6
     assert plan["power_kw"].sum() / 4 == pytest.approx(filling_kwh, rel=0.01)
-    assert any("linearised" in note for note in plan.attrs["notes"])
+    assert "linearised" in str(plan.attrs["notes"])
