@@ -143,9 +143,8 @@ class Coordinated(MPC):
         if self._line is None:
             return super().act(observation)
         if (held := self._held) is None:
-            return Decision(self._fallback.act(observation), "failed: no plan", fallback=True)
+            failed = Decision(self._fallback.act(observation), "failed: no plan", fallback=True)
+            return self._estimation.noted(failed)
         self._soft.level_revenues, self._end = held.level_revenues, held.end
         self._solver.search.earlier = held.earlier
-        if self._offsets:
-            self._offsets.expect(self._horizon.first, held.decision)
-        return held.decision
+        return self._estimation.noted(held.decision)

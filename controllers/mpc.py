@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 from drsim.controllers.base import ScenarioController, horizon_in
 from drsim.controllers.default_penalties import score_notes, strict_penalties
+from drsim.controllers.estimation import Estimation
 from drsim.controllers.horizon_end import HorizonEnd
 from drsim.controllers.mpc_options import MpcOptions
-from drsim.controllers.offsets import Offsets
 from drsim.controllers.protocol import Decision, Observation
 from drsim.controllers.soft_model import SoftModel
 from drsim.controllers.thermostat import Thermostat
@@ -81,7 +81,8 @@ class MPC(ScenarioController):
         """What a user should know about the run so far."""
         if self._scenario is None:
             return []
-        return [*self._approximations, *score_notes(self._scenario, self._soft.dearest_kwh)]
+        scores = score_notes(self._scenario, self._soft.dearest_kwh)
+        return [*self._estimation.notes, *self._approximations, *scores]
 
     def reset(self, scenario: Scenario, seed: int = 0) -> None:
         super().reset(scenario, seed)
@@ -94,7 +95,7 @@ class MPC(ScenarioController):
         self._soft = SoftModel(self._home, self._softness)
         integer_steps = options.integer_steps or _INTEGER_STEPS
         self._solver = RecedingSolver(options, None if integer_steps == "all" else integer_steps)
-        self._offsets = Offsets(scenario, options.offset_gain) if options.offset_gain else None
+        self._estimation = Estimation(scenario, options, seed)
         self._end = HorizonEnd.of(scenario, self._home.billing.charges)
         self._approximations: dict[str, None] = {}
 
@@ -112,9 +113,7 @@ class MPC(ScenarioController):
             decision = Decision(self._fallback.act(observation), f"failed: {error}", fallback=True)
         if decision.fallback and self._home.extensions:
             warnings.warn(_UNGUARDED, stacklevel=2)
-        if self._offsets:
-            self._offsets.expect(horizon.first, decision)
-        return decision
+        return self._estimation.noted(decision)
 
     def _horizon_in(self, observation: Observation) -> Horizon:
         horizon = horizon_in(observation, self._timeline, self._steps)
@@ -126,7 +125,7 @@ class MPC(ScenarioController):
             extra = float(buy.mean()) - horizon.mean_import_price
             horizon = replace(horizon, extra_price_per_kwh=extra)
         horizon = self._end.valued(horizon) if self._end else horizon
-        return self._offsets.corrected(horizon) if self._offsets else horizon
+        return self._estimation.informed(horizon, observation)
 
     def _solve(self, horizon: Horizon) -> tuple[Instance, Report]:
         home, form, solve = self._home, self._home.form, partial(self._solve_once, horizon)

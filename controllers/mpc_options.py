@@ -1,10 +1,11 @@
 """The MPC's options."""
 
 from datetime import timedelta
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import Field, PlainValidator
 
+from drsim.controllers.estimator import EstimatorChoice, parse_estimator
 from drsim.core.errors import InputError
 from drsim.core.spec import NonNegative, Positive
 from drsim.core.timeline import parse_duration
@@ -41,9 +42,14 @@ class MpcOptions(PlanOptions):
     time_limit_s: Positive | None = None
     limit_cost_per_k_h: Positive | None = None
     offset_gain: Annotated[NonNegative, Field(le=1)] = 0.0
+    estimator: Annotated[EstimatorChoice | None, PlainValidator(parse_estimator)] = None
 
     def branching_options(self) -> list[str]:
         """The decomposition does one fixed round, so a gap or a limit selects branch and bound."""
         limits = ("integer_steps", "time_limit_s", "node_limit", "solver_seed")
         chosen = [key for key in limits if getattr(self, key) is not None]
         return [*super().branching_options(), *chosen, *["gap"] * (self.gap != DEFAULT_GAP)]
+
+    def to_dict(self, keep_none: bool = False) -> dict[str, Any]:
+        stored = super().to_dict(keep_none)
+        return stored | {"estimator": self.estimator.name} if self.estimator else stored

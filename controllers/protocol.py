@@ -31,6 +31,10 @@ class Decision(Mapping[str, Any]):
         The solve's effort.
     predicted_c : dict
         By device, the temperature (°C) expected at the end of this step and of those after it.
+    estimated_c : dict
+        By thermal node, as "house.mass", the temperature (°C) estimated for the step's start.
+    offset_w : dict
+        By device, the heat (W) that the controller added to its model.
     """
 
     action: Action
@@ -45,6 +49,8 @@ class Decision(Mapping[str, Any]):
     solve_seconds: float = nan
     predicted_c: Mapping[str, ArrayLike] = field(default_factory=dict)
     method: str = ""
+    estimated_c: Mapping[str, float] = field(default_factory=dict)
+    offset_w: Mapping[str, float] = field(default_factory=dict)
 
     def __getitem__(self, device: str) -> Any:
         return self.action[device]

@@ -12,11 +12,13 @@ from drsim.controllers.protocol import Decision
 from drsim.core.errors import InputError, suggest
 
 _NUMBERS = [field.name for field in fields(Decision) if field.type is float]
-# They belong to one solve over one horizon, and must not be taken for the run's.
+# A decision's objective and bound are those of one horizon, and must not be taken for the run's.
 _RENAMED = {"objective": "solve_objective", "bound": "solve_bound"}
 
 
 class DecisionLog:
+    """The decisions of one run. It keeps predicted temperatures for so many `leads`, or all."""
+
     def __init__(self, devices: Sequence[str], steps: int, leads: int | None = None) -> None:
         self._devices, self._steps, self._leads = list(devices), steps, leads or steps
         self._seconds = np.zeros(steps)
@@ -25,6 +27,8 @@ class DecisionLog:
         self._status: dict[int, str] = {}
         self._method: dict[int, str] = {}
         self._predicted_c: dict[tuple[int, int], NDArray[np.float32]] = {}
+        self._estimated_c: dict[str, NDArray[np.float64]] = {}
+        self._offset_w: dict[str, NDArray[np.float64]] = {}
 
     def note(self, step: int, action: object, seconds: float) -> None:
         self._seconds[step] = seconds
@@ -42,10 +46,18 @@ class DecisionLog:
             self._numbers = {key: np.full(self._steps, np.nan) for key in _NUMBERS}
         for key, column in self._numbers.items():
             column[step] = getattr(action, key)
+        for key in ("predicted_c", "offset_w"):
+            for name in getattr(action, key).keys() - self._devices:
+                raise InputError(f"no such device; {suggest(name, self._devices)}", (key, name))
+        for columns, values in (
+            (self._estimated_c, action.estimated_c),
+            (self._offset_w, action.offset_w),
+        ):
+            for name, value in values.items():
+                if name not in columns:
+                    columns[name] = np.full(self._steps, np.nan)
+                columns[name][step] = value
         for name, course_c in action.predicted_c.items():
-            if name not in self._devices:
-                problem = f"no such device; {suggest(name, self._devices)}"
-                raise InputError(problem, ("predicted_c", name))
             # Single precision, because a year of predictions is most of a record.
             course = np.array(course_c, dtype=np.float32).ravel()[: self._leads].copy()
             self._predicted_c[step, self._devices.index(name)] = course
@@ -56,6 +68,7 @@ class DecisionLog:
             "controller_seconds": float(self._seconds[:steps].sum()),
         }
         if methods := {method for step, method in self._method.items() if step < steps}:
+            methods = methods - {"lp"} or methods  # a step with nothing to search fits any method
             totals["method"] = methods.pop() if len(methods) == 1 else "mixed"
             totals["steps_proven"] = sum(self._status.get(k) == "optimal" for k in range(steps))
         return totals
@@ -76,4 +89,12 @@ class DecisionLog:
                     table[step, : len(course_c), device] = course_c
             data["predicted_c"] = ("time", "lead", "device"), table
             data.coords["lead"] = np.arange(1, leads + 1)
+        if self._estimated_c:
+            by_node = np.column_stack(list(self._estimated_c.values()))
+            data["estimated_c"] = ("time", "estimated_node"), by_node[:steps]
+            data.coords["estimated_node"] = np.array(list(map(str, self._estimated_c)), object)
+        if self._offset_w:
+            blank = np.full(self._steps, np.nan)
+            by_device = np.column_stack([self._offset_w.get(name, blank) for name in self._devices])
+            data["offset_w"] = ("time", "device"), by_device[:steps]
         return data
