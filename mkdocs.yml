@@ -50,17 +50,21 @@ nav:
       - Your own data: tutorials/own-data.md
       - Your own forecast: tutorials/own-forecast.md
       - From one home to a street: tutorials/street.md
+      - Planning with hidden heat: tutorials/hidden-heat.md
       - Validating the model: tutorials/hold-error.md
   - The household:
       - scenario.md
+      - heat.md
       - tariffs.md
       - data.md
       - uncertainty.md
       - model.md
+      - mathematics.md
       - fitting.md
   - Control:
       - controllers.md
       - The MPC and plans: mpc.md
+      - estimation.md
       - stochastic.md
       - streets.md
       - environment.md

@@ -61,7 +61,8 @@ def test_links_lead_to_headings():
 
 def test_every_scenario_key_is_documented():
     manual = (ROOT / "docs" / "scenario.md").read_text("utf-8")
-    tables = "Scenario Tariff Site Penalties Room WaterHeater Fridge Cycle Battery Car"
+    tables = "Scenario Tariff Site Penalties Room WaterHeater Fridge ThermalMass HeatSource"
+    tables += " Cycle Battery Car"
     keys = {key for name in tables.split() for key in getattr(drsim, name).model_fields}
     assert {key for key in keys if not re.search(rf"`\[?{key}\b", manual)} == set()
 
