@@ -1,0 +1,1 @@
+"""What a run or a plan gives back: its trace, its datasets and their figures."""
