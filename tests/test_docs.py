@@ -22,8 +22,9 @@ RUNNABLE = [
 
 
 def shortened(page, text):
-    """The street's tutorial takes minutes over its whole day."""
-    return text.replace('"24h"', '"2h"') if page.name == "street.md" else text
+    """Some tutorials would take minutes at their full length."""
+    changes = {"street.md": ('"24h"', '"2h"'), "hidden-heat.md": ('"3d"', '"3h"')}
+    return text.replace(*changes[page.name]) if page.name in changes else text
 
 
 @pytest.mark.parametrize("page", RUNNABLE, ids=lambda page: page.name)

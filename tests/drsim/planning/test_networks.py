@@ -24,7 +24,7 @@ INITIAL_C = np.array([20.0, 19, 22, 52])
 
 def house(pump=None, **keys):
     mass = {"capacity_kj_per_k": 6000, "coupling_w_per_k": 400, "loss_w_per_k": 30, "initial_c": 19}
-    air = room(capacity_kj_per_k=1500, loss_w_per_k=60, mass=mass, min_c=19.4, heating=None)
+    air = room(capacity_kj_per_k=1500, loss_w_per_k=60, mass=mass, min_c=19.6, heating=None)
     slab = {"kind": "mass", "capacity_kj_per_k": 5000, "initial_c": 22, "max_c": 24}
     source = {"heating": {"power_kw": 1, "cop": 3}, "control": {"kind": "levels", "count": LEVELS}}
     devices = {
@@ -54,10 +54,10 @@ def courses_c(actions, parts=1):
     return np.stack(found, axis=1)
 
 
-def least_cost(parts=1, start_cost=0.0, mass_at_most_c=np.inf):
+def least_cost(parts=1, start_cost=0.0, mass_at_least_c=-np.inf):
     actions = np.array(list(product(range(2 * LEVELS + 1), repeat=len(PRICES))))
     course_c = courses_c(actions, parts)
-    low_c, high_c = [19.4, -np.inf, -np.inf, 48], [24, mass_at_most_c, 24, 80]
+    low_c, high_c = [19.6, mass_at_least_c, -np.inf, 48], [24, np.inf, 24, 80]
     is_allowed = ((course_c >= low_c) & (course_c <= high_c)).all(axis=(1, 2))
     fall_k = (INITIAL_C - course_c[:, -1])[:, :2] @ [0.2, 0.8]
     levels = np.where(actions > LEVELS, actions - LEVELS, actions)
@@ -87,11 +87,11 @@ def test_safe_keeps_the_limits_within_steps(eliminate):
 
 @pytest.mark.parametrize("eliminate", [False, True])
 def test_an_extension_reaches_a_hidden_node(eliminate):
-    def cool_walls(model, context):
-        model.add_constraints(model.variables["room.node_temperature_c"].sel(node="mass") <= 18.95)
+    def warm_walls(model, context):
+        model.add_constraints(model.variables["room.node_temperature_c"].sel(node="mass") >= 18.9)
 
-    plan = drsim.plan(house(), gap=0, extend=cool_walls, eliminate_temperatures=eliminate)
-    assert plan.objective == approx(least_cost(mass_at_most_c=18.95))
+    plan = drsim.plan(house(), gap=0, extend=warm_walls, eliminate_temperatures=eliminate)
+    assert plan.objective == approx(least_cost(mass_at_least_c=18.9))
     assert plan.objective > least_cost() + 0.001
 
 
@@ -106,7 +106,7 @@ def test_a_source_of_its_own_equals_the_shorthand(control):
 
 
 def test_an_infeasible_network_names_the_limit():
-    with pytest.raises(drsim.InfeasibleError, match=r"devices\.room cannot keep min_c = 19\.4"):
+    with pytest.raises(drsim.InfeasibleError, match=r"devices\.room cannot keep min_c = 19\.6"):
         drsim.plan(house({"heating": {"power_kw": 0.05}, "serves": ["tank"]}))
 
 
