@@ -11,6 +11,7 @@ from gymnasium.spaces import Box, Discrete
 
 from drsim.core.errors import InputError, suggest
 from drsim.devices.base import Device, Outlook
+from drsim.devices.battery.device import Battery
 from drsim.experiments.loop.replaying import Fault, Trial
 from drsim.grid.charges.base import Charge
 from drsim.planning.build import whole_run
@@ -46,10 +47,7 @@ _CHARGE_MENDS = {
     "state bounds": "state_bounds must hold under any actions",
     "vector environment": "the last axis of every array is the home, so never reduce over it",
 }
-_BATTERY = {
-    "kind": "battery",
-    **{"capacity_kwh": 10, "initial_kwh": 5, "charge_kw": 5, "discharge_kw": 5},
-}
+_BATTERY = Battery(capacity_kwh=10, initial_kwh=5, charge_kw=5, discharge_kw=5)
 
 
 def check_device(
@@ -89,7 +87,8 @@ def check_device(
     if not isinstance(device, str):
         home = home.replace(devices={**home.devices, name: device})
     elif name not in home.devices:
-        raise InputError(f"not in the scenario; {suggest(name, home.devices)}", ("device",), name)
+        mend = suggest(name, home.devices) if home.devices else "pass the scenario that has it"
+        raise InputError(f"no such device; {mend}", ("device",), name)
     group = next((each.members for each in home.groups() if name in each.members), None)
     home = home.replace(devices=group or {name: home.devices[name]})
     priced = [home.replace(tariff=_prices(home, lowest)) for lowest in (0.05, -0.3)]
@@ -146,6 +145,8 @@ def check_charge(
     home = home.replace(devices=home.devices or {"battery": _BATTERY})
     if isinstance(charge, Charge):
         charge = {key: getattr(charge, key) for key in charge.model_fields_set}
+    elif not isinstance(charge, Mapping):
+        raise InputError("must be an instance of a Charge, or a dict of its keys", ("charge",))
     tariff = {**_prices(home, 0.05), **charge}
     whole, monthly = (
         Trial(home.replace(tariff={**tariff, "billing_period": period}), tolerance)

@@ -99,16 +99,19 @@ class Trial:
         yield from self._course_faults(self._replay, self.record.data)
         plan, cost = self.plan.attrs, self.record.summary["objective"]
         # A solution short of the optimum may overstate its own cost, but not beyond its bound.
-        if not plan["bound"] - self._cost_error <= cost <= plan["objective"] + self._cost_error:
-            planned = f"the plan costs {plan['objective']:.4g} and its replay {cost:.4g}"
-            yield "cost", planned
+        least, most = min(plan["bound"], plan["objective"]), plan["objective"]
+        if cost < least - self._cost_error or cost > most + self._cost_error:
+            yield "cost", f"the plan costs {most:.4g} and its replay {cost:.4g}"
 
     def replanning_faults(self) -> Iterator[Fault]:
         """A second plan from the middle of the run, as the MPC makes, must hold and be no worse."""
         replay = _Replay(self.plan, self.home.timeline.steps // 2)
         record = run(self.home, replay)
-        known = dict(self._replay_faults())
-        wrong = [text for key, text in self._course_faults(replay, record.data) if key not in known]
+        found = self._course_faults(replay, record.data)
+        # An approximate power, such as a duty's under "exact", says nothing of replanning.
+        wrong = [
+            text for check, text in found if check != "power" or "notes" not in self.plan.attrs
+        ]
         before, after = (each.summary["objective"] for each in (self.record, record))
         gap = replay.plan.attrs["objective"] - replay.plan.attrs["bound"]
         if after > before + gap + self._cost_error:

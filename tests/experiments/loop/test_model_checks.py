@@ -126,6 +126,14 @@ class FaultyGlass(Glass):
         return {"temperature_c": (10 if self.house.fault == "state bounds" else -50, 80)}
 
 
+class Cramped(drsim.WaterHeater):
+    """Its chain keeps it 10 K warmer than its rows do."""
+
+    def formulate(self, request):
+        part = super().formulate(request)
+        return replace(part, chain=lambda: replace(part.chain(), low=60))
+
+
 def failed(check, *arguments):
     with pytest.raises(drsim.InputError) as raised:
         check(*arguments)
@@ -146,6 +154,10 @@ def test_a_sound_device_passes_every_check():
 )
 def test_a_fault_of_a_device_is_named_first(fault):
     assert failed(drsim.check_device, Faulty(fault=fault), SHORT)[0] == fault
+
+
+def test_a_chain_that_forbids_what_the_rows_allow_is_named():
+    assert failed(drsim.check_device, Cramped(**DEVICES["water_heater"]), SHORT) == ["chain"]
 
 
 def test_a_declared_approximation_only_warns():
