@@ -80,7 +80,7 @@ def _actions(
     loop = ClosedLoop(scenario, acting, settings)
     for _ in islice(loop.steps(), steps):
         pass
-    return loop.record().data["action"].to_numpy()
+    return loop.record().data["action"].fillna(0).to_numpy()  # NaN if a device takes none
 
 
 def _trials(scenario: Scenario) -> Iterator[tuple[str, Scenario]]:
