@@ -33,6 +33,7 @@ for _id, _single in (("Street-v0", "StreetEnv"), ("StreetFlat-v0", "FlatStreetEn
 
 if TYPE_CHECKING:
     from drsim.controllers.comfort import ComfortSetting as ComfortSetting
+    from drsim.controllers.estimator import Estimator as Estimator
     from drsim.controllers.mpc import MPC as MPC
     from drsim.controllers.protocol import Controller as Controller
     from drsim.controllers.protocol import Decision as Decision

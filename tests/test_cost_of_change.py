@@ -2,6 +2,7 @@
 
 import gzip
 import pickle
+import re
 import struct
 import sys
 from datetime import UTC, datetime
@@ -13,13 +14,16 @@ from pytest import approx
 
 import drsim
 from drsim.core.spec import NonNegative, Spec
+from drsim.devices import KINDS as DEVICES
 from drsim.forecasts import Forecaster, register_forecast
 from drsim.forecasts.perfect import Perfect
+from drsim.grid.charges import CHARGES
+from drsim.planning.formulations import FORMULATIONS
 from drsim.readers import DataFile, Format, RowFormat, register_format
 from drsim.readers.files import FORMATS, _load_installed_formats, open_source
 from drsim.scenario.forecasting import KINDS
 
-from homes import home, room
+from homes import ROOT, home, room
 
 # The washer takes 1 kWh in one step, and the rule starts it where that seems to cost least.
 HOME = """
@@ -45,7 +49,8 @@ BASE_LOAD_COST = 0.1 * (0.1 + 0.2) + 0.3 * (0.3 + 0.4)
 
 @pytest.fixture(autouse=True)
 def registries_as_they_were():
-    before = [(registry, dict(registry)) for registry in (KINDS, FORMATS)]
+    registries = KINDS, FORMATS, DEVICES, CHARGES, FORMULATIONS
+    before = [(registry, dict(registry)) for registry in registries]
     yield
     for registry, entries in before:
         registry.clear()
@@ -58,16 +63,192 @@ def scenario_file(folder, rest):
     return folder / "home.toml"
 
 
-def install(folder, monkeypatch, group, source):
-    """A package whose entry point "mine" names a module with this source."""
+def install(folder, monkeypatch, group, source, point="mine = plugged_in"):
+    """A package with one entry point, and the one module `plugged_in` with this source."""
     (folder / "mine-1.dist-info").mkdir()
     (folder / "mine-1.dist-info/METADATA").write_text("Name: mine\nVersion: 1")
-    (folder / "mine-1.dist-info/entry_points.txt").write_text(f"[{group}]\nmine = plugged_in")
+    (folder / "mine-1.dist-info/entry_points.txt").write_text(f"[{group}]\n{point}")
     (folder / "plugged_in.py").write_text(source)
     monkeypatch.syspath_prepend(folder)
     monkeypatch.setitem(sys.modules, "plugged_in", None)  # so that it is removed afterwards
     del sys.modules["plugged_in"]
     _load_installed_formats.cache_clear()
+
+
+NETWORK = """import_price_per_kwh = 0.2
+
+[devices.living]
+kind = "room"
+capacity_kj_per_k = 3600
+loss_w_per_k = 0
+initial_c = 20
+min_c = 15
+max_c = 30
+links_w_per_k = { wall = 1e5 }
+
+[devices.wall]
+kind = "mass"
+capacity_kj_per_k = 3600
+initial_c = 20
+links_w_per_k = { bedroom = 1e5 }
+
+[devices.bedroom]
+kind = "room"
+capacity_kj_per_k = 7200
+loss_w_per_k = 0
+initial_c = 20
+min_c = { daily = { "00:00" = 15, "03:00" = 21.4 } }
+max_c = 30
+
+[devices.heater]
+kind = "heat_source"
+heating = { power_kw = 1, cop = 2 }
+serves = ["living"]
+"""
+
+
+def test_a_wall_a_zone_and_a_heater_are_lines_of_toml(tmp_path):
+    """The three nodes hold 4 kWh/K and lose nothing, so 1.4 K takes three whole hours of 2 kW."""
+    file = scenario_file(tmp_path, NETWORK)
+    file.write_text(file.read_text().replace("[site]", "[site]\noutdoor_c = 0"))
+    summary = drsim.run(file, "plan").summary
+    assert summary["energy_kwh"]["heater"] == approx(3)
+    assert summary["final_temperature_c"]["bedroom"] == approx(21.5)
+    assert "repeats" in drsim.check_controller("thermostat", file)
+
+
+@pytest.fixture
+def greenhouse(tmp_path, monkeypatch):
+    """A home with that device. It settles at 10 °C unheated, and each kW adds 10 K."""
+    source = (ROOT / "tests/support/greenhouse.py").read_text("utf-8")
+    assert "from drsim" not in source
+    assert set(re.findall(r"drsim\.(\w+)", source)) <= set(drsim.__all__)
+    install(tmp_path, monkeypatch, "drsim.devices", source, "greenhouse = plugged_in:Greenhouse")
+
+    def made(keys, **others):
+        site = {"outdoor_c": 5, **others.pop("site", {})}
+        device = {"kind": "greenhouse", "sun_w": 500, **keys}
+        return home({"glass": device}, site=site, step="1h", **others)
+
+    return made
+
+
+@pytest.mark.parametrize(
+    ("controller", "power_kw"),
+    [
+        *((name, 0.6) for name in ("thermostat", "rule", "setpoint")),
+        *((name, 0.5) for name in ("plan", "mpc")),
+        pytest.param("stochastic", 0.5, marks=pytest.mark.slow),
+    ],
+)
+def test_a_device_with_inputs_and_comfort_runs_under_every_controller(
+    greenhouse, controller, power_kw
+):
+    summary = drsim.run(greenhouse({"min_c": 15}), controller).summary
+    assert summary["total_cost"] == approx(0.2 * 2 * power_kw)
+
+
+def test_a_device_has_its_comfort_scored_recorded_and_drawn(greenhouse, tmp_path):
+    cold = greenhouse({"min_c": 16, "power_kw": 0.5}, penalties={"discomfort_per_k_h": 3})
+    summary = drsim.run(cold, "mpc", out=tmp_path / "out").summary
+    assert (summary["discomfort_kh"]["glass"], summary["fallbacks"]) == (approx(2), 0)
+    assert summary["total_cost"] == approx(0.2 + 3 * 2)
+    stored = drsim.load_record(tmp_path / "out")
+    assert stored.scenario == cold
+    assert stored.data["min_c"].values.tolist() == [[16], [16]]
+    assert drsim.plot(stored.data).axes[-1].get_ylabel() == "glass (°C)"
+
+    envs = gymnasium.make_vec("drsim/Household-v0", 2, scenario=cold)
+    envs.reset(seed=0)
+    # Unheated it falls by 5·(1 − exp(−0.2)) K in the hour, which is scored as a line.
+    unheated_kh = 1 + 2.5 * (1 - np.exp(-0.2))
+    assert -envs.step({"glass": np.array([1, 0])})[1] == approx([0.1 + 3, 3 * unheated_kh])
+    with pytest.raises(drsim.InfeasibleError, match=r"devices\.glass cannot keep min_c = 16"):
+        drsim.plan(cold)
+
+
+def test_a_devices_inputs_vary_and_get_their_own_forecasts(greenhouse):
+    varied = greenhouse(
+        {},
+        variation={"sun_w": {"sd": 100}, "outdoor_c": {"sd": 2}},
+        forecast={"signals": {"outdoor_c": 7}},
+    )
+    env = gymnasium.make("drsim/Household-v0", scenario=varied, forecast_horizon="1h")
+    forecast = env.reset(seed=0)[0]["forecast"]
+    assert forecast["glass.air_c"] == [7]
+    assert 0 < abs(forecast["glass.sun_w"][0] - 500) < 300
+    with pytest.raises(drsim.InputError, match=r"devices\.glass: its input air_c has no signal"):
+        greenhouse({}, site={"outdoor_c": None})
+
+
+def test_a_charge_is_one_module(tmp_path, monkeypatch):
+    source = """
+import drsim
+
+class Toll(drsim.Charge):
+    toll_per_kwh: drsim.PriceSignal
+    def opening_totals(self, levels): return {"toll_cost": 0.0}
+    @staticmethod
+    def accrue(account, intervals):
+        cost_per_h = intervals.import_kw * intervals.inputs["toll_per_kwh"]
+        account.totals["toll_cost"] += intervals.integral(cost_per_h)
+    @staticmethod
+    def statement(account, elapsed_s): return drsim.Statement(costs=account.totals)
+    def prices_per_kwh(self, forecast): return forecast["toll_per_kwh"], 0
+    def formulate(self, grid): grid.price_energy(*self.prices_per_kwh(grid.inputs))
+"""
+    install(tmp_path, monkeypatch, "drsim.charges", source, "mine = plugged_in:Toll")
+    toll = 'toll_per_kwh = { daily = { "00:00" = 1, "03:00" = 0 } }'
+    summary = drsim.run(scenario_file(tmp_path, PRICES + toll), "mpc").summary
+    assert summary["bill"] == approx(BASE_LOAD_COST + 0.6 + 0.3)
+
+
+def late_start(model, context):
+    model.add_constraints(model.variables["washer.power_kw"] <= 0, mask=context.local_hour < 2)
+
+
+def test_a_constraint_is_one_function(tmp_path):
+    summary = drsim.run(scenario_file(tmp_path, PRICES), "mpc", extend=late_start).summary
+    assert summary["bill"] == approx(BASE_LOAD_COST + 0.3)
+
+
+def test_a_formulation_is_one_module(tmp_path, monkeypatch):
+    source = """
+import drsim, pandas as pd
+
+def unary(request, direction, count):
+    modes = pd.RangeIndex(count, name="unit")
+    return request.draft.binaries(request.named("units"), modes), [1] * count
+
+drsim.register_formulation("mine", levels=unary)
+"""
+    install(tmp_path, monkeypatch, "drsim.formulations", source)
+    # Two of its four levels hold the room at 20 °C.
+    held = room(min_c=19.99, max_c=20.01, control={"kind": "levels", "count": 4})
+    problem = drsim.Problem(home({"room": held}), formulation="mine")
+    assert problem.solve().objective == approx(0.2 * 0.5 * 2)
+    assert "room.units" in problem.model.variables
+
+
+def test_a_controller_is_one_module(tmp_path, monkeypatch):
+    source = 'def late(observation): return {"washer": int(observation["step"] == 2)}'
+    install(tmp_path, monkeypatch, "drsim.controllers", source, "mine = plugged_in:late")
+    summary = drsim.run(scenario_file(tmp_path, PRICES), "mine").summary
+    assert summary["bill"] == approx(BASE_LOAD_COST + 0.3)
+
+
+def test_an_estimator_is_one_module(tmp_path):
+    source = """
+import drsim
+
+class Sunny(drsim.Estimator):
+    def estimate(self, observation): return {"room.offset_w": 1000}
+"""
+    (tmp_path / "mine.py").write_text(source)
+    # The room loses just that much at 20 °C, so the MPC sees no need to heat it.
+    scenario = home({"room": room(min_c=19.5)}, duration="15min")
+    for options, kwh in (({}, 0.25), ({"estimator": f"{tmp_path}/mine.py:Sunny"}, 0)):
+        assert drsim.run(scenario, "mpc", **options).summary["energy_kwh"] == {"room": approx(kwh)}
 
 
 class Optimist(Forecaster):

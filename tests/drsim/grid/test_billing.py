@@ -1,6 +1,5 @@
 """The meter's side of periods, peaks, contracts, limits, carbon, events and cuts in PV."""
 
-from importlib.metadata import EntryPoint
 
 import gymnasium
 import numpy as np
@@ -10,10 +9,8 @@ from home_meter import HomeMeter
 from pytest import approx
 
 import drsim
-from drsim.core import plugins
 from drsim.devices.simulator import Pulse
 from drsim.experiments.records.summaries import run_rows
-from drsim.grid import charges
 from drsim.grid.periods import billing_periods
 from drsim.results.datasets import labelled
 
@@ -300,20 +297,3 @@ def test_homes_that_step_together_agree_with_single_ones_as_their_months_end():
                 for key, value in own["charges"].items():
                     assert seen["charges"][key][number] == approx(value)
         together.step({"car": actions[0]})  # starts the next episode
-
-
-class Toll(drsim.Charge):
-    toll: float
-
-    @staticmethod
-    def statement(account, elapsed_s):
-        return drsim.Statement(costs={"toll_cost": account.rates["toll"]})
-
-
-def test_an_installed_charge_is_found_by_its_key(monkeypatch):
-    point = EntryPoint("toll", f"{__name__}:Toll", "drsim.charges")
-    monkeypatch.setattr(plugins, "entry_points", lambda group: [point] * (group == point.group))
-    try:
-        assert figures(home(tariff={"toll": 2}))["bill"] == 2
-    finally:
-        charges.CHARGES.pop("Toll", None)
