@@ -37,9 +37,8 @@ def optimum(model):
     return model.objective.value
 
 
-@pytest.mark.parametrize(
-    "changes", [EVENING, pytest.param(NOON, marks=pytest.mark.slow)], ids=["evening", "noon"]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("changes", [EVENING, NOON], ids=["evening", "noon"])
 def test_the_optimum_and_the_relaxation_are_drsims(changes):
     home = drsim.load_scenario("reference", **changes)
     models = paper_milp(home), drsim.Problem(home, formulation="std", netting="step").model
