@@ -31,10 +31,10 @@ class _Interruptible(CPUDispatcher):
             raise interrupt_behind(error) or error from None
 
 
-def compiled(function: Callable[..., Any]) -> Any:
+def compiled(function: Callable[..., Any], **options: Any) -> Any:
     if _config.DISABLE_JIT:
         return function
-    dispatcher = numba.njit(**_OPTIONS)(function)
+    dispatcher = numba.njit(**_OPTIONS, **options)(function)
     dispatcher.__class__ = _Interruptible
     if _enable_cache(dispatcher) or _enable_temporary_cache(dispatcher):
         # On a full disk, the code that was just compiled is used though it cannot be kept.

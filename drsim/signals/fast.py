@@ -26,11 +26,6 @@ def per_step(channel: Channel, edges_s: Floats) -> Floats:
     return means(channel.curve, edges_s, channel.factor)
 
 
-def write_lines(curve: Curve, grid_s: Floats, lines: Floats) -> None:
-    """A row of `lines` gets the first value and the slope in an interval with no knot inside."""
-    _write_lines(curve.knots_s, curve.opening, curve.closing, grid_s, lines)
-
-
 @compiled
 def _line(
     knots_s: Floats, opening: Floats, closing: Floats, piece: int, at_s: float
@@ -40,15 +35,6 @@ def _line(
         piece += 1
     slope = (closing[piece] - opening[piece]) / (knots_s[piece + 1] - knots_s[piece])
     return piece, opening[piece] + slope * (at_s - knots_s[piece]), slope
-
-
-@compiled
-def _write_lines(
-    knots_s: Floats, opening: Floats, closing: Floats, grid_s: Floats, lines: Floats
-) -> None:
-    piece = 0
-    for row in range(len(grid_s) - 1):
-        piece, lines[row, 0], lines[row, 1] = _line(knots_s, opening, closing, piece, grid_s[row])
 
 
 @compiled

@@ -14,8 +14,9 @@ from drsim.devices.thermal.plant.readout import BAND_POSITION_LIMIT, ByDevice
 
 def state_bounds(network: Network, curves: Curves, timeline: Timeline, error_k: float) -> ByDevice:
     """Only sources and gains take a node beyond every initial, ambient and inlet temperature."""
-    anchors_c, lead_k = network.initial_c.tolist(), 0.0
+    anchors_c = network.initial_c.tolist()
     push_w = {HEATING: np.zeros(network.size), COOLING: np.zeros(network.size)}
+    lead_k = {HEATING: np.zeros(network.size), COOLING: np.zeros(network.size)}
     own = {n: {key: c for (of, key), c in curves.items() if of == n} for n in network.members}
     for name, body in network.bodies.items():
         pulls_c, least_w, most_w = body.disturbance_reach(own[name])
@@ -23,30 +24,43 @@ def state_bounds(network: Network, curves: Curves, timeline: Timeline, error_k: 
         anchors_c += [ambient.lowest, ambient.highest, *pulls_c] if ambient else pulls_c
         push_w[HEATING][network.span[name]] += max(most_w, 0.0) * network.nodes[name].surface
         push_w[COOLING][network.span[name]] += max(-least_w, 0.0) * network.nodes[name].surface
+    gain_w = push_w[HEATING].copy()
     for name, direction, served, node in network.feeds:
         source, span = network.sources[name], network.span[served]
         curve = own[name].get(source.source_key(direction))
         extremes_c = (curve.lowest, curve.highest) if curve else (0.0,)
         heat_w = max(map(source.actuators[direction].heat_w, extremes_c))
-        first, stop = node, node + 1
+        # Buoyancy shares heat with the layers above, and cold with those below. To pass it on, a
+        # layer must be ahead of the last of them.
+        sharing = [node]
         if network.nodes[served].is_layered:
-            # Buoyancy shares heat with the layers above, and cold with those below. Meanwhile the
-            # source's layer leads by this much over each of them.
-            first, stop = (node, span.stop) if direction == HEATING else (span.start, node + 1)
-            lead_k += (stop - first - 1) * heat_w * OVERTURN_S / network.capacity_j_per_k[node]
-        push_w[direction][first:stop] += heat_w / (stop - first)
+            layers = list(range(span.start, span.stop))[::-direction]
+            sharing = layers[: layers.index(node) + 1]
+            beyond = np.arange(len(layers)).clip(max=len(sharing) - 1)
+            lead_j = beyond.cumsum() * heat_w / len(sharing) * OVERTURN_S
+            lead_k[direction][layers] += lead_j / network.capacity_j_per_k[node]
+        push_w[direction][sharing] += heat_w / len(sharing)
     lowest_c = min(anchors_c) - _reach_k(network, push_w[COOLING], timeline.end_s)
     highest_c = max(anchors_c) + _reach_k(network, push_w[HEATING], timeline.end_s)
+    # A second bound: a tank's heaters take it to its cut-out at most, and push no further.
+    for name, body in network.bodies.items():
+        if body.safety_limit_c is not None:
+            linked_lead_k = lead_k[HEATING].max() if network.links_w_per_k else 0.0
+            anchors_c.append(body.safety_limit_c + linked_lead_k)
+            push_w[HEATING][network.span[name]] = gain_w[network.span[name]]
+            reach_k = _reach_k(network, push_w[HEATING], timeline.end_s)
+            highest_c = np.minimum(highest_c, max(anchors_c) + reach_k)
 
     found: ByDevice = {name: {} for name in network.members}
     for name, body in network.bodies.items():
         nodes, span = network.nodes[name], network.span[name]
-        margin_k = 1 + error_k + max(lead_k, 10.0 if nodes.size > 1 else 0.0)
-        if body.safety_limit_c is not None and len(network.bodies) == 1:
-            highest_c = np.minimum(highest_c, max(*anchors_c, body.safety_limit_c))
+        least_lead_k = 10.0 if nodes.size > 1 else 0.0
         ranges_c = [
-            (float(lowest_c[span][at] - margin_k), float(highest_c[span][at] + margin_k))
-            for at in nodes.sensors
+            (
+                float(lowest_c[at] - (1 + error_k + max(lead_k[COOLING][at], least_lead_k))),
+                float(highest_c[at] + (1 + error_k + max(lead_k[HEATING][at], least_lead_k))),
+            )
+            for at in (span.start + sensor for sensor in nodes.sensors)
         ]
         if ranges_c:
             found[name] = {

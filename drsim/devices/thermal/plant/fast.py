@@ -39,7 +39,7 @@ _KINDS = Parts(Input, Node, Link, Body, Mode, Unit)
 def _format(kind: type) -> tuple[np.dtype[Any], Any]:
     """The record type with a dataclass's fields, and a function that reads those from one."""
     types = {field.name: field.type for field in fields(kind)}
-    return np.dtype(list(types.items()), align=True), attrgetter(*types)
+    return np.dtype((np.record, list(types.items())), align=True), attrgetter(*types)
 
 
 def _records(kind: type, rows: Sequence[Any]) -> NDArray[Any]:
@@ -52,7 +52,7 @@ class FastSimulator(NetworkSimulator):
 
     def _integrate(self, now_s: float, until_s: float) -> float:
         parts, records = self._parts, Parts(*map(_records, _KINDS, self._parts))
-        until_s = integrate(records, np.empty((WORK_ROWS, state_size(parts))), now_s, until_s)
+        until_s = integrate(records, np.zeros((WORK_ROWS, state_size(parts))), now_s, until_s)
         parts.nodes[:] = [Node(*row) for row in records.nodes.tolist()]
         parts.bodies[:] = [Body(*row) for row in records.bodies.tolist()]
         parts.units[:] = [Unit(*row) for row in records.units.tolist()]
@@ -115,7 +115,7 @@ class NetworkBatch(GroupBatch):
         by_unit = np.empty((len(slots), len(network.sources)))
         for at, name in enumerate(network.sources):
             by_unit[:, at] = actions[name]
-        work = np.empty((WORK_ROWS, state_size(Parts(*(table[0] for table in self._homes)))))
+        work = np.zeros((WORK_ROWS, state_size(Parts(*(table[0] for table in self._homes)))))
         # The last row stays zero, for the devices without a source.
         energy_kwh = np.zeros((len(network.sources) + 1, len(slots), cuts_s.shape[1] - 1))
         advance_homes(self._homes, self._pieces, slots, active, by_unit, cuts_s, work, energy_kwh)

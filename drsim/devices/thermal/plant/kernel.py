@@ -5,7 +5,7 @@ its steps a temperature is the cubic with its values and rates at both ends. Thr
 and time out of limits are found on that cubic.
 """
 
-from collections.abc import Callable
+from functools import partial
 from math import inf, sqrt
 from typing import Any
 
@@ -22,7 +22,7 @@ from drsim.devices.thermal.plant.parts import NO_INPUT, Parts
 from drsim.devices.thermal.plant.switching import REACHED_K, begin_step, pass_time, switch
 
 # The error allowed in one Runge-Kutta step.
-_TOLERANCE_K = 1e-8
+_TOLERANCE_K = 1e-7
 # The method's tableau. Its last stage is at the step's result.
 _STAGES = 7
 _TIMES, _ERROR_WEIGHTS = np.append(RK45.C, 1.0), RK45.E
@@ -34,10 +34,10 @@ WORK_ROWS = _STAGES + 2
 # Coefficients of a cubic in the share of a Runge-Kutta step that has passed, lowest order first.
 Cubic = tuple[float, float, float, float]
 
-# Lets compiled code call a plain function. None of them allocates, so references are not counted.
-_callable: Callable[[Any], Any] = register_jitable(
-    _nrt=False, error_model="numpy", forceinline=True
-)
+# Nothing here allocates, so numba need not count references to arrays, which is slow.
+_compiled = partial(compiled, _nrt=False)
+# Lets compiled code call a plain function.
+_callable: Any = register_jitable(_nrt=False, error_model="numpy", forceinline=True)
 for _module in (balance, switching):
     for _member in vars(_module).values():
         if callable(_member) and getattr(_member, "__module__", "") == _module.__name__:
@@ -65,7 +65,7 @@ def _turns(cubic: Cubic) -> tuple[float, float]:
     return min(one, other), max(one, other)
 
 
-@compiled
+@_callable
 def _positive(cubic: Cubic) -> tuple[float, float]:
     """Where in [0, 1] the cubic first is positive (else 1), and its positive part's integral."""
     first, area, early = 1.0, 0.0, 0.0
@@ -156,7 +156,7 @@ def _score(parts: Parts, work: Floats, after_s: float, step_s: float) -> None:
             body.above_reference_kh += above_k * step_s / HOUR_S
 
 
-@compiled
+@_compiled
 def integrate(parts: Parts, work: Floats, now_s: float, until_s: float) -> float:
     """Advance to `until_s`, or until a node reaches a threshold. Returns the time reached."""
     for at in range(state_size(parts)):
@@ -171,7 +171,7 @@ def integrate(parts: Parts, work: Floats, now_s: float, until_s: float) -> float
             step_s *= max(0.9 * error**-0.2, 0.1)
             continue
         share, is_reached = _watch_thresholds(parts, work, step_s)
-        if share < 1:
+        if 0 < share < 1:
             step_s *= share
             continue
         _score(parts, work, after_s, step_s)
@@ -184,7 +184,7 @@ def integrate(parts: Parts, work: Floats, now_s: float, until_s: float) -> float
         step_s *= min(0.9 * error**-0.2, 5.0)
 
 
-@compiled
+@_compiled
 def advance_homes(
     homes: Parts,
     pieces: Floats,

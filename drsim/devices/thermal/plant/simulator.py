@@ -53,6 +53,8 @@ class NetworkSimulator(GroupSimulator):
             found[name]["drive"] = min(max(unit.drive_s / step_s, -1.0), 1.0)
             found[name]["heat_kw"] = unit.heat_kwh * HOUR_S / step_s
             found[name]["cop"] = unit.moved_kwh / unit.energy_kwh if unit.energy_kwh else nan
+            if unit.modes_per_direction > unit.levels:
+                found[name]["serving"] = unit.choice // unit.levels
         for name, body in zip(network.bodies, parts.bodies, strict=True):
             found[name] |= {"lowest_c": body.lowest_c, "highest_c": body.highest_c}
             if body.draw != NO_INPUT:
