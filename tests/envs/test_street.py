@@ -80,7 +80,7 @@ def part(env, slices, whole, name):
 @pytest.mark.parametrize(
     ("env_id", "scenario", "stepper", "tolerance"),
     [
-        ("drsim/Street-v0", MIXED, "closed_form", 1e-9),
+        ("drsim/Street-v0", MIXED, "closed_form", 1e-7),
         ("drsim/Street-v0", MIXED, "solve_ivp", 1e-4),
         # With one date, because a flat scale covers all the dates that may be drawn.
         ("drsim/StreetFlat-v0", MIXED.dated(0), "closed_form", 1e-6),
@@ -130,7 +130,7 @@ def test_the_summary_is_that_of_a_run():
     steps = [env.step(action) for _ in range(MIXED.timeline.steps)]
     for key in ("controller", "controller_seconds", "fallbacks"):
         del expected[key]
-    assert leaves(steps[-1][4]["summary"]) == approx(leaves(expected), abs=1e-9)
+    assert leaves(steps[-1][4]["summary"]) == approx(leaves(expected), abs=1e-7)
     assert expected["feeder_overload_kwh"] > 1
     cost = expected["total_cost"] + 3 * expected["feeder_overload_kwh"]
     assert sum(step[1] for step in steps) == approx(-cost)

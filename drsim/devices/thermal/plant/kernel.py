@@ -1,8 +1,8 @@
 """The fast stepper's compiled core: the heat balance integrated for many homes in one call.
 
 The method is `solve_ivp`'s default, Dormand and Prince's adaptive Runge-Kutta pair. Within one of
-its steps a temperature is the cubic with its values and rates at both ends. Thresholds, extremes
-and time out of limits are found on that cubic.
+its steps a temperature is a quartic, the method's dense output. Thresholds, extremes and time out
+of limits are found on that polynomial.
 """
 
 from functools import partial
@@ -25,14 +25,14 @@ from drsim.devices.thermal.plant.switching import REACHED_K, begin_step, pass_ti
 _TOLERANCE_K = 1e-7
 # The method's tableau. Its last stage is at the step's result.
 _STAGES = 7
-_TIMES, _ERROR_WEIGHTS = np.append(RK45.C, 1.0), RK45.E
+_TIMES, _ERROR_WEIGHTS, _DENSE = np.append(RK45.C, 1.0), RK45.E, RK45.P
 _WEIGHTS = np.vstack([np.pad(RK45.A, ((0, 0), (0, 1))), RK45.B])
 # The rows of the work array that follow the stages' rates: the state before and after a step.
 _OLD, _NEW = _STAGES, _STAGES + 1
 WORK_ROWS = _STAGES + 2
 
-# Coefficients of a cubic in the share of a Runge-Kutta step that has passed, lowest order first.
-Cubic = tuple[float, float, float, float]
+# Coefficients of a quartic in the share of a Runge-Kutta step that has passed, lowest order first.
+Quartic = tuple[float, float, float, float, float]
 
 # Nothing here allocates, so numba need not count references to arrays, which is slow.
 _compiled = partial(compiled, _nrt=False)
@@ -45,19 +45,24 @@ for _module in (balance, switching):
 
 
 @_callable
-def _at(cubic: Cubic, x: float) -> float:
-    return cubic[0] + x * (cubic[1] + x * (cubic[2] + x * cubic[3]))
+def _at(quartic: Quartic, x: float) -> float:
+    a, b, c, d, e = quartic
+    return a + x * (b + x * (c + x * (d + x * e)))
 
 
 @_callable
-def _area(cubic: Cubic, x: float) -> float:
-    return x * (cubic[0] + x * (cubic[1] / 2 + x * (cubic[2] / 3 + x * cubic[3] / 4)))
+def _area(quartic: Quartic, x: float) -> float:
+    a, b, c, d, e = quartic
+    return x * _at((a, b / 2, c / 3, d / 4, e / 5), x)
 
 
 @_callable
-def _turns(cubic: Cubic) -> tuple[float, float]:
-    """Two points that split [0, 1] into parts on which the cubic only rises or only falls."""
-    _, b, c, d = cubic
+def _turns(quartic: Quartic) -> tuple[float, float]:
+    """Two points that split [0, 1] into parts on which the quartic only rises or only falls.
+
+    They are the turning points of the cubic with the same values and slopes at both ends.
+    """
+    b, c, d = quartic[1], quartic[2] - quartic[4], quartic[3] + 2 * quartic[4]
     if abs(b) >= 2 * abs(c) + 3 * abs(d) or c * c <= 3 * b * d:
         return 1.0, 1.0
     q = -c - (1.0 if c > 0 else -1.0) * sqrt(c * c - 3 * b * d)
@@ -66,40 +71,48 @@ def _turns(cubic: Cubic) -> tuple[float, float]:
 
 
 @_callable
-def _positive(cubic: Cubic) -> tuple[float, float]:
-    """Where in [0, 1] the cubic first is positive (else 1), and its positive part's integral."""
+def _positive(quartic: Quartic) -> tuple[float, float]:
+    """Where in [0, 1] the quartic first is positive (else 1), and its positive part's integral."""
     first, area, early = 1.0, 0.0, 0.0
-    for late in (*_turns(cubic), 1.0):
-        is_early, is_late = _at(cubic, early) > 0, _at(cubic, late) > 0
+    for late in (*_turns(quartic), 1.0):
+        is_early, is_late = _at(quartic, early) > 0, _at(quartic, late) > 0
         low, high = early, late
         if is_early != is_late:
             for _ in range(45):
                 middle = (low + high) / 2
-                low, high = (low, middle) if (_at(cubic, middle) > 0) == is_late else (middle, high)
+                low, high = (
+                    (low, middle) if (_at(quartic, middle) > 0) == is_late else (middle, high)
+                )
             low, high = (high, late) if is_late else (early, high)
         if is_early or is_late:
-            first, area = min(first, low), area + max(_area(cubic, high) - _area(cubic, low), 0.0)
+            first, area = (
+                min(first, low),
+                area + max(_area(quartic, high) - _area(quartic, low), 0.0),
+            )
         early = late
     return first, area
 
 
 @_callable
-def _beyond(course: Cubic, side: float, limit_c: float, limit_rise_k: float) -> tuple[float, float]:
+def _beyond(
+    course: Quartic, side: float, limit_c: float, limit_rise_k: float
+) -> tuple[float, float]:
     """`_positive` of how far a temperature is above (`side` 1) or below (-1) a straight limit."""
     start_k, rise_k = side * (course[0] - limit_c), side * (course[1] - limit_rise_k)
-    excess = start_k, rise_k, side * course[2], side * course[3]
-    swing_k = abs(rise_k) + abs(course[2]) + abs(course[3])
+    excess = start_k, rise_k, side * course[2], side * course[3], side * course[4]
+    swing_k = abs(rise_k) + abs(course[2]) + abs(course[3]) + abs(course[4])
     if start_k + swing_k <= 0:
         return 1.0, 0.0
     return (0.0, _area(excess, 1.0)) if start_k > swing_k else _positive(excess)
 
 
 @_callable
-def _course(work: Floats, node: int, step_s: float) -> Cubic:
-    first_k, last_k = step_s * work[0, node], step_s * work[_STAGES - 1, node]
-    rise_k = work[_NEW, node] - work[_OLD, node]
-    bend_k = first_k + last_k - 2 * rise_k
-    return work[_OLD, node], first_k, rise_k - first_k - bend_k, bend_k
+def _course(work: Floats, node: int, step_s: float) -> Quartic:
+    c = d = e = 0.0
+    for stage in range(_STAGES):
+        rise_k, row = step_s * work[stage, node], _DENSE[stage]
+        c, d, e = c + rise_k * row[1], d + rise_k * row[2], e + rise_k * row[3]
+    return work[_OLD, node], step_s * work[0, node], c, d, e
 
 
 @_callable
