@@ -1,4 +1,4 @@
-"""One step of the controller "rule": the devices take turns at the room under a power limit."""
+"""One step of the controller "rule": devices take turns at the power left under a limit."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
@@ -17,7 +17,7 @@ from drsim.devices.exact_booking import book_exactly
 from drsim.devices.outlook import Demand, Outlook
 from drsim.signals.channel import Forecast
 
-# Shares of the batteries' power on which tasks may count, if they do not fit without it.
+# If the tasks do not fit, they may count on these shares of the batteries' power, tried in turn.
 _BATTERY_SHARES = (0.05, 0.1, 0.2, 0.35, 0.5, 0.75, 1.0)
 
 
@@ -30,11 +30,14 @@ class Schedule(NamedTuple):
 
 
 class Dispatch:
-    """Needs come first. Tasks with deadlines are then booked, and wishes get what is left.
+    """Shares the connection's power between the devices, in three ranks.
 
-    `home` is the outlook without any device, and `fixed_peak_kw` its highest net load in a meter
-    interval of each step. A ceiling is a limit that the rule sets itself, to save on a power level
-    or a peak charge. Only the connection's own limit puts off a need.
+    *Needs*, such as a thermostat's call, come first. Power is then booked for *tasks*, which are
+    cycles and car stays with a deadline. Optional demand, such as preheating, gets the rest.
+
+    A *ceiling* is a limit that the rule sets itself, to save on a power level or a peak charge. It
+    never puts off a need; only the connection's own limit does. `home` is the outlook without any
+    device, and `fixed_peak_kw` is its highest net load in a meter interval of each step.
     """
 
     def __init__(
@@ -58,7 +61,7 @@ class Dispatch:
         self._nothing = np.zeros(len(home.net_kw))
         self._needs: dict[str, float] = {}
         self._needed = dict.fromkeys(devices, Demand(self._nothing, self._nothing))
-        for name in self._loads:
+        for name in self._loads:  # under a limit of −inf, a rule asks only for its need
             outlook = replace(home, net_kw=self._net_kw(name, self._needed), limit_kw=-inf)
             self._needs[name], self._needed[name] = self._ask(name, outlook)
         self._needs_kw = sum((each.peak_kw for each in self._needed.values()), fixed_peak_kw)
@@ -71,7 +74,7 @@ class Dispatch:
         laxity = {n: t.laxity for n, t in tasks if isinstance(t, Charging) and not t.first}
         cars = (n for n, d in devices.items() if d.modulates and not d.follows_load)
         self._cars = sorted(cars, key=lambda name: laxity.get(name, inf))
-        # Of equal steps a booking takes the latest, and this one only if it must.
+        # A booking takes the latest of equally cheap steps, and the current one only if it must.
         largest_kw = max((devices[name].rated_kw for name in self._owners), default=0.0)
         self._prices = home.prices(largest_kw) - 1e-10 * np.arange(len(home.net_kw))
         self._prices[0] = 1e3 * (1 + np.abs(self._prices).max())
@@ -79,9 +82,9 @@ class Dispatch:
         self._bookings: dict[float, Booking] = {}
 
     def keeps(self, ceiling_kw: float, exactly: bool = False) -> bool:
-        """Whether the tasks fit under it, and the batteries can cover the needs above it.
+        """Whether the tasks fit under the ceiling, and the batteries can cover any needs above it.
 
-        `exactly` lets a MILP decide, where several cars have a minimum power.
+        With `exactly`, a MILP decides if the greedy booking fails on cars' minimum powers.
         """
         booking = self._booking(ceiling_kw)
         if exactly and not booking.fits and self._has_minimums:
@@ -91,7 +94,10 @@ class Dispatch:
         return booking.fits and self._can_cover(over_kw)
 
     def schedule(self, ceiling_kw: float, paid_kw: float, export_kw: float) -> Schedule:
-        """Optional demand of thermal loads and cycles also stays under `paid_kw`."""
+        """Every device's action under a ceiling on import and a limit on export.
+
+        Optional demand of loads and cycles also stays under `paid_kw`, which is already billed.
+        """
         limit_kw = np.minimum(self._home.import_limit_kw, ceiling_kw)
         export_limit_kw = np.minimum(self._home.export_limit_kw, export_kw)
         home = replace(self._home, limit_kw=paid_kw, export_limit_kw=export_limit_kw)
@@ -102,6 +108,7 @@ class Dispatch:
         on_inverter_kw: dict[str, Floats] = {}
 
         def take_turn(name: str) -> None:
+            """Ask a device's rule, with the power that others' demands and bookings leave it."""
             own = [
                 n == name and not t.first for n, t in zip(self._owners, self._tasks, strict=True)
             ]
@@ -110,7 +117,7 @@ class Dispatch:
             room_kw = limit_kw - self._fixed.peak_kw - others_kw
             room_kw -= sum(each.peak_kw for other, each in demands.items() if other != name)
             if any(own):
-                if is_tight:  # it may not count on more room later
+                if is_tight:  # later steps offer it no more than it has booked
                     room_kw[1:] = np.minimum(room_kw[1:], own_kw[1:])
                 room_kw = np.where(own_kw > 0, np.maximum(room_kw, own_kw), room_kw)
             net_kw = self._net_kw(name, demands)
@@ -130,7 +137,7 @@ class Dispatch:
         booked_kw = booked_kw.copy()
         for name in (*self._loads, *self._cars):
             take_turn(name)
-        booked_kw[:, 0] = 0  # what has not begun does not draw in this step
+        booked_kw[:, 0] = 0  # a task that its device has not started draws nothing in this step
         for name in self._followers:
             take_turn(name)
         if self._shed(actions, demands, outlooks):
@@ -151,7 +158,10 @@ class Dispatch:
         return action, device.demand(action, *known)
 
     def _net_kw(self, name: str, demands: Mapping[str, Demand]) -> Floats:
-        """Only a store plans around the others' later power, which for most is a rough guess."""
+        """The home's net load without this device.
+
+        Only cars and batteries see the others' demand after this step, as it is a rough guess.
+        """
         others_kw = sum((d.mean_kw for other, d in demands.items() if other != name), self._nothing)
         if not self._devices[name].modulates:
             others_kw = self._home.padded(others_kw[:1])
@@ -166,21 +176,21 @@ class Dispatch:
         return np.minimum(self._home.import_limit_kw, ceiling_kw) - self._needs_kw
 
     def _early_booking(self, room_kw: Floats) -> Booking:
-        """As early as possible, or else in any way that a MILP finds."""
+        """Book the tasks as early as possible or, if that fails, in any way that a MILP finds."""
         booking = book(self._tasks, room_kw, np.arange(float(len(room_kw))))
         if booking.fits or (power_kw := book_exactly(self._tasks, room_kw)) is None:
             return booking
         return Booking(power_kw, True)
 
     def _tight_booking(self, limit_kw: Floats) -> Floats:
-        """In the first of several ever wider rooms that holds all tasks."""
+        """The tasks' power by step, in the first of `_wider_rooms` that holds them all."""
         for room_kw in self._wider_rooms(limit_kw):
             if (booking := self._early_booking(room_kw)).fits:
                 break
         return booking.power_kw
 
     def _wider_rooms(self, limit_kw: Floats) -> Iterator[Floats]:
-        """With the batteries' help, and then also without the loads that can wait."""
+        """Ever more power for tasks: first from the batteries, then from loads that can wait."""
         can_wait = (n for n in self._loads if self._urgency(n, self._needs[n]) < inf)
         waiting_kw = sum((self._needed[name].peak_kw for name in can_wait), self._nothing)
         discharge_kw = sum(each.discharge_kw for each in self._batteries.values())
@@ -193,7 +203,7 @@ class Dispatch:
                 return
 
     def _can_cover(self, over_kw: Floats) -> bool:
-        """Whether the batteries, taken as one, can give this power, and refill where it is < 0."""
+        """Whether the batteries, as one, can supply `over_kw`. They refill where it is negative."""
         if (most_kw := over_kw.max()) <= TOLERANCE_KW:
             return True
         batteries = self._batteries.values()
@@ -217,7 +227,7 @@ class Dispatch:
     def _shed(
         self, actions: dict[str, float], demands: dict[str, Demand], outlooks: dict[str, Outlook]
     ) -> bool:
-        """If this step would overload the connection, the most urgent devices get what there is."""
+        """Cut the least urgent devices if this step overloads the connection. True if it does."""
         room_kw = (self._home.import_limit_kw - self._fixed.peak_kw)[0]
         drawn_kw = {name: each.peak_kw[0] for name, each in demands.items()}
         if sum(drawn_kw.values()) <= room_kw + TOLERANCE_KW:

@@ -73,7 +73,7 @@ class PriceRule(OptionlessController, RuleController):
         self, dispatch: Dispatch, observation: Observation, home: Outlook, fixed_kw: Floats
     ) -> Schedule:
         """The schedule under the lowest ceiling that fits, or a higher one that pays for itself."""
-        # What the largest device needs on a usual load will be paid for in any case.
+        # The largest device on top of the median base load makes a peak that cannot be avoided.
         usual_kw = self._largest_kw + float(np.median(home.net_kw.clip(0)))
         limits_kw = self._levels.import_limit_kw
         paid = lowest_level(limits_kw, max(float(observation["peak_kw"]), usual_kw))
@@ -94,7 +94,7 @@ class PriceRule(OptionlessController, RuleController):
         if self._has_store and is_held and ceiling_kw < limits_kw[top]:
             higher = range(level + (ceiling_kw == limits_kw[level]), top + 1)
             least_cost = sum(self._costs(best, home, level, free_kw))
-            # A store that the ceiling holds back may save more in the outlook than a higher costs.
+            # The ceiling holds a car or battery back. A higher level may save more than it costs.
             least_energy_cost = -inf
             for other in (top, *higher[:-1]):
                 if least_energy_cost + self._level_cost(other) >= least_cost:
@@ -108,7 +108,7 @@ class PriceRule(OptionlessController, RuleController):
         return best
 
     def _outlook(self, observation: Observation, forecast: Forecast) -> Outlook:
-        """The home without its devices, at the prices and limits of all its charges."""
+        """The outlook of the home without its devices, with all charges' prices and limits."""
         site, step_s, pv_kw = self.scenario.site, self._timeline.step_s, forecast["pv_kw"]
         so_far = observation.get("charges", {}), self._timeline, int(observation["step"])
         importing, exporting = marginal_prices(self._charges, forecast, *so_far)
@@ -137,7 +137,7 @@ class PriceRule(OptionlessController, RuleController):
         )
 
     def _later_room_kw(self, observation: Observation, forecast: Forecast) -> Floats | None:
-        """Each car's equal share, if a stay outlasts the forecast and bears on this step."""
+        """Each car's equal share of the power left after the forecast, if a stay lasts so long."""
         if not self._cars:
             return None
         step, steps, states = (
@@ -156,12 +156,12 @@ class PriceRule(OptionlessController, RuleController):
         return later_room(self.scenario, step, forecast, later).most_kw / len(self._cars)
 
     def _free_peak_kw(self, observation: Observation) -> float:
-        """Today's peak so far, or the lowest of the daily peaks that are billed."""
+        """The peak that adds no charge: today's so far, or the lowest billed daily peak."""
         peaks_kw, days = observation["charges"], getattr(self.scenario.tariff, "peak_days", 1)
         return max(float(peaks_kw[TODAY]), float(peaks_kw[f"daily_peak_{days}_kw"]))
 
     def _fixed_peak_kw(self, observation: Observation, home: Outlook) -> Floats:
-        """By step, the highest base load less PV in a meter interval, where that is told."""
+        """By step, the highest base load less PV in a meter interval, if that is observed."""
         if not home.stretch_s or "metering" not in observation:
             return home.net_kw
         meter_s = int(self.scenario.tariff.meter_interval.total_seconds())
@@ -176,7 +176,7 @@ class PriceRule(OptionlessController, RuleController):
     def _costs(
         self, schedule: Schedule, home: Outlook, level: int, free_kw: float
     ) -> tuple[float, float]:
-        """Of energy over the outlook, and of the level and any new peak for a billing period."""
+        """The energy cost over the outlook, and the period's cost of the level and any new peak."""
         net_kw: Floats = schedule.net.mean_kw
         limit_kw = np.minimum(home.export_limit_kw, self._levels.export_limit_kw[level])
         per_h = net_kw.clip(0) @ home.import_price_per_kwh
@@ -187,7 +187,7 @@ class PriceRule(OptionlessController, RuleController):
 
 
 def _lowest_ceiling_kw(dispatch: Dispatch, low_kw: float, high_kw: float) -> float:
-    """By bisection, the lowest from `low_kw` to `high_kw` that can be kept."""
+    """The lowest ceiling from `low_kw` to `high_kw` that can be kept, by bisection."""
     if low_kw >= high_kw or dispatch.keeps(low_kw):
         return low_kw
     if not dispatch.keeps(high_kw):

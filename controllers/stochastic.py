@@ -12,6 +12,7 @@ from drsim.controllers.protocol import Observation
 from drsim.core.arrays import Floats
 from drsim.core.errors import InputError
 from drsim.core.spec import Count, NonNegative
+from drsim.devices.thermal.description import LoadDescription
 from drsim.devices.thermal.plan.risk import compile_risk
 from drsim.milp.part import Horizon, Softness
 from drsim.planning.model import Instance
@@ -65,7 +66,14 @@ class StochasticMPC(MPC):
         if self._scenario is None:
             return []
         given = self.options.discomfort_per_k_h
-        return super().notes + raised_notes(self._scenario, self._soft.dearest_kwh, given)
+        unpriced = [
+            f"{name} keeps its limits on the mean forecast; risk is priced for thermal loads only"
+            for name, device in self._scenario.devices.items()
+            if device.comfort_limits and not isinstance(device, LoadDescription)
+        ]
+        return (
+            super().notes + unpriced + raised_notes(self._scenario, self._soft.dearest_kwh, given)
+        )
 
     def reset(self, scenario: Scenario, seed: int = 0) -> None:
         super().reset(scenario, seed)

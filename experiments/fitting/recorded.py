@@ -19,7 +19,7 @@ _FOR_RECORDS = {"device", "nodes", "cop", "at_c", "capacity_kj_per_k", "volume_l
 
 
 def recorded(record: Record, keys: FitKeys) -> tuple[Log, FitKeys]:
-    """With the heat gain or draws that the plant had."""
+    """The log, with the heat gain or draws that the plant had, and `keys` completed from it."""
     for key in keys.model_fields_set - _FOR_RECORDS:
         raise InputError("a record brings its own; leave it out", (key,))
     if record.is_street:
@@ -32,6 +32,10 @@ def recorded(record: Record, keys: FitKeys) -> tuple[Log, FitKeys]:
     if name is None or name not in loads:
         mend = suggest(name or "", loads) if loads else "the record has none"
         raise InputError(f"must name a thermal load; {mend}", ("device",), name)
+    for group in (each for each in truth.groups() if name in each.members):
+        others = ", ".join(other for other in group.members if other != name)
+        problem = f"exchanges heat with {others}, and a fit takes a load by itself; fit another"
+        raise InputError(problem, ("device",), name)
     load, data = loads[name], record.data.sel(device=name)
     ambient, sources = load.signals(truth.site)["ambient_c"], load.source_signals(truth.site)
     for way, actuator in load.actuators.items():

@@ -22,12 +22,18 @@ from drsim.controllers.setpoint import (
 from drsim.core.dotted import with_changes
 from drsim.core.errors import InputError, located, suggest
 from drsim.core.spec import Spec
+from drsim.devices.thermal.description import LoadDescription
 from drsim.devices.thermal.rules.setpoint import allowed_setpoints_c
 from drsim.experiments.records.files import plain, to_json
 from drsim.experiments.reports.quantities import as_given
 from drsim.experiments.reports.wording import listed
 from drsim.experiments.studies.description import MAX_CASES, Case, Study
-from drsim.experiments.studies.margins import parse_margins_k, widest_margins_k, with_margins
+from drsim.experiments.studies.margins import (
+    defended_limits,
+    parse_margins_k,
+    widest_margins_k,
+    with_margins,
+)
 from drsim.experiments.studies.tuning import tuned
 from drsim.scenario.validated import Scenario
 from drsim.scenario.views import all_starts
@@ -35,7 +41,7 @@ from drsim.scenario.views import all_starts
 Sweeps = bool | Sequence[Any] | Mapping[str, Sequence[Any]]
 
 BASELINE, MARGIN = "setpoint", "margin_k"
-# Towards comfort, in units of the thermostat's own margin: 5 K for a tank and 0.5 K otherwise.
+# Shifts towards comfort, in units of the thermostat's margin: 5 K for a tank and 0.5 K otherwise.
 _MARGINS = (-1, -0.5, 0, 0.5, 1, 2, 3)
 _SETPOINT_SHIFTS = (-3, -2, -1.5, -1, -0.5, 0, 0.5, 1, 2)
 
@@ -171,9 +177,9 @@ class Sweeper:
         """Values that come to the same are run once."""
         if swept.declared:
             points = self._declared(swept, swept.declared, values)
-        elif not thermal_loads(self.scenario):
+        elif not defended_limits(self.scenario):
             raise InputError(f"{self.scenario.name!r} has no thermal load, so no comfort to trade")
-        elif swept.holds_setpoints:
+        elif swept.holds_setpoints and thermal_loads(self.scenario):
             points = self._setpoints(swept, values)
         else:
             points = self._margins(values)
@@ -200,8 +206,11 @@ class Sweeper:
             yield Point(declared.option, _label(value), bool(value == default), changes)
 
     def _margins(self, values: list[Any] | None) -> Iterator[Point]:
-        loads, widest_k = thermal_loads(self.scenario), widest_margins_k(self.scenario)
-        units_k = {name: each.thermostat_margins_k[0] for name, each in loads.items()}
+        widest_k, usual_k = widest_margins_k(self.scenario), LoadDescription.thermostat_margins_k
+        loads = {name: self.scenario.devices[name] for name in widest_k}
+        units_k = {
+            n: getattr(each, "thermostat_margins_k", usual_k)[0] for n, each in loads.items()
+        }
         for value in values or ({k: n * unit for k, unit in units_k.items()} for n in _MARGINS):
             margins_k = parse_margins_k(value, self.scenario)
             if not values or (len(loads) > 1 and not isinstance(value, Mapping)):

@@ -14,7 +14,7 @@ import xarray as xr
 from drsim.controllers.guard import Guarded
 from drsim.controllers.resolve import resolve_controller
 from drsim.core.errors import DataWarning, InputError
-from drsim.devices.thermal.load import ThermalLoad
+from drsim.devices.thermal.network import Network
 from drsim.experiments.loop.closed_loop import ClosedLoop
 from drsim.experiments.loop.jobs import plan_record, run_record
 from drsim.experiments.loop.processes import Placement
@@ -84,10 +84,12 @@ def _plan(task: Task) -> Result:
 
 
 def _hidden_nodes(homes: Iterable[Scenario]) -> dict[str, bool]:
-    """Marks a plan whose bound says nothing of the plant, because that has a mass or layers."""
-    devices = (each for home in homes for each in true_plant(home).devices.values())
-    found = any(isinstance(each, ThermalLoad) and each.has_hidden_nodes for each in devices)
-    return {"hidden_nodes": True} if found else {}
+    """Marks a plan whose bound is not the plant's: it lacks some nodes, or linearises a tank."""
+    for devices in (true_plant(home).devices for home in homes):
+        planned = Network(devices, planned=True)
+        if planned.size < Network(devices).size or not planned.is_linear:
+            return {"hidden_nodes": True}
+    return {}
 
 
 def _run(task: Task) -> Result:
@@ -95,7 +97,7 @@ def _run(task: Task) -> Result:
         task.scenario, task.controller, task.options, task.seed, placement=_IN_THIS_PROCESS
     )
     figures = {**record.summary, **_decision_figures(record.data, task.deadline_s)}
-    figures |= _decomposed(task, record.summary)
+    figures |= _decomposed(task, record.data)
     if pv_kwh := figures["pv_kwh"]:
         figures["self_consumption"] = 1 - (figures["export_kwh"] + figures["spilt_kwh"]) / pv_kwh
     kept = record if task.keep_record else None
@@ -120,9 +122,9 @@ def _same_states(task: Task) -> Result:
         action = controller.act(observation)
         log.note(position, action, perf_counter() - began)
     states = [[each["step"], each["peak_kw"], each["devices"]] for each in observations]
-    figures = _decision_figures(log.dataset(len(observations)), task.deadline_s)
-    totals = log.totals(len(observations))
-    return Result({**figures, **_decomposed(task, totals), **totals, "states_id": digest(states)})
+    data, totals = log.dataset(len(observations)), log.totals(len(observations))
+    figures = _decision_figures(data, task.deadline_s) | _decomposed(task, data)
+    return Result({**figures, **totals, "states_id": digest(states)})
 
 
 def _visited_states(task: Task) -> list[Any]:
@@ -143,10 +145,11 @@ def _visited_states(task: Task) -> list[Any]:
     return _states[recipe]
 
 
-def _decomposed(task: Task, totals: dict[str, Any]) -> dict[str, bool]:
+def _decomposed(task: Task, data: xr.Dataset) -> dict[str, bool]:
+    """Whether the MPC made any of its decisions by the decomposition."""
     if task.controller != "mpc":
         return {}
-    return {"decomposed": totals.get("method") in ("decomposition", "mixed")}
+    return {"decomposed": "method" in data and bool((data["method"] == "decomposition").any())}
 
 
 def _decision_figures(data: xr.Dataset, deadline_s: float) -> dict[str, Any]:

@@ -76,7 +76,7 @@ def with_bounds(rows: pd.DataFrame) -> pd.DataFrame:
     """The runs, each with the best bound that a plan of the same scenario and seed proved.
 
     An extended plan solves another problem, and so does one that lacks some of the plant's
-    nodes. Their bounds do not count.
+    nodes or linearises a layered tank. Their bounds do not count.
     """
     keys = ["scenario_id", "seed"]
     plans = rows[(rows["job"] == "plan") & (text_in(rows, "extend") == "")]

@@ -11,9 +11,9 @@ from drsim.signals.channel import Forecast
 
 
 def peak_kw(load: LoadDescription, action: float, state: State, outlook: Outlook) -> float:
-    """Its highest power in a meter interval of this step."""
+    """The load's highest power in a meter interval of this step."""
     if isinstance(load.control, Setpoint):
-        # Within its deadband, it may switch on at any moment.
+        # Within the deadband, its own thermostat may switch it on at any moment.
         short_k, reach_k = action - state["temperature_c"], load.control.deadband_k / 2
         calling = (a.power_kw for way, a in load.actuators.items() if way * short_k > -reach_k)
         return max(calling, default=0.0)
@@ -25,7 +25,7 @@ def peak_kw(load: LoadDescription, action: float, state: State, outlook: Outlook
 def demand(
     load: LoadDescription, action: float, state: State, forecast: Forecast, outlook: Outlook
 ) -> Demand:
-    """This step's action, and then the mean power that holds it where its thermostat would."""
+    """The action's power, and in later steps the mean power that holds the switch-on point."""
     model = one_node_model(load, forecast, outlook.step_s)
     mean_kw = outlook.padded([load.mean_kw(action, state, outlook.step_s)])
     for direction, gain_k in model.gain_k.items():
@@ -47,7 +47,7 @@ def demand(
 
 
 def urgency(load: LoadDescription, action: float, state: State) -> float:
-    """From −1 at its far limit to 1 at the limit that it is running to keep."""
+    """1 at the comfort limit that the action defends, −1 at the other, and inf while locked."""
     if state.get("locked_steps"):
         return np.inf
     if isinstance(load.control, Setpoint) and load.reversible:
@@ -58,6 +58,7 @@ def urgency(load: LoadDescription, action: float, state: State) -> float:
 def reduced_action(
     load: LoadDescription, action: float, state: State, most_kw: float, outlook: Outlook
 ) -> float:
+    """The largest action, up to `action`, whose peak is at most `most_kw`."""
     control = load.control
     if peak_kw(load, action, state, outlook) <= most_kw:
         return action

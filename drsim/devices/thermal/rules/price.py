@@ -17,6 +17,11 @@ _WORTHWHILE = 0.85
 
 
 def rule_action(load: LoadDescription, state: State, forecast: Forecast, outlook: Outlook) -> float:
+    """The thermostat's action, or a larger one that stores heat or cold.
+
+    It stores if no step is cheaper before the load would call for energy, the steps after that are
+    clearly dearer, and the load stays a margin inside its other limit.
+    """
     step_s = outlook.step_s
     needed = load.baseline_action(state, forecast, outlook)
     ahead = int(min(_LONGEST_LOOK_S, 0.5 / max(load.decay_per_s, 1e-12)) // step_s) + 1
@@ -27,7 +32,7 @@ def rule_action(load: LoadDescription, state: State, forecast: Forecast, outlook
         near_c, far_c = (inputs["min_c"], inputs["max_c"])[::direction]
         if direction > 0 and load.reference_max_c is not None:
             far_c = np.minimum(far_c, load.reference_max_c + 2 * margin_k)
-        # Left alone, the load will call for energy from this step on.
+        # The steps in which the load, if left idle, would call for energy.
         due = np.flatnonzero(direction * (idle_c - near_c) < margin_k)
         spare_k = min(direction * (far_c[0] - each) for each in (state["temperature_c"], idle_c[0]))
         room = (spare_k - margin_k) / abs(gain_k[0])
@@ -54,7 +59,7 @@ def rule_action(load: LoadDescription, state: State, forecast: Forecast, outlook
 
 
 def _actions_within(load: LoadDescription, most_share: float, step_s: int) -> list[float]:
-    """The largest first."""
+    """Actions whose mean share of rated power is at most `most_share`, the largest first."""
     actions = {
         load.control.at_least(share, step_s) for share in np.linspace(0.1, 1, 10) * most_share
     }

@@ -48,7 +48,7 @@ def setpoint_action(
 
 
 def usual_setpoints_c(load: LoadDescription, timeline: Timeline) -> dict[int, float]:
-    """By direction, where the thermostat would hold it under the run's strictest limits."""
+    """By direction, the middle of the thermostat's swing under the run's strictest limits."""
     low_c, high_c = load.min_c.curve(timeline).highest, load.max_c.curve(timeline).lowest
     inside_k = min(sum(load.thermostat_margins_k), high_c - low_c) / 2
     usual_c = {HEATING: low_c + inside_k, COOLING: high_c - inside_k}
@@ -58,7 +58,7 @@ def usual_setpoints_c(load: LoadDescription, timeline: Timeline) -> dict[int, fl
 def allowed_setpoints_c(
     load: LoadDescription, setpoints_c: Mapping[int, float]
 ) -> dict[int, float]:
-    """The nearest that it can take. Heating and cooling setpoints that cross meet halfway."""
+    """The nearest setpoints in the load's range. Two that cross meet halfway."""
     low_c, high_c = setpoint_range_c(load)
     if load.reversible and setpoints_c[HEATING] > setpoints_c[COOLING]:
         setpoints_c = dict.fromkeys(setpoints_c, sum(setpoints_c.values()) / 2)

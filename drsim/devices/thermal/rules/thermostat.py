@@ -7,7 +7,7 @@ from drsim.devices.thermal.description import LoadDescription
 from drsim.devices.thermal.one_node import one_node_model
 from drsim.signals.channel import Forecast
 
-# A timer brings a stricter limit forward, as its owner would have programmed it.
+# A timer applies a stricter limit this much early, as its owner would have programmed it.
 LEAD_S = 3 * HOUR_S
 
 
@@ -23,11 +23,11 @@ def thermostat_action(
     free_c = model.course_c(state["temperature_c"])[0]
     low_c, high_c = _band_c(forecast, step_s)
     on_k, off_k = load.thermostat_margins_k
-    # Shrunk in a narrow band, so that heating and cooling never fight.
+    # The margins shrink in a narrow band, so that heating and cooling never fight.
     shrink = min(1.0, (high_c - low_c) / (2 * off_k))
 
     if isinstance(load.control, Setpoint):
-        # It defends the limit that the load is nearer to, among those that it can.
+        # Of the limits that its actuators can defend, take the nearer one.
         side = min(load.actuators, key=lambda way: free_c - low_c if way > 0 else high_c - free_c)
         return load.control.inside(low_c if side > 0 else high_c, side) + side * on_k * shrink
 
@@ -40,6 +40,7 @@ def thermostat_action(
         action = load.control.at_least((off_k * shrink - inside_k) / full_k, step_s)
         share, on_s = load.control.pulse(action, step_s)
         overshoot_k = inside_k + full_k * share * on_s / step_s - (high_c - low_c)
+        # Run unless that would break the far limit by more than idling breaks the near one.
         if overshoot_k <= max(-inside_k, 0.0):
             return load.action_sign(direction) * action
     return 0.0
@@ -50,6 +51,7 @@ def _full_share(load: LoadDescription, step_s: int) -> float:
 
 
 def _band_c(forecast: Forecast, step_s: int) -> tuple[float, float]:
+    """The strictest limits within the timer's lead or, if those cross, the present ones."""
     ahead = slice(LEAD_S // step_s + 1)
     low_c, high_c = forecast["min_c"][ahead].max(), forecast["max_c"][ahead].min()
     if low_c >= high_c:
