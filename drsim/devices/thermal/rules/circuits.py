@@ -90,7 +90,9 @@ class Circuits:
             if is_last or isinstance(load.control, OnOff):
                 return action
             # Without a deadband it would call for a little in every step, and starve the rest.
-            short_k = np.max([way * (c - measured_c) for way, c in held_c.items()], axis=0)
+            model = one_node_model(load, call.inputs, self._step_s)
+            idle_c = model.decay * measured_c + model.drift_k[0]
+            short_k = np.max([way * (c - idle_c) for way, c in held_c.items()], axis=0)
             return action * (short_k > load.thermostat_margins_k[0])
 
         forecasts = self._by_device({key: values[:1, None] for key, values in forecast.items()})
@@ -154,13 +156,17 @@ class Circuits:
                 steps = (np.ones_like(inputs[key]).cumsum(axis=0) - 1).clip(1)
                 slack_k = circuit.load.thermostat_margins_k[0] + steps * rise_k
                 inputs[key] = inputs[key] - way * slack_k
+                if (
+                    -way not in circuit.load.actuators
+                ):  # their heat counts against the far limit too
+                    inputs[DEFENDED_LIMIT[-way]] = inputs[DEFENDED_LIMIT[-way]] - way * rise_k
         return Call(circuit, circuit.state(states), inputs)
 
 
 def source_actions(calls: Mapping[str, list[Call]]) -> dict[str, Any]:
-    """Each source's action, in which the body that it serves is coded."""
+    """Each source's action, coded as by `Source.joined_action`, but also for arrays."""
     return {
-        name: sum(np.vectorize(c.load.joined_action)(c.position, a) for c, _, _, a in each)
+        name: sum(a + np.sign(a) * c.position * c.load.action_stride for c, _, _, a in each)
         for name, each in calls.items()
     }
 
