@@ -34,9 +34,12 @@ def recorded(record: Record, keys: FitKeys) -> tuple[Log, FitKeys]:
         raise InputError(f"must name a thermal load; {mend}", ("device",), name)
     for group in (each for each in truth.groups() if name in each.members):
         others = ", ".join(other for other in group.members if other != name)
-        problem = f"exchanges heat with {others}, and a fit takes a load by itself; fit another"
+        problem = f"is in a network with {others}, and a fit takes a load by itself; fit another"
         raise InputError(problem, ("device",), name)
     load, data = loads[name], record.data.sel(device=name)
+    if not load.actuators:
+        problem = "has no heating or cooling, and a fit needs a load's power; fit another"
+        raise InputError(problem, ("device",), name)
     ambient, sources = load.signals(truth.site)["ambient_c"], load.source_signals(truth.site)
     for way, actuator in load.actuators.items():
         if actuator.cop_per_k and sources.get(load.source_key(way), ambient) != ambient:

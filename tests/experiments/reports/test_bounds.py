@@ -17,9 +17,12 @@ MASS = {"capacity_kj_per_k": 9000, "coupling_w_per_k": 500}
         ({"devices": {"room": room(mass=MASS)}}, False),
         ({"devices": {"room": room()}, "plant": {"room": {"mass": MASS}}}, False),
         ({"devices": {"tank": tank(nodes=3)}}, False),
+        ({"devices": {"room": room(mass=MASS, planned_nodes=2)}}, True),
+        ({"devices": {"room": room(links_w_per_k={"tank": 2}), "tank": tank()}}, True),
+        ({"devices": {"tank": tank(nodes=3, planned_nodes=3)}}, False),
     ],
 )
-def test_bound_of_one_node_is_not_shown_for_a_plant_with_more(keys, has_bound):
+def test_bound_is_shown_only_for_a_linear_plan_with_all_the_nodes(keys, has_bound):
     found = drsim.compare(home(**keys), ["thermostat"], seeds=1, workers=0)
     assert found.tables["controllers"]["bound"].notna().all() == has_bound
     assert any("does not hold for the plant" in note for note in found.notes) != has_bound
