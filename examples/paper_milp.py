@@ -3,7 +3,8 @@
 Equation numbers are those of "Comparison of Thermal Load Models for MILP-Based Demand Response
 Planning". drsim only supplies the data. A test holds this model equal to
 `drsim.Problem(home, formulation="std", netting="step")`, for homes like the paper's: rooms, tanks
-and fridges of one node, cycles, power levels, and 0 ≤ export price ≤ import price.
+and fridges of one node, cycles, power levels, and 0 ≤ export price ≤ import price. It leaves out
+all that drsim adds, such as minimum times, batteries and other charges.
 """
 
 import gymnasium

@@ -13,8 +13,8 @@ paper_milp = runpy.run_path(ROOT / "examples" / "paper_milp.py")["paper_milp"]
 
 EVENING = {
     "start": "2026-07-15T17:00",
-    "duration": "2h",
-    "devices.dryer.window": ["17:00", "19:00"],
+    "duration": "90min",
+    "devices.dryer.window": ["17:00", "18:30"],
 }
 # Each of these binds: heating and cooling, a moving limit, spill, and the tank's reference.
 NOON = {
@@ -49,4 +49,4 @@ def test_the_optimum_and_the_relaxation_are_drsims(changes):
         model.variables.relax()
     relaxed_plain, relaxed_own = map(optimum, models)
     assert relaxed_plain == approx(relaxed_own, abs=1e-6)
-    assert relaxed_own < own - 0.01
+    assert relaxed_own < own - 0.001

@@ -39,7 +39,8 @@ class Device(Spec, ABC):
 
     It is an immutable pydantic model whose fields are the device's scenario keys. A subclass gives
     `kind` a default, and defines `rated_kw`, `action_space`, `simulator`, `formulate` and
-    `baseline_action`. docs/new-device.md has an example.
+    `baseline_action`. It may ask for inputs in `signals`, and has its comfort scored if it has the
+    keys `min_c` or `max_c`. docs/new-device.md has an example.
     """
 
     kind: str
@@ -76,7 +77,7 @@ class Device(Spec, ABC):
         Parameters
         ----------
         request
-            The model builder `draft`, the `horizon`, and the device's measured `state`.
+            The model builder `draft`, the `horizon`, and the device's `state` and `forecast`.
 
         Returns
         -------

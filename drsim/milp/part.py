@@ -37,10 +37,10 @@ class Formulation:
     eliminate_temperatures: bool = False
     discretisation: Discretisation = "mean"
     netting: Netting = "meter"
-    # Binaries against wasting energy in every step, and not only where prices would reward it.
+    # True forbids charging and discharging at once in every step, not only where it would pay.
     one_way: bool = False
     levels: LevelBuilder | None = None
-    # The name that the user chose it by.
+    # The value of the option `formulation`, for messages.
     label: str = "tight"
 
     @property
@@ -49,11 +49,11 @@ class Formulation:
 
 
 class Metering(NamedTuple):
-    """What the meter will see, where its intervals are not the steps.
+    """Forecasts on the meter's intervals, for a home whose intervals differ from its steps.
 
-    `by_stretch` has the base load and PV, and `by_interval` the tariff's channels. The two
-    energies are those of the open interval so far. Its PV is less what batteries on a shared
-    inverter have taken.
+    `by_stretch` has the base load and PV for each part of a step that lies in one interval, and
+    `by_interval` has the tariff's inputs. The two energies are what the current interval has had
+    so far. `open_pv_kwh` leaves out the PV that batteries on a shared inverter have taken.
     """
 
     by_stretch: Forecast
@@ -84,7 +84,7 @@ class FeederTerms(NamedTuple):
     ceiling_kw: Floats
     floor_kw: Floats
     penalty_per_kwh: Floats
-    # Rows that hold the power level to the one that the meter bills. They need branch and bound.
+    # True adds rows that tie the plan's power level to the billed one. They need branch and bound.
     bills_level: bool = False
 
     @property
@@ -111,14 +111,14 @@ class Horizon:
     added_cost_per_kwh: Mapping[str, float] = field(default_factory=dict)
     # The state of the tariff's charges, such as a peak so far.
     charges: Mapping[str, float] = field(default_factory=dict)
-    # Without it, inputs are taken to hold through each step, and an interval to open now.
+    # None takes inputs as constant through each step, and a meter interval as starting now.
     metering: Metering | None = None
-    # With it, builders price the risk that the forecast's mean hides.
+    # Samples of the inputs, from which builders price risk. None plans for the mean alone.
     uncertainty: Uncertainty | None = None
     # By billing period and power level: what the export so far earns if that level is billed.
     level_revenues: Mapping[int, Floats] = field(default_factory=dict)
     feeder: FeederTerms | None = None
-    # With it, stores value the energy that they hold at the horizon's end.
+    # Prices after the horizon, at which stores value their final charge. None gives it no value.
     beyond: Beyond | None = None
     # The mean that charges such as carbon or energy blocks add to the import price.
     extra_price_per_kwh: float = 0.0
@@ -146,19 +146,20 @@ class Horizon:
 class Softness:
     """The prices at which limits may be broken. None keeps a limit hard.
 
-    What no action can avoid is normally excused, or its price would swamp the relative gap.
+    With `excuses_unavoidable`, a breach that no action can avoid costs nothing. Its price would
+    otherwise dominate the objective, and make the solver's relative gap meaningless.
     """
 
     cost_per_k_h: float | None = None
     overload_cost_per_kwh: float | None = None
     excuses_unavoidable: bool = True
-    # For a car that leaves short. By default a kWh costs what a K·h does.
+    # The price of each kWh that a car lacks when it leaves. By default `cost_per_k_h`.
     missed_cost_per_kwh: float | None = None
     # Whether the prices are true costs, to be weighed. If not, they stand in for hard limits.
     is_true_cost: bool = False
 
     def limit_cost(self, capacity_j_per_k: float) -> float | None:
-        """The cost of one K·h. It grows with a store so large that a kelvin is many kWh."""
+        """The cost of one K·h out of limits. A stand-in price grows with capacity over 1 kWh/K."""
         if self.cost_per_k_h is None or self.is_true_cost:
             return self.cost_per_k_h
         return self.cost_per_k_h * max(1.0, capacity_j_per_k / _J_PER_KWH)
@@ -166,6 +167,8 @@ class Softness:
 
 @dataclass(frozen=True)
 class PartRequest:
+    """What `Device.formulate` gets: the model to write into, and what is known of the horizon."""
+
     name: str
     draft: ModelBuilder
     horizon: Horizon
@@ -311,7 +314,7 @@ class Part:
     put_off_kwh: Columns | None = None
 
     def power(self, stretches: Stretches) -> Power:
-        """By stretch."""
+        """Its power in each stretch, which is the part of a step within one meter interval."""
         by_step = Power(
             self.power_kw, self.fixed_kw, self.least_kw, self.most_kw, self.exclusive_kw
         )
