@@ -77,10 +77,6 @@ class ThermalBody(Device):
         """The plan's mean of `disturbance_w` over each step."""
         return 0.0
 
-    def shortfalls(self, temperature_c: Floats, inputs: Inputs) -> dict[str, Floats]:
-        """Rates per hour whose positive part the plant integrates and reports."""
-        return {}
-
     def disturbance_reach(self, curves: Mapping[str, Curve]) -> tuple[list[float], float, float]:
         """Temperatures that the disturbance pulls towards, and its least and most heat besides."""
         return [], 0.0, 0.0

@@ -90,7 +90,6 @@ class Room(ThermalLoad):
     mass: RoomMass | None = None
 
     eliminable: ClassVar[bool] = True
-    closed_form_disturbance: ClassVar[bool] = True
 
     @property
     def capacity_j_per_k(self) -> float:
