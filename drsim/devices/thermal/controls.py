@@ -1,4 +1,4 @@
-"""Actuators, and the three ways to command one."""
+"""The ways to command a source of heat: by level, share, duty or setpoint."""
 
 from bisect import bisect_left
 from itertools import pairwise
@@ -10,46 +10,22 @@ from pydantic import Field, PlainValidator, model_validator
 
 from drsim.core.arrays import Floats
 from drsim.core.errors import InputError
-from drsim.core.spec import Celsius, Count, DurationOrZero, Number, Positive, Spec, choose_kind
+from drsim.core.spec import (
+    Celsius,
+    Count,
+    DurationOrZero,
+    NonNegative,
+    Number,
+    Positive,
+    Spec,
+    choose_kind,
+)
 from drsim.core.timeline import parse_duration
-from drsim.signals.fields import SourceSignal
 
 HEATING, COOLING = 1, -1
 WORDS = {HEATING: "heating", COOLING: "cooling"}
 MAX_LEVELS = 100
 Amount = TypeVar("Amount", float, Floats)
-
-
-class Actuator(Spec):
-    """One direction of heat transfer, at `power_kw` of electricity when fully on."""
-
-    power_kw: Positive
-    cop: Positive = 1.0
-    at_c: Celsius | None = None
-    cop_per_k: Number = 0.0
-    # The temperature that the COP follows, if that is not the load's ambient.
-    source_c: SourceSignal = None
-    # The COP at a share s of rated power is (1 + part_load_gain·(1 − s)) times the rated one.
-    part_load_gain: Annotated[Number, Field(gt=-1, le=1)] = 0.0
-    # The layer of a tank that takes the heat, from 1 at the bottom, which is the default.
-    node: Annotated[Count, Field(ge=1)] | None = None
-
-    @model_validator(mode="after")
-    def _slope_has_origin(self) -> Self:
-        if self.cop_per_k and self.at_c is None:
-            raise InputError("missing; add the ambient temperature at which cop holds", ("at_c",))
-        return self
-
-    def cop_at(self, source_c: Amount) -> Amount:
-        return self.cop + self.cop_per_k * (source_c - (self.at_c or 0.0))
-
-    def effect(self, share: Amount) -> Amount:
-        """The share of rated heat at a share of rated power."""
-        return share * (1 + self.part_load_gain * (1 - share))
-
-    def heat_w(self, source_c: Amount) -> Amount:
-        """The heat moved at rated power."""
-        return 1000 * self.power_kw * self.cop_at(source_c)
 
 
 class Stepped(Spec):
@@ -100,6 +76,28 @@ class Levels(Stepped):
         return self.fractions or tuple(level / count for level in range(1, count + 1))
 
 
+class Modulating(Spec):
+    """Off, or any share of rated power from `min_fraction` to 1, evenly through the step."""
+
+    kind: Literal["modulating"] = "modulating"
+    min_fraction: Annotated[NonNegative, Field(le=1)] = 0.0
+
+    def action_space(self, reversible: bool, bodies: int = 1) -> Discrete | Box:
+        return Box(-bodies if reversible else 0, bodies, shape=(1,), dtype=np.float64)
+
+    def pulse(self, action: float, step_s: int) -> tuple[float, float]:
+        """The share of rated power, and the seconds for which it lasts."""
+        return _off_or_at_least(abs(action), self.min_fraction), step_s
+
+    def at_least(self, share: float, step_s: int) -> float:
+        return min(max(share, self.min_fraction), 1.0)
+
+
+def _off_or_at_least(share: float, least: float) -> float:
+    """A share under the minimum becomes the nearer of 0 and that minimum."""
+    return max(share, least) if share >= least / 2 else 0.0
+
+
 class Pulsed(Spec):
     """A control that runs at full power for a share of each step."""
 
@@ -107,10 +105,7 @@ class Pulsed(Spec):
         return 0.0
 
     def pulse(self, action: float, step_s: int) -> tuple[float, float]:
-        duty, least = abs(action), self.min_duty(step_s)
-        if duty < least:
-            duty = least if duty >= least / 2 else 0.0
-        return 1.0, duty * step_s
+        return 1.0, _off_or_at_least(abs(action), self.min_duty(step_s)) * step_s
 
     def at_least(self, share: float, step_s: int) -> float:
         return min(max(share, self.min_duty(step_s)), 1.0)
@@ -155,6 +150,7 @@ class Setpoint(Pulsed):
 _KINDS: dict[str, type[Spec]] = {
     "on_off": OnOff,
     "levels": Levels,
+    "modulating": Modulating,
     "proportional": Proportional,
     "setpoint": Setpoint,
 }
@@ -164,4 +160,6 @@ def _parse_control(value: object) -> Spec:
     return choose_kind(value.to_dict() if isinstance(value, Spec) else value, _KINDS, Spec)
 
 
-Control = Annotated[OnOff | Levels | Proportional | Setpoint, PlainValidator(_parse_control)]
+Control = Annotated[
+    OnOff | Levels | Modulating | Proportional | Setpoint, PlainValidator(_parse_control)
+]

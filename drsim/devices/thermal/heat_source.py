@@ -59,10 +59,10 @@ class HeatSource(NetworkMember, Source):
         """The temperatures that its COPs follow."""
         found = self.source_signals(site)
         for direction, actuator in self.actuators.items():
-            if actuator.cop_per_k and actuator.source_c is None:
+            if actuator.follows_source and actuator.source_c is None:
                 if site.outdoor_c is None:
-                    problem = "needs a temperature; add source_c, or outdoor_c under [site]"
-                    raise InputError(problem, (WORDS[direction], "cop_per_k"), actuator.cop_per_k)
+                    problem = "needs a source temperature; add source_c, or outdoor_c under [site]"
+                    raise InputError(problem, (WORDS[direction],))
                 found["ambient_c"] = site.outdoor_c
         return found
 

@@ -14,11 +14,11 @@ from drsim.core.errors import InputError
 from drsim.core.spec import DurationOrZero, NonNegative
 from drsim.core.timeline import Timeline
 from drsim.devices.base import Device, State
+from drsim.devices.thermal.actuator import Actuator
 from drsim.devices.thermal.controls import (
     COOLING,
     HEATING,
     WORDS,
-    Actuator,
     Control,
     OnOff,
     Proportional,
@@ -50,6 +50,8 @@ class Source(Device):
             raise InputError(
                 "min_on and min_off need another control; here use min_cycle", ("control",)
             )
+        if self.cooling and self.cooling.backup_kw:
+            raise InputError("an element cannot cool; leave it out", ("cooling", "backup_kw"))
         return self
 
     def served(self, own_name: str) -> tuple[str, ...]:
@@ -68,7 +70,7 @@ class Source(Device):
 
     @property
     def rated_kw(self) -> float:
-        return max((actuator.power_kw for actuator in self.actuators.values()), default=0.0)
+        return max((actuator.most_kw for actuator in self.actuators.values()), default=0.0)
 
     @property
     def has_locks(self) -> bool:
@@ -120,10 +122,14 @@ class Source(Device):
         has_own = actuator is not None and actuator.source_c is not None
         return f"{WORDS[direction]}_source_c" if has_own else "ambient_c"
 
-    def rated_heat_w(self, direction: int, inputs: Mapping[str, Any]) -> Any:
-        """The heat at full power, negative in cooling. A constant COP needs no input."""
-        source_c = inputs.get(self.source_key(direction), 0.0)
-        return direction * self.actuators[direction].heat_w(source_c)
+    def rated_heat_w(self, direction: int, inputs: Mapping[str, Any], node_c: Any = None) -> Any:
+        """The compressor's heat at full power, negative in cooling.
+
+        `node_c` is the temperature of the node that it feeds, which some COPs follow.
+        """
+        actuator, source_c = self.actuators[direction], inputs.get(self.source_key(direction), 0.0)
+        sink_c = None if node_c is None else actuator.sink_c(node_c, direction)
+        return direction * actuator.heat_w(source_c, sink_c)
 
     def source_signals(self, site: Site) -> dict[str, Signal]:
         """The inputs that the actuators' `source_c` add."""
@@ -159,9 +165,9 @@ class Source(Device):
 
     def notes(self, site: Site, timeline: Timeline) -> list[str]:
         return [
-            f"{WORDS[direction]}.source_c has no effect, because cop_per_k is 0"
+            f"{WORDS[direction]}.source_c has no effect, because cop_per_k is 0 and no table follows it"
             for direction, actuator in self.actuators.items()
-            if actuator.source_c is not None and not actuator.cop_per_k
+            if actuator.source_c is not None and not actuator.follows_source
         ]
 
     def mean_kw(self, action: float, state: State, step_s: int) -> float:

@@ -9,7 +9,7 @@ from pydantic import Field, TypeAdapter, WrapValidator, model_validator
 
 from drsim.core.arrays import Floats
 from drsim.core.errors import InputError
-from drsim.core.spec import Celsius, Count, NonNegative, Positive
+from drsim.core.spec import Celsius, Count, Duration, NonNegative, Positive, Spec
 from drsim.core.timeline import Timeline
 from drsim.devices.thermal.description import (
     MIN_TIME_CONSTANT_S,
@@ -38,6 +38,13 @@ def _one_or_list(kind: Any) -> WrapValidator:
             several if isinstance(value, list | tuple) or np.ndim(value) else one
         ).validate_python(value)
     )
+
+
+class Disinfection(Spec):
+    """The tank must reach `reach_c` once in each period of `every`, counted from the run's start."""
+
+    reach_c: Celsius
+    every: Duration
 
 
 class WaterHeater(ThermalLoad):
@@ -86,6 +93,7 @@ class WaterHeater(ThermalLoad):
     sensor_node: Annotated[int | tuple[int, ...], _one_or_list(Layer)] | None = None
     comfort_node: Layer | None = None
     conduction_w_per_k: NonNegative = 1.0
+    disinfection: Disinfection | None = None
 
     # A shower takes 5 to 10 K from a household tank, so it is kept that far above its minimum.
     thermostat_margins_k: ClassVar[tuple[float, float]] = (5.0, 10.0)

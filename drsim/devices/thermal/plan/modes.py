@@ -6,7 +6,8 @@ import numpy as np
 
 from drsim.core.arrays import Floats
 from drsim.core.errors import InputError
-from drsim.devices.thermal.controls import HEATING, WORDS, Actuator, Levels, Pulsed
+from drsim.devices.thermal.actuator import Actuator
+from drsim.devices.thermal.controls import HEATING, WORDS, Levels, Pulsed
 from drsim.devices.thermal.network import Feed
 from drsim.devices.thermal.plan.hold import StepModel
 from drsim.devices.thermal.plan.within import StepCourse
