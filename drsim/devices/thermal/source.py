@@ -165,7 +165,7 @@ class Source(Device):
 
     def notes(self, site: Site, timeline: Timeline) -> list[str]:
         return [
-            f"{WORDS[direction]}.source_c has no effect, because cop_per_k is 0 and no table follows it"
+            f"{WORDS[direction]}.source_c has no effect, because cop_per_k is 0"
             for direction, actuator in self.actuators.items()
             if actuator.source_c is not None and not actuator.follows_source
         ]

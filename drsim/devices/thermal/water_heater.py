@@ -41,7 +41,7 @@ def _one_or_list(kind: Any) -> WrapValidator:
 
 
 class Disinfection(Spec):
-    """The tank must reach `reach_c` once in each period of `every`, counted from the run's start."""
+    """The tank must reach `reach_c` once in each period `every`, counted from the run's start."""
 
     reach_c: Celsius
     every: Duration
