@@ -51,7 +51,8 @@ def true_penalties(scenario: Scenario, stakes: Stakes, cost_per_k_h: float | Non
         "missed_per_kwh": missed,
     }
     prices = {
-        key: raised[key] if _is_default(scenario, key) else x for key, x in scenario.penalties
+        key: raised.get(key, x) if _is_default(scenario, key) else x
+        for key, x in scenario.penalties
     }
     return Softness(
         prices["discomfort_per_k_h"] if cost_per_k_h is None else cost_per_k_h,

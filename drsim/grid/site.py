@@ -1,5 +1,7 @@
 """What surrounds the devices: the weather, PV, the load that nobody controls, and penalties."""
 
+from typing import Any
+
 from drsim.core.spec import NonNegative, Positive, Spec
 from drsim.grid.levels import LEVEL_TOLERANCE_KW, lowest_level
 from drsim.grid.tariff import Tariff
@@ -44,9 +46,19 @@ class Penalties(Spec):
         For import above the top power level. [currency/kWh]
     missed_per_kwh : float, default 1
         For energy that a car still lacks when it leaves. [currency/kWh]
+    missed_disinfection : float, default 10
+        For each period in which a tank does not reach its `disinfection`. [currency]
     """
 
     # Far above the few cents that a kelvin-hour of slack saves a typical room or tank.
     discomfort_per_k_h: NonNegative = 1.0
     overload_per_kwh: NonNegative = 10.0
     missed_per_kwh: NonNegative = 1.0
+    missed_disinfection: NonNegative = 10.0
+
+    def to_dict(self, keep_none: bool = False) -> dict[str, Any]:
+        """Leaves out a default `missed_disinfection`, which most homes have no use for."""
+        values = super().to_dict(keep_none)
+        if not keep_none and self.missed_disinfection == Penalties().missed_disinfection:
+            del values["missed_disinfection"]
+        return values

@@ -179,6 +179,10 @@ class BatchPlant:
             + self._penalties["overload_per_kwh"] * metered["overload_kwh"]
             + self._penalties["missed_per_kwh"] * self._total("missed_kwh")
         )
+        if "missed_disinfections" in self._amounts:
+            total_cost += self._penalties["missed_disinfection"] * self._total(
+                "missed_disinfections"
+            )
         return {
             "objective": objective,
             **metered,
@@ -210,13 +214,17 @@ class BatchPlant:
         by_device |= {key: each for key, each in figures.items() if isinstance(each, dict)}
         return [
             {
-                **{key: None if isnan(each[home]) else each[home] for key, each in whole.items()},
+                **{key: _or_none(each[home]) for key, each in whole.items()},
                 "currency": currency,
                 "steps": steps[home],
                 **{
-                    key: {name: values.item(home) for name, values in each.items()}
+                    key: {name: _or_none(values.item(home)) for name, values in each.items()}
                     for key, each in by_device.items()
                 },
             }
             for home in range(len(steps))
         ]
+
+
+def _or_none(figure: Any) -> Any:
+    return None if isinstance(figure, float) and isnan(figure) else figure

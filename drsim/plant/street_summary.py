@@ -22,7 +22,9 @@ def street_summary(
     """`summaries` are by home. `net_kw` is the feeder's, in the intervals that have closed."""
     combined: dict[str, Any] = {"homes": len(summaries), **limits.figures(net_kw)}
     for key in dict.fromkeys(key for summary in summaries for key in summary):
-        if key not in _NOT_ADDITIVE:
+        if key == "seasonal_cop":
+            combined[key] = _seasonal_cops(summaries)
+        elif key not in _NOT_ADDITIVE:
             combined[key] = _combined(key, [each[key] for each in summaries if key in each])
     by_home = {key: totals_by_home(summaries, key) for key in SPREAD_KEYS if key in combined}
     return combined | {"spread": {key: spread(values) for key, values in by_home.items()}}
@@ -41,6 +43,16 @@ def spread(by_home: Floats) -> dict[str, Any]:
         "most": float(by_home.max()),
         "home_with_most": int(by_home.argmax()),
     }
+
+
+def _seasonal_cops(summaries: Sequence[Summary]) -> dict[str, float | None]:
+    """By source, the heat of all homes that report it over their electricity."""
+    totals: dict[str, Floats] = {}
+    for each in summaries:
+        for name in each.get("seasonal_cop", ()):
+            own_kwh = np.array([each.get(k, {}).get(name, 0) for k in ("heat_kwh", "energy_kwh")])
+            totals[name] = totals.get(name, 0) + own_kwh
+    return {name: float(heat / used) if used else None for name, (heat, used) in totals.items()}
 
 
 def _combined(key: str, figures: list[Any]) -> Any:

@@ -20,6 +20,7 @@ from drsim.devices.thermal.controls import (
     HEATING,
     WORDS,
     Control,
+    Modulating,
     OnOff,
     Proportional,
     Setpoint,
@@ -50,6 +51,9 @@ class Source(Device):
             raise InputError(
                 "min_on and min_off need another control; here use min_cycle", ("control",)
             )
+        if self.has_locks and self.control == Modulating(min_fraction=0):
+            problem = "min_on and min_off need a least power to run at; set it above 0"
+            raise InputError(problem, ("control", "min_fraction"), 0)
         if self.cooling and self.cooling.backup_kw:
             raise InputError("an element cannot cool; leave it out", ("cooling", "backup_kw"))
         return self
@@ -76,6 +80,16 @@ class Source(Device):
     def has_locks(self) -> bool:
         """Whether it has a minimum on or off time."""
         return bool(self.min_on or self.min_off)
+
+    @property
+    def has_backup(self) -> bool:
+        return bool(self.heating and self.heating.backup_kw)
+
+    @property
+    def is_detailed(self) -> bool:
+        """Whether it is a device of its own, modulates, or has a COP table or limits."""
+        has_keys = any(each.cop_table or each.has_limits for each in self.actuators.values())
+        return has_keys or isinstance(self.control, Modulating) or "serves" in vars(self)
 
     def lock_steps(self, step_s: int) -> tuple[int, int]:
         """The minimum on and off times, in whole steps."""

@@ -10,7 +10,7 @@ from typing import Any
 
 from drsim.core.timeline import HOUR_S
 from drsim.devices.thermal.description import W_PER_K_PER_L_PER_MIN
-from drsim.devices.thermal.plant.parts import NO_INPUT, Parts
+from drsim.devices.thermal.plant.parts import NO_INPUT, Mode, Parts
 
 _KWH_PER_J = 1 / (1000 * HOUR_S)
 
@@ -22,6 +22,30 @@ def state_size(parts: Parts) -> int:
 def input_at(parts: Parts, index: int, after_s: Any) -> Any:
     line = parts.inputs[index]
     return line.value + line.slope * after_s
+
+
+def cop_of(mode: Mode, points: Any, source_c: float, node_c: float) -> float:
+    """The compressor's COP at full power. A table is interpolated, and held beyond its ends."""
+    if not mode.rows:
+        return mode.cop + mode.cop_per_k * source_c
+    # `at` is the last point that is no warmer in either temperature, or else the first.
+    at, across, up, next_column, next_row = mode.first_point, 0.0, 0.0, 0, 0
+    for _ in range(mode.columns - 1):
+        low_c, high_c = points[at].source_c, points[at + 1].source_c
+        if source_c < high_c:
+            across, next_column = max(source_c - low_c, 0.0) / (high_c - low_c), 1
+            break
+        at += 1
+    for _ in range(mode.rows - 1):
+        low_c, high_c = points[at].node_c, points[at + mode.columns].node_c
+        if node_c < high_c:
+            up, next_row = max(node_c - low_c, 0.0) / (high_c - low_c), mode.columns
+            break
+        at += mode.columns
+    below = (1 - across) * points[at].cop + across * points[at + next_column].cop
+    at += next_row
+    above = (1 - across) * points[at].cop + across * points[at + next_column].cop
+    return (1 - up) * below + up * above
 
 
 def write_rates(parts: Parts, after_s: float, nodes_c: Any, rates: Any) -> None:
@@ -62,11 +86,12 @@ def write_rates(parts: Parts, after_s: float, nodes_c: Any, rates: Any) -> None:
         rates[link.upper] += upward_w
     at = len(nodes)
     for unit in parts.units:
-        heat_w = 0.0
-        if unit.running:
+        heat_w = 1000 * unit.heat_kw_per_cop
+        if heat_w:
             mode = parts.modes[unit.mode]
-            source_c = input_at(parts, mode.source, after_s)
-            heat_w = 1000 * (mode.heat_kw + mode.heat_kw_per_k * source_c)
+            if unit.running:
+                source_c = input_at(parts, mode.source, after_s)
+                heat_w *= cop_of(mode, parts.points, source_c, nodes_c[mode.node])
             rates[mode.node] += heat_w
         rates[at] = heat_w * _KWH_PER_J
         at += 1
@@ -83,6 +108,7 @@ def take_state(parts: Parts, state: Any) -> None:
     for unit in parts.units:
         unit.heat_kwh += state[at]
         unit.moved_kwh += abs(state[at])
+        unit.total_moved_kwh += abs(state[at])
         at += 1
     for body in parts.bodies:
         body.drawn_kwh += state[at]

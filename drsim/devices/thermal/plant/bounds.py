@@ -1,11 +1,13 @@
 """The range that each entry of a network's states keeps under any actions."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 
 import numpy as np
 
 from drsim.core.arrays import Floats
 from drsim.core.timeline import Timeline
+from drsim.devices.thermal.actuator import Actuator
 from drsim.devices.thermal.controls import COOLING, HEATING
 from drsim.devices.thermal.network import Network
 from drsim.devices.thermal.plant.parts import OVERTURN_S, Curves
@@ -29,7 +31,7 @@ def state_bounds(network: Network, curves: Curves, timeline: Timeline, error_k: 
         source, span = network.sources[name], network.span[served]
         curve = own[name].get(source.source_key(direction))
         extremes_c = (curve.lowest, curve.highest) if curve else (0.0,)
-        heat_w = max(map(source.actuators[direction].heat_w, extremes_c))
+        heat_w = _most_heat_w(source.actuators[direction], extremes_c)
         # Buoyancy shares heat with the layers above, and cold with those below. To pass it on, a
         # layer must be ahead of the last of them.
         sharing = [node]
@@ -68,6 +70,8 @@ def state_bounds(network: Network, curves: Curves, timeline: Timeline, error_k: 
                 "band_position": (-BAND_POSITION_LIMIT, BAND_POSITION_LIMIT),
                 **dict(zip(body.extra_sensors, ranges_c[1:], strict=True)),
             }
+        if getattr(body, "disinfection", None):
+            found[name]["disinfected"] = (0.0, 1.0)
     for name, source in network.sources.items():
         found[name]["last_drive"] = (-1.0, 1.0)
         if source.has_locks:
@@ -75,6 +79,13 @@ def state_bounds(network: Network, curves: Curves, timeline: Timeline, error_k: 
         if (count := len(source.served(name))) > 1:
             found[name]["serving"] = (0.0, count - 1.0)
     return {name: bounds for name, bounds in found.items() if bounds}
+
+
+def _most_heat_w(actuator: Actuator, sources_c: Sequence[float]) -> float:
+    """`sources_c` are the source's extremes, between which a table may have its highest COP."""
+    table = actuator.cop_table
+    cop = max(map(max, table.cop)) if table else max(map(actuator.cop_at, sources_c))
+    return max(1000 * actuator.power_kw * cop, 1000 * (actuator.backup_kw or 0.0))
 
 
 def _reach_k(network: Network, push_w: Floats, run_s: float) -> Floats:

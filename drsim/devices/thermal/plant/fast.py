@@ -24,6 +24,7 @@ from drsim.devices.thermal.plant.parts import (
     Mode,
     Node,
     Parts,
+    Point,
     Unit,
     curves_of,
     lay_out,
@@ -32,7 +33,7 @@ from drsim.devices.thermal.plant.parts import (
 from drsim.devices.thermal.plant.simulator import NetworkSimulator
 from drsim.grid.site import Site
 
-_KINDS = Parts(Input, Node, Link, Body, Mode, Unit)
+_KINDS = Parts(Input, Node, Link, Body, Mode, Unit, Point)
 
 
 @cache

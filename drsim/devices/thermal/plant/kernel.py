@@ -157,7 +157,8 @@ def _score(parts: Parts, work: Floats, after_s: float, step_s: float) -> None:
         for x in (*_turns(course), 1.0):
             body.lowest_c = min(body.lowest_c, _at(course, x))
             body.highest_c = max(body.highest_c, _at(course, x))
-        for side, limit in ((-1.0, body.minimum), (1.0, body.maximum)):
+            body.peak_c = max(body.peak_c, _at(course, x))
+        for side, limit in ((-1.0, body.minimum), (1.0, body.tolerated)):
             if limit != NO_INPUT:
                 limit_c, rise_k = (
                     input_at(parts, limit, after_s),
@@ -212,9 +213,15 @@ def advance_homes(
     for home in range(len(slots)):
         if not active[home]:
             continue
-        inputs, nodes, links, bodies, modes, units = homes
+        inputs, nodes, links, bodies, modes, units, points = homes
         parts = Parts(
-            inputs[home], nodes[home], links[home], bodies[home], modes[home], units[home]
+            inputs[home],
+            nodes[home],
+            links[home],
+            bodies[home],
+            modes[home],
+            units[home],
+            points[home],
         )
         own, now_s = pieces[slots[home]], cuts_s[home, 0]
         begin_step(parts, own, actions[home], now_s, cuts_s[home, -1] - now_s)
@@ -222,8 +229,7 @@ def advance_homes(
             while now_s < cuts_s[home, cut]:
                 until_s = integrate(parts, work, now_s, switch(parts, now_s, cuts_s[home, cut]))
                 for at in range(len(parts.units)):
-                    if parts.units[at].running:
-                        power_kw = parts.modes[parts.units[at].mode].power_kw
-                        energy_kwh[at, home, cut - 1] += power_kw * (until_s - now_s) / HOUR_S
+                    power_kw = parts.units[at].power_kw
+                    energy_kwh[at, home, cut - 1] += power_kw * (until_s - now_s) / HOUR_S
                 pass_time(parts, own, now_s, until_s)
                 now_s = until_s

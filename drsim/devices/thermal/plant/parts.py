@@ -13,7 +13,8 @@ import numpy as np
 
 from drsim.core.arrays import Floats
 from drsim.core.timeline import Timeline
-from drsim.devices.thermal.controls import Pulsed, Setpoint
+from drsim.devices.thermal.actuator import Actuator
+from drsim.devices.thermal.controls import Modulating, Pulsed, Setpoint
 from drsim.devices.thermal.description import ThermalBody
 from drsim.devices.thermal.network import Network
 from drsim.grid.site import Site
@@ -23,6 +24,10 @@ from drsim.signals.curve import Curve
 OVERTURN_S = 10.0
 # The index of an input that a device lacks. It is always zero.
 NO_INPUT = 0
+# A disinfection counts this far short of `reach_c`, since a plan aims at exactly that.
+_DISINFECTED_K = 1e-3
+# Up to this far above `reach_c`, a tank that must be disinfected has no discomfort.
+_OVERSHOOT_K = 2.0
 # Every input's curve, by device name and key.
 Curves = Mapping[tuple[str, str], Curve]
 
@@ -73,6 +78,8 @@ class Body:
     inlet: int
     minimum: int
     maximum: int
+    # Above this input there is discomfort. It is `maximum`, unless a disinfection needs more.
+    tolerated: int
     # If set, the simulator calls the body's `disturbance_w` in place of the gain and the draw.
     has_own_disturbance: bool
     tap_c: float
@@ -81,10 +88,16 @@ class Body:
     above_reference_cost_per_k_h: float
     end_debt_cost_per_k: float
     initial_mean_c: float
+    # Disinfection: its temperature and period, this period's end, and its highest temperature.
+    reach_c: float
+    every_s: float
+    due_s: float
+    peak_c: float
     is_heated: bool = False
     is_cut_out: bool = False
     # This step's scores so far.
     cutouts: int = 0
+    missed_disinfections: int = 0
     discomfort_kh: float = 0.0
     above_reference_kh: float = 0.0
     drawn_kwh: float = 0.0
@@ -99,13 +112,31 @@ class Mode:
 
     body: int
     node: int
-    # Its signed share of rated power, and that power.
-    drive: float
-    power_kw: float
-    # Its signed heat is `heat_kw` + `heat_kw_per_k` times the input `source`.
-    heat_kw: float
-    heat_kw_per_k: float
+    # Its share of rated power, unless the source modulates.
+    share: float
+    rated_kw: float
+    part_load_gain: float
+    # The COP is `cop` + `cop_per_k` times the input `source`, unless it has a table.
     source: int
+    cop: float
+    cop_per_k: float
+    # Its table's first point, and the numbers of source and node temperatures. Both are 0 if none.
+    first_point: int
+    columns: int
+    rows: int
+    # The compressor's limits, and the element that replaces it beyond them.
+    up_to_c: float
+    min_source_c: float
+    backup_kw: float
+
+
+@dataclass(slots=True)
+class Point:
+    """An entry of a COP table, row by row. `node_c` is the sink without the approach."""
+
+    source_c: float
+    node_c: float
+    cop: float
 
 
 @dataclass(slots=True)
@@ -117,6 +148,9 @@ class Unit:
     levels: int
     heats: bool
     cools: bool
+    modulates: bool
+    has_limits: bool
+    # The least duty or, if it modulates, the least share of rated power.
     min_duty: float
     min_on_s: float
     min_off_s: float
@@ -126,12 +160,21 @@ class Unit:
     # What it is ordered to do: the direction (0 is off), its choice of body and level, until when.
     direction: int = 0
     choice: int = 0
+    modulation: float = 1.0
     off_s: float = inf
     setpoint_c: float = 0.0
     locked_until_s: float = 0.0
-    # What it does: its mode, and its direction unless a cut-out or the end of its duty stops it.
+    # Whether its node has passed `up_to_c`; whether a limit, or the rest after one, stops the
+    # compressor; and the end of that rest.
+    is_past_limit: bool = False
+    is_stopped: bool = False
+    rested_s: float = 0.0
+    # What it does: its mode, the compressor's direction (0 if it stands), and the power drawn.
+    # The signed heat is `heat_kw_per_cop` times the COP, which is 1 for the backup.
     mode: int = 0
     running: int = 0
+    power_kw: float = 0.0
+    heat_kw_per_cop: float = 0.0
     # This step's scores so far. `moved_kwh` counts cooling as positive too.
     starts: int = 0
     overruled: int = 0
@@ -139,6 +182,10 @@ class Unit:
     energy_kwh: float = 0.0
     heat_kwh: float = 0.0
     moved_kwh: float = 0.0
+    backup_kwh: float = 0.0
+    # Over the whole run.
+    total_energy_kwh: float = 0.0
+    total_moved_kwh: float = 0.0
 
 
 class Parts(NamedTuple):
@@ -150,6 +197,7 @@ class Parts(NamedTuple):
     bodies: Any
     modes: Any
     units: Any
+    points: Any
 
 
 def has_own_disturbance(body: ThermalBody) -> bool:
@@ -159,11 +207,13 @@ def has_own_disturbance(body: ThermalBody) -> bool:
 
 
 def curves_of(members: Mapping[str, Any], site: Site, timeline: Timeline) -> Curves:
-    return {
-        (name, key): curve
-        for name, member in members.items()
-        for key, curve in member.curves(site, timeline).items()
-    }
+    found = {}
+    for name, member in members.items():
+        found |= {(name, key): curve for key, curve in member.curves(site, timeline).items()}
+        if disinfection := getattr(member, "disinfection", None):
+            least_c = disinfection.reach_c + _OVERSHOOT_K
+            found[name, "tolerated_c"] = found[name, "max_c"].bounded(least_c, inf)
+    return found
 
 
 def lay_out_inputs(curves: Curves) -> tuple[list[Input], Floats]:
@@ -182,14 +232,14 @@ def lay_out_inputs(curves: Curves) -> tuple[list[Input], Floats]:
 def lay_out(network: Network, curves: Curves, inputs: Sequence[Input], step_s: int) -> Parts:
     """The network at the run's start. Every source is off, and free to start."""
     index = {place: at for at, place in enumerate(curves, start=NO_INPUT + 1)}
-    parts = Parts(inputs, [], _links(network), [], [], [])
+    parts = Parts(inputs, [], _links(network), [], [], [], [])
     for name, nodes in network.nodes.items():
         columns = nodes.capacity_j_per_k, nodes.loss_w_per_k, nodes.surface, nodes.initial_c
         parts.nodes.extend(Node(*row) for row in np.array(columns, float).T.tolist())
         parts.bodies.append(_body(network, name, index))
     for name, source in network.sources.items():
         control, first_mode = source.control, len(parts.modes)
-        parts.modes.extend(_modes(network, name, index))
+        parts.modes.extend(_modes(network, name, index, parts.points))
         parts.units.append(
             Unit(
                 first_mode,
@@ -197,7 +247,11 @@ def lay_out(network: Network, curves: Curves, inputs: Sequence[Input], step_s: i
                 source.action_stride,
                 source.heating is not None,
                 source.cooling is not None,
-                control.min_duty(step_s) if isinstance(control, Pulsed) else 0.0,
+                isinstance(control, Modulating),
+                any(actuator.has_limits for actuator in source.actuators.values()),
+                control.min_duty(step_s)
+                if isinstance(control, Pulsed)
+                else getattr(control, "min_fraction", 0.0),
                 source.min_on.total_seconds(),
                 source.min_off.total_seconds(),
                 source.start_cost,
@@ -225,6 +279,8 @@ def _body(network: Network, name: str, index: Mapping[tuple[str, str], int]) -> 
     keys = "ambient_c", "heat_gain_w", "draw_l_per_min", "inlet_c", "min_c", "max_c"
     ambient, gain, draw, inlet, minimum, maximum = (index.get((name, k), NO_INPUT) for k in keys)
     reference_c = getattr(body, "reference_max_c", None)
+    disinfection = getattr(body, "disinfection", None)
+    every_s = disinfection.every.total_seconds() if disinfection else inf
     return Body(
         span.start,
         span.stop - 1,
@@ -236,6 +292,7 @@ def _body(network: Network, name: str, index: Mapping[tuple[str, str], int]) -> 
         inlet,
         minimum,
         maximum,
+        index.get((name, "tolerated_c"), maximum),
         has_own_disturbance(body),
         getattr(body, "tap_c", 0.0),
         inf if body.safety_limit_c is None else body.safety_limit_c,
@@ -243,24 +300,50 @@ def _body(network: Network, name: str, index: Mapping[tuple[str, str], int]) -> 
         getattr(body, "above_reference_cost_per_k_h", 0.0),
         getattr(body, "end_debt_cost_per_k", 0.0),
         float(nodes.weights @ nodes.initial_c),
+        disinfection.reach_c - _DISINFECTED_K if disinfection else inf,
+        every_s,
+        every_s,
+        float(nodes.initial_c[nodes.comfort]),
     )
 
 
-def _modes(network: Network, name: str, index: Mapping[tuple[str, str], int]) -> list[Mode]:
+def _modes(
+    network: Network, name: str, index: Mapping[tuple[str, str], int], points: list[Point]
+) -> list[Mode]:
+    """A source's modes. Its COP tables are added to `points`."""
     source, modes = network.sources[name], []
-    for feed in (feed for feed in network.feeds if feed.source == name):
-        actuator = source.actuators[feed.direction]
-        for share in getattr(source.control, "shares", (1.0,)):
-            kw_per_cop = source.heat_share(feed.direction * share) * actuator.power_kw
-            modes.append(
-                Mode(
-                    list(network.bodies).index(feed.body),
-                    feed.node,
-                    feed.direction * share,
-                    share * actuator.power_kw,
-                    kw_per_cop * actuator.cop_at(0.0),
-                    kw_per_cop * actuator.cop_per_k,
-                    index.get((name, source.source_key(feed.direction)), NO_INPUT),
-                )
+    for direction, actuator in source.actuators.items():
+        table = actuator.cop_table
+        modes += [
+            Mode(
+                list(network.bodies).index(feed.body),
+                feed.node,
+                share,
+                actuator.power_kw,
+                actuator.part_load_gain,
+                index.get((name, source.source_key(direction)), NO_INPUT),
+                0.0 if table else actuator.cop_at(0.0),
+                actuator.cop_per_k,
+                len(points),
+                len(table.source_c) if table else 0,
+                len(table.cop) if table else 0,
+                direction * inf if actuator.up_to_c is None else actuator.up_to_c,
+                -inf if actuator.min_source_c is None else actuator.min_source_c,
+                actuator.backup_kw or 0.0,
             )
+            for feed in network.feeds
+            if (feed.source, feed.direction) == (name, direction)
+            for share in getattr(source.control, "shares", (1.0,))
+        ]
+        points += _points(actuator, direction)
     return modes
+
+
+def _points(actuator: Actuator, direction: int) -> list[Point]:
+    if not (table := actuator.cop_table):
+        return []
+    return [
+        Point(source_c, sink_c - actuator.sink_c(0.0, direction), cop)
+        for sink_c, row in zip(table.sink_c or (0.0,), table.cop, strict=True)
+        for source_c, cop in zip(table.source_c, row, strict=True)
+    ]

@@ -21,9 +21,21 @@ def layout(network: Network) -> list[Any]:
         network.labels,
         [nodes.sensors for nodes in network.nodes.values()],
         [(type(each), getattr(each, "max_c", None) is None) for each in network.members.values()],
+        [_disinfects(each) for each in network.bodies.values()],
+        reports_heat(network),
         [(each.has_locks, len(each.served(name))) for name, each in network.sources.items()],
         [(feed.source, feed.direction, feed.body) for feed in network.feeds],
     ]
+
+
+def reports_heat(network: Network) -> bool:
+    """Whether its sources' heat, seasonal COP and backup energy join the summary."""
+    is_detailed = any(source.is_detailed for source in network.sources.values())
+    return is_detailed or any(map(_disinfects, network.bodies.values()))
+
+
+def _disinfects(body: object) -> bool:
+    return getattr(body, "disinfection", None) is not None
 
 
 def states(
@@ -44,6 +56,8 @@ def states(
             "band_position": _within(position, BAND_POSITION_LIMIT),
             **dict(zip(network.bodies[name].extra_sensors, true_c[1:], strict=True)),
         }
+        if _disinfects(network.bodies[name]):
+            found[name]["disinfected"] = (body.peak_c >= body.reach_c) * 1.0
     for index, (name, source) in enumerate(network.sources.items()):
         unit, state = parts.units[index], found.setdefault(name, {})
         state["last_drive"] = _within(unit.drive_s / step_s, 1.0)
@@ -63,6 +77,8 @@ def scores(network: Network, parts: Parts) -> tuple[ByDevice, dict[str, Any]]:
         amounts[name]["starts"] = starts = unit.starts
         if source.has_locks:
             amounts[name]["overruled"] = unit.overruled
+        if reports_heat(network):
+            amounts[name] |= {"heat_kwh": unit.moved_kwh, "backup_kwh": unit.backup_kwh}
         costs[name] = unit.start_cost * starts
     for index, (name, described) in enumerate(network.bodies.items()):
         body = parts.bodies[index]
@@ -72,15 +88,22 @@ def scores(network: Network, parts: Parts) -> tuple[ByDevice, dict[str, Any]]:
             amounts[name]["discomfort_kh"] = body.discomfort_kh
         if hasattr(described, "tap_c"):
             amounts[name]["unmet_hot_water_kwh"] = body.unmet_kwh
+        if _disinfects(described):
+            amounts[name]["missed_disinfections"] = body.missed_disinfections
         costs[name] += body.above_reference_cost_per_k_h * body.above_reference_kh
     return amounts, costs
 
 
 def figures(network: Network, parts: Parts) -> ByDevice:
-    return {
+    found: ByDevice = {
         name: {"final_temperature_c": parts.nodes[parts.bodies[index].sensor].temperature_c}
         for index, name in enumerate(network.bodies)
     }
+    for index, name in enumerate(network.sources if reports_heat(network) else ()):
+        unit = parts.units[index]
+        energy_kwh = np.where(unit.total_energy_kwh > 0, unit.total_energy_kwh, np.nan)
+        found.setdefault(name, {})["seasonal_cop"] = unit.total_moved_kwh / energy_kwh
+    return found
 
 
 def end_debt(network: Network, parts: Parts) -> Any:

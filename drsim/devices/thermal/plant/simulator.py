@@ -39,8 +39,8 @@ class NetworkSimulator(GroupSimulator):
         while now_s < end_s:
             until_s = self._integrate(now_s, switch(parts, now_s, end_s))
             for name, unit in zip(network.sources, parts.units, strict=True):
-                if unit.running:
-                    pulses[name].append(Pulse(now_s, until_s, parts.modes[unit.mode].power_kw))
+                if unit.power_kw:
+                    pulses[name].append(Pulse(now_s, until_s, unit.power_kw))
             pass_time(parts, self._pieces, now_s, until_s)
             now_s = until_s
         (amounts, costs), readings = readout.scores(network, parts), self._readings()
@@ -53,6 +53,8 @@ class NetworkSimulator(GroupSimulator):
             found[name]["drive"] = min(max(unit.drive_s / step_s, -1.0), 1.0)
             found[name]["heat_kw"] = unit.heat_kwh * HOUR_S / step_s
             found[name]["cop"] = unit.moved_kwh / unit.energy_kwh if unit.energy_kwh else nan
+            if network.sources[name].has_backup:
+                found[name]["backup_kw"] = unit.backup_kwh * HOUR_S / step_s
             if unit.modes_per_direction > unit.levels:
                 found[name]["serving"] = unit.choice // unit.levels
         for name, body in zip(network.bodies, parts.bodies, strict=True):
@@ -120,8 +122,12 @@ class NetworkSimulator(GroupSimulator):
         for body in self._parts.bodies:
             course_c = nodes_c[body.comfort]
             body.lowest_c = min(body.lowest_c, float(course_c.min()))
-            body.highest_c = max(body.highest_c, float(course_c.max()))
-            for side, limit in ((-1, body.minimum), (1, body.maximum)):
+            highest_c = float(course_c.max())
+            body.highest_c, body.peak_c = (
+                max(body.highest_c, highest_c),
+                max(body.peak_c, highest_c),
+            )
+            for side, limit in ((-1, body.minimum), (1, body.tolerated)):
                 if limit != NO_INPUT:
                     beyond_k = side * (course_c - input_at(self._parts, limit, times_s))
                     body.discomfort_kh += _positive_area(times_s, beyond_k) / HOUR_S
