@@ -51,7 +51,7 @@ class Dive:
     def run(self, fixed: Floats, gap: float) -> float:
         """Search the solutions that equal `fixed` where it is not NaN, and return their bound.
 
-        A plan replaces `best` if it is cheaper by the share `gap`. A dive that has begun is finished.
+        A plan replaces `best` if it is cheaper by the share `gap`.
         """
         m, ties, first = self._matrices, count(), self.nodes
         root = Bounds(np.fmax(m.lower, fixed), np.fmin(m.upper, fixed), m.row_lower)
