@@ -11,6 +11,7 @@ from drsim.core.errors import InfeasibleError, SolverError
 from drsim.milp.part import Horizon
 from drsim.planning.build import whole_run
 from drsim.planning.diagnosis import blame_extension, explain_infeasible
+from drsim.planning.live import dived_families
 from drsim.planning.model import HomeModel, Instance
 from drsim.planning.options import PlanOptions
 from drsim.planning.waste import solve_without_waste, without_waste
@@ -78,7 +79,9 @@ class HardProblem:
             raise
 
     def _by_method(self) -> Report:
-        if self.options.decomposes:
+        # The decomposition would branch on a network's binaries anew for each schedule it tries.
+        is_for_solver = self.options.method == "auto" and dived_families(self._instance)
+        if self.options.decomposes and not is_for_solver:
             from drsim.planning.decomposition.proof import decompose  # numba is slow to import
 
             if report := decompose(self._instance, self.options):

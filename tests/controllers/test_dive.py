@@ -103,6 +103,11 @@ def test_a_schedule_is_kept_unless_the_home_is_coupled(tariff, bill):
     assert drsim.run(scenario).summary["bill"] == approx(bill)
 
 
+def test_a_plan_leaves_an_own_device_to_the_solver():
+    plan = drsim.plan(day({"mill": Mill(), "room": room(min_c=0, max_c=40)}), gap=0)
+    assert (plan.objective, plan.method) == (approx(0.37), "branch_and_bound")
+
+
 def test_a_battery_alone_is_an_lp():
     assert drsim.run(home({"battery": battery()})).summary["method"] == "lp"
 
