@@ -41,13 +41,13 @@ class Estimation:
         self._offset_w: dict[str, float] = {}
         self.notes: list[str] = []
 
-        self._name, source, _ = options.estimator or EstimatorChoice(KALMAN)
+        self._name, source = options.estimator or EstimatorChoice(KALMAN)
         self._estimator: Estimator | None = None
         if source is not None:
             made = self._call("as it was made", source) if isinstance(source, type) else source
             self._estimator = made
             self._call("in reset(scenario, seed)", made.reset, scenario, seed)
-        elif filtered := [each for each in networks if options.estimator or _unmeasured(each)]:
+        elif filtered := [each for each in networks if options.estimator or _needs_filter(each)]:
             self._estimator = KalmanFilter(filtered)
             self._estimator.reset(scenario, seed)
         for note in instability_notes(networks, options.offset_gain, step_s):
@@ -124,6 +124,12 @@ def planned_networks(scenario: Scenario) -> list[Network]:
 def _unmeasured(network: Network) -> list[str]:
     read = {network.span[n].start + i for n, nodes in network.nodes.items() for i in nodes.sensors}
     return [label for node, label in enumerate(network.labels) if node not in read]
+
+
+def _needs_filter(network: Network) -> bool:
+    """Whether a planned node is unmeasured. One that merges layers is, unless all have sensors."""
+    layered = (nodes for nodes in network.nodes.values() if nodes.is_layered)
+    return bool(_unmeasured(network)) or any(len(n.sensors) < len(n.holds_layer) for n in layered)
 
 
 def _number(value: Any) -> float:

@@ -7,8 +7,7 @@ from typing import NamedTuple
 
 from drsim.controllers.protocol import Observation
 from drsim.core.errors import InputError
-from drsim.core.user_code import load_member, module_digest
-from drsim.planning.extensions import source_digest
+from drsim.core.user_code import load_member
 from drsim.scenario.validated import Scenario
 
 KALMAN = "kalman"
@@ -43,11 +42,10 @@ class Estimator(ABC):
 
 
 class EstimatorChoice(NamedTuple):
-    """A checked value of the option. `source` is None for "kalman"; `digest` identifies it."""
+    """A checked value of the option. `source` is None for "kalman"."""
 
     name: str
     source: Estimator | type[Estimator] | None = None
-    digest: str | None = None
 
 
 def parse_estimator(value: object) -> EstimatorChoice | None:
@@ -56,7 +54,7 @@ def parse_estimator(value: object) -> EstimatorChoice | None:
         return value
     if not isinstance(value, str | os.PathLike):
         name = getattr(value, "__qualname__", type(value).__qualname__)
-        return EstimatorChoice(name, _checked(value, name), source_digest(value))
+        return EstimatorChoice(name, _checked(value, name))
     if (name := os.fspath(value)) == KALMAN:
         return EstimatorChoice(KALMAN)
     place, _, member = name.rpartition(":")
@@ -66,7 +64,7 @@ def parse_estimator(value: object) -> EstimatorChoice | None:
         found = load_member(place, member, "estimator", name)
     except InputError as error:
         raise type(error)(error.problem, value=error.value) from error.__cause__
-    return EstimatorChoice(name, _checked(found, name), module_digest(place, "estimator", name))
+    return EstimatorChoice(name, _checked(found, name))
 
 
 def _checked(found: object, name: str) -> Estimator | type[Estimator]:

@@ -17,8 +17,9 @@ from drsim.controllers.protocol import Observation
 from drsim.core.arrays import Floats
 from drsim.core.timeline import HOUR_S
 from drsim.devices.thermal.controls import Pulsed
-from drsim.devices.thermal.description import W_PER_K_PER_L_PER_MIN
+from drsim.devices.thermal.description import W_PER_K_PER_L_PER_MIN, draw_w_per_k
 from drsim.devices.thermal.network import Feed, Network
+from drsim.devices.thermal.nodes import Nodes
 from drsim.devices.thermal.plan.hold import transition, zero_order_hold
 from drsim.devices.thermal.water_heater import WaterHeater
 from drsim.scenario.validated import Scenario
@@ -26,15 +27,16 @@ from drsim.signals.channel import Forecast, of_device
 
 # Standard deviations, as shares of a device's `_typical_heat_w`: of the heat that the model misses
 # in an hour, of an offset's change in an hour, and of the offset at the start.
-HEAT_SD, OFFSET_DRIFT_SD, OFFSET_START_SD = 0.03, 0.005, 0.03
+_HEAT_SD, _OFFSET_DRIFT_SD, _OFFSET_START_SD = 0.03, 0.005, 0.03
 # A tank's offset is this much smaller and slower, so that it does not learn draws as a loss.
-TANK_OFFSET_SHARE = 0.1
+_TANK_OFFSET_SHARE = 0.1
 # The error of a described `initial_c`, and its correlation between the nodes of one device.
-START_SD_K, START_CORRELATION = 3.0, 0.5
-# The least error of a sensor, and that of one which reads a layer of a node that holds several.
-LEAST_SENSOR_SD_K, LAYER_SENSOR_SD_K, MERGED_SENSOR_SD_K = 1e-4, 0.5, 3.0
+_START_SD_K, _START_CORRELATION = 3.0, 0.5
+# The least error of a sensor. It is larger in a layered tank, which the model mixes too quickly.
+_SENSOR_SD_K, _LAYER_SENSOR_SD_K = 1e-4, 0.5
 # Unforeseen draws come as random events of this size, at the forecast's rate plus the least rate.
-DRAW_L, LEAST_DRAW_L_PER_H = 20.0, 2.0
+_DRAW_L, _LEAST_DRAW_L_PER_H = 20.0, 2.0
+_SURPRISE_SDS = 3.0
 _USUAL_INLET_C = 10.0
 
 Inputs = Mapping[str, Forecast]
@@ -54,19 +56,32 @@ class KalmanFilter(Estimator):
 
 
 class NetworkFilter:
-    """The state is the network's temperatures, followed by the offsets."""
+    """The state is the network's temperatures, followed by the offsets.
 
-    def __init__(self, network: Network, scenario: Scenario) -> None:
-        self._network, self._step_s = network, scenario.timeline.step_s
+    A tank is filtered in all its layers even if the plan merges some, because a sensor reads one
+    layer and not a mean of several. The plan then gets those means.
+    """
+
+    def __init__(self, planned: Network, scenario: Scenario) -> None:
+        self._tanks = {n: b for n, b in planned.bodies.items() if isinstance(b, WaterHeater)}
+        unmerged = {
+            name: tank.model_copy(update={"planned_nodes": tank.nodes})
+            for name, tank in self._tanks.items()
+            if planned.nodes[name].is_layered
+        }
+        network = self._network = Network({**planned.members, **unmerged}, planned=True)
         self._measured = [name for name, nodes in network.nodes.items() if nodes.sensors]
-        self._keys = [*network.labels, *(f"{name}.offset_w" for name in self._measured)]
-        self._tanks = {n: b for n, b in network.bodies.items() if isinstance(b, WaterHeater)}
+        self._keys = [*planned.labels, *(f"{name}.offset_w" for name in self._measured)]
+        means = map(merging, planned.nodes.values())
+        self._reported = block_diag(*means, np.eye(len(self._measured)))
+        self._state = np.r_[network.initial_c, np.zeros(len(self._measured))]
+        self._step_s = scenario.timeline.step_s
         self._knows_draws = scenario.forecast.of("draw_l_per_min").is_truth
+        self._inlet_c = dict.fromkeys(self._tanks, _USUAL_INLET_C)
         self._set_sensors(scenario.sensors.temperature_sd_k)
         self._set_noise()
-        self._state = np.r_[network.initial_c, np.zeros(len(self._measured))]
-        # The step of the last observation, and its forecast by device.
-        self._last: tuple[int, Inputs] | None = None
+        # The number of the last observation's step, and that step's inputs by device.
+        self._last: tuple[int, dict[str, dict[str, Floats]]] | None = None
 
     def _set_sensors(self, sd_k: float) -> None:
         """H, the covariance of e, and the device and key of each reading in an observation."""
@@ -74,15 +89,12 @@ class NetworkFilter:
         self._readings: list[tuple[str, str]] = []
         for name, nodes in network.nodes.items():
             keys = "temperature_c", *network.bodies[name].extra_sensors
+            least_k = _LAYER_SENSOR_SD_K if nodes.is_layered else _SENSOR_SD_K
             for node, key in zip(nodes.sensors, keys, strict=False):  # a single node has one sensor
                 self._readings.append((name, key))
                 read.append(network.span[name].start + node)
-                is_merged = nodes.holds_layer.count(node) > 1
-                layer_k = MERGED_SENSOR_SD_K if is_merged else LAYER_SENSOR_SD_K
-                variances.append(
-                    sd_k**2 + (layer_k if nodes.is_layered else LEAST_SENSOR_SD_K) ** 2
-                )
-        self._reads, self._sensor_noise = np.eye(len(self._keys))[read], np.diag(variances)
+                variances.append(sd_k**2 + least_k**2)
+        self._reads, self._sensor_noise = np.eye(len(self._state))[read], np.diag(variances)
 
     def _set_noise(self) -> None:
         """The response of θ to d, and the covariances of (w, v) and of the starting state."""
@@ -93,17 +105,16 @@ class NetworkFilter:
         for name, nodes in network.nodes.items():
             typical_w = _typical_heat_w(network, name)
             heat_w += [typical_w / nodes.size] * nodes.size
-            start.append(START_CORRELATION + (1 - START_CORRELATION) * np.eye(nodes.size))
+            correlations = _START_CORRELATION + (1 - _START_CORRELATION) * np.eye(nodes.size)
+            start.append(_START_SD_K**2 * correlations)
             if nodes.sensors:
-                self._k_per_offset_w[:, len(offset_w)] = (
-                    k_per_w[:, network.span[name]] @ nodes.surface
-                )
-                offset_w.append(typical_w * (TANK_OFFSET_SHARE if name in self._tanks else 1))
-        missed_k, offsets = HEAT_SD * k_per_w * heat_w, np.diag(np.square(offset_w))
-        self._noise = block_diag(
-            missed_k @ missed_k.T / hours, OFFSET_DRIFT_SD**2 * hours * offsets
-        )
-        self._start = block_diag(START_SD_K**2 * block_diag(*start), OFFSET_START_SD**2 * offsets)
+                response = k_per_w[:, network.span[name]] @ nodes.surface
+                self._k_per_offset_w[:, len(offset_w)] = response
+                offset_w.append(typical_w * (_TANK_OFFSET_SHARE if name in self._tanks else 1))
+        missed_k, offsets = _HEAT_SD * k_per_w * heat_w, np.diag(np.square(offset_w))
+        drifts = _OFFSET_DRIFT_SD**2 * hours * offsets
+        self._noise = block_diag(missed_k @ missed_k.T / hours, drifts)
+        self._start = block_diag(*start, _OFFSET_START_SD**2 * offsets)
 
     def estimate(self, observation: Observation) -> dict[str, float]:
         step, states = int(observation["step"]), observation["devices"]
@@ -112,24 +123,28 @@ class NetworkFilter:
         else:  # at the start, or after a gap in the observations
             self._covariance = self._start
         self._correct(np.array([float(states[name][key]) for name, key in self._readings]))
-        forecast = {key: np.array(values) for key, values in observation["forecast"].items()}
-        self._last = step, {name: of_device(forecast, name) for name in self._network.members}
-        return dict(zip(self._keys, self._state.tolist(), strict=True))
+        inputs = {key: np.array(values[:1]) for key, values in observation["forecast"].items()}
+        self._last = step, {name: of_device(inputs, name) for name in self._network.members}
+        return dict(zip(self._keys, (self._reported @ self._state).tolist(), strict=True))
 
-    def _predict(self, forecast: Inputs, states: Mapping[str, Mapping[str, float]]) -> None:
+    def _predict(
+        self, inputs: dict[str, dict[str, Floats]], states: Mapping[str, Mapping[str, float]]
+    ) -> None:
         """Advance by one step, with what the sources did and what was forecast for that step."""
         network, size = self._network, self._network.size
         shares = np.array([_heat_share(network, f, states[f.source]) for f in network.feeds])
-        inputs = {n: {key: v[:1] for key, v in each.items()} for n, each in forecast.items()}
         for name, offset_w in zip(self._measured, self._state[size:, None], strict=True):
             inputs[name]["offset_w"] = offset_w
         jacobian, noise = np.eye(len(self._state)), self._noise.copy()
         end_c, jacobian[:size, :size] = self._advanced(inputs, shares)
         jacobian[:size, size:] = self._k_per_offset_w
-        for name, tank in () if self._knows_draws else self._tanks.items():
-            more = inputs[name] | _larger_draw(tank, forecast[name], self._step_s)
-            error_k = self._advanced(inputs | {name: more}, shares)[0] - end_c
-            noise[:size, :size] += np.outer(error_k, error_k)
+        for name, tank in self._tanks.items():
+            if (flow_w_per_k := draw_w_per_k(inputs[name]).item()) > 0:
+                self._inlet_c[name] = tank.tap_c - inputs[name]["draw_w"].item() / flow_w_per_k
+            if not self._knows_draws:
+                more = _larger_draw(inputs[name], tank.tap_c - self._inlet_c[name], self._step_s)
+                error_k = self._advanced(inputs | {name: more}, shares)[0] - end_c
+                noise[:size, :size] += np.outer(error_k, error_k)
         self._state[:size] = end_c
         self._covariance = jacobian @ self._covariance @ jacobian.T + noise
 
@@ -147,12 +162,32 @@ class NetworkFilter:
 
     def _correct(self, readings_c: Floats) -> None:
         """The measurement update, in Joseph's form, which keeps the covariance positive."""
-        reads, covariance = self._reads, self._covariance
+        reads, predicted = self._reads, self._state
+        errors_k = readings_c - reads @ predicted
+        covariance = self._widened(errors_k)
         spread = reads @ covariance @ reads.T + self._sensor_noise
         gain = np.linalg.solve(spread, reads @ covariance).T
-        self._state += gain @ (readings_c - reads @ self._state)
-        kept = np.eye(len(self._state)) - gain @ reads
+        self._state = predicted + gain @ errors_k
+        for name, inlet_c in self._inlet_c.items():
+            # A linear update knows no bounds, but no draw makes a layer colder than the inlet.
+            own = self._network.span[name]
+            self._state[own] = self._state[own].clip(min(inlet_c, *predicted[own], *readings_c))
+        kept = np.eye(len(predicted)) - gain @ reads
         self._covariance = kept @ covariance @ kept.T + gain @ self._sensor_noise @ gain.T
+
+    def _widened(self, errors_k: Floats) -> Floats:
+        """The covariance, widened for each layered tank whose reading is far from the prediction.
+
+        Cold water that no sensor saw has then reached one. It must correct the layers, and not
+        be learnt as an offset.
+        """
+        covariance, reads = self._covariance.copy(), self._reads
+        variances = np.diag(reads @ covariance @ reads.T + self._sensor_noise)
+        for (name, _), error_k, variance in zip(self._readings, errors_k, variances, strict=True):
+            if self._network.nodes[name].is_layered and error_k**2 > _SURPRISE_SDS**2 * variance:
+                own = self._network.span[name]
+                covariance[own, own] += (error_k / _START_SD_K) ** 2 * self._start[own, own]
+        return covariance
 
 
 def _typical_heat_w(network: Network, name: str) -> float:
@@ -170,10 +205,16 @@ def _heat_share(network: Network, feed: Feed, state: Mapping[str, float]) -> flo
     return drive if is_pulsed else source.actuators[feed.direction].effect(drive)
 
 
-def _larger_draw(tank: WaterHeater, forecast: Forecast, step_s: int) -> dict[str, Floats]:
-    """The first step's draw, plus one standard deviation of its error."""
-    flow, heat_w, minutes = forecast["draw_l_per_min"], forecast["draw_w"], step_s / 60
-    more = np.sqrt(DRAW_L * (max(flow[0], 0) + LEAST_DRAW_L_PER_H / 60) / minutes)
-    usual_w = W_PER_K_PER_L_PER_MIN * (tank.tap_c - _USUAL_INLET_C)
-    w_per_flow = heat_w.sum() / flow.sum() if flow.any() else usual_w
-    return {"draw_l_per_min": flow[:1] + more, "draw_w": heat_w[:1] + more * w_per_flow}
+def _larger_draw(inputs: Forecast, rise_k: float, step_s: int) -> dict[str, Floats]:
+    """A tank's inputs in one step, with the draw raised by one standard deviation of its error."""
+    flow = inputs["draw_l_per_min"].clip(0)
+    flow = flow + np.sqrt(_DRAW_L * (flow + _LEAST_DRAW_L_PER_H / 60) * 60 / step_s)
+    return {**inputs, "draw_l_per_min": flow, "draw_w": flow * W_PER_K_PER_L_PER_MIN * rise_k}
+
+
+def merging(nodes: Nodes) -> Floats:
+    """The matrix from a tank's layers to the means of its planned nodes. Otherwise the identity."""
+    if not nodes.is_layered:
+        return np.eye(nodes.size)
+    holds = np.eye(nodes.size)[:, nodes.holds_layer]
+    return holds / holds.sum(axis=1, keepdims=True)

@@ -170,6 +170,6 @@ def _anchor_files(value: Any, folder: Path, key: str = "") -> Any:
         "weather": True,
         "model": value.endswith(".zip"),
         "scenario": value not in builtin_files(),
-        **dict.fromkeys(("controller", "extend", "formulation"), ".py:" in value),
+        **dict.fromkeys(("controller", "extend", "formulation", "estimator"), ".py:" in value),
     }
     return Anchored(value, folder) if is_path.get(key.rpartition(".")[2]) else value

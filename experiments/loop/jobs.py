@@ -263,6 +263,13 @@ def rerun(
     if extend and not takes_options:
         raise InputError("goes with a controller's name; set it where you make it", ("extend",))
     options = _options_again(settings, extend) if takes_options else {}
+    if settings.get("controller") in BUILTIN and options.get("estimator") not in (None, "kalman"):
+        named = options.pop("estimator")
+        if "estimator" not in str(source):
+            raise InputError(
+                f"the record was made with {named}, whose code it does not hold; pass it again, "
+                f'as the controller "{settings["controller"]},estimator=FILE.py:NAME"'
+            )
     placement = Placement(workers=workers, scheduler=scheduler)
     if earlier.kind == "plan":
         return plan_record(scenario, options, out, overwrite, progress, placement)

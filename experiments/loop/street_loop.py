@@ -97,7 +97,7 @@ class StreetLoop:
             self._coordinator = Coordinator(homes, self._limits, street.timeline)
         self._copies: dict[int, tuple[TraceCopy, DecisionLog]] = {}
         self._copy(range(street.size))
-        self._notes = list(dict.fromkeys(chain(street.notes, *homes.ask_all("notes"))))
+        self._notes = dict.fromkeys(chain(street.notes, *homes.ask_all("notes")))
         self.steps_done = 0
 
     def _copy(self, homes: Iterable[int]) -> None:
@@ -119,6 +119,8 @@ class StreetLoop:
             self.steps_done += 1
             # A rebuilt home has another past if its controller does not repeat itself exactly.
             self._copy(self._homes.newly_rebuilt())
+            if self.steps_done == self._street.timeline.steps:  # a worker's warnings are not shown
+                self._notes |= dict.fromkeys(chain(*self._homes.ask_all("notes")))
             yield self.steps_done
 
     def record(self) -> Record:
@@ -134,7 +136,7 @@ class StreetLoop:
             "seed": self._settings["seed"],
             "complete": steps == street.timeline.steps,
             **street_summary(summaries, self._limits, net_kw),
-            "notes": self._notes,
+            "notes": list(self._notes),
         }
         summary["controller_seconds"] += self._coordinator_seconds
         by_home = {key: totals_by_home(summaries, key) for key in SPREAD_KEYS}

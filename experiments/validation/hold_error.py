@@ -1,174 +1,176 @@
 """How far the plan's model of a recorded run is from the plant, and why."""
 
-from itertools import islice
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import xarray as xr
-from scipy.signal import lfilter
+from numpy.lib.stride_tricks import sliding_window_view
 
-from drsim.controllers.protocol import FunctionController
+from drsim.controllers.estimation import planned_networks
+from drsim.controllers.kalman import merging
 from drsim.core.arrays import Floats
-from drsim.core.errors import InputError
-from drsim.core.timeline import HOUR_S, format_duration, parse_duration
-from drsim.devices.battery.device import Battery
-from drsim.devices.car.device import Car
-from drsim.devices.thermal.controls import Pulsed, Setpoint
-from drsim.devices.thermal.load import ThermalLoad
+from drsim.devices.thermal.controls import Setpoint
 from drsim.devices.thermal.network import Network
-from drsim.devices.thermal.one_node import one_node_model
-from drsim.devices.thermal.plan.within import step_course
-from drsim.experiments.loop.closed_loop import ClosedLoop
 from drsim.experiments.records.record import Record
 from drsim.experiments.reports.analyses.validation import CAUSES
-from drsim.grid.meter import Meter
+from drsim.experiments.validation.model_steps import (
+    Advance,
+    RecordedInputs,
+    one_step_c,
+    open_loop_c,
+)
 from drsim.scenario.draws import realise
 from drsim.scenario.validated import Scenario
 from drsim.scenario.views import true_plant
-from drsim.signals.channel import detailed
+
+Rows = list[dict[str, Any]]
 
 _ROUNDING_K = 1e-9
+# The causes of error, in the order in which they are put right. Their parts add up to the drift.
+_MENDED = ("inputs", "pulse", "valve", "other")
 
 
-def load_errors(record: Record, exact: bool) -> dict[str, dict[str, Any]]:
-    """By thermal load. Errors are the model's temperature minus the plant's."""
+def thermal_errors(record: Record, exact: bool) -> tuple[Rows, Rows]:
+    """A row for each thermal body, and rows for each load by its number of planned nodes.
+
+    Errors are the model's temperature minus the plant's, at a load's first sensor.
+    """
     truth = realise(record.scenario, record.settings["seed"])
     plant = true_plant(truth).devices
-    return {
-        name: _errors(
-            load, truth, record.data.sel(device=name), exact, _is_richer(plant[name], load)
+    runs = [_Run(each, truth, plant, record.data, exact) for each in planned_networks(truth)]
+    by_body = [row for run in runs for row in run.by_body()]
+    by_body.sort(key=lambda row: list(plant).index(row["device"]))
+    return by_body, [row for run in runs for row in run.by_planned_nodes()]
+
+
+class _Run:
+    """One network in a recorded run. `plant` has the devices with their true parameters."""
+
+    def __init__(
+        self,
+        network: Network,
+        truth: Scenario,
+        plant: Mapping[str, Any],
+        data: xr.Dataset,
+        exact: bool,
+    ) -> None:
+        self._network, self._data, self._exact = network, data, exact
+        self._true = Network({name: plant[name] for name in network.members})
+        self._inputs = RecordedInputs(network, truth, data)
+
+    def by_body(self) -> Rows:
+        network, plant_c = self._network, self._plant_c(self._network)
+        tested = self._tested_model(network)
+        courses_c, one_step = self._courses_c(tested, plant_c), one_step_c(tested, plant_c)
+        rows = []
+        for name in network.bodies:
+            node, true_c = self._sensed(network, name)
+            each_c = [*(course_c[:, node] for course_c in courses_c), true_c]
+            by_cause = dict(zip(_MENDED, -np.diff(each_c, axis=0), strict=True))
+            # What is left in a plant that differs from the model cannot be told apart.
+            if network.size < self._true.size or network.members != self._true.members:
+                by_cause["structure"] = by_cause.pop("valve") + by_cause.pop("other")
+            drift_k, one_step_k = each_c[0] - true_c, one_step[:, node] - true_c
+            rows.append(
+                {
+                    **_drift(network, name, drift_k),
+                    "one_step_max_k": np.abs(one_step_k).max(),
+                    "one_step_rms_k": _rms(one_step_k),
+                    **{f"{key}_max_k": np.abs(by_cause.get(key, 0.0)).max() for key in CAUSES},
+                    **self._unseen(name),
+                    "drift_k": drift_k,
+                }
+            )
+        return rows
+
+    def _tested_model(self, network: Network) -> Advance:
+        """A plan is never exact with a layered tank, and has true pulses only for a lone load."""
+        varying = self._exact and network.is_linear
+        return self._inputs.model(network, varying, pulsed=varying and network.is_one_load)
+
+    def _courses_c(self, tested: Advance, plant_c: Floats) -> list[Floats]:
+        """Open-loop courses: the tested model's, then with inputs, pulses and valve put right."""
+        network = self._network
+        pulsed = self._inputs.model(network, varying=True, pulsed=True)
+        is_exact = self._exact and network.is_one_load
+        weighted = pulsed if is_exact else self._inputs.model(network, varying=True, pulsed=False)
+        courses_c = [open_loop_c(each, plant_c) for each in (tested, weighted, pulsed)]
+        has_thermostat = any(isinstance(s.control, Setpoint) for s in network.sources.values())
+        if has_thermostat and network.size == Network(network.members).size:
+            # A load's own thermostat places the pulses, and the record does not say where.
+            return [*courses_c[:2], plant_c[1:], plant_c[1:]]
+        valve_k = np.zeros(plant_c[1:].shape)
+        mixed = [name for name, nodes in network.nodes.items() if len(nodes.holds_layer) == 1]
+        if mixed and (unmet := self._data["unmet_hot_water_kwh"].sel(device=mixed).values).any():
+            valve_k = (plant_c[1:] - one_step_c(pulsed, plant_c)) * unmet.any(axis=1)[:, None]
+        return [*courses_c, open_loop_c(pulsed, plant_c, valve_k)]
+
+    def by_planned_nodes(self) -> Rows:
+        """Each load with several nodes in turn, while the others are planned with all of theirs."""
+        network, rows = self._network, []
+        sizes = {n: size for n, b in network.bodies.items() if (size := b.true_nodes().size) > 1}
+        for name, size in sizes.items():
+            for count in sorted({1, 2, min(3, size), size // 2, size, network.nodes[name].size}):
+                counts = (sizes | {name: count}).items()
+                changed = {n: network.bodies[n].replace(planned_nodes=each) for n, each in counts}
+                variant = Network({**network.members, **changed}, planned=True)
+                model = self._tested_model(variant)
+                node, true_c = self._sensed(variant, name)
+                drift_k = open_loop_c(model, self._plant_c(variant))[:, node] - true_c
+                rows.append(_drift(variant, name, drift_k))
+        return rows
+
+    def _plant_c(self, network: Network) -> Floats:
+        """By boundary, the plant's temperatures at the nodes of this planned network."""
+        columns = []
+        for name, nodes in network.nodes.items():
+            if nodes.size == 1:
+                columns.append(self._data["temperature_c"].sel(device=name).values[:, None])
+                continue
+            true_c, means = self._true_c(name), merging(nodes).T
+            # [plant] may have another number of layers, so take those at the same heights.
+            same = ((np.arange(len(means)) + 0.5) * true_c.shape[1] / len(means)).astype(int)
+            columns.append(true_c[:, same] @ means)
+        return np.hstack(columns)
+
+    def _true_c(self, name: str) -> Floats:
+        """By boundary, the temperature of each node that this body has in the plant."""
+        if len(labels := self._true.labels[self._true.span[name]]) > 1:
+            return self._data["node_temperature_c"].sel(node=labels).values
+        return self._data["temperature_c"].sel(device=name).values[:, None]
+
+    def _sensed(self, network: Network, name: str) -> tuple[int, Floats]:
+        """The node at which a body is compared, and the plant's temperature at each step's end."""
+        node = network.span[name].start + (*network.nodes[name].sensors, 0)[0]
+        return node, self._data["temperature_c"].sel(device=name).values[1:]
+
+    def _unseen(self, name: str) -> dict[str, float]:
+        """What happens at the comfort node between boundaries, which a plan cannot see."""
+        own, course_c = self._data.sel(device=name), self._true_c(name)
+        ends_c = sliding_window_view(course_c[:, self._true.nodes[name].comfort], 2)
+        low_c, high_c = ends_c.min(axis=1), ends_c.max(axis=1)
+        beyond_k = np.maximum(low_c - own["lowest_c"].values, own["highest_c"].values - high_c)
+        # A mass may lack limits. They are then NaN or absent, and no comparison holds.
+        min_c, max_c, discomfort_kh = (
+            np.asarray(own.get(key, np.nan)) for key in ("min_c", "max_c", "discomfort_kh")
         )
-        for name, load in truth.devices.items()
-        if isinstance(load, ThermalLoad)
-    }
+        outside = (low_c < min_c - _ROUNDING_K) | (high_c > max_c + _ROUNDING_K)
+        return {
+            "excursion_max_k": max(beyond_k.max(), 0.0),
+            "unseen_discomfort_kh": np.nansum(discomfort_kh * ~outside),
+        }
 
 
-def _is_richer(true: Any, described: ThermalLoad) -> bool:
-    return true != described or len(true.body().initial_c) > 1
-
-
-def _errors(
-    load: ThermalLoad, truth: Scenario, data: xr.Dataset, exact: bool, richer: bool
-) -> dict[str, Any]:
-    decay, by_cause = _one_step_errors(load, truth, data, exact)
-    # What the exact solution of one node leaves unexplained is the plant's structure.
-    by_cause["structure"] = (by_cause["valve"] + by_cause["other"]) * richer
-    by_cause |= {cause: by_cause[cause] * (not richer) for cause in ("valve", "other")}
-    one_step_k = sum(by_cause.values(), np.zeros(data.sizes["time"]))
-
-    def carried(errors_k: Floats) -> Floats:
-        """The model is linear, so its open-loop error is its one-step errors, decaying."""
-        return lfilter([1.0], [1.0, -decay], errors_k)
-
-    drift_k = carried(one_step_k)
+def _drift(network: Network, name: str, drift_k: Floats) -> dict[str, Any]:
     return {
+        "device": name,
+        "planned_nodes": network.nodes[name].size,
         "max_error_k": np.abs(drift_k).max(),
         "rms_error_k": _rms(drift_k),
         "final_error_k": drift_k[-1],
-        "one_step_max_k": np.abs(one_step_k).max(),
-        "one_step_rms_k": _rms(one_step_k),
-        **{f"{cause}_max_k": np.abs(carried(by_cause[cause])).max() for cause in CAUSES},
-        **_unseen(data),
-        "drift_k": drift_k,
-    }
-
-
-def _one_step_errors(
-    load: ThermalLoad, truth: Scenario, data: xr.Dataset, exact: bool
-) -> tuple[float, dict[str, Floats]]:
-    """Eq. 13 from the plant's temperature, put right one cause at a time. The parts add up."""
-    timeline, drives = truth.timeline, data["drive"].values
-    edges_s, step_s = timeline.edges_s(0, len(drives)), timeline.step_s
-    channels = detailed(load.channels(truth.site, timeline))
-    held = one_node_model(load, {key: c.per_step(edges_s) for key, c in channels.items()}, step_s)
-    alone = Network({"": load.model_copy(update={"planned_nodes": None})}, planned=True)
-    detail = {key: c.in_detail(edges_s) for key, c in channels.items()}
-    course = step_course(alone, {"": detail}, step_s)
-    weighted = course.step_model(alone).one_node()
-
-    directions, is_pulsed = np.sign(drives), isinstance(load.control, Pulsed)
-    shares, duties = (np.ones(len(drives)), np.abs(drives))[:: 1 if is_pulsed else -1]
-    start_c, end_c = data["temperature_c"].values[:-1], data["temperature_c"].values[1:]
-    paper_c = held.decay * start_c + held.drift_k
-    weighted_c = weighted.decay * start_c + weighted.drift_k
-    pulsed_c = weighted_c.copy()
-    for direction, actuator in load.actuators.items():
-        own = actuator.effect(shares) * (directions == direction)
-        paper_c += held.gain_k[direction] * own * duties
-        weighted_c += weighted.gain_k[direction] * own * duties
-        pulsed_c += weighted.gain_k[direction] * own * course.effect_of(direction, duties)
-
-    if isinstance(load.control, Setpoint) and len(load.body().initial_c) == 1:
-        pulsed_c, exact = end_c, False  # its own thermostat places the pulses
-    valve_opened = np.zeros(len(drives), dtype=bool)
-    if "unmet_hot_water_kwh" in data:
-        valve_opened = data["unmet_hot_water_kwh"].values > 0
-    return held.decay, {
-        "inputs": (paper_c - weighted_c) * (not exact),
-        "pulse": (weighted_c - pulsed_c) * (not exact),
-        "valve": (pulsed_c - end_c) * valve_opened,
-        "other": (pulsed_c - end_c) * ~valve_opened,
-    }
-
-
-def _unseen(data: xr.Dataset) -> dict[str, float]:
-    """What happens between boundaries, where the plan has no temperature."""
-    course_c = data["temperature_c"].values
-    low_c, high_c = np.minimum(course_c[:-1], course_c[1:]), np.maximum(course_c[:-1], course_c[1:])
-    beyond_k = np.maximum(low_c - data["lowest_c"].values, data["highest_c"].values - high_c)
-    inside = (low_c >= data["min_c"].values - _ROUNDING_K) & (
-        high_c <= data["max_c"].values + _ROUNDING_K
-    )
-    return {
-        "excursion_max_k": max(beyond_k.max(), 0.0),
-        "unseen_discomfort_kh": data["discomfort_kh"].values[inside].sum(),
     }
 
 
 def _rms(values: Floats) -> float:
     return float(np.sqrt(np.mean(values**2)))
-
-
-def netting_error(record: Record) -> dict[str, Any]:
-    """The same power netted over control steps, as the paper does, beside the meter's bill."""
-    truth = realise(record.scenario, record.settings["seed"])
-    timeline, steps = truth.timeline, np.zeros(1, np.int64)
-    meter = Meter([truth.tariff], [timeline], np.zeros(1, np.int64), over_steps=True)
-    meter.prepare(0, truth.tariff, truth.site, timeline)
-    power_kw, devices = record.data["power_kw"], truth.devices.items()
-    stores, batteries = (
-        power_kw.sel(device=[name for name, each in devices if isinstance(each, kinds)]).values
-        for kinds in ((Battery, Car), Battery)
-    )
-    totals = (power_kw.values, np.maximum(-stores, 0), batteries)
-    for row_kw in np.transpose([each.sum(axis=1) for each in totals]):
-        hours = np.diff(meter.cuts_s(steps)) / HOUR_S
-        meter.advance(steps, *(kw * hours for kw in row_kw))
-        steps += 1
-    planned = {key: each.item() for key, each in meter.reading(steps)[0].items()}
-    metered = record.summary
-    return {
-        "metered_bill": metered["bill"],
-        "bill_error": planned["bill"] - metered["bill"],
-        "metered_peak_kw": metered["peak_kw"],
-        "peak_error_kw": planned["peak_kw"] - metered["peak_kw"],
-    }
-
-
-def replayed(record: Record, step: object) -> Record:
-    """The plant under a record's physical input, at a step that divides the record's."""
-    seed = record.settings.get("seed", record.settings["options"].get("seed", 0))
-    recorded, finer = record.scenario, parse_duration(step)
-    if not finer or recorded.step % finer:
-        problem = f"must divide the record's step of {format_duration(recorded.step)}"
-        raise InputError(problem, ("step",), format_duration(finer))
-    parts, devices, actions = recorded.step // finer, {}, {}
-    for name, device in recorded.devices.items():
-        own = record.data.sel(device=name)
-        devices[name], actions[name] = device.subdivided(own, recorded.timeline.step_s, parts)
-    script = FunctionController(lambda seen: {name: a[seen["step"]] for name, a in actions.items()})
-    scenario = recorded.replace(step=finer, devices=devices)
-    loop = ClosedLoop(scenario, script, {"controller": "record", "options": {}, "seed": seed})
-    for _ in islice(loop.steps(), parts * record.data.sizes["time"]):
-        pass
-    return loop.record()

@@ -16,7 +16,8 @@ from drsim.experiments.records.summaries import total
 from drsim.experiments.reports.analyses.validation import FORMAT, VALIDATION, validation_findings
 from drsim.experiments.reports.findings import Findings
 from drsim.experiments.reports.folder import report
-from drsim.experiments.validation.hold_error import load_errors, netting_error, replayed
+from drsim.experiments.validation.hold_error import thermal_errors
+from drsim.experiments.validation.replays import netting_error, replayed
 from drsim.planning.options import PlanOptions
 from drsim.scenario.file import ScenarioSource, load_home
 from drsim.scenario.validated import Scenario
@@ -43,7 +44,8 @@ def validate(
 ) -> Findings:
     """Measure the error of the MILP's discrete-time model against the continuous-time plant.
 
-    Both get the same actions, at each of several step lengths.
+    Both get the same actions, at each of several step lengths. A room with a mass and a layered
+    tank are also modelled with several values of `planned_nodes`.
 
     Parameters
     ----------
@@ -75,7 +77,8 @@ def validate(
     Returns
     -------
     Findings
-        Its tables include "errors" [K], "causes" [K], "orders" of convergence and "netting".
+        Its tables include "errors" [K], "causes" [K], "orders" of convergence, "netting"
+        and, if a load has several nodes, "nodes" [K].
 
     References
     ----------
@@ -94,7 +97,7 @@ def validate(
         for each in scenarios
         if closed_loop or (closed_loop is None and each.timeline.steps <= QUICK_LOOP_STEPS)
     ]
-    stored: dict[str, Any] = {"rows": [], "netting": [], "closed_loop": []}
+    stored: dict[str, Any] = {"rows": [], "nodes": [], "netting": [], "closed_loop": []}
     advance = progress or (lambda done, total: None)
     for done, each in enumerate(scenarios):
         advance(done, len(scenarios) + len(looped))
@@ -105,10 +108,12 @@ def validate(
             own = options.get(controller, {}) if isinstance(controller, str) else {}
             run = run_record(each, controller, own, seed)
         step = {"step_seconds": each.timeline.step_s}
-        for name, errors in load_errors(run, exact).items():
+        by_body, by_nodes = thermal_errors(run, exact)
+        stored["nodes"] += [step | row for row in by_nodes]
+        for errors in by_body:
             every = -(-len(errors["drift_k"]) // _KEPT_POINTS)
             errors.update(drift_k=errors["drift_k"][every - 1 :: every], drift_every=every)
-            stored["rows"].append({**step, "device": name, **errors})
+            stored["rows"].append(step | errors)
         stored["netting"].append({**step, **netting_error(run)})
     stored.update(
         format=FORMAT,

@@ -76,6 +76,8 @@ def validation_findings(stored: dict[str, Any]) -> Findings:
     ]
     noise_k = NOISE_K if stored["discretisation"] == "mean" else EXACT_NOISE_K
     tables, charts = _load_sections(full, noise_k) if len(rows) else ({}, {})
+    if len(nodes := pd.DataFrame(stored.get("nodes"))):  # older validations have none
+        tables["nodes"], charts["nodes"] = _nodes_section(nodes, noise_k)
     tables["netting"] = Table(
         "Power netted over a step, against the meter",
         _by_step(netting),
@@ -102,6 +104,7 @@ def validation_findings(stored: dict[str, Any]) -> Findings:
         charts,
         _finding=sentence(
             *(_drift_clauses(rows, noise_k) if len(rows) else ["The home has no thermal load"]),
+            _nodes_clause(nodes) if len(nodes) else "",
             _netting_clause(netting, stored["currency"]),
             f"{counted(failed, 'closed loop')} failed" * bool(failed),
         ),
@@ -129,6 +132,17 @@ def _drift_clauses(rows: pd.DataFrame, noise_k: float) -> list[str]:
     excursion_k = rows["excursion_max_k"].max()
     unseen = f"within a step the plant goes up to {amount('drift_k', excursion_k)} beyond both ends"
     return [drift, unseen * bool(excursion_k > max(noise_k, worst["max_error_k"]))]
+
+
+def _nodes_clause(nodes: pd.DataFrame) -> str:
+    """About the load and step at which a single node is furthest from the plant."""
+    single = nodes.loc[nodes.loc[nodes["planned_nodes"] == 1, "max_error_k"].idxmax()]
+    same = nodes[["device", "step_seconds"]].eq(single[["device", "step_seconds"]]).all(axis=1)
+    full = nodes[same].iloc[-1]
+    return (
+        f"{single['device']} drifts {amount('drift_k', single['max_error_k'])} as one node, and "
+        f"{amount('drift_k', full['max_error_k'])} with planned_nodes = {full['planned_nodes']}"
+    )
 
 
 def _netting_clause(netting: pd.DataFrame, currency: str) -> str:
@@ -192,6 +206,25 @@ def _load_sections(rows: pd.DataFrame, noise_k: float) -> tuple[dict[str, Table]
     return tables, charts
 
 
+def _nodes_section(nodes: pd.DataFrame, noise_k: float) -> tuple[Table, Chart]:
+    devices = list(nodes.groupby("device", sort=False))
+    ordered = pd.concat(part.sort_values("planned_nodes", kind="stable") for _, part in devices)
+    keys = ["device", "planned_nodes"]
+    wide = ordered.pivot_table("max_error_k", keys, "step_seconds", sort=False)
+    steps = {step_s: f"step_{step_s}_k" for step_s in wide}
+    table = Table(
+        "Largest drift by planned nodes and step",
+        _by_step(ordered),
+        "The drift at a load's first sensor, if the plan has so many of its nodes.",
+        "The actions are the same for each number. Other loads are planned with all their nodes.",
+        view=wide.rename(columns=steps).reset_index(),
+        labels=keys,
+        words={key: format_duration(step_s) for step_s, key in steps.items()},
+    )
+    caption = "The largest drift by step, for each number of planned nodes."
+    return table, Chart(caption, partial(_draw_nodes, devices[:_MAX_DRAWN_DEVICES], noise_k))
+
+
 def _by_step(frame: pd.DataFrame) -> pd.DataFrame:
     named = frame.assign(step_seconds=frame["step_seconds"].map(format_duration))
     return named.rename(columns={"step_seconds": "step"}).reset_index(drop=True)
@@ -214,6 +247,21 @@ def _draw_convergence(devices: list[tuple[str, pd.DataFrame]], noise_k: float) -
             logarithmic(panel, "x", minutes)
         highest_k = max(part[list(_CURVES)].max().max() for _, part in devices)
         axes[0].set_ylim(noise_k, max(3 * highest_k, 1e4 * noise_k))
+        logarithmic(axes[0], "y")
+        legend(figure)
+    return figure
+
+
+def _draw_nodes(devices: list[tuple[str, pd.DataFrame]], noise_k: float) -> "Figure":
+    counts = sorted({count for _, part in devices for count in part["planned_nodes"]})
+    with panels(len(devices), sharey=True) as (figure, axes):
+        for panel, (name, part) in zip(axes, devices, strict=True):
+            for position, count in enumerate(counts):
+                if len(own := part[part["planned_nodes"] == count]):
+                    points = own["step_seconds"] / 60, own["max_error_k"].clip(noise_k)
+                    panel.plot(*points, label=counted(count, "node"), **style(position))
+            panel.set(title=shortened(name), xlabel="Step (min)", ylabel="Largest drift (K)")
+            logarithmic(panel, "x", part["step_seconds"] / 60)
         logarithmic(axes[0], "y")
         legend(figure)
     return figure

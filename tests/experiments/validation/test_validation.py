@@ -111,3 +111,35 @@ def test_command_reports_cost_in_closed_loop_and_keeps_earlier_results(cli):
     assert (mpc["controller"], mpc["step"]) == ("mpc", "30min")
     assert json.loads(cli("report", "v", "--json").out) == result
     assert cli(*arguments).code == 2
+
+
+def test_a_room_with_a_mass_is_exact_with_two_nodes_and_not_with_one():
+    mass = {"capacity_kj_per_k": 720, "coupling_w_per_k": 100}
+    scenario = home({"room": room(loss_w_per_k=0, mass=mass)}, duration="1h")
+    findings = validate(scenario, ["15min", "30min"], {"room": 1})
+    drift_k = findings.tables["nodes"].groupby("planned_nodes")["max_error_k"]
+    # One node rises by 10 K. The air gets half of that, and half of its lead over the mass.
+    assert list(drift_k.min()) == approx([5 - 5 * (1 - exp(-1)), 0], abs=1e-6)
+    assert list(drift_k.size()) == [2, 2]
+    assert "nodes" in findings.figures()
+
+
+def test_linked_zones_converge_with_the_step_from_a_record():
+    pump = {"kind": "heat_source", "serves": ["a", "slab"], "heating": {"power_kw": 1}}
+    slab = {"kind": "mass", "capacity_kj_per_k": 900, "initial_c": 20, "links_w_per_k": {"b": 200}}
+    zones = {"a": room(heating=None, links_w_per_k={"b": 80}), "b": room(heating=None)}
+    scenario = home({**zones, "slab": slab, "pump": pump}, site=RAMP, step="30min", duration="1h")
+    record = scripted(scenario, pump=[2, 1])
+    findings = drsim.validate(steps=["10min", "30min"], record=record, closed_loop=False)
+    assert list(findings.tables["orders"]["device"]) == ["a", "b", "slab"]
+    assert list(findings.tables["orders"]["max_error"]) == approx([2] * 3, abs=0.15)
+    assert findings.rows["other_max_k"].max() < 1e-4
+
+
+@pytest.mark.slow
+def test_a_layered_tank_drifts_less_with_more_planned_nodes():
+    device = tank(nodes=6, sensor_node=6, draw_l_per_min=1)
+    nodes = validate(home({"tank": device}, duration="1h"), ["15min"], {"tank": 0}).tables["nodes"]
+    assert list(nodes["planned_nodes"]) == [1, 2, 3, 6]
+    assert nodes["max_error_k"].is_monotonic_decreasing
+    assert nodes["max_error_k"].iloc[-1] < 0.1

@@ -1,0 +1,111 @@
+"""The plan's model of a network, stepped under the actions of a recorded run."""
+
+from collections.abc import Callable, Mapping
+
+import numpy as np
+import xarray as xr
+
+from drsim.core.arrays import Floats
+from drsim.devices.thermal.controls import Pulsed
+from drsim.devices.thermal.network import Network
+from drsim.devices.thermal.plan.hold import zero_order_hold
+from drsim.scenario.validated import Scenario
+from drsim.signals.channel import Forecast, detail_parts, detailed
+
+# From a step's number and the temperatures at its start, to those at its end.
+Advance = Callable[[int, Floats], Floats]
+
+
+class RecordedInputs:
+    """What drove one network in a run: the true inputs, and what each source did."""
+
+    def __init__(self, network: Network, truth: Scenario, data: xr.Dataset) -> None:
+        timeline, steps = truth.timeline, data.sizes["time"]
+        edges_s, self._step_s = timeline.edges_s(0, steps), timeline.step_s
+        self._means, self._detail = {}, {}
+        for name, member in network.members.items():
+            channels = detailed(member.channels(truth.site, timeline)).items()
+            self._means[name] = {key: each.per_step(edges_s)[:, None] for key, each in channels}
+            self._detail[name] = {key: each.in_detail(edges_s) for key, each in channels}
+        # By step and feed: the share of rated heat while it runs, and the share of the step.
+        self._heats, self._duties = np.ones((2, steps, len(network.feeds)))
+        for index, feed in enumerate(network.feeds):
+            source, own = network.sources[feed.source], data.sel(device=feed.source)
+            drive = (feed.direction * own["drive"].values).clip(0)
+            if len(served := source.served(feed.source)) > 1:
+                drive = drive * (own["serving"].values == served.index(feed.body))
+            if isinstance(source.control, Pulsed):
+                self._duties[:, index] = drive
+            else:
+                self._heats[:, index] = source.actuators[feed.direction].effect(drive)
+
+    def model(self, network: Network, varying: bool, pulsed: bool) -> Advance:
+        """Eq. 13, or with inputs `varying` within a step, and perhaps with `pulsed` power too."""
+        inputs, parts = (self._detail, detail_parts(self._step_s)) if varying else (self._means, 1)
+        stepper = _linear if network.is_linear else _layered
+        return stepper(network, inputs, self._step_s, parts, self._heats, self._duties, pulsed)
+
+
+def _on_share(duties: Floats, part: int, parts: int, pulsed: bool) -> Floats:
+    """The share of this part of a step for which each feed runs."""
+    return (duties * parts - part).clip(0, 1) if pulsed else duties
+
+
+def _linear(
+    network: Network,
+    inputs: Mapping[str, Forecast],
+    step_s: int,
+    parts: int,
+    heats: Floats,
+    duties: Floats,
+    pulsed: bool,
+) -> Advance:
+    forced_k = np.zeros((len(heats), network.size))
+    for part in range(parts):
+        held = {n: {key: v[:, part] for key, v in each.items()} for n, each in inputs.items()}
+        model = zero_order_hold(network, held, step_s / parts)
+        forced_k = forced_k @ model.decay.T + model.drift_k
+        for index, feed in enumerate(network.feeds):
+            gain_k, on = model.gain_k[feed], _on_share(duties[:, [index]], part, parts, pulsed)
+            # A pulse that ends within this part has more time to decay than its mean would.
+            gain_k = gain_k - pulsed * (1 - on) / 2 * (gain_k - gain_k @ model.decay.T)
+            forced_k += heats[:, [index]] * on * gain_k
+    decay = np.linalg.matrix_power(model.decay, parts)
+    return lambda step, start_c: decay @ start_c + forced_k[step]
+
+
+def _layered(
+    network: Network,
+    inputs: Mapping[str, Forecast],
+    step_s: int,
+    parts: int,
+    heats: Floats,
+    duties: Floats,
+    pulsed: bool,
+) -> Advance:
+    from drsim.devices.thermal.plan.layers_motion import advance, motion_of  # loads numba
+
+    flat = {n: {key: v.ravel() for key, v in each.items()} for n, each in inputs.items()}
+    motion, spare = motion_of(network, flat, step_s / parts), np.empty(network.size)
+
+    def advanced(step: int, start_c: Floats) -> Floats:
+        node_c = start_c.copy()
+        for part in range(parts):
+            shares = heats[step] * _on_share(duties[step], part, parts, pulsed)
+            advance(motion, step * parts + part, shares, node_c, spare)
+        return node_c
+
+    return advanced
+
+
+def open_loop_c(advance: Advance, plant_c: Floats, mended_k: Floats | None = None) -> Floats:
+    """By step and node, the ends of a course from the plant's start, with `mended_k` added."""
+    ends_c = np.zeros(plant_c[1:].shape) if mended_k is None else mended_k.copy()
+    for step, end_c in enumerate(ends_c):
+        end_c += advance(step, ends_c[step - 1] if step else plant_c[0])
+    return ends_c
+
+
+def one_step_c(advance: Advance, plant_c: Floats) -> Floats:
+    """By step and node, the end of each step if it starts at the plant's temperatures."""
+    return np.array([advance(step, start_c) for step, start_c in enumerate(plant_c[:-1])])
