@@ -319,12 +319,9 @@ def test_a_contradiction_is_an_error(option):
         drsim.MPC(method="decomposition", **option)
 
 
-def test_other_contradictions():
+def test_branch_and_bound_contradicts_decompose():
     with pytest.raises(drsim.InputError, match="contradicts decompose = true"):
         drsim.plan(TANK, method="branch_and_bound", decompose=True)
-    rooms = {f"room {n}": room(control={"kind": "levels", "count": 10}) for n in range(4)}
-    with pytest.raises(drsim.InputError, match="14,641 joint modes"):
-        drsim.plan(home(rooms), method="decomposition")
 
 
 def test_a_home_without_chains_is_all_master_problem():

@@ -1,4 +1,4 @@
-"""The arrays that the compiled code takes, and the costs that all of it shares."""
+"""The arrays that the compiled code takes, and the cost functions that all of it shares."""
 
 from collections.abc import Sequence
 from typing import NamedTuple, Self
@@ -26,8 +26,8 @@ SHIFT_DOWN, SHIFT_UP, SHIFT_PRICE, SHIFT_STIFFNESS, AIM_LOW, AIM_HIGH = range(7,
 CEILING, FLOOR, PENALTY = range(13, 16)
 TARIFF_COLUMNS = 16
 TariffRow = tuple[float, ...]
-# The columns of `Rest.table`. Beside the fixed net load, the rest take `LEAST_REST` to `MOST_REST`.
-# Their multiplier is `PRICE` for each kW, and `SURPLUS_PRICE` more for each kW above `SURPLUS`.
+# The columns of `Rest.table`. Devices outside the bound add `LEAST_REST` to `MOST_REST` to the net
+# load `FIXED_NET`. They pay `PRICE` for each kW, and `SURPLUS_PRICE` more above `SURPLUS`.
 FIXED_NET, LEAST_REST, MOST_REST, PRICE, SURPLUS_PRICE, SURPLUS = range(6)
 # Each kW below `FREE_LOW` costs them `SLOPE_DOWN` more, and each above `FREE_HIGH` `SLOPE_UP`.
 FREE_LOW, FREE_HIGH, SLOPE_DOWN, SLOPE_UP = range(6, 10)
@@ -143,6 +143,7 @@ def end_cost(
     reference: float,
     price: float,
 ) -> float:
+    """The cost of a state at a step's end: beyond its limits, and above its reference."""
     cost = price * (state - reference) if state > reference else 0.0
     if state < low - TOLERANCE:
         return cost + below * (low - state)
@@ -151,7 +152,7 @@ def end_cost(
 
 @compiled
 def final_cost(final: Floats, state: float) -> float:
-    """The line through the points, which goes on beyond them. Padding is infinite."""
+    """Interpolate between the points of `final`, and extrapolate. Infinite points are padding."""
     right = 1
     while right + 1 < final.shape[1] and final[0, right] < state and final[0, right + 1] < np.inf:
         right += 1
@@ -161,12 +162,13 @@ def final_cost(final: Floats, state: float) -> float:
 
 @compiled
 def has_risk(risk: Floats, chain: int) -> bool:
-    """Without one, a chain has no points, or all of them at zero."""
+    """Whether a chain has a `risk` cost. If not, it has no points, or all are at zero."""
     return risk.shape[3] > 0 and risk[chain, 0, 0, 0] < risk[chain, 0, 0, 1]
 
 
 @compiled
 def row_of(tariff: Floats, interval: int) -> TariffRow:
+    """A row of the tariff table as a tuple, which compiled code passes faster than an array."""
     row = tariff[interval]
     meter = row[0], row[1], row[2], row[3], row[4], row[5], row[6]
     return (*meter, row[7], row[8], row[9], row[10], row[11], row[12], row[13], row[14], row[15])
@@ -174,7 +176,7 @@ def row_of(tariff: Floats, interval: int) -> TariffRow:
 
 @compiled
 def grid_cost(net_kw: float, tariff: TariffRow) -> float:
-    """The meter's rule."""
+    """The cost of one meter interval at this net power."""
     buy, sell, import_limit_kw, export_limit_kw, overload, soft_limit_kw, soft_price = tariff[:7]
     cost = 0.0
     if tariff[SHIFT_DOWN] < tariff[SHIFT_UP]:

@@ -1,4 +1,4 @@
-"""A real plan for some chains at once: a beam search that their cost-to-go guides."""
+"""Beam search over some chains' joint modes, ranked by cost so far plus their cost-to-go."""
 
 import numpy as np
 
@@ -23,7 +23,7 @@ from drsim.planning.decomposition.arrays import (
 from drsim.planning.decomposition.cells import Cells
 
 _HASH = 0x9E3779B1
-# What is noted of each way in which a chain can leave a state. Powers follow by stretch.
+# The fields of an option, which is one mode from one state. Its powers follow, by stretch.
 _MODE, _STATE, _COST, _TOTAL, _PHASE, _POWER = range(6)
 
 
@@ -40,11 +40,11 @@ def beam_search(
     alike: Floats,
     modes: Ints,
 ) -> bool:
-    """Write the best schedule found for `members` into `modes`, or return False.
+    """Write the best schedule found for the chains `members` into `modes`, or return False.
 
-    After each step it keeps the `width` most promising joint states, and only one of those that
-    fall in the same span of `alike` in every chain. `others_kw` and the tariffs are by interval.
-    `open_tariff` judges one that the step leaves open.
+    After each step it keeps the `width` most promising joint states. States that are within `alike`
+    of each other in every chain count as one. By interval, `others_kw` is the rest of the home's
+    net power. `open_tariff` replaces `tariff` for an interval that goes on after the step.
     """
     steps, count, first_of_step = len(modes[0]), len(members), chains.first_of_step
     most_stretches = (first_of_step[1:] - first_of_step[:-1]).max()
@@ -59,7 +59,7 @@ def beam_search(
         np.zeros((width, count, chains.push.shape[2], _POWER + most_stretches)),
         np.zeros((width, count), np.int64),
     )
-    # A heap with the worst candidate on top, and where to find the candidate of each key.
+    # The candidates form a heap with the worst on top. `slots` is a hash table of their states.
     heap, totals, costs = np.zeros(width, np.int64), np.zeros(width), np.zeros(width)
     keys, sources, picks = (
         np.zeros(width, np.int64),
@@ -169,7 +169,7 @@ def _list_options(
     options: Floats,
     offered: Ints,
 ) -> None:
-    """For each state and chain, the modes that it may take and that leave it a future."""
+    """For each state and chain, list the allowed modes whose cost-to-go is finite."""
     is_last, stage, traits = step + 1 == chains.push.shape[1], cells.stage, chains.traits
     push, least_start, most_start, metered_kw = (
         chains.push,

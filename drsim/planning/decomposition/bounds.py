@@ -1,7 +1,8 @@
-"""A proven bound at one power level: each member alone, plus each meter interval alone.
+"""The Lagrangian lower bound at one power level, and subgradient ascent on its multipliers.
 
-Members pay multipliers for their modes, by stretch, and each interval gets them back for the modes
-that it chooses. Any multipliers give a bound, because in a real plan the two cancel.
+The relaxed constraint is that a chain and the meter agree on the chain's mode. So a chain pays a
+multiplier for the mode that it takes, and the meter interval earns that of the mode that it
+assumes. Any multipliers give a bound, because in a real plan the two cancel.
 """
 
 from dataclasses import dataclass
@@ -41,7 +42,7 @@ _MOMENTUM, _FIRST_STRIDE, _PATIENCE, _SHRINK = 0.85, 1.5, 8, 0.7
 
 @dataclass(frozen=True)
 class Guide:
-    """The joint chains' cost-to-go on `cells`, which also steers a search."""
+    """A lower `bound`, and the chains' cost-to-go `values` on `cells`, which guide a search."""
 
     cells: Cells
     values: Floats
@@ -49,10 +50,13 @@ class Guide:
 
 
 class Bounder:
-    """`margins` say, by chain, how far beyond a soft limit its cells reach."""
+    """Evaluates the bound on about `across` cells for each chain.
+
+    `margins` say, by chain, how far beyond a soft limit its cells reach.
+    """
 
     def __init__(self, split: Split, relaxation: Relaxation, margins: Floats, across: int) -> None:
-        # Finer cells call for as much more effort on the intervals.
+        # The effort on each interval grows with that on each chain.
         self._most_tried = across
         self._split, self._relaxation, self._margins = split, relaxation, margins
         chains = self._chains = relaxation.prices.chains
@@ -70,7 +74,7 @@ class Bounder:
         self._last: tuple[Floats, float, Floats] | None = None
 
     def multipliers_at(self, level: int, multipliers: Floats) -> Floats:
-        """A mode that breaks a limit by itself also pays for much of its overload."""
+        """The multipliers, plus a share of the overload's cost if a mode alone passes a limit."""
         tariff, at = self._relaxation.prices.tariff(level), self._chains.interval
         for limit, price in ((IMPORT_LIMIT, OVERLOAD), (CEILING, PENALTY)):
             room_kw = np.maximum(tariff[:, limit] - self._least_net_kw, 0)
@@ -89,17 +93,18 @@ class Bounder:
         return self._evaluate(level, self.multipliers_at(level, multipliers))[0]
 
     def bound(self, level: int, multipliers: Floats, paid_at: int) -> float:
-        """With the multipliers of the level `paid_at`."""
+        """The bound at `level`, with the multipliers of the level `paid_at`."""
         return self._evaluate(level, self.multipliers_at(paid_at, multipliers))[0].bound
 
     def _evaluate(self, level: int, multipliers: Floats) -> tuple[Guide, Ints]:
+        """The guide at these multipliers, and the groups of modes that the intervals choose."""
         split, relaxation, prices = self._split, self._relaxation, self._relaxation.prices
-        # Levels that no mode breaks share their multipliers, and so the chains' part.
+        # Levels that no mode passes have equal multipliers, so the chains need no new solve.
         if self._last is None or not np.array_equal(self._last[0], multipliers):
             values, paid = blank_values(self._chains, self.cells), self._by_step(multipliers)
             bounds = {
                 c: solve_chain(self._chains, self.cells, paid[c], c, values)
-                for c in split.joint.tolist()
+                for c in {*split.joint.tolist(), *split.members.tolist()}
             }
             self._last = (
                 multipliers,
@@ -118,7 +123,7 @@ class Bounder:
         )
         level_cost = split.connection.level_cost(level, prices.cost)
         bound = alone + metered + relaxation.rest.cost + prices.constant + level_cost
-        # What the cells leave out beyond a soft limit costs at least this.
+        # A plan that leaves the cells passes a soft limit by the margin, and pays for that.
         slopes = self._chains.traits[:, [BELOW_COST, ABOVE_COST]].min(axis=1)
         beyond = (self._margins * slopes).min(initial=np.inf)
         if np.isfinite(beyond):
@@ -128,7 +133,10 @@ class Bounder:
         return Guide(self.cells, values, bound), chosen
 
     def improved(self, level: int, multipliers: Floats, target: float, rounds: int) -> Floats:
-        """Raise the multipliers of modes that a member takes and its interval does not."""
+        """The best multipliers of a subgradient ascent, with Polyak's step towards `target`.
+
+        A mode's multiplier rises if its chain takes it and its interval does not.
+        """
         split, step_of = self._split, self._stretches.step
         best, best_multipliers, stride, stalled = -np.inf, multipliers, _FIRST_STRIDE, 0
         drift = np.zeros_like(multipliers)

@@ -1,9 +1,10 @@
-"""A chain's cost-to-go on cells of its state: a proven lower bound at any width of cell.
+"""Dynamic programming for one chain, on cells of its state. It gives a lower bound at any width.
 
 A cell stands for every state in it, and may move to any cell that one of them could reach. That
-freedom would be worth a little energy at each step, so the state is first priced at a potential,
-which leaves every real path's cost as it is. Cells shrink with the chain's decay, so that idling
-maps a cell onto exactly one, and merge in pairs when they get too narrow.
+rounding would give the chain a little free energy in each step. So each state is charged a
+*potential*, the LP's value of it, which cancels along a real path and makes the rounding almost
+worthless. Cells shrink with the chain's decay, so that idling maps one cell onto exactly one, and
+they merge in pairs when they get too narrow.
 """
 
 from typing import NamedTuple
@@ -28,16 +29,18 @@ from drsim.planning.decomposition.arrays import (
     has_risk,
 )
 
-# A cell's freedom adds its width to each push. If that is a large share, the cost-to-go thinks
-# the chain stronger than it is, and a search heats too late. So a range of more pushes than this
-# gets more cells.
+# Rounding adds up to one cell to each push. If that is a large share of it, the chain seems
+# stronger than it is, and a search heats too late. So a range of more pushes gets more cells.
 _PUSHES_ACROSS = 60
 
 
 class Cells(NamedTuple):
-    """By chain and boundary: where its cells begin, their width, and their `first` in `stage`.
+    """The cells of every chain at every step boundary.
 
-    `moves[chain, step, mode]` is the range of cells that may take it, and its two shifts.
+    By chain and boundary, they start at the state `origin`, are `width` wide, and begin at the
+    index `first` of `stage`, which holds each cell's own cost. `merges` counts the halvings of
+    their number in a step. `moves[chain, step, mode]` has the first cell that may take the mode,
+    the one after the last, and the two numbers of cells by which the mode may shift them.
     """
 
     origin: Floats
@@ -100,7 +103,7 @@ def lay_cells(
 
 @compiled
 def _reach(chains: Chains, chain: int, margin: float, least: Floats, most: Floats) -> float:
-    """Fill in the states that can be reached within the limits, and return their widest range."""
+    """Fill in the `least` and `most` reachable state by boundary. Return the widest range."""
     decay, push, drift = chains.traits[chain, DECAY], chains.push[chain], chains.drift[chain]
     soft = min(chains.traits[chain, BELOW_COST], chains.traits[chain, ABOVE_COST]) < np.inf
     least[0] = most[0] = chains.traits[chain, INITIAL]
@@ -124,7 +127,7 @@ def _reach(chains: Chains, chain: int, margin: float, least: Floats, most: Float
 
 @compiled
 def _price_cells(chains: Chains, cells: Cells, chain: int, least: Floats, most: Floats) -> None:
-    """The least, over each cell, of its end cost and of what the potential charges for it."""
+    """Fill in `cells.stage`: the least cost of any state in each cell, with its potential."""
     traits, final, potential, stage = (
         chains.traits[chain],
         chains.final[chain],
@@ -176,13 +179,13 @@ def _price_cells(chains: Chains, cells: Cells, chain: int, least: Floats, most: 
 
 
 def blank_values(chains: Chains, cells: Cells) -> Floats:
-    """Room for a cost-to-go by phase and cell."""
+    """An empty array for the cost-to-go, by phase and cell."""
     return np.empty((chains.following.shape[1], len(cells.stage)))
 
 
 @compiled
 def solve_chain(chains: Chains, cells: Cells, costs: Floats, chain: int, values: Floats) -> float:
-    """Fill in a chain's cost-to-go under `costs[step, mode]`, and return its bound."""
+    """Fill in a chain's cost-to-go `values` under `costs[step, mode]`, and return its bound."""
     first, moves, stage, potential = (
         cells.first[chain],
         cells.moves[chain],
@@ -246,7 +249,7 @@ def solve_chain(chains: Chains, cells: Cells, costs: Floats, chain: int, values:
 
 @compiled
 def cheapest_modes(chains: Chains, cells: Cells, costs: Floats, chain: int, values: Floats) -> Ints:
-    """The path of cells that gave the bound. A real state may not be able to follow it."""
+    """The modes along the cheapest path of cells. A real state may be unable to follow it."""
     first, moves, push, following = (
         cells.first[chain],
         cells.moves[chain],

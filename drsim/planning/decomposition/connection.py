@@ -1,5 +1,6 @@
 """The grid connection as a table: each meter interval's cost as a function of its net power."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -33,7 +34,7 @@ class GridCosts:
     A `level` is the number of a power level in the horizon's first billing period.
     """
 
-    def __init__(self, grid: Grid, matrices: Matrices) -> None:
+    def __init__(self, grid: Grid, matrices: Matrices, members: Iterable[str]) -> None:
         m, self.surplus_kw, self.fixed_net_kw = matrices, grid.surplus_kw, grid.fixed_net_kw
         self.import_limits_kw, export_limits_kw, _ = grid.conditions.levels
         self.import_kw, self.export_kw = grid.import_kw, grid.export_kw
@@ -57,6 +58,9 @@ class GridCosts:
         if grid.feeder:
             (ceiling_kw, over), (floor_kw, under) = grid.feeder.limits.values()
             self._feeder = ceiling_kw, floor_kw, np.append(m.cost, 0)[[over, under]].max(axis=0)
+        self._binaries, self._needs_kw = self.exceeds[:0], np.zeros(0)
+        if grid.softness.overload_cost_per_kwh is None:
+            self._binaries, self._needs_kw = self._needed_levels_kw(grid, members)
         # Whether a plan at one level is also one at any higher level.
         self.levels_are_nested = bool((self._full == ABSENT).all())
         lowest = np.flatnonzero(m.lower[self.exceeds] > 0).max(initial=-1) + 1
@@ -67,9 +71,28 @@ class GridCosts:
         return float(cost[self.exceeds[:level]].sum())
 
     def level_bounds(self, least: int, most: int) -> tuple[Columns, Floats, Floats]:
-        """The columns that choose the level, and the bounds that keep it in this range."""
+        """Columns, with the lower and upper bounds that keep the level in this range.
+
+        They are those that choose the level, and the binaries that alone would pass its limit.
+        """
         steps_up = np.arange(len(self.exceeds))
-        return self.exceeds, (steps_up < least).astype(float), (steps_up < most).astype(float)
+        upper = np.append(steps_up < most, self._needs_kw <= self.import_limits_kw[most])
+        lower = np.append(steps_up < least, np.zeros(len(self._needs_kw)))
+        return np.append(self.exceeds, self._binaries), lower, upper.astype(float)
+
+    def _needed_levels_kw(self, grid: Grid, members: Iterable[str]) -> tuple[Columns, Floats]:
+        """The members' binaries, and the least hard power level under which each can be on.
+
+        An LP could run half of a mode that is too large, and its prices would then mislead the
+        search. Ruling such modes out is what a MILP solver's presolve does.
+        """
+        needs_kw = np.full(grid.builder.size + 1, -np.inf)
+        idle_kw = grid.least_net_kw - self._allowance_kw - TOLERANCE
+        for name in members:
+            for power_kw, on in grid.powers[name].exclusive:
+                np.maximum.at(needs_kw, on, idle_kw[:, None] + power_kw)
+        binaries = np.flatnonzero(needs_kw[:-1] > 0)
+        return binaries, needs_kw[binaries]
 
     def tariff(self, level: int, cost: Floats) -> Floats:
         """The table by interval, whose columns `arrays` names, if the model's costs are `cost`."""

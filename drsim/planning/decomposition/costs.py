@@ -1,4 +1,4 @@
-"""What schedules and modes cost. `arrays` names the columns of `tariff`."""
+"""What schedules and modes cost, in compiled code. `arrays` names the columns of `tariff`."""
 
 import numpy as np
 
@@ -100,7 +100,7 @@ def own_cost(chains: Chains, chain: int, modes: Ints) -> float:
 def schedule_cost(
     chains: Chains, chosen: Ints, modes: Ints, tariff: Floats, others_kw: Floats
 ) -> float:
-    """Of the chosen chains and the grid, while the rest of the home keeps to `others_kw`."""
+    """The chosen chains' own costs plus the grid's, if the rest of the home takes `others_kw`."""
     total, net_kw = 0.0, others_kw + metered_kw(chains, chosen, modes)
     for interval in range(len(net_kw)):
         total += grid_cost(net_kw[interval], row_of(tariff, interval))
@@ -111,7 +111,7 @@ def schedule_cost(
 
 @compiled
 def choose_last_modes(chains: Chains, modes: Ints, buy: float) -> None:
-    """Give each schedule its cheapest last step, as when a horizon has gained one."""
+    """Give each schedule its cheapest mode in the last step, which the horizon has just gained."""
     for chain in range(len(modes)):
         best, chosen = np.inf, 0
         for mode in range(chains.modes[chain]):

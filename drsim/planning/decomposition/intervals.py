@@ -1,4 +1,8 @@
-"""The bound's other half: each meter interval alone, over all that the members can do in it."""
+"""The grid's subproblem in the Lagrangian bound: each meter interval alone.
+
+An interval chooses a mode for every member, pays the grid's cost of their power, and earns their
+multipliers. Modes of equal power form a *group*, which is named after its first mode.
+"""
 
 import numpy as np
 
@@ -31,13 +35,15 @@ from drsim.planning.decomposition.cells import Cells
 
 # In `chosen`: the interval had too many combinations to try, and was bounded at a price.
 UNDECIDED = -1
-# Of the overload that a mode causes by itself, the share that its multiplier holds.
+# A mode that alone passes a limit pays this share of the overload's cost in its multiplier.
 PREPAID_SHARE = 0.5
+# An interval that lies in one step may have this many times the combinations.
+_ONE_STEP_FACTOR = 16
 
 
 @compiled
 def usable_groups(chains: Chains, cells: Cells, members: Ints, groups: Ints) -> tuple[Ints, Ints]:
-    """By step and member: the groups of equal power that it can be in; and how many."""
+    """By step and member: the groups of modes that it can reach, and their number."""
     steps, most = chains.push.shape[1:]
     usable, counts = (
         np.zeros((steps, len(members), most), np.int64),
@@ -86,10 +92,10 @@ def cheapest_intervals(
     counts: Ints,
     most_tried: int,
 ) -> tuple[float, Ints]:
-    """Σ over intervals of the least grid cost less multipliers, and by stretch the groups for it.
+    """The sum of the intervals' optima, and the groups that attain them, by member and stretch.
 
-    `rest` is the table of the devices that are not members. The tariff has no soft limit. An
-    interval of several stretches is enumerated only if it has at most `most_tried` combinations.
+    `rest` is the table of the devices that are not members, and `tariff` must have no soft limit.
+    `most_tried` limits the combinations of an interval. With more, it gets a weaker bound.
     """
     count, first_of, stretches = len(members), chains.first_of_interval, len(chains.interval)
     step_of = np.searchsorted(chains.first_of_step, np.arange(stretches), side="right") - 1
@@ -127,10 +133,11 @@ def cheapest_intervals(
                 if offered[place] >= 0 <= combinations
                 else -1
             )
-        if stop - first > 1 and not 0 <= combinations <= most_tried:
-            total += _at_a_price(
-                chains, members, prices, own, multipliers, usable, counts, step_of, first, stop
-            )
+        least = _at_a_price(
+            chains, members, prices, own, multipliers, usable, counts, step_of, first, stop
+        )
+        if not 0 <= combinations <= most_tried * (_ONE_STEP_FACTOR if stop - first == 1 else 1):
+            total += least
             continue
         best = np.inf
         for combination in range(combinations):
@@ -147,6 +154,8 @@ def cheapest_intervals(
                 for place in range(count):
                     for stretch in range(first, stop):
                         chosen[place, stretch] = ways[place, picked[place], stretch - first]
+                if best <= least + 1e-12:  # no other combination can be cheaper
+                    break
         total += best
     return total, chosen
 
@@ -162,7 +171,10 @@ def _extend(
     added_kw: Floats,
     paid: Floats,
 ) -> int:
-    """Add one stretch to a member's totals, and return their number, or −1 if they do not fit."""
+    """Extend a member's list of total powers in an interval by the `groups` of one more stretch.
+
+    Of equal totals, the one that earns most stays. It returns the length, or −1 if out of room.
+    """
     before_kw, before, earlier, count = (
         power_kw[:offered].copy(),
         earned[:offered].copy(),
@@ -201,7 +213,10 @@ def _at_a_price(
     first: int,
     stop: int,
 ) -> float:
-    """A bound for one interval in which the members trade their power with it at the LP's price."""
+    """A lower bound on one interval's optimum, without enumeration.
+
+    Each member buys its power at the LP's price, and so chooses its mode apart from the others.
+    """
     total, most_kw, prepaid = 0.0, 0.0, PREPAID_SHARE * prices[OVERLOAD]
     room_kw = max(prices[IMPORT_LIMIT] - rest[FIXED_NET] - rest[LEAST_REST], 0.0)
     for place in range(len(members)):
@@ -224,7 +239,10 @@ def _at_a_price(
 
 @compiled
 def _with_the_rest(net_kw: float, prices: TariffRow, rest: Floats) -> float:
-    """The least grid cost less the rest's multipliers. It is at an end or a kink of their power."""
+    """The least grid cost at `net_kw` plus the rest's power, less what that power earns.
+
+    The function is piecewise linear, so only the ends and kinks of that power are tried.
+    """
     least_kw, most_kw, low_kw, high_kw = (
         rest[LEAST_REST],
         rest[MOST_REST],

@@ -1,4 +1,4 @@
-"""The search over power levels: always work on the one whose bound is lowest."""
+"""Best-first search over the power levels: bound each one, and work on the most promising."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -37,9 +37,10 @@ class _Level:
 
 
 class LevelSearch:
-    """With `trust`, it leaves a level whose bound is that share of the cost above the best's.
+    """Keeps a lower bound for each power level, and the `best` plan at any.
 
-    `breaches` are how far each chain is expected to pass its soft limits.
+    It gives up a level whose bound lies above that of the best plan's level by the share `trust` of
+    the cost. `breaches` are how far each chain is expected to pass its soft limits.
     """
 
     def __init__(self, master: Master, trust: float = np.inf, breaches: Floats | float = 0) -> None:
@@ -66,6 +67,7 @@ class LevelSearch:
         )
 
     def run(self, stages: Sequence[Stage], gap: float, deadline_s: float = np.inf) -> None:
+        """Take levels through the `stages` until the `gap` is proven, or no stage is left."""
         while perf_counter() < deadline_s:
             open_levels = {
                 level: each.bound
@@ -77,14 +79,14 @@ class LevelSearch:
             if all(each.relaxation is None for each in self._levels.values()):
                 level = self._likely_level(list(open_levels))
             else:
-                # One that has had little search comes first, since its plan may close the others.
+                # A level that has had little search comes first: its plan may rule out the others.
                 level = min(
                     open_levels, key=lambda k: (self._levels[k].stages_done > 1, open_levels[k])
                 )
             self.work_on(level, stages[self._levels[level].stages_done], gap)
 
     def _likely_level(self, levels: list[int]) -> int:
-        """The lowest that leaves room for the largest device."""
+        """The lowest level that leaves room for the largest device."""
         grid, largest_kw = self._master.split.connection, self._master.split.chains.power_kw
         needed_kw = largest_kw.max(initial=0) + max(float(np.median(grid.fixed_net_kw)), 0)
         return next((k for k in levels if grid.import_limits_kw[k] >= needed_kw), levels[-1])
@@ -97,6 +99,7 @@ class LevelSearch:
         earlier: Ints | None = None,
         thorough: bool = False,
     ) -> None:
+        """Do one stage at a level: raise its bound, and search unless that rules it out."""
         master, own = self._master, self._levels[level]
         own.stages_done += 1
         if own.relaxation is None or own.multipliers is None:
@@ -127,7 +130,10 @@ class LevelSearch:
             self._bound_others(level, bounder, own.multipliers, gap)
 
     def _bound_others(self, level: int, bounder: Bounder, multipliers: Floats, gap: float) -> None:
-        """One level's multipliers bound the others too, and a level bounds those below it."""
+        """Bound the other levels with this one's multipliers, which saves solving their LPs.
+
+        If levels are nested, a higher one's bound also holds for a lower one, but for their costs.
+        """
         split, enough, without_level = self._master.split, self.enough(gap), -np.inf
         nested = split.side is None and split.connection.levels_are_nested
         for other in sorted(self._levels, reverse=True):
@@ -136,7 +142,7 @@ class LevelSearch:
                 split.connection.level_cost(other, split.matrices.cost),
             )
             each.bound = max(each.bound, without_level + cost)
-            # First with the chains' part that is known already, which settles most levels.
+            # This level's multipliers come first, since the chains are already solved at them.
             for paid_at in (level, other) if other < level else (other,):
                 if other != level and each.bound < enough:
                     each.bound = max(each.bound, bounder.bound(other, multipliers, paid_at))

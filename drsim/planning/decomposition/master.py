@@ -20,7 +20,11 @@ _POLISHING: dict[str, Any] = {**_BRANCHING, **LEAN_HIGHS}
 
 @dataclass(frozen=True)
 class Relaxation:
-    """What the LP says: `multipliers` by chain, stretch and mode, and each state's `potential`."""
+    """The LP relaxation at one power level, and the prices that its duals give.
+
+    `multipliers` are by chain, stretch and mode. `potential` is the value of a unit of each
+    chain's state, by step boundary.
+    """
 
     objective: float
     values: Floats
@@ -41,12 +45,13 @@ class Plan:
 
 
 class Master:
-    """Its two HiGHS instances stay alive from one model to the next."""
+    """Two HiGHS instances, for the relaxation and for fixed modes, that keep their bases."""
 
     def __init__(self, effort: Effort) -> None:
         self.relaxed, self._fixed = (LiveModel(effort, **WARM_SIMPLEX) for _ in range(2))
 
     def load(self, split: Split, earlier: tuple[Columns, Columns] | None = None) -> None:
+        """Take a new model. `earlier` maps its columns and rows to the last, for a warm start."""
         self.split, self._cost = split, np.append(split.matrices.cost, 0)
         self._slacks = np.concatenate([[ABSENT], *split.milp.builder.slacks])
         for model in (self.relaxed, self._fixed):
@@ -74,7 +79,7 @@ class Master:
         return Relaxation(outcome.objective, values, prices, multipliers, potential, rest)
 
     def lp_bound(self) -> float:
-        """Of the LP over every open level."""
+        """The objective of the LP relaxation over all open levels."""
         grid = self.split.connection
         self.relaxed.narrow(*grid.level_bounds(grid.open_levels[0], grid.open_levels[-1]))
         return self.relaxed.solve().bound
@@ -110,8 +115,11 @@ class Master:
         return self._fixed.solve_without(self.split.side_rows).values
 
     def _fix(self, level: int, modes: Ints) -> None:
+        """Fix the power level, and every binary that the chains' modes decide."""
         split, size = self.split, len(self._cost)
         lower, upper, taken = np.full(size, -np.inf), np.full(size, np.inf), modes.ravel()
+        columns, least, most = split.connection.level_bounds(level, level)
+        lower[columns], upper[columns] = least, most
         lower[split.binaries] = upper[split.binaries] = 0
         on = split.binaries.reshape(len(taken), split.chains.push.shape[-1])[
             np.arange(len(taken)), taken
@@ -121,12 +129,10 @@ class Master:
             for implied, by_mode in chain.implied:
                 taken = modes[position, split.stretches.step]
                 lower[implied] = upper[implied] = by_mode[np.arange(len(taken)), taken]
-        columns, least, most = split.connection.level_bounds(level, level)
-        lower[columns], upper[columns] = least, most
         self._fixed.narrow_all(lower[:-1], upper[:-1])
 
     def branched(self, plan: Plan, steps: int, with_cycles: bool, nodes: int) -> Plan | None:
-        """The best plan once the loads may change their next `steps`, and cycles their starts."""
+        """Improve a plan by branching on its first `steps`, and perhaps on the cycles' starts."""
         split, modes = self.split, plan.modes.copy()
         chains, counted = list(split.by_name.values()), split.states[:, 0] == ABSENT
         freed = {c: None if counted[c] else steps for c in split.members.tolist()}
@@ -161,7 +167,7 @@ class Master:
         return float(np.abs(self._cost) @ np.abs(values)) - self.penalty(values)
 
     def _proposed(self, values: Floats, level: int) -> Floats:
-        """By column: the binaries as the devices and the grid round their own, and else NaN."""
+        """By column: each binary as its device or the grid would round it, and otherwise NaN."""
         chosen, grid = np.full(len(values), np.nan), self.split.connection
         proposals = [rounded(values) for rounded in self.split.roundings]
         for columns, choices in (*proposals, grid.choices_for(grid.net_kw(values), level)):

@@ -1,11 +1,17 @@
-"""Finding a plan at one power level: the large chains together, and then each chain in turn."""
+"""The primal side: finding a good schedule for the chains at one power level.
+
+A few chains get one beam search over their joint modes. Many are scheduled one at a time. The
+master problem then completes the schedule to a solution of the whole model.
+"""
 
 import numpy as np
 
-from drsim.core.arrays import Floats, Ints
+from drsim.core.arrays import Floats, Ints, Mask
 from drsim.planning.decomposition.arrays import (
+    ABOVE_COST,
     AIM_HIGH,
     AIM_LOW,
+    BELOW_COST,
     BUY,
     CEILING,
     COUNTED,
@@ -33,11 +39,13 @@ from drsim.planning.decomposition.steering import Steering
 # States closer than this share of a chain's largest push count as one.
 _ALIKE = 1 / 30
 _SINGLE_WIDTH = 8
-# Searches with side rows: until a plan keeps them, and in all once one does.
+# The orders in which chains are tried, if they are scheduled one at a time.
+_MOST_ORDERS = 3
+# The most searches under side rows, and the number that is enough once a plan keeps them.
 _MOST_ROUNDS, _ENOUGH_ROUNDS = 7, 2
 # Further searches, each with the battery and the car where the last plan left them.
 _NEARBY_ROUNDS = 2
-# Of the mean price, for each kW by which a battery or a car is moved from the LP's plan.
+# Moving a battery or a car from the LP's plan gets dearer by this share of the mean price per kW.
 _STIFFNESS_PER_KW = 0.05
 # The gap at which the last step's plan is kept as it is.
 _CLOSE_ENOUGH = 0.01
@@ -54,7 +62,11 @@ def find_plan(
     earlier: Ints | None,
     thorough: bool,
 ) -> Plan | None:
-    """`earlier` modes are kept unless the search beats them."""
+    """The best plan that a beam of this `width` finds, or None.
+
+    The `earlier` modes are kept unless the search beats them. A `thorough` search also lets each
+    chain respond to the others, and searches again around what a battery or a car then does.
+    """
     split, prices, rest = master.split, relaxation.prices, relaxation.rest
     if split.side is not None:
         return _steered(master, relaxation, level, guide, width, earlier, thorough)
@@ -84,6 +96,7 @@ def _steered(
     earlier: Ints | None,
     thorough: bool,
 ) -> Plan | None:
+    """`find_plan` for a model with side rows: search again at dearer duals while it breaks them."""
     split, prices = master.split, relaxation.prices
     steering, duals, reference = Steering(split), prices.duals, relaxation.values
     best = None if earlier is None else master.complete(level, earlier)
@@ -109,12 +122,15 @@ def _steered(
 
 
 class Planner:
+    """Searches the chains' modes, with the grid's cost at `tariff` and the `rest` as planned."""
+
     def __init__(
         self, split: Split, rest: Rest, guide: Guide, chains: Chains, tariff: Floats
     ) -> None:
         self._rest, self._guide, self._chains = rest, guide, chains
-        self._joint, self._fixed_net_kw = split.joint, split.connection.fixed_net_kw
+        self._joint, self._fixed_kw = split.joint, split.connection.fixed_net_kw + rest.chainless_kw
         self._tariff = self._open_tariff = _with_shifts(tariff, rest, rest.shifts_kw)
+        self._plain_tariff = tariff
         self._weight, stretches = split.stretches.weight, split.stretches
         if len(stretches.step) > len(tariff):
             # The chains' later steps can still add to an open interval, at the LP's price.
@@ -127,27 +143,25 @@ class Planner:
     def search(
         self, width: int, earlier: Ints | None, thorough: bool, enough: float = -np.inf
     ) -> Ints | None:
-        """`earlier` modes that cost no more than `enough` are kept without a search."""
+        """Modes by chain and step, or None. `earlier` ones that cost at most `enough` are kept."""
         chains, joint, guide, rest = self._chains, self._joint, self._guide, self._rest
-        if earlier is not None and not thorough and not rest.shifts_kw.any():
-            every = np.arange(len(earlier))
-            if self._cost(earlier, every, self._fixed_net_kw) <= enough:
-                return earlier
-        others_kw = self._fixed_net_kw + rest.chainless_kw + rest.minor_kw
+        may_keep = not thorough and not rest.shifts_kw.any()
+        if may_keep and earlier is not None and self._whole_cost(earlier) <= enough:
+            return earlier
+        if not joint.size:
+            return self._one_at_a_time(earlier)
+        minor_kw = rest.single_kw.sum(axis=0)
+        others_kw = self._fixed_kw + minor_kw
         modes, tariffs = np.zeros(chains.drift.shape, np.int64), (self._tariff, self._open_tariff)
-        if thorough:  # count on the small chains to make room under the limits
+        if thorough:  # count on the minor chains to make room under the limits
             tariffs = tariffs[0].copy(), tariffs[1].copy()
             for tariff in tariffs:
-                tariff[:, _LIMITS] += rest.minor_kw[:, None]
-        found = not joint.size or beam_search(
+                tariff[:, _LIMITS] += minor_kw[:, None]
+        found = beam_search(
             chains, guide.cells, guide.values, *tariffs, others_kw, joint, width, self._alike, modes
         )
         if earlier is not None:
-            kept = earlier.copy()
-            # A schedule may no longer be possible, as when a cycle has begun and left its chain.
-            for chain in joint.tolist() if found else ():
-                if own_cost(chains, chain, kept[chain]) == np.inf:
-                    kept[chain] = modes[chain]
+            kept = self._still_possible(earlier, modes, joint.tolist() if found else [])
             cost = self._cost(kept, joint, others_kw)
             if cost < (self._cost(modes, joint, others_kw) - 1e-9 if found else np.inf):
                 modes, found = kept, True
@@ -158,53 +172,110 @@ class Planner:
         modes[minor] = 0
         for chain in minor:
             self._improve(modes, chain)
-        least_kw = self.net_kw(modes) + self._tariff[:, SHIFT_DOWN]
-        if thorough or (least_kw[:, None] > self._tariff[:, _LIMITS]).any():
+        if thorough or self._overloads(self.net_kw(modes)).any():
             for chain in [*joint.tolist(), *minor]:
                 self._improve(modes, chain)
         return modes
 
     def net_kw(self, modes: Ints) -> Floats:
-        fixed_kw = self._fixed_net_kw + self._rest.chainless_kw
-        return fixed_kw + self._power_kw(modes, np.arange(len(modes)))
+        """The home's net power by interval, if the chains take these modes."""
+        return self._fixed_kw + metered_kw(self._chains, np.arange(len(modes)), modes)
 
-    def _power_kw(self, modes: Ints, chosen: Ints) -> Floats:
-        return metered_kw(self._chains, chosen, modes)
+    def _whole_cost(self, modes: Ints) -> float:
+        return self._cost(modes, np.arange(len(modes)), self._fixed_kw)
 
     def _cost(self, modes: Ints, chosen: Ints, others_kw: Floats) -> float:
         return schedule_cost(self._chains, chosen, modes, self._tariff, others_kw)
 
+    def _overloads(self, net_kw: Floats) -> Mask:
+        """By interval: whether import passes a limit, even after a battery or a car gives way."""
+        least_kw = net_kw + self._tariff[:, SHIFT_DOWN]
+        return np.any(least_kw[:, None] > self._tariff[:, _LIMITS], axis=1)
+
+    def _one_at_a_time(self, earlier: Ints | None) -> Ints | None:
+        """Schedule the chains in turn, largest first, in a time that is linear in their number.
+
+        Chains that find too little room move to the front for another try, as in squeaky wheel
+        optimisation. In the best result, each chain then responds once to all the others.
+        """
+        chains, found = self._chains, []
+        order = np.argsort(-chains.power_kw.max(axis=1), kind="stable").tolist()
+        for _ in range(_MOST_ORDERS):
+            modes, squeezed = self._in_order(order)
+            found.append(modes)
+            if squeezed == order[: len(squeezed)]:
+                break
+            order = squeezed + [chain for chain in order if chain not in squeezed]
+        if earlier is not None:
+            found.append(self._still_possible(earlier, found[0], order))
+        modes = min(found, key=self._whole_cost)
+        for chain in order:
+            self._improve(modes, chain)
+        return modes if self._whole_cost(modes) < np.inf else None
+
+    def _in_order(self, order: list[int]) -> tuple[Ints, list[int]]:
+        """A schedule, and the chains in it that break a limit of their own or of the grid.
+
+        Each chain sees the schedules of those before it. It takes those after it to follow the
+        LP, and to give way at the LP's price if it needs their room.
+        """
+        chains, rest, squeezed = self._chains, self._rest, []
+        with_hard_limits = chains._replace(traits=chains.traits.copy())
+        with_hard_limits.traits[:, [BELOW_COST, ABOVE_COST]] = np.inf
+        modes, placed_kw = np.zeros(chains.drift.shape, np.int64), self._fixed_kw
+        for place, chain in enumerate(order):
+            later_kw = rest.single_kw[order[place + 1 :]].sum(axis=0)
+            shifts_kw = rest.shifts_kw - np.outer((1, 0), later_kw.clip(0))
+            tariff = _with_shifts(self._plain_tariff, rest, shifts_kw)
+            modes[chain] = self._best_response(chain, tariff, placed_kw + later_kw)
+            own_kw = metered_kw(chains, np.array([chain]), modes)
+            placed_kw = placed_kw + own_kw
+            breaks_own_limit = own_cost(with_hard_limits, chain, modes[chain]) == np.inf
+            if breaks_own_limit or own_kw[self._overloads(placed_kw)].any():
+                squeezed.append(chain)
+        return modes, squeezed
+
+    def _still_possible(self, earlier: Ints, modes: Ints, chosen: list[int]) -> Ints:
+        """`earlier`, with `modes` for each chosen chain that can no longer follow it.
+
+        That happens when a cycle has begun, for example.
+        """
+        kept = earlier.copy()
+        for chain in chosen:
+            if own_cost(self._chains, chain, kept[chain]) == np.inf:
+                kept[chain] = modes[chain]
+        return kept
+
     def _improve(self, modes: Ints, chain: int) -> None:
-        """One chain's best answer to what all the others do."""
-        chains, cells, alone = self._chains, self._guide.cells, np.array([chain])
-        others_kw = self.net_kw(modes) - self._power_kw(modes, alone)
-        values, trial = blank_values(chains, cells), modes.copy()
-        costs = marginal_costs(chains, chain, self._tariff, others_kw, self._weight)
-        solve_chain(chains, cells, costs, chain, values)
-        found = beam_search(
-            chains,
-            cells,
-            values,
-            self._tariff,
-            self._tariff,
-            others_kw,
-            alone,
-            _SINGLE_WIDTH,
-            self._alike,
-            trial,
-        )
-        if found and self._cost(trial, alone, others_kw) < self._cost(modes, alone, others_kw):
+        """Replace one chain's schedule by its best response to the others', if that is cheaper."""
+        alone, trial = np.array([chain]), modes.copy()
+        others_kw = self.net_kw(modes) - metered_kw(self._chains, alone, modes)
+        trial[chain] = self._best_response(chain, self._tariff, others_kw)
+        if self._cost(trial, alone, others_kw) < self._cost(modes, alone, others_kw):
             modes[chain] = trial[chain]
+
+    def _best_response(self, chain: int, tariff: Floats, others_kw: Floats) -> Ints:
+        """The chain's cheapest schedule beside `others_kw`. It idles if it finds none."""
+        chains, cells = self._chains, self._guide.cells
+        values, modes = blank_values(chains, cells), np.zeros(chains.drift.shape, np.int64)
+        costs = marginal_costs(chains, chain, tariff, others_kw, self._weight)
+        solve_chain(chains, cells, costs, chain, values)
+        guide = cells, values, tariff, tariff, others_kw
+        beam_search(chains, *guide, np.array([chain]), _SINGLE_WIDTH, self._alike, modes)
+        return modes[chain]
 
 
 def _with_shifts(tariff: Floats, rest: Rest, shifts_kw: Floats) -> Floats:
-    """Where a battery or a car is at work, it takes up a chain's change at the LP's price."""
+    """The tariff with devices that can shift the net power down and up by `shifts_kw`.
+
+    They do so at the LP's price, as a battery that is at work takes up a chain's change.
+    """
     if not shifts_kw.any():
         return tariff.copy()
     flexible, price = tariff.copy(), rest.table[:, PRICE]
     flexible[:, [SHIFT_DOWN, SHIFT_UP]], flexible[:, SHIFT_PRICE] = shifts_kw.T, price
     flexible[:, SHIFT_STIFFNESS] = _STIFFNESS_PER_KW * np.abs(tariff[:, BUY]).mean()
-    # The meter's price rises at each kink. The devices aim for where it meets theirs.
+    # The meter's marginal price rises at each kink. The devices aim for where it meets the LP's.
     limit_kw, beyond = tariff[:, _OWN_LIMITS].min(axis=1), np.full(len(price), np.inf)
     kinks_kw = np.array([-beyond, -tariff[:, EXPORT_LIMIT], np.zeros(len(price)), limit_kw])
     slopes = np.array([np.zeros(len(price)), tariff[:, SELL], tariff[:, BUY]])

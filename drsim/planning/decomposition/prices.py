@@ -18,7 +18,7 @@ from drsim.planning.decomposition.split import Split
 
 @dataclass(frozen=True)
 class Prices:
-    """`duals` are by side row."""
+    """The model's costs, once its side rows are priced at these `duals`."""
 
     split: Split
     duals: Floats
@@ -26,7 +26,7 @@ class Prices:
 
     @cached_property
     def cost(self) -> Floats:
-        """By column, ending with a zero."""
+        """c − Aᵀy by column, with a last zero for ABSENT."""
         cost, side = self.split.matrices.cost, self.split.side
         return np.append(cost if side is None else cost - self.duals @ side, 0)
 
@@ -36,7 +36,7 @@ class Prices:
 
     @cached_property
     def state_prices(self) -> Floats:
-        """By chain and step: what a unit more of the state then adds, in that step and later."""
+        """By chain and step: the added cost of one more unit of state, in that step and later."""
         split, prices = self.split, self._added[self.split.states]
         for row, chain in zip(prices, split.by_name.values(), strict=True):
             if row.any():
@@ -45,7 +45,7 @@ class Prices:
 
     @cached_property
     def chains(self) -> Chains:
-        """With every added cost on a chain's binaries, power or state put on its modes."""
+        """The chains, with added costs on binaries, power and state moved onto their modes."""
         split, chains = self.split, self.split.chains
         costs = self._added[split.binaries] + self.state_prices[:, :, None] * chains.push
         for position, name in enumerate(split.by_name):
@@ -54,13 +54,14 @@ class Prices:
 
     @cached_property
     def row_constant(self) -> float:
+        """y times the side rows' right-hand sides."""
         m, rows, priced = self.split.matrices, self.split.side_rows, self.duals != 0
         sides = np.where(self.duals > 0, m.row_lower[rows], m.row_upper[rows])
         return float(self.duals[priced] @ sides[priced])
 
     @cached_property
     def constant(self) -> float:
-        """What the members and the connection cost at the least, beyond modes and the tariff."""
+        """The part of the bound that depends neither on modes nor on the tariff table."""
         split, m = self.split, self.split.matrices
         if not split.connection.follows_meter(self.cost):
             return -np.inf
@@ -77,7 +78,7 @@ class Prices:
 
     @cached_property
     def least_cost(self) -> float:
-        """Of any plan, with every column at its cheaper bound."""
+        """A crude bound on any plan: every column at its cheaper end."""
         split, m = self.split, self.split.matrices
         lower, upper = np.append(m.lower, 0), np.append(m.upper, 0)
         for name, part in split.milp.parts.items():
@@ -95,7 +96,7 @@ class Prices:
 
 
 def signed(split: Split, duals: Floats) -> Floats:
-    """`duals` without a sign that a row has no side for."""
+    """`duals`, with zero for any whose sign the direction of its inequality forbids."""
     m, rows = split.matrices, split.side_rows
     least = np.where(np.isfinite(m.row_upper[rows]), -np.inf, 0)
     return duals.clip(least, np.where(np.isfinite(m.row_lower[rows]), np.inf, 0))

@@ -1,4 +1,4 @@
-"""A whole plan to a proven gap: the search first, and branch and bound for what it leaves."""
+"""A whole plan to a proven gap: ever more effort in the decomposition, then branch and bound."""
 
 import warnings
 from functools import cache
@@ -7,7 +7,6 @@ from time import perf_counter, process_time
 import numpy as np
 
 from drsim.core.arrays import Floats
-from drsim.core.errors import InputError
 from drsim.core.interrupts import interruptibly
 from drsim.milp.builder import ABSENT
 from drsim.milp.part import Formulation
@@ -15,7 +14,7 @@ from drsim.planning.build import whole_run
 from drsim.planning.decomposition.costs import choose_last_modes
 from drsim.planning.decomposition.levels import LevelSearch, Stage
 from drsim.planning.decomposition.master import Master
-from drsim.planning.decomposition.split import NotDecomposableError, Split, TooManyModesError
+from drsim.planning.decomposition.split import NotDecomposableError, Split
 from drsim.planning.model import HomeModel, Instance
 from drsim.planning.options import PlanOptions
 from drsim.scenario.file import load_scenario
@@ -42,22 +41,19 @@ def compile_search() -> None:
 
 
 def split_of(instance: Instance, options: PlanOptions) -> Split | None:
-    """None if the model is for branch and bound. A user who chose the decomposition is told."""
+    """The model's `Split`, or None if it has none. A user who asked for this method is warned."""
     try:
         return Split(instance)
     except NotDecomposableError as error:
-        if options.method == "decomposition" and isinstance(error, TooManyModesError):
-            problem = f'cannot solve this home, because {error}; use "auto"'
-            raise InputError(problem, ("method",), options.method) from None
         if options.method == "decomposition":
             warnings.warn(f"branch and bound solves this model, because {error}", stacklevel=2)
         return None
 
 
 def decompose(instance: Instance, options: PlanOptions) -> Report | None:
-    """None if the model is for branch and bound. An interrupt carries the `report` so far."""
+    """Solve a plan, or return None to leave it to the solver. An interrupt carries a `report`."""
     split = split_of(instance, options)
-    if split is None or (options.method == "auto" and _is_for_branching(split)):
+    if not (split and split.by_name) or (options.method == "auto" and _is_for_branching(split)):
         return None
     compile_search()
     began, cpu_began, effort = perf_counter(), process_time(), Effort()
@@ -97,7 +93,7 @@ def decompose(instance: Instance, options: PlanOptions) -> Report | None:
 
 
 def _is_for_branching(split: Split) -> bool:
-    """True without chains, or if they are easy and most binaries are others', such as a battery's.
+    """True if the chains are easy and most binaries are others', such as a battery's.
 
     The search would then branch on nearly the whole model for each schedule that it tries.
     """
@@ -105,12 +101,13 @@ def _is_for_branching(split: Split) -> bool:
     in_chains = int((np.unique(split.binaries) != ABSENT).sum())
     others = int((m.integer & (m.lower < m.upper)).sum()) - in_chains
     are_easy = split.steps <= _FEW_STEPS or bool((split.states == ABSENT).all())
-    return not split.by_name or (are_easy and others > max(in_chains, _FEW_BINARIES))
+    return are_easy and others > max(in_chains, _FEW_BINARIES)
 
 
 def _branch(
     master: Master, search: LevelSearch, levels: list[int], options: PlanOptions, deadline_s: float
 ) -> Outcome:
+    """HiGHS's branch and bound over the `levels` that are still open, from the best plan."""
     split, best, least, most = master.split, search.best, min(levels), max(levels)
     master.relaxed.narrow(*split.connection.level_bounds(least, most))
     return master.relaxed.solve_integer(

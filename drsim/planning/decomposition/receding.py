@@ -21,11 +21,11 @@ _STAGE = Stage(0, 300, 24)
 _RESCUES = Stage(0, 1000, 100), Stage(0, 1000, 100, margin=5), Stage(0, 2000, 100, margin=50)
 _TRUST, _BRANCHING_GAP, _BRANCHING_STEPS = 0.03, 0.05, 8
 _WORTH_BRANCHING, _START_MODE = 0.005, 1
-# A short horizon gets the larger limit too, if the smaller gained this share of the cost.
+# Node limits. A short horizon also gets the second, if the first gained this share of the cost.
 _NODES, _WORTH_MORE_NODES = (200, 1000), 0.2
-# A change in the price of broken limits that is more than the search's own noise.
+# The relative and the absolute rise in penalties that is more than the search's own noise.
 _NOTICED, _ROUNDING = 0.1, 1e-4
-# Every power level is weighed again once this share of the horizon has passed.
+# Every power level is compared again once this share of the horizon has passed.
 _WEIGHING_SHARE = 1 / 8
 
 
@@ -38,13 +38,13 @@ class Earlier:
 
 
 class RecedingSearch:
-    """It carries the LP bases, the power level and the schedule over from one step to the next.
+    """Carries the LP bases, the power level and the schedule over from one step to the next.
 
-    If it `may_give_way`, it leaves to branch and bound the models whose side rows it steers badly.
+    If it `may_give_way`, it returns no plan for a model whose side rows it steers badly.
     """
 
     def __init__(self, may_give_way: bool) -> None:
-        self._may_give_way, self._rests_until = may_give_way, 0.0
+        self._may_give_way, self._rests_until, self._rest = may_give_way, 0.0, _WEIGHING_SHARE
         self._effort = Effort()
         self._master = Master(self._effort)
         # What the next solve starts from. It may be of the same step, on other terms.
@@ -52,7 +52,7 @@ class RecedingSearch:
         self._weighed_at = self._branches_from = 0
 
     def takes_on(self, step: int) -> bool:
-        """False for a while after it has given way, since it would most likely do so again."""
+        """False for a while after it has given way, and twice as long each time in a row."""
         return step >= self._rests_until
 
     def solve(self, split: Split, step: int, gap: float) -> Report | None:
@@ -84,8 +84,9 @@ class RecedingSearch:
         self.earlier = Earlier(step, split, plan, master.penalty(plan.values))
         bound = min(search.bound if search.bound > -np.inf else master.lp_bound(), plan.cost)
         if self._may_give_way and self._steered_badly(plan, search.bounds[plan.level]):
-            self._rests_until = step + _WEIGHING_SHARE * split.steps
+            self._rests_until, self._rest = step + self._rest * split.steps, min(2 * self._rest, 1)
             return None
+        self._rest = _WEIGHING_SHARE
         status = "optimal" if relative_gap(plan.cost, bound) <= gap else "feasible"
         return Report(
             status,
@@ -102,7 +103,10 @@ class RecedingSearch:
         )
 
     def _needs_weighing(self, plan: Plan, earlier: Earlier, step: int) -> bool:
-        """Also when the plan has got worse, and before its first step commits to a dearer level."""
+        """Whether to compare all power levels again.
+
+        That is due at intervals, if penalties rose, and before a first step buys a dearer level.
+        """
         split, grid = self._master.split, self._master.split.connection
         reached_kw = grid.import_limits_kw[grid.open_levels.start]
         return bool(
@@ -112,6 +116,7 @@ class RecedingSearch:
         )
 
     def _weighed(self, search: LevelSearch) -> Plan | None:
+        """The best plan at any level, with more effort only if none is found."""
         stages = [_STAGE, *_RESCUES]
         for count in range(1, len(stages) + 1):
             search.run(stages[:count], 0)
@@ -121,7 +126,10 @@ class RecedingSearch:
         return None
 
     def _breaches_pay(self, plan: Plan, bound: float) -> bool:
-        """At true prices most plans break some limit, and a battery makes each search dear."""
+        """Whether to accept a plan's broken limits without searching harder.
+
+        At true costs most plans break some limit, and a battery makes each search slow.
+        """
         master, split = self._master, self._master.split
         is_near = plan.cost - bound <= _NOTICED * master.gross_cost(plan.values)
         return is_near and bool(split.chainless) and split.milp.grid.softness.is_true_cost
@@ -132,13 +140,13 @@ class RecedingSearch:
         return gap_cost > _BRANCHING_GAP * master.gross_cost(plan.values)
 
     def _steered_badly(self, plan: Plan, bound: float) -> bool:
-        """A price is a poor guide to a row such as a ramp, which ties one step to the next."""
+        """Whether priced side rows, such as ramps, have left the plan far from its bound."""
         split = self._master.split
         is_priced = split.side is not None and Steering(split).has_priced_rows
         return is_priced and self._is_far_from(bound, plan)
 
     def _polished(self, plan: Plan, bound: float, step: int) -> Plan:
-        """The search sees a battery or a car only as a price. Where that may cost much, branch."""
+        """Improve a plan by local branching, if a battery or a car has left a wide gap."""
         master, split = self._master, self._master.split
         if not split.chainless or not self._is_far_from(bound, plan):
             return plan
@@ -151,7 +159,7 @@ class RecedingSearch:
             steps = _BRANCHING_STEPS * (1 + is_short)
             found = master.branched(plan, steps, starts or is_short, nodes)
             gain, gross = plan.cost - found.cost if found else 0.0, master.gross_cost(plan.values)
-            if gain < _WORTH_BRANCHING * gross:  # the gap is the bound's
+            if gain < _WORTH_BRANCHING * gross:  # the bound is weak, and the plan is good
                 self._branches_from = step + _BRANCHING_STEPS
             plan = found if found and gain > 0 else plan
             if gain < _WORTH_MORE_NODES * gross:
@@ -180,7 +188,7 @@ def _without_chains(effort: Effort) -> str:
 
 
 def _shifted(modes: Ints, split: Split) -> Ints:
-    """A schedule one step on. A mode that its chain no longer has is idle."""
+    """A schedule moved on by one step. A mode that its chain no longer has becomes idle."""
     moved = np.zeros(split.chains.drift.shape, np.int64)
     kept = min(modes.shape[1] - 1, split.steps)
     moved[:, :kept] = modes[:, 1 : kept + 1]

@@ -1,7 +1,7 @@
-"""The devices that no chain bounds, such as a battery, a car or a pulsed load, as the LP has them.
+"""The devices that are not members of the bound, such as a battery, a car or a pulsed load.
 
-At the LP's own prices, its plan for each of them is that device's best. Any other plan costs it
-at least the reduced costs of the power columns that it moves.
+The LP plans them. At the LP's duals that plan is each one's cheapest, by LP duality, and any other
+costs at least the reduced costs of the power columns that it moves. That bounds them.
 """
 
 from collections.abc import Sequence
@@ -36,15 +36,16 @@ _SMALL_SHARE = 0.15
 
 @dataclass(frozen=True)
 class Rest:
-    """`table` is for `cheapest_intervals`, and `cost` the least that they cost at its prices.
+    """`table` is for `cheapest_intervals`, and `cost` is their least cost at its prices.
 
-    `minor_kw` is the power of the chains outside the joint search. `chainless_kw` is that of the
-    devices without a chain, which can go down and up by `shifts_kw` and not change direction.
+    The other fields are for the search, and by interval. `single_kw` is the LP's power of each
+    chain outside the joint search. `chainless_kw` is that of the devices without a chain, which can
+    go down and up by `shifts_kw` without a change of direction.
     """
 
     table: Floats
     cost: float
-    minor_kw: Floats
+    single_kw: Floats
     chainless_kw: Floats
     shifts_kw: Floats
 
@@ -53,19 +54,20 @@ class Rest:
         split, grid = prices.split, prices.split.connection
         table = np.zeros((len(grid.surplus_kw), REST_COLUMNS))
         price, extra = duals[grid.balance_rows], duals[grid.surplus_rows]
-        spent, positions = prices.cost * values, {name: k for k, name in enumerate(split.by_name)}
-        cost, minor_kw, members = (
+        spent, every = prices.cost * values, split.milp.grid.powers
+        cost, single_kw = (
             spent[split.side_columns].sum(),
-            np.zeros(len(table)),
-            split.members.tolist(),
+            np.zeros((len(split.by_name), len(table))),
         )
-        powers = {
-            n: p for n, p in split.milp.grid.powers.items() if positions.get(n) not in members
-        }
+        joint, members = split.joint.tolist(), set()
+        for position, (name, chain) in enumerate(split.by_name.items()):
+            if position not in joint:
+                single_kw[position] = evaluate(every[name].terms, values)
+            if chain.complete:
+                members.add(name)
+        powers = {name: power for name, power in every.items() if name not in members}
         for name, power in powers.items():
             power_kw = evaluate(power.terms, values)
-            if name in positions and positions[name] not in split.joint:
-                minor_kw += power_kw
             table[:, LEAST_REST] += power.least_kw
             table[:, MOST_REST] += power.most_kw
             if name in split.powers:  # the columns of clipped or cut PV are side columns
@@ -82,7 +84,7 @@ class Rest:
         table[:, FREE_LOW], table[:, FREE_HIGH] = table[:, LEAST_REST], table[:, MOST_REST]
         if split.chainless:
             _add_reduced_costs(table, split, list(powers.values()), values, duals)
-        return cls(table, float(cost), minor_kw, *_chainless(split, values))
+        return cls(table, float(cost), single_kw, *_chainless(split, values))
 
     def around(self, split: Split, values: Floats) -> Self:
         """With the chainless devices where a plan has them, for a search near that plan."""
@@ -91,6 +93,7 @@ class Rest:
 
 
 def _chainless(split: Split, values: Floats) -> tuple[Floats, Floats]:
+    """The fields `chainless_kw` and `shifts_kw` at a solution."""
     count = len(split.connection.surplus_kw)
     total_kw, shifts_kw = np.zeros(count), np.zeros((2, count))
     for part in split.chainless:
@@ -104,7 +107,7 @@ def _chainless(split: Split, values: Floats) -> tuple[Floats, Floats]:
 def _add_reduced_costs(
     table: Floats, split: Split, parts: Sequence[Power], values: Floats, duals: Floats
 ) -> None:
-    """The range of power that costs nothing more, and the least slope on each side of it."""
+    """Fill in the range of power that costs the rest no more, and the least slope beyond it."""
     m, terms = split.matrices, [term for part in parts for term in part.terms]
     columns = np.hstack([np.reshape(x, (len(table), -1)) for _, x in terms])
     scale = np.hstack([np.broadcast_to(c, np.shape(x)).reshape(len(table), -1) for c, x in terms])

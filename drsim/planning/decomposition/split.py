@@ -1,6 +1,7 @@
-"""A model's arrays, split into chains, the connection, and the side rows that neither stands for.
+"""Sorts a model's columns and rows by what the devices and the grid declare. Names play no part.
 
-Side rows and their variables come from extensions, or from charges other than energy and levels.
+The chains stand for their devices' rows, and a table of costs for the grid's. The remaining rows
+are *side rows*: those of extensions, and of charges other than energy and power levels.
 """
 
 from dataclasses import replace
@@ -9,7 +10,7 @@ from math import prod
 import numpy as np
 from scipy.sparse import csr_array
 
-from drsim.core.arrays import Floats, Mask
+from drsim.core.arrays import Floats, Ints, Mask
 from drsim.core.errors import SolverError
 from drsim.milp.builder import ABSENT, Columns
 from drsim.milp.chain import Chain
@@ -18,7 +19,11 @@ from drsim.planning.decomposition.arrays import TOLERANCE, Chains
 from drsim.planning.decomposition.connection import GridCosts
 from drsim.planning.model import Instance
 
-MAX_COMBINATIONS, MAX_MODES, MAX_PHASES, LEAST_DECAY = 5000, 256, 64, 0.05
+# A chain beyond these limits would be slow to solve, so its device is left to the LP.
+_MOST_MODES, _MOST_PHASES, _LEAST_DECAY = 256, 64, 0.05
+# With more joint modes than this, chains are searched one at a time.
+_MOST_JOINT_MODES = 5000
+# A chain with a continuous action and less than this share of the largest power is minor.
 _MINOR_SHARE = 0.15
 
 
@@ -26,16 +31,27 @@ class NotDecomposableError(Exception):
     """The message completes "the decomposition cannot solve this model, because"."""
 
 
-class TooManyModesError(NotDecomposableError):
-    """The home itself is beyond it, whatever is added to its model."""
-
-
 class Split:
-    """`matrices` is the model, with each side row on one variable turned into its bound.
+    """A model as the decomposition sees it. Chains are numbered by their place in `by_name`.
 
-    A `joint` chain is searched together with the others. A `member` has every action of its
-    device, and so can bound it. `unseen` are the columns of chains and of the connection whose
-    costs and bounds the dynamic programmes cannot take on.
+    Attributes
+    ----------
+    matrices
+        The model, in which side rows on a single variable have become bounds.
+    members
+        The complete chains, which enter the Lagrangian bound.
+    joint
+        The chains that one beam search takes together. The others are searched singly.
+    chainless
+        The powers of devices without a chain, such as a battery. The LP plans them.
+    binaries, states, powers
+        The columns of each chain's modes and state, and of each device's derived power.
+    side_rows, side, side_columns
+        The side rows' positions and coefficients, and the columns that no device or table owns.
+    unseen
+        The columns that a chain or the table stands for without reading their cost or bounds.
+    own_cost
+        By column: the cost that the chains and the table already hold.
     """
 
     def __init__(self, instance: Instance) -> None:
@@ -45,7 +61,7 @@ class Split:
         if not stated.only_adds:
             raise NotDecomposableError("one of drsim's own constraints or bounds was loosened")
         self.milp, self.stated, m = milp, stated, stated.matrices
-        self.by_name, joint = _chains_of(instance)
+        self.by_name = _chains_of(instance)
         chains = list(self.by_name.values())
         self.stretches, grid = milp.grid.stretches, milp.grid
         # PV that is clipped or cut joins the devices that have no chain.
@@ -54,7 +70,7 @@ class Split:
         ]
         self.roundings = [*(p.rounded for p in milp.parts.values() if p.rounded), *grid.roundings]
         self.members = np.flatnonzero([chain.complete for chain in chains])
-        self.joint = np.flatnonzero([name in joint for name in self.by_name])
+        self.joint = _joint(chains)
         self.chains = Chains.of(chains, self.stretches)
         self.binaries = np.full(self.chains.push.shape, ABSENT)
         self.states = np.full(self.chains.drift.shape, ABSENT)
@@ -73,34 +89,35 @@ class Split:
         self.side_rows = np.flatnonzero(is_side[m.rows.labels])
         self.matrices = self._with_singletons_as_bounds(m)
         self.side: csr_array | None = m.matrix[self.side_rows] if self.side_rows.size else None
-        self.connection = GridCosts(milp.grid, self.matrices)
+        members = (name for name, chain in self.by_name.items() if chain.complete)
+        self.connection = GridCosts(grid, self.matrices, members)
         if stated.extended or self.matrices is not m:
             self._bar_modes()
 
     def solution(self, values: Floats) -> Floats:
-        """By the linopy model's labels, once checked against all that the model states."""
+        """`values` by the linopy model's labels, after a check against every row of the model."""
         stated = self.stated.matrices
         if not stated.allows(values):
             raise SolverError("the decomposition's plan breaks the model; use branch_and_bound")
         return self.stated.by_label(np.where(stated.integer, values[:-1].round(), values[:-1]))
 
     def breaches(self, values: Floats) -> Floats:
-        """By chain: how far a solution's states pass their soft limits, at the most."""
+        """By chain: the most by which a solution's state passes a soft limit."""
         states = values[self.states]
         beyond = np.maximum(self.chains.low - states, states - self.chains.high)
         return (beyond * (self.states != ABSENT)).max(axis=1, initial=0)
 
     def _derived_power(self, name: str) -> Columns:
-        """ABSENT, unless an extension uses it."""
+        """The columns of the power that extensions see for a device. ABSENT if none uses it."""
         family = f"{name}.power_kw"
         if family not in self.milp.builder.definitions:
             return np.full(self.steps, ABSENT)
         return self.stated.matrices.variables[family]
 
     def _on_metered_flows(self, m: Matrices) -> tuple[Matrices, set[str]]:
-        """Restate costs and rows on the import and export by step as ones on those by interval.
+        """Substitute the import and export by meter interval for those by step, in rows and costs.
 
-        Also the definitions that stay side rows, because their variable was given a bound.
+        It also returns the rows that define a bounded flow by step, which must stay as side rows.
         """
         definitions, still_used = self.milp.builder.definitions, set()
         for name in definitions.keys() & self.milp.grid.flows_by_step:
@@ -118,6 +135,7 @@ class Split:
         return m, still_used
 
     def _sort_columns(self, m: Matrices) -> None:
+        """Set `unseen`, `side_columns` and `own_cost`, and refuse a new cost on unseen columns."""
         milp, grid, count = self.milp, self.milp.grid, len(m.cost)
         on_grid = np.zeros(count + 1, bool)
         for columns, _ in grid.tabulated_spans:
@@ -131,7 +149,6 @@ class Split:
         self.side_columns[: len(milp.device_costs)] = False
         self.side_columns[np.concatenate([*self.powers.values(), [ABSENT]])] = False
         self.unseen: Mask = unseen
-        # The costs that the chains and the grid's table hold already.
         self.own_cost = np.zeros(count + 1)
         self.own_cost[: len(milp.device_costs)] = milp.device_costs
         self.own_cost[on_grid] = self.stated.built.cost[np.flatnonzero(on_grid)]
@@ -142,7 +159,7 @@ class Split:
             raise NotDecomposableError(f"its dynamic programmes cannot see a cost on {name}")
 
     def _with_singletons_as_bounds(self, m: Matrices) -> Matrices:
-        """Only where the search can keep the bound exactly. Any other row is given a price."""
+        """Turn each side row on one variable into a bound, if the search can keep that exactly."""
         rows = self.side_rows[np.diff(m.matrix.indptr)[self.side_rows] == 1]
         if not rows.size:
             return m
@@ -163,7 +180,7 @@ class Split:
         return replace(m, lower=lower, upper=upper, row_lower=row_lower, row_upper=row_upper)
 
     def _bar_modes(self) -> None:
-        """Narrow each mode's range of states to what the bounds on its chain's columns leave."""
+        """Apply the bounds on a chain's binaries, power and state to where its modes may start."""
         lower, upper = (
             np.append(self.matrices.lower, -np.inf),
             np.append(self.matrices.upper, np.inf),
@@ -185,25 +202,26 @@ class Split:
             chains.most_start[position] = np.minimum(chains.most_start[position], most)
 
 
-def _chains_of(instance: Instance) -> tuple[dict[str, Chain], set[str]]:
-    """The devices' chains, and the names of those that are searched together.
-
-    A small one with a continuous action can follow the others.
-    """
+def _chains_of(instance: Instance) -> dict[str, Chain]:
+    """By device: the chains that are offered, without those that would be slow to solve."""
     offered = {name: part.chain() for name, part in instance.milp.parts.items() if part.chain}
-    chains = {
+    return {
         name: chain
         for name, chain in offered.items()
-        if len(chain.power_kw) <= MAX_MODES
-        and (chain.phases is None or len(chain.phases.costs) <= MAX_PHASES)
-        and chain.decay >= LEAST_DECAY
+        if len(chain.power_kw) <= _MOST_MODES
+        and (chain.phases is None or len(chain.phases.costs) <= _MOST_PHASES)
+        and chain.decay >= _LEAST_DECAY
     }
-    sizes_kw = {name: np.abs(chain.power_kw).max() for name, chain in chains.items()}
-    least_kw = _MINOR_SHARE * max(sizes_kw.values(), default=0)
-    joint = {name for name, chain in chains.items() if chain.complete or sizes_kw[name] > least_kw}
-    count = prod(2 if chains[n].state is None else len(chains[n].power_kw) for n in joint)
-    if count > MAX_COMBINATIONS:
-        raise TooManyModesError(
-            f"its devices have {count:,} joint modes, and the limit is {MAX_COMBINATIONS:,}"
-        )
-    return chains, joint
+
+
+def _joint(chains: list[Chain]) -> Ints:
+    """The positions of the chains that one beam search takes together. Empty if too many.
+
+    Minor chains are left out, since they can fit into the room that the others leave.
+    """
+    sizes_kw = [np.abs(chain.power_kw).max() for chain in chains]
+    least_kw = _MINOR_SHARE * max(sizes_kw, default=0)
+    joint = [k for k, chain in enumerate(chains) if chain.complete or sizes_kw[k] > least_kw]
+    # In any one state, a cycle has only two modes open: to wait and to start.
+    count = prod(2 if chains[k].state is None else len(chains[k].power_kw) for k in joint)
+    return np.array(joint if count <= _MOST_JOINT_MODES else [], np.int64)

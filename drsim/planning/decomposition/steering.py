@@ -16,6 +16,8 @@ _RISE, _FIRST_RISE = 0.5, 0.15
 
 
 class Steering:
+    """Sorts the side rows into caps on import and rows that are only priced."""
+
     def __init__(self, split: Split) -> None:
         assert split.side is not None
         self._split, self._side = split, split.side.tocoo()
@@ -39,7 +41,7 @@ class Steering:
         self._is_cap = self._cap_scale != 0
         self._lifts = own & self._is_cap[rows]
         self._private = np.bincount(columns, minlength=len(m.cost)) == 1
-        # Of an extension, that is. drsim's own are kept well enough.
+        # True if a user's constraint is handled only through its dual price.
         self.has_priced_rows = bool(
             (
                 ~self._is_cap & (m.rows.labels[split.side_rows] >= split.stated.built.rows.count)

@@ -19,7 +19,7 @@ from drsim.planning.decomposition.split import Split
 from drsim.planning.model import HomeModel
 from drsim.solvers.live import Effort
 
-from homes import cycle, daily, fridge, home, random_home, room, tank
+from homes import cycle, daily, fridge, home, random_home, tank
 
 
 def household(seed):
@@ -96,11 +96,44 @@ def test_cycles_in_several_windows():
     assert drsim.run(scenario, horizon="20h").summary["bill"] == approx(3 * 0.4)
 
 
-def test_too_many_joint_modes_go_to_the_solver():
-    rooms = {f"room {n}": room(control={"kind": "levels", "count": 10}) for n in range(4)}
-    scenario = home(rooms, duration="30min")
-    assert not drsim.plan(scenario).decomposed
-    assert drsim.run(scenario).summary["fallbacks"] == 0
+def test_many_devices_share_a_limit_that_leaves_no_room_to_spare():
+    """Sixteen cycles of an hour, two at a time, fill eight hours in the one order that fits."""
+    ends = [f"{1 + number // 2:02}:00" for number in reversed(range(16))]
+    cycles = {
+        f"cycle {number}": cycle(stage="1h", stages_kw=[1], window=["00:00", end])
+        for number, end in enumerate(ends)
+    }
+    prices = daily({f"{hour:02}:00": 0.1 * (hour + 1) for hour in range(8)})
+    tariff = {"import_price_per_kwh": prices, "import_limit_kw": 2, "meter_interval": "1h"}
+    scenario, bill = home(cycles, tariff=tariff, step="1h", duration="8h"), 2 * 0.1 * sum(range(9))
+    assert not master_of(scenario).split.joint.size
+    summary = drsim.run(scenario).summary
+    assert (summary["method"], summary["bill"]) == ("decomposition", approx(bill))
+    assert summary["peak_kw"] == approx(2)
+    assert drsim.plan(scenario).objective == approx(bill)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_chains_that_are_searched_one_at_a_time_come_near_the_optimum(seed, monkeypatch):
+    monkeypatch.setattr("drsim.planning.decomposition.split._MOST_JOINT_MODES", 0)
+    scenario = household(seed)
+    optimum = drsim.plan(scenario, formulation="std", gap=0).objective
+    search = LevelSearch(master_of(scenario))
+    search.run([Stage(0, 500, 30)], 0)
+    assert min(search.bounds.values()) - 1e-6 <= optimum <= search.best.cost + 1e-6
+    assert search.best.cost <= optimum + 0.03 * max(1, abs(optimum))
+
+
+def test_the_relaxation_runs_no_part_of_a_mode_that_is_too_large_for_the_level():
+    """The washer fits beside the base load only in the dear hour."""
+    tariff = {"import_price_per_kwh": daily({"00:00": 0.1, "01:00": 0.5}), "contracted_kw": 2.5}
+    scenario = home(
+        {"washer": cycle(stage="1h", stages_kw=[2], window=["00:00", "02:00"])},
+        tariff={**tariff, "meter_interval": "1h"},
+        site={"base_load_kw": daily({"00:00": 1, "01:00": 0})},
+        step="1h",
+    )
+    assert master_of(scenario).relax(0).objective == approx(1 * 0.1 + 2 * 0.5)
 
 
 @pytest.mark.parametrize("seed", range(6))
