@@ -15,7 +15,6 @@ from drsim.devices.thermal.plan.actions import actions_in, setpoints_c
 from drsim.devices.thermal.plan.chain import load_chain
 from drsim.devices.thermal.plan.hold import StepModel, part_by_part, zero_order_hold
 from drsim.devices.thermal.plan.limits import Limit, add_above_reference, add_end_debt, add_limits
-from drsim.devices.thermal.plan.modes import Modes
 from drsim.devices.thermal.plan.notes import approximations
 from drsim.devices.thermal.plan.planned import PlannedNetwork
 from drsim.devices.thermal.plan.safe import Need, keep_at_instants, keep_within_steps
@@ -47,7 +46,7 @@ def formulate_network(
         for name, source in network.sources.items()
     }
     modes = [block for supply in supplies.values() for block in supply.modes]
-    written = Eliminated if _eliminates(network, request, modes) else Kept
+    written = Eliminated if _eliminates(network, request) else Kept
     temperatures = written(network, requests, model, start_c, modes)
     planned = PlannedNetwork(network, requests, model, start_c, supplies, temperatures)
 
@@ -98,13 +97,8 @@ def _discretised(
     return within[-1], None, within
 
 
-def _eliminates(network: Network, request: PartRequest, modes: list[Modes]) -> bool:
-    """As in the paper, a fridge or a well-mixed tank by itself keeps its temperatures.
-
-    `tight` eliminates those of a layered tank over a short horizon, where that is the smaller LP.
-    """
-    if request.formulation.tight and not network.is_linear:
-        return 0 < sum(block.columns.size for block in modes) <= 4 * network.size**2
+def _eliminates(network: Network, request: PartRequest) -> bool:
+    """As in the paper, a fridge or a well-mixed tank by itself keeps its temperatures."""
     if not (request.formulation.eliminate_temperatures and network.feeds):
         return False
     bodies = network.bodies.values()
