@@ -89,7 +89,6 @@ class WaterHeater(ThermalLoad):
 
     # A shower takes 5 to 10 K from a household tank, so it is kept that far above its minimum.
     thermostat_margins_k: ClassVar[tuple[float, float]] = (5.0, 10.0)
-    closed_form_disturbance: ClassVar[bool] = True
 
     @model_validator(mode="after")
     def _check_layers(self) -> Self:
@@ -167,9 +166,6 @@ class WaterHeater(ThermalLoad):
     def planned_disturbance_w(self, forecast: Forecast) -> Floats:
         """The plan takes the tank to be at or above the tap temperature."""
         return -forecast["draw_w"]
-
-    def shortfalls(self, temperature_c: Floats, inputs: Inputs) -> dict[str, Floats]:
-        return {"unmet_hot_water_kwh": draw_w_per_k(inputs) / 1000 * (self.tap_c - temperature_c)}
 
     def disturbance_reach(self, curves: Mapping[str, Curve]) -> tuple[list[float], float, float]:
         return [curves["inlet_c"].lowest, curves["inlet_c"].highest], 0.0, 0.0
