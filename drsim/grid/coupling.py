@@ -1,4 +1,7 @@
-"""Shows each battery that follows the meter the rest of the home, in the plant's order."""
+"""What a store's rows need to know of the rest of the home and of the tariff within a step.
+
+A *stretch* is the part of a step that lies in one meter interval.
+"""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -6,15 +9,30 @@ from typing import NamedTuple
 import numpy as np
 
 from drsim.core.arrays import Floats, Mask
+from drsim.grid.charges.events import PAYMENT
 from drsim.grid.connection import Conditions
 from drsim.milp.affine import Affine
 from drsim.milp.part import Part
 from drsim.milp.stretches import Stretches
 from drsim.milp.surroundings import Surroundings
+from drsim.signals.channel import Forecast
+
+
+def tariff_rewards_pulses(stretches: Stretches, inputs: Forecast) -> Mask:
+    """By step: whether the tariff may charge less for an uneven power than for its mean.
+
+    It may if one of its `inputs`, which are by meter interval, changes within the step. It also may
+    if the cost of power is not convex: in an event, or where export earns more than import costs.
+    """
+    is_concave = inputs["export_price_per_kwh"] > inputs["import_price_per_kwh"]
+    is_concave |= inputs.get(PAYMENT, 0.0) > 0
+    concave = np.logical_or.reduceat(is_concave[stretches.interval], stretches.first_of_step[:-1])
+    varying = (stretches.varies(each[stretches.interval]) for each in inputs.values())
+    return np.any([concave, *varying], axis=0)
 
 
 class Situation(NamedTuple):
-    """The site and the tariff. Arrays are by stretch."""
+    """The site and the tariff over a horizon. Arrays are by stretch."""
 
     stretches: Stretches
     conditions: Conditions
@@ -28,7 +46,7 @@ class Situation(NamedTuple):
     prices_power: bool
 
     def by_stretch(self, *fields: str) -> list[Floats]:
-        """These fields of `conditions`."""
+        """The named fields of `conditions`, spread from meter intervals to stretches."""
         return [getattr(self.conditions, each)[self.stretches.interval] for each in fields]
 
     def tariff_varies(self) -> Mask:
@@ -43,9 +61,10 @@ class Situation(NamedTuple):
         """
         stretches = self.stretches
         buy, sell = self.by_stretch("import_price_per_kwh", "export_price_per_kwh")
+        # Nor is it convex if export costs money, or if the sum of all charges favours it.
         concave = stretches.lowest(np.minimum(buy - sell, sell)) < 0
-        found = self.tariff_varies() | concave | self.net_kw(parts).varies(stretches)
-        found |= stretches.lowest(stretches.weight) < 1
+        found = tariff_rewards_pulses(stretches, self.conditions.inputs) | concave
+        found |= self.net_kw(parts).varies(stretches) | (stretches.lowest(stretches.weight) < 1)
         return found & (np.diff(stretches.first_of_step) > 1)
 
     def net_kw(self, parts: Mapping[str, Part]) -> Affine:
@@ -54,7 +73,10 @@ class Situation(NamedTuple):
 
 
 def coupled(parts: Mapping[str, Part], situation: Situation) -> dict[str, Part]:
-    """The same parts, each with the rows that depend on the others. Targets are held last."""
+    """The parts, with the rows that depend on other devices' power, added in the plant's order.
+
+    A battery that holds a grid target comes last, because it responds to all the others.
+    """
     waiting = [(name, part.couple) for name, part in parts.items() if part.couple]
     waiting.sort(key=lambda each: parts[each[0]].target_action)
     done = {name: part for name, part in parts.items() if not part.couple}

@@ -1,4 +1,4 @@
-"""The step that fills a car, by stretch, where the meter sees within a step.
+"""The MILP's rows for the step in which a car fills up, if the meter is finer than the step.
 
 The car keeps its power until it is full and then stops. So it draws at least its minimum at first,
 and a higher power ends the charge sooner.
@@ -10,6 +10,7 @@ import numpy as np
 
 from drsim.core.arrays import Floats, Mask
 from drsim.devices.car.description import CarDescription
+from drsim.grid.coupling import tariff_rewards_pulses
 from drsim.milp.builder import ABSENT, Columns, Terms, values_of
 from drsim.milp.part import PartRequest
 from drsim.milp.stretches import Power, Stretches
@@ -36,18 +37,16 @@ def resolved_steps(car: CarDescription, request: PartRequest, present: Mask) -> 
         return split
     if metering is None:
         return np.zeros_like(present)
-    inputs = [each[: len(stretches.step)] for each in metering.by_stretch.values()]
-    inputs += [each[stretches.interval] for each in metering.by_interval.values()]
-    # An event, or export that earns more than import costs, can reward a pulse at even inputs too.
-    prices = metering.by_interval
-    is_concave = prices["export_price_per_kwh"] > prices["import_price_per_kwh"]
-    is_concave |= prices.get("event_payment_per_kwh", 0.0) > 0
-    pulses = np.logical_or.reduceat(is_concave[stretches.interval], stretches.first_of_step[:-1])
-    return split & np.any([pulses, *(stretches.varies(each) for each in inputs)], axis=0)
+    site = (stretches.varies(each[: len(stretches.step)]) for each in metering.by_stretch.values())
+    return split & np.any([tariff_rewards_pulses(stretches, metering.by_interval), *site], axis=0)
 
 
 class LastStep(NamedTuple):
-    """`mean_kw` is by step. `stretch_kw` is by stretch, as is whether the charge `outlasts` it."""
+    """The variables of a charge that ends within a step.
+
+    `mean_kw` is the power by step, and `stretch_kw` by stretch. The binary `outlasts` is 1 if the
+    charge goes on after a stretch.
+    """
 
     car: CarDescription
     stretches: Stretches

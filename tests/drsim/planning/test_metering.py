@@ -11,7 +11,7 @@ from drsim.planning.decomposition.master import Master
 from drsim.planning.decomposition.split import Split
 from drsim.solvers.live import Effort
 
-from homes import battery, cycle, daily, home, levels, room, tank
+from homes import battery, cycle, daily, home, levels, room, scripted, tank
 
 pytestmark = pytest.mark.filterwarnings("ignore::drsim.DataWarning")
 PAIRINGS = [(5, 15), (10, 15), (15, 60), (30, 15), (60, 15), (30, 20), (15, 15)]
@@ -162,3 +162,24 @@ def test_a_runs_metered_power_adds_up_to_its_summary(seed):
         ("spill_kw", "spilt_kwh"),
     ):
         assert record.data[key].sum() * scenario.timeline.step_h == approx(record.summary[total])
+
+
+@pytest.mark.parametrize("ends", ["00:30", "01:00"])
+def test_a_plan_says_that_a_battery_can_beat_its_bound_in_an_event(ends):
+    """The battery's 0.5 kWh, spread over the hour, leave 1.5 kW of import, above the baseline.
+
+    Given out in the first quarter hour, they leave none, and earn 1 kW · 0.25 h · 2 per kWh.
+    """
+    window = {"from": "2026-01-05T00:00", "to": f"2026-01-05T{ends}"}
+    event = {**window, "baseline_kw": 1, "payment_per_kwh": 2}
+    scenario = home(
+        {"b": battery(initial_kwh=0.5, discharge_efficiency=1)},
+        tariff={"import_price_per_kwh": 0.2, "events": [event]},
+        site={"base_load_kw": 2},
+        step="1h",
+        duration="1h",
+    )
+    plan = drsim.plan(scenario, gap=0)
+    assert plan.bound == approx(1.5 * 0.2)
+    assert scripted(scenario, b=-1).summary["objective"] == approx(1.5 * 0.2 - 0.5)
+    assert "devices.b: the MILP is approximate" in plan.attrs.get("notes", "")
