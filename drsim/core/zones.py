@@ -63,6 +63,15 @@ def clock_notes(name: str | None) -> list[str]:
     return []
 
 
+def as_written(value: object) -> datetime:
+    """A checked date and time. Without an offset it stays naive, for `in_zone` to place later."""
+    checked = in_zone(value, UTC)
+    given = datetime.fromisoformat(value.strip()) if isinstance(value, str) else value
+    if isinstance(given, datetime):
+        return datetime.fromisoformat(given.isoformat())
+    return checked.replace(tzinfo=None)
+
+
 def in_zone(value: object, zone: tzinfo) -> datetime:
     """An instant in `zone`. A reading without an offset must name exactly one instant there."""
     try:

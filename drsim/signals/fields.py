@@ -155,7 +155,6 @@ FlowSignal = Annotated[Signal, _FLOW, _validator(_FLOW)]
 NumberSignal = Annotated[Signal, _NUMBER, _validator(_NUMBER)]
 """The type of a key that takes any other signal. A file's values are taken in its own unit."""
 OptionalTemperatureSignal = Annotated[Signal | None, _TEMPERATURE, _optional(_TEMPERATURE)]
-OptionalPowerSignal = Annotated[Signal | None, _POWER, _optional(_POWER)]
 OptionalCarbonSignal = Annotated[Signal | None, _CARBON, _optional(_CARBON)]
 LimitSignal = Annotated[Signal | None, _LIMIT, _optional(_LIMIT)]
 

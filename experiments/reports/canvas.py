@@ -18,7 +18,7 @@ def panels(count: int, across: int = 2, height: float = 3.0, **layout: Any) -> I
     """A figure and its `count` axes. Text drawn inside is never read as mathematics."""
     import matplotlib as mpl
 
-    from drsim.results.drawing import PrintFigure
+    from drsim.results.drawing import PrintFigure, light_frame
 
     across = min(count, across)
     down = -(-count // across)
@@ -28,8 +28,7 @@ def panels(count: int, across: int = 2, height: float = 3.0, **layout: Any) -> I
         for spare in axes[count:]:
             spare.remove()
         for panel in axes[:count]:
-            panel.grid(alpha=0.25)
-            panel.spines[["top", "right"]].set_visible(False)
+            light_frame(panel)
         yield figure, axes[:count]
 
 

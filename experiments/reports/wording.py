@@ -15,6 +15,13 @@ def listed(items: Iterable[str]) -> str:
     return f"{', '.join(most)} and {last}" if most else last
 
 
+def tally_evidence(lone: int, scenarios: int) -> str:
+    """What a tally over scenarios rests on, if `lone` of them have only one seed."""
+    if lone == scenarios:
+        return "one seed each, so no interval"
+    return f"one seed in {lone}, so no interval there" if lone else "by 95 % intervals"
+
+
 def sentence(*clauses: str) -> str:
     """Empty clauses are left out."""
     return "; ".join(filter(None, clauses)) + "."

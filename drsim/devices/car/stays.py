@@ -1,7 +1,7 @@
 """A car's dated stays as a user gives them, and any stay laid on a run's steps."""
 
 from collections.abc import Iterator, Mapping
-from datetime import UTC, date, datetime, time, tzinfo
+from datetime import UTC, date, datetime, tzinfo
 from functools import lru_cache
 from itertools import pairwise
 from os import PathLike
@@ -13,7 +13,7 @@ from pydantic import BeforeValidator, PlainValidator
 from drsim.core.errors import InputError, located
 from drsim.core.spec import NonNegative, Spec
 from drsim.core.timeline import DAY_S, HOUR_S, Timeline
-from drsim.core.zones import in_zone
+from drsim.core.zones import as_written, in_zone
 from drsim.devices.windows import clock_span_s
 from drsim.readers.sessions import read_sessions
 from drsim.readers.source import ColumnName, FileKeys
@@ -29,17 +29,9 @@ _OWN_ADVICE = {
 }
 
 
-def _moment(value: object) -> datetime:
-    """Without an offset it stays a clock reading, since only the scenario knows the zone."""
-    in_zone(value, UTC)
-    moment: Any = datetime.fromisoformat(value.strip()) if isinstance(value, str) else value
-    whole = moment if isinstance(moment, datetime) else datetime.combine(moment, time())
-    return datetime.fromisoformat(whole.isoformat())
-
-
 class DatedStay(Spec):
-    arrival: Annotated[date, PlainValidator(_moment)]
-    departure: Annotated[date, PlainValidator(_moment)]
+    arrival: Annotated[date, PlainValidator(as_written)]
+    departure: Annotated[date, PlainValidator(as_written)]
     energy_due_kwh: NonNegative
 
 

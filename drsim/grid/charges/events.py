@@ -12,7 +12,7 @@ from drsim.core.arrays import Floats
 from drsim.core.errors import InputError, located
 from drsim.core.spec import DurationOrZero, NonNegative, Spec
 from drsim.core.timeline import Timeline, format_duration
-from drsim.core.zones import in_zone
+from drsim.core.zones import as_written, in_zone
 from drsim.grid.charges.base import Account, Charge, Intervals, Statement
 from drsim.grid.connection import Connection
 from drsim.grid.periods import meter_edges_s
@@ -24,17 +24,9 @@ from drsim.signals.notice import Event, Events, Notice
 
 BASELINE, PAYMENT = "event_baseline_kw", "event_payment_per_kwh"
 
-
-def _local_time(value: object) -> datetime:
-    """Without an offset it stays a clock reading, since the zone is the scenario's."""
-    checked = in_zone(value, UTC)
-    given = datetime.fromisoformat(value.strip()) if isinstance(value, str) else value
-    return given if isinstance(given, datetime) else checked.replace(tzinfo=None)
-
-
 # A class body cannot declare a field named "from".
 _ENDS: dict[str, Any] = dict.fromkeys(
-    ("from", "to"), (Annotated[datetime, PlainValidator(_local_time)], ...)
+    ("from", "to"), (Annotated[datetime, PlainValidator(as_written)], ...)
 )
 _Window: Any = create_model("_Window", __base__=Spec, **_ENDS)
 

@@ -12,7 +12,7 @@ import pandas as pd
 
 from drsim.experiments.reports.analyses.statistics import mean_interval
 from drsim.experiments.reports.quantities import ROUNDING, amount, currency_of, rounded
-from drsim.experiments.reports.wording import counted, listed
+from drsim.experiments.reports.wording import counted, listed, tally_evidence
 
 _SHORTFALLS = {
     "discomfort_kh": "discomfort",
@@ -183,7 +183,7 @@ def _elsewhere(count: int) -> str:
 
 
 def _across_scenarios(pairs: list[_Pair]) -> str:
-    """Counts, because the scenarios' objectives may differ in scale and in currency."""
+    """Count the verdicts. A mean would mix objectives of different scales and currencies."""
     verdicts = Counter(pair.verdict for pair in pairs)
     tally = [f"{v} in {verdicts[v]}" for v in (_LOWER, _HIGHER, _SAME, _UNCLEAR) if verdicts[v]]
     worse = [
@@ -192,12 +192,9 @@ def _across_scenarios(pairs: list[_Pair]) -> str:
         if (count := sum(pair.difference(key).mean() > _LEAST_SHORTFALL for pair in pairs))
     ]
     lone = sum(len(pair.own) == 1 for pair in pairs)
-    evidence = f"one seed in {lone}, so no interval there" if lone else "by 95 % intervals"
-    if lone == len(pairs):
-        evidence = "one seed each, so no interval"
     return (
         f"Over {counted(len(pairs), 'scenario')}, the objective of {pairs[0].name} against that of "
-        f"{pairs[0].first_name} was {listed(tally)} ({evidence}), "
+        f"{pairs[0].first_name} was {listed(tally)} ({tally_evidence(lone, len(pairs))}), "
         f"with {listed(worse or ['no more discomfort in any'])}"
     )
 

@@ -11,7 +11,7 @@ from drsim.experiments.reports.analyses.frontier_curves import (
     shared_kh,
 )
 from drsim.experiments.reports.quantities import ROUNDING, amount, rounded
-from drsim.experiments.reports.wording import counted, listed
+from drsim.experiments.reports.wording import counted, listed, tally_evidence
 
 # Of more controllers, the sentence names only the next cheapest and the first.
 _MOST_NAMED = 3
@@ -52,14 +52,12 @@ def frontier_clauses(frontiers: Sequence[Frontier], currency: str) -> list[str]:
 
 
 def tally_clause(by_scenario: Sequence[Sequence[Frontier]]) -> str:
-    """Counts, because the scenarios' costs may differ in scale and in currency."""
+    """Count the verdicts. A mean would mix costs of different scales and currencies."""
     verdicts = Counter(map(_verdict, by_scenario))
     lone = sum(frontiers[0].cost.shape[1] == 1 for frontiers in by_scenario)
-    evidence = f"one seed in {lone}, so no interval there" if lone else "by 95 % intervals"
-    if lone == len(by_scenario):
-        evidence = "one seed each, so no interval"
     tally = listed(f"{verdict} in {count}" for verdict, count in verdicts.most_common())
-    return f"Over {counted(len(by_scenario), 'scenario')}, {tally} ({evidence})"
+    count = len(by_scenario)
+    return f"Over {counted(count, 'scenario')}, {tally} ({tally_evidence(lone, count)})"
 
 
 def _verdict(frontiers: Sequence[Frontier]) -> str:
