@@ -7,13 +7,13 @@ from numpy.typing import NDArray
 
 from drsim.core.errors import InputError
 from drsim.envs.flattening import entry_names, flat_spaces, flatten, unflatten
-from drsim.envs.household import HouseholdEnv
+from drsim.envs.household import HouseholdEnv, Observation
 
 
 class FlatHouseholdEnv(HouseholdEnv):
     """`HouseholdEnv` for RL libraries, with every number scaled to [−1, 1] by its bounds.
 
-    Action: one number for each device, in the scenario's order. Discrete actions get equal bins.
+    Action: one number for each device that acts, in order. Discrete actions get equal bins.
     Observation: the leaves of the dict observation, in order; `observation_names` lists them.
     """
 
@@ -31,5 +31,5 @@ class FlatHouseholdEnv(HouseholdEnv):
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         return super().step(unflatten(action, self._plant.action_spaces))
 
-    def _observe(self) -> NDArray[np.float32]:
-        return flatten(super()._observe(), self._scaling)
+    def _observe(self, measured: Observation) -> NDArray[np.float32]:
+        return flatten(super()._observe(measured), self._scaling)

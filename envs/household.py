@@ -105,7 +105,7 @@ class HouseholdEnv(gymnasium.Env[Any, Any]):
         self._begin(int(self.np_random.integers(2**31)) if seed is None else seed)
         if self.render_mode:
             self.keep_trace()
-        return self._observe(), {}
+        return self._observe(self._measure()), {}
 
     def keep_trace(self) -> Trace:
         """Record every step of the episode that `reset` has just begun."""
@@ -115,27 +115,35 @@ class HouseholdEnv(gymnasium.Env[Any, Any]):
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         plant = self._plant
         reward, bill, discomfort_kh = plant.step(action)
+        measured = self._measure()
         if self._trace is not None:
-            self._trace.append(reward)
+            is_exact = not self.scenario.sensors.temperature_sd_k
+            self._trace.append(reward, measured["devices"] if is_exact else None)
         if self._meter_outlook:
             self._meter_outlook.note(plant.steps_done - 1, plant.cuts_s[0], plant.metered_kwh())
         info: dict[str, Any] = {"bill": bill, "step_discomfort_kh": discomfort_kh}
         if finished := plant.finished.item():
             info["summary"] = plant.summary()
-        return self._observe(), reward, finished, False, info
+        return self._observe(measured), reward, finished, False, info
 
     def summary(self) -> dict[str, Any]:
         """The plant's figures so far, for an episode that was cut short."""
         return self._plant.summary()
 
-    def _observe(self) -> Any:
-        plant, step = self._plant, self._plant.steps_done
-        errors_k = self.scenario.sensors.errors_k(self._sensors, 1, plant.sensors.count)
-        now = present(plant, np.array([hour_at(plant.timeline, step)]), errors_k)
+    def _measure(self) -> Observation:
+        plant = self._plant
+        sensors, shape = self.scenario.sensors, (1, plant.sensors.count)
+        noisy = sensors.temperature_sd_k
+        errors_k = sensors.errors_k(self._sensors, *shape) if noisy else np.zeros(shape)
+        hours = np.array([hour_at(plant.timeline, plant.steps_done)])
+        return of_home(present(plant, hours, errors_k), 0)
+
+    def _observe(self, measured: Observation) -> Any:
+        step = self._plant.steps_done
         told: dict[str, Any] = self._forecasts.at(step)
         if self._meter_outlook:
             told["metering"] = self._meter_outlook.at(step, told["forecast"], self._lengths)
-        return of_home(now, 0) | told
+        return measured | told
 
     def render(self) -> NDArray[np.uint8] | None:
         """The run's figure so far, or its last 36 hours."""

@@ -16,7 +16,7 @@ Arrays = Mapping[str, Any]
 
 
 class Stride(NamedTuple):
-    """A step: one stretch of constant power from its start, and the state after it."""
+    """A device's step: `power_kw` for the first `on_s`, and what is `stored` afterwards."""
 
     power_kw: Any
     on_s: Any
@@ -34,7 +34,7 @@ class Physics(ABC):
 
     @abstractmethod
     def inputs(self, device: Any, timeline: Timeline) -> Arrays:
-        """Numbers, or arrays by boundary. `initial` is what it stores at first."""
+        """The parameters as numbers, and inputs as arrays by boundary. `initial` is the state."""
 
     @abstractmethod
     def stride(self, given: Arrays, stored: Any, action: Any, step_s: int) -> Stride: ...
@@ -62,7 +62,7 @@ class Store(NamedTuple):
 
 
 class Flow(NamedTuple):
-    """A store's step, with its signed energy by stretch."""
+    """The step of a battery or car, with its energy by stretch. Output is negative."""
 
     energy_kwh: Floats
     stored: Any
@@ -71,13 +71,16 @@ class Flow(NamedTuple):
 
 
 class PhysicsSimulator(Simulator):
+    """A `Physics` in one home, with plain numbers."""
+
     def __init__(self, physics: Physics, device: Any, timeline: Timeline) -> None:
         self.physics, self._device, self._timeline = physics, device, timeline
         self._inputs = physics.inputs(device, timeline)
+        self._by_step = {key: each for key, each in self._inputs.items() if np.ndim(each)}
         self._stored = self._inputs["initial"]
 
     def _given(self, step: int) -> Arrays:
-        return {key: each[step] if np.ndim(each) else each for key, each in self._inputs.items()}
+        return {**self._inputs, **{key: each[step] for key, each in self._by_step.items()}}
 
     def advance(self, step: int, action: float) -> Outcome:
         step_s = self._timeline.step_s
@@ -104,6 +107,8 @@ def _plain(arrays: Arrays) -> dict[str, float]:
 
 
 class PhysicsBatch(Batch):
+    """A `Physics` in many homes, with arrays by home."""
+
     def __init__(self, physics: Physics, slots: int, homes: int, step_s: int) -> None:
         self.physics, self._slots, self._step_s = physics, slots, step_s
         self._tables: dict[str, Floats] = {}
@@ -117,12 +122,13 @@ class PhysicsBatch(Batch):
             table[slot, : np.size(each)] = each
 
     def _given(self, slots: Ints, steps: Ints | int) -> Arrays:
-        return {
-            key: table[slots, steps if table.shape[1] > 1 else 0]
-            for key, table in self._tables.items()
-        }
+        given = dict(zip(self._tables, self._firsts.take(slots, axis=1), strict=True))
+        return given | {key: self._tables[key][slots, steps] for key in self._by_step}
 
     def restart(self, homes: Mask, slots: Ints) -> None:
+        # Most inputs are constants, and one look-up of them all is quicker than one for each.
+        self._firsts = np.array([table[:, 0] for table in self._tables.values()])
+        self._by_step = [key for key, table in self._tables.items() if table.shape[1] > 1]
         self._stored[homes] = self._tables["initial"][slots[homes], 0]
 
     def advance(

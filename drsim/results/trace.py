@@ -1,5 +1,6 @@
 """What the plant did, step by step, kept in arrays and given back as a Dataset."""
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -44,7 +45,7 @@ class Trace:
     def __init__(self, plant: Plant) -> None:
         self._plant = plant
         self._begin(plant.scenario, plant.summary())
-        self._note_states(0)
+        self._note_states(0, plant.exact_states())
 
     def _begin(self, scenario: Scenario, summary: dict[str, Any]) -> None:
         self._scenario, self._timeline = scenario, scenario.timeline
@@ -55,8 +56,8 @@ class Trace:
     def steps(self) -> int:
         return self.summary["steps"]
 
-    def append(self, reward: float) -> None:
-        """Take in the step that the plant has just made."""
+    def append(self, reward: float, states: Mapping[str, Any] | None = None) -> None:
+        """Take in the plant's last step. `states` saves reading its `exact_states` again."""
         plant, step = self._plant, self.steps
         for name in self._scenario.devices:
             outcome = plant.outcomes[name]
@@ -66,7 +67,7 @@ class Trace:
             self._column("power_kw", name)[step] = energy_kwh / self._timeline.step_h
             for key, values in {**outcome.amounts, **outcome.readings}.items():
                 self._column(key, name)[step] = values.item()
-        self._note_states(step + 1)
+        self._note_states(step + 1, states or plant.exact_states())
         self._column("reward", "")[step] = reward
         summary = plant.summary()
         for key in ("bill", "peak_kw"):
@@ -103,8 +104,8 @@ class Trace:
         inputs = {key: each.per_step(edges_s) for key, each in self._scenario.channels().items()}
         return inputs | weather(self._scenario, first, stop - first)
 
-    def _note_states(self, boundary: int) -> None:
-        for name, state in self._plant.exact_states().items():
+    def _note_states(self, boundary: int, states: Mapping[str, Any]) -> None:
+        for name, state in states.items():
             for key in _STATES & state.keys():
                 self._column(key, name)[boundary] = state[key]
         for node, value_c in self._plant.node_c().items():
