@@ -59,7 +59,7 @@ def _charge_layout(home: Scenario) -> list[Any]:
 
 
 def _device_layout(home: Scenario) -> list[Any]:
-    """Their actions, their groups, and what decides the keys that they add to a summary."""
+    """What homes of one batch share: groups, kinds of device, actions and keys of the summary."""
     figures = HomeSimulator(home).figures()
     groups: list[Any] = [(type(group), list(group.members)) for group in home.groups()]
     return groups + [
@@ -75,7 +75,7 @@ def _device_layout(home: Scenario) -> list[Any]:
 
 
 def _share_steppers(first: Scenario, other: Scenario) -> bool:
-    """A device that steps home by home would make a batch's others do so too."""
+    """Whether both homes fit in one batch without a device losing its fast `Batch`."""
     grouped = {name for group in first.groups() for name in group.members}
     return all(
         ours.batches_with(theirs) or not (ours.batches_with(ours) or theirs.batches_with(theirs))

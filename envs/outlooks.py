@@ -21,7 +21,7 @@ from drsim.signals.fast import per_step
 
 
 class Outlooks:
-    """A forecast that does not change from step to step is one table. Others are made in turn."""
+    """Forecasts that never get revised are read from one table. Others are made home by home."""
 
     def __init__(self, by_slot: Sequence[Scenario], slots: Ints, leads: int) -> None:
         self._slots, self._leads, self._keys = slots, leads, list(by_slot[0].channels())
@@ -34,7 +34,7 @@ class Outlooks:
         self._seen = Seen()
 
     def scale_by(self, low: Floats, high: Floats) -> None:
-        """Keep forecasts from −1 to 1 between these bounds, by channel or by slot and channel."""
+        """Store forecasts scaled to [−1, 1]. The bounds are by channel, or by slot and channel."""
         shape = *self._table.shape[:2], 1
         self._bounds = [np.broadcast_to(end[..., None], shape) for end in (low, high)]
         self._table = self._table.astype(np.float32)
@@ -77,7 +77,7 @@ class Outlooks:
         return self._errors_k[self._slots, steps]
 
     def _ahead(self, steps: Ints) -> NDArray[Any]:
-        """By home, channel and lead."""
+        """The forecasts made at `steps`, by home, channel and lead."""
         ahead = sliding_window_view(self._table, self._leads, axis=2)[self._slots, :, steps]
         for home, slot in enumerate(self._slots.tolist() if self._changing else ()):
             if slot in self._changing:

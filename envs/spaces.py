@@ -1,6 +1,6 @@
 """The observation space, wide enough for every start date, draw and forecast of a scenario."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -29,14 +29,8 @@ class _NoActions(spaces.Dict):
         self.count = count
 
 
-@batch_space.register(_NoActions)
-def _batched(space: _NoActions, n: int = 1) -> _NoActions:
-    return _NoActions(n)
-
-
-@iterate.register(_NoActions)
-def _each(space: _NoActions, items: Any) -> Iterator[Any]:
-    return iter([items] * space.count)
+batch_space.register(_NoActions, lambda space, n=1: _NoActions(n))
+iterate.register(_NoActions, lambda space, items: iter([items] * space.count))
 
 
 def action_space(by_name: Mapping[str, spaces.Space[Any]]) -> spaces.Dict:
@@ -58,7 +52,7 @@ def observation_space(
         for name, bounds in Sensors(plant).bounds(error_k).items()
     ]
 
-    # A nominal forecast comes from the first of these, and a true one from within the second.
+    # A forecast may follow the nominal inputs, or any draw of them, which `widest` covers.
     bounds = [Forecasts(nominal, each, 1, False, 0).bounds() for each in (nominal, widest)]
     ranges = {
         key: (min(b[key][0] for b in bounds), max(b[key][1] for b in bounds)) for key in bounds[0]
@@ -88,7 +82,7 @@ def observation_space(
             )
         )
     if metering:
-        # The meter's own past counts too, which a forecast's range may not hold.
+        # Unbounded, since these include measured values, which may lie outside a forecast's range.
         lengths, anything = MeterOutlook.lengths(scenario, leads), (-np.inf, np.inf)
         keys = SITE_CHANNELS, plant.tariff.channels(timeline)
         by_stretch, by_interval = (

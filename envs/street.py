@@ -137,7 +137,7 @@ class StreetEnv(gymnasium.Env[Any, Any]):
         return self._steps_left
 
     def _numbers(self, action: Any) -> list[Mapping[str, Floats]]:
-        """By batch. All are checked before any home steps, so a refused action changes nothing."""
+        """The actions by batch. All are checked first, so a refused action changes nothing."""
         check_home_names(action, self._home_of, self.home_names)
         parsed = []
         for name, devices in zip(self.home_names, self._devices, strict=True):

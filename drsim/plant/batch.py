@@ -97,6 +97,9 @@ class BatchPlant:
         for totals in (self.steps, self._device_cost, self._total_cost, *amounts):
             totals[homes] = 0
         self._costs = None
+        # A user's device may keep a penalised total itself, and give it among its `figures`.
+        own = first.figures().values() if (first := self._in_turn.simulators[0]) else ()
+        self._prices_figures = any("discomfort_kh" in each or "missed_kwh" in each for each in own)
 
     def _batches(self) -> list[Batch | GroupBatch | InTurn]:
         return [*self._alone.values(), *self._groups]
@@ -173,11 +176,12 @@ class BatchPlant:
             end_debt = finished * sum((b.end_debts(self.slots) for b in self._batches()), end_debt)
         metered, unbilled_cost = self.meter.reading(self.steps)
         objective = metered["bill"] + unbilled_cost + self._device_cost + end_debt
+        totals = self._by_device() if self._prices_figures else self._amounts
         total_cost = (
             objective
-            + self._penalties["discomfort_per_k_h"] * self._total("discomfort_kh")
+            + self._penalties["discomfort_per_k_h"] * sum(totals.get("discomfort_kh", {}).values())
             + self._penalties["overload_per_kwh"] * metered["overload_kwh"]
-            + self._penalties["missed_per_kwh"] * self._total("missed_kwh")
+            + self._penalties["missed_per_kwh"] * sum(totals.get("missed_kwh", {}).values())
         )
         return {
             "objective": objective,
@@ -187,11 +191,11 @@ class BatchPlant:
             "total_cost": total_cost,
         }
 
-    def _total(self, key: str) -> Any:
-        return sum(self._amounts.get(key, {}).values())
-
     def figures(self) -> dict[str, Any]:
         """The summary so far as the plant's own arrays, of which some are in dicts by device."""
+        return {**(self._costs or self._costs_so_far()), "steps": self.steps, **self._by_device()}
+
+    def _by_device(self) -> dict[str, dict[str, Any]]:
         figures = {name: batch.figures(self.slots) for name, batch in self._alone.items()}
         for group in self._groups:
             figures |= group.figures(self.slots)
@@ -199,7 +203,7 @@ class BatchPlant:
         for name in self._names:
             for key, values in figures.get(name, {}).items():
                 found.setdefault(key, {})[name] = values
-        return {**(self._costs or self._costs_so_far()), "steps": self.steps, **found}
+        return found
 
     def summaries(self, currency: str) -> list[dict[str, Any]]:
         """Each home's summary so far, in plain numbers. A figure that is NaN becomes None."""

@@ -98,7 +98,7 @@ def _all_nodes(
     nodes_c: Mapping[str, Floats], quantities: dict[str, dict[str, Floats]], devices: list[str]
 ) -> dict[str, Floats]:
     """A device with one node appears both as that node and under `temperature_c`."""
-    found = {}
+    found: dict[str, Floats] = {}
     for name in devices:
         own_c = {node: each for node, each in nodes_c.items() if device_of(node, devices) == name}
         if name in own_c:

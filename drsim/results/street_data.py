@@ -22,7 +22,7 @@ def street_dataset(
 ) -> xr.Dataset:
     """`net_kw` is the feeder's, in the meter intervals that have closed.
 
-    What a home lacks, such as another's device, is NaN.
+    A device or a node that only other homes have is NaN.
     """
     first, labels = homes[0], {"device": street.device_names}
     for dim in NODE_DIMS:

@@ -45,19 +45,27 @@ def draw_temperatures(panel: Axes, data: xr.Dataset, name: str, edges: Floats, c
 def is_layered(data: xr.Dataset, name: str) -> bool:
     """Whether its nodes are a tank's layers, which have numbers for labels."""
     labels = list(_own_nodes(data, "node_temperature_c", name))
-    return len(labels) > 1 and labels[0][0].isdigit()
+    return len(labels) > 1 and all(map(_lowest_layer, labels))
 
 
 def _own_nodes(data: xr.Dataset, key: str, name: str) -> dict[str, Floats]:
-    """The columns of `key` that belong to a device, by their labels without its name."""
+    """The columns of `key` that belong to a device, by label, and layers from the bottom."""
     if key not in data:
         return {}
     columns = zip(data.indexes[data[key].dims[1]], data[key].values.T, strict=True)
-    return {
+    own = {
         node.removeprefix(f"{name}."): course_c
         for node, course_c in columns
         if device_of(node, data.indexes["device"]) == name
     }
+    # A street lists the nodes of all its homes, so their order need not be this home's.
+    return dict(sorted(own.items(), key=lambda item: _lowest_layer(item[0])))
+
+
+def _lowest_layer(label: str) -> int:
+    """Such as 5 for "5" or "5-8", and 0 for a node that is no layer."""
+    first = label.partition("-")[0]
+    return int(first) if first.isdecimal() else 0
 
 
 def _limits(panel: Axes, load: xr.Dataset, edges: Floats) -> dict[str, Any]:

@@ -184,3 +184,34 @@ def test_render_shows_the_run_so_far():
     second = env.render()
     assert (first.dtype, first.shape[2], first.shape) == (np.uint8, 3, second.shape)
     assert (first != second).any()
+
+
+class Shivering(drsim.Simulator):
+    """It keeps its own total of discomfort, which grows by 2 K h in a step."""
+
+    total_kh = 0.0
+
+    def advance(self, step, action):
+        self.total_kh += 2
+        return drsim.Outcome([])
+
+    def state(self, step, error_k=0.0):
+        return {}
+
+    def state_bounds(self, error_k=0.0):
+        return {}
+
+    def figures(self):
+        return {"discomfort_kh": self.total_kh}
+
+
+class ShiveringCycle(drsim.Cycle):
+    def simulator(self, site, timeline):
+        return Shivering()
+
+
+def test_discomfort_among_a_simulators_figures_is_priced():
+    device = ShiveringCycle(**drsim.load_scenario().devices["washer"].to_dict())
+    env = make(home({"own": device}, duration="48h", penalties={"discomfort_per_k_h": 3}))
+    env.reset(seed=0)
+    assert [env.step({"own": 0})[1] for _ in range(2)] == approx([-6, -6])
