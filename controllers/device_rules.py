@@ -4,10 +4,10 @@ from collections.abc import Mapping
 from math import inf
 
 from drsim.controllers.base import ScenarioController, states_in
+from drsim.controllers.circuits import Circuits
 from drsim.controllers.protocol import Observation
 from drsim.devices.base import Device, Outlook
 from drsim.devices.battery.plant import steps_by_stretch
-from drsim.devices.thermal.rules.circuits import Circuits
 from drsim.scenario.validated import Scenario
 from drsim.signals.channel import of_device
 

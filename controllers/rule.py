@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from drsim.controllers.base import OptionlessController, states_in
+from drsim.controllers.circuits import served_under_rule
 from drsim.controllers.device_rules import RuleController
 from drsim.controllers.dispatch import Dispatch, Schedule
 from drsim.controllers.protocol import Observation
@@ -13,7 +14,6 @@ from drsim.core.arrays import Floats
 from drsim.core.timeline import DAY_S
 from drsim.devices.car.description import CarDescription
 from drsim.devices.outlook import Outlook
-from drsim.devices.thermal.rules.circuits import served_under_rule
 from drsim.grid.charges.events import PAYMENT
 from drsim.grid.charges.peak import TODAY
 from drsim.grid.levels import LEVEL_TOLERANCE_KW, lowest_level

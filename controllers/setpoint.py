@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import PlainValidator
 
 from drsim.controllers.base import states_in
+from drsim.controllers.circuits import Circuits, source_actions
 from drsim.controllers.device_rules import RuleController, baseline_actions
 from drsim.controllers.protocol import Observation
 from drsim.core.arrays import Floats
@@ -14,7 +15,6 @@ from drsim.core.errors import InputError, located, suggest
 from drsim.core.spec import Celsius, Spec
 from drsim.devices.thermal.controls import WORDS
 from drsim.devices.thermal.description import LoadDescription
-from drsim.devices.thermal.rules.circuits import Circuits, source_actions
 from drsim.devices.thermal.rules.setpoint import (
     setpoint_action,
     setpoint_range_c,

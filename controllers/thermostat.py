@@ -3,9 +3,9 @@
 from typing import Any
 
 from drsim.controllers.base import OptionlessController, states_in
+from drsim.controllers.circuits import source_actions
 from drsim.controllers.device_rules import RuleController, baseline_actions
 from drsim.controllers.protocol import Observation
-from drsim.devices.thermal.rules.circuits import source_actions
 
 
 class Thermostat(OptionlessController, RuleController):

@@ -4,12 +4,12 @@ from collections.abc import Mapping
 from math import inf
 from typing import Any
 
+from drsim.controllers.circuits import DEFENDED_LIMIT
 from drsim.core.dotted import leaves
 from drsim.core.errors import InputError, located, suggest
 from drsim.core.spec import Number, Spec
 from drsim.devices.thermal.description import LoadDescription
 from drsim.devices.thermal.network import Network
-from drsim.devices.thermal.rules.circuits import DEFENDED_LIMIT
 from drsim.experiments.studies.description import dotted
 from drsim.scenario.validated import Scenario
 from drsim.scenario.views import all_starts, true_plant

@@ -89,6 +89,8 @@ class Task:
         """Its code, and any files that its options name."""
         named = [Path(v) for v in self.options.values() if isinstance(v, str) and os.path.isfile(v)]  # noqa: PTH113
         contents = [hashlib.sha256(path.read_bytes()).hexdigest() for path in named]
+        if ":" in (estimator := str(self.options.get("estimator"))):
+            contents.append(code_digest(estimator))
         return [self.controller, code_digest(self.controller), contents]
 
     def facts(self) -> dict[str, Any]:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from drsim.controllers.circuits import Circuits
 from drsim.controllers.device_rules import baseline_actions
 from drsim.controllers.setpoint import (
     Setpoints,
@@ -17,7 +18,6 @@ from drsim.controllers.setpoint import (
 from drsim.core.arrays import Floats
 from drsim.core.errors import InputError
 from drsim.devices.thermal.description import LoadDescription
-from drsim.devices.thermal.rules.circuits import Circuits
 from drsim.devices.thermal.rules.setpoint import allowed_setpoints_c
 from drsim.envs.outlooks import Outlooks
 from drsim.plant.actions import action_range

@@ -1,11 +1,14 @@
-"""The thermostat, the rule and setpoints on thermal networks, at states that a test gives them."""
+"""The thermostat, the rule and setpoints on thermal networks, and the studies that use them."""
 
 import numpy as np
 import pytest
+from greenhouse import Greenhouse
 
 import drsim
+from drsim.controllers.lone_load import circuits_of
 from drsim.devices.thermal.network import Network
-from drsim.devices.thermal.rules.lone_load import circuits_of
+from drsim.experiments.studies.margins import with_margins
+from drsim.experiments.studies.tuning import Trial
 
 from homes import daily, home, room, tank
 
@@ -132,3 +135,34 @@ def test_a_mass_that_no_sensor_feels_is_not_heated_and_a_note_says_so(controller
     rules = controller()
     assert decided(rules, home({"store": slab(), "pump": source("store")})) == {"pump": 0}
     assert rules.notes == ["the rules never run pump for store, whose heat reaches no sensor"]
+
+
+def floor_home(**more):
+    devices = {"living": room(heating=None), "tank": tank(heating=None, draw_l_per_min=1)}
+    pump = source("tank", "floor", control={"kind": "levels", "count": 2})
+    devices |= {"floor": slab(living=300), "pump": pump, "element": source("tank")}
+    return home(devices | more)
+
+
+def test_tuning_steps_a_network_as_the_closed_loop_does():
+    scenario, tried = floor_home(), [{"living": 17, "tank": 75}, {"living": 22, "tank": 55}]
+    runs = [drsim.run(scenario, "setpoint", setpoint_c=each).summary for each in tried]
+    candidates = [{name: {1: c} for name, c in each.items()} for each in tried]
+    costs = Trial(scenario, 0).total_costs(candidates)
+    assert costs == pytest.approx([each["total_cost"] for each in runs], rel=1e-4)
+
+
+def test_a_margin_moves_the_limits_that_a_network_or_a_users_device_defends():
+    scenario = with_margins(floor_home(glass=Greenhouse()), {"living": 1, "tank": 5, "glass": 2})
+    told = {key: each.curve.lowest for key, each in scenario.channels().items()}
+    limits = [[told[f"{n}.min_c"], told[f"{n}.max_c"]] for n in ("living", "tank", "glass")]
+    assert limits == [[19, 24], [55, 80], [14, 23]]
+
+
+@pytest.mark.parametrize(
+    ("name", "cause"), [("tank", "is in a network with living"), ("shed", "has no heating")]
+)
+def test_a_fit_refuses_a_load_whose_heat_it_would_miss(name, cause):
+    record = drsim.run(floor_home(shed=room(heating=None)), "thermostat")
+    with pytest.raises(drsim.InputError, match=cause):
+        drsim.fit(record, device=name)

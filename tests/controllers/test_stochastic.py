@@ -44,18 +44,54 @@ def first_kw(record, device):
 def test_a_tank_is_heated_as_a_newsvendor_would(penalty, method):
     """A draw cools it by 0 to 10 K. Heating by x K costs c·x + penalty·(10 − x)²/20."""
     heater = tank(initial_c=50, max_c=62, control={"kind": "proportional"})
-    scenario = home(
-        {"tank": heater},
-        tariff={"import_price_per_kwh": 0.1, "meter_interval": "1h"},
-        penalties={"discomfort_per_k_h": penalty},
-        duration="1h",
-        step="1h",
-    )
+    scenario = one_hour({"tank": heater}, penalty)
     draws = evenly("draw_l_per_min", [10 * 100 / (45 - 15) / 60])
     record = drsim.run(scenario, "stochastic", forecaster=draws, method=method)
     assert first_kw(record, "tank") / KWH_PER_K == approx(
         10 * (1 - 0.1 * KWH_PER_K / penalty), abs=0.7
     )
+
+
+def one_hour(devices, penalty):
+    tariff = {"import_price_per_kwh": 0.1, "meter_interval": "1h"}
+    penalties = {"discomfort_per_k_h": penalty}
+    return home(devices, tariff=tariff, penalties=penalties, duration="1h", step="1h")
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"initial_c": 50},
+        # In layers it counts as too cold below a mean of 15 + 0.7 × (50 − 15) °C, where it starts.
+        {"initial_c": [18, 20, 60, 60], "nodes": 4, "planned_nodes": 4, "sensor_node": 4},
+    ],
+)
+def test_a_heat_source_stores_the_newsvendors_heat_in_a_tank(keys):
+    element = {"heating": {"power_kw": 2}, "control": {"kind": "proportional"}}
+    devices = {"tank": tank(heating=None, max_c=62, **keys)}
+    devices["element"] = {"kind": "heat_source", "serves": ["tank"], **element}
+    draws = evenly("draw_l_per_min", [10 * 100 / (45 - 15) / 60])
+    record = drsim.run(one_hour(devices, 0.05), "stochastic", forecaster=draws)
+    expected_k = 10 * (1 - 0.1 * KWH_PER_K / 0.05)
+    assert first_kw(record, "element") / KWH_PER_K == approx(expected_k, abs=1)
+
+
+def test_a_room_with_a_mass_is_heated_as_a_newsvendor_would():
+    """A draught takes 0 to 1 kW. Heating by x kW costs 0.1·x + 0.4·k_per_kw·(1 − x)²/2."""
+    mass = {"capacity_kj_per_k": 2880, "coupling_w_per_k": 400}
+    keys = {"control": {"kind": "proportional"}, "heating": {"power_kw": 2}, "loss_w_per_k": 0}
+    devices = {"room": room(mass=mass, planned_nodes=2, min_c=20, max_c=22, **keys)}
+    k_per_kw = 3600 / (720 + 2880) + 0.8**2 / 0.4 * (1 - np.exp(-0.4 * 3600 / 576))
+    draught = evenly("heat_gain_w", [-1000])
+    record = drsim.run(one_hour(devices, 0.4), "stochastic", forecaster=draught)
+    assert first_kw(record, "room") == approx(1 - 0.1 / (0.4 * k_per_kw), abs=0.08)
+
+
+def test_a_note_names_a_limit_whose_risk_is_not_priced():
+    slab = {"kind": "mass", "capacity_kj_per_k": 9000, "initial_c": 20, "max_c": 27}
+    controller = drsim.StochasticMPC()
+    controller.reset(home({"room": room(links_w_per_k={"slab": 100}), "slab": slab}))
+    assert [note.split()[0] for note in controller.notes if "risk" in note] == ["slab"]
 
 
 def test_a_plan_that_pays_the_risk_has_the_cost_of_the_scenario_tree():

@@ -78,5 +78,5 @@ class HeatSource(NetworkMember, Source):
         self.check_cop(self.curves(site, timeline))
 
     def baseline_action(self, state: State, forecast: Forecast, outlook: Outlook) -> float:
-        """It has no sensor. In a home, the bodies that it serves call it: see rules/circuits.py."""
+        """It has no sensor. In a home, the bodies that it serves call it: see `Circuits`."""
         return 0.0

@@ -25,7 +25,7 @@ MASS = {"capacity_kj_per_k": 9000, "coupling_w_per_k": 500}
 def test_bound_is_shown_only_for_a_linear_plan_with_all_the_nodes(keys, has_bound):
     found = drsim.compare(home(**keys), ["thermostat"], seeds=1, workers=0)
     assert found.tables["controllers"]["bound"].notna().all() == has_bound
-    assert any("does not hold for the plant" in note for note in found.notes) != has_bound
+    assert any("not hold for the plant" in note for note in found.notes) != has_bound
 
 
 def test_total_cost_is_shown():

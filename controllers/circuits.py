@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from drsim.controllers.lone_load import Circuit, circuits_of
 from drsim.devices.group import Group
 from drsim.devices.outlook import Outlook
 from drsim.devices.thermal.controls import COOLING, HEATING, OnOff
 from drsim.devices.thermal.member import ThermalGroup
 from drsim.devices.thermal.network import Network
 from drsim.devices.thermal.one_node import one_node_model
-from drsim.devices.thermal.rules.lone_load import Circuit, circuits_of
 from drsim.devices.thermal.rules.setpoint import setpoint_action
 from drsim.devices.thermal.rules.thermostat import thermostat_action
 from drsim.signals.channel import Forecast, of_device
@@ -115,9 +115,7 @@ class Circuits:
             calls = [self._call(each, states, forecasts, help_k) for each in circuits]
             wishes: list[Any] = [wanted(call) for call in calls]
             # The first position that calls is served. Of the rooms on a mass, the neediest wins.
-            winner: Any = -1
-            position: Any = -1
-            size: Any = 0.0
+            winner, position, size = np.array(-1), np.array(-1), np.array(0.0)
             for index, (circuit, wish) in enumerate(zip(circuits, wishes, strict=True)):
                 wins = np.isin(position, (-1, circuit.position)) & (abs(wish) > size)
                 winner = np.where(wins, index, winner)
@@ -131,9 +129,8 @@ class Circuits:
             is_ready = (own.get("locked_steps", 0) == 0) | (own["last_drive"] != 0)
             for circuit, _, inputs, _ in calls:
                 is_free = is_ready & np.isin(position, (-1, circuit.position))
-                for way, gain_k in one_node_model(
-                    circuit.load, inputs, self._step_s
-                ).gain_k.items():
+                model = one_node_model(circuit.load, inputs, self._step_s)
+                for way, gain_k in model.gain_k.items():
                     key, now_k = (circuit.body, way), np.abs(np.atleast_1d(gain_k)[0])
                     help_k[key] = help_k.get(key, 0.0) + now_k * is_free
         return found
@@ -156,9 +153,7 @@ class Circuits:
                 steps = (np.ones_like(inputs[key]).cumsum(axis=0) - 1).clip(1)
                 slack_k = circuit.load.thermostat_margins_k[0] + steps * rise_k
                 inputs[key] = inputs[key] - way * slack_k
-                if (
-                    -way not in circuit.load.actuators
-                ):  # their heat counts against the far limit too
+                if -way not in circuit.load.actuators:  # their heat nears the other limit too
                     inputs[DEFENDED_LIMIT[-way]] = inputs[DEFENDED_LIMIT[-way]] - way * rise_k
         return Call(circuit, circuit.state(states), inputs)
 
