@@ -30,6 +30,8 @@ if TYPE_CHECKING:
 class HardProblem:
     """The MILP with hard limits, over any horizon."""
 
+    _instance: Instance
+
     def __init__(self, scenario: Scenario, horizon: Horizon, options: PlanOptions) -> None:
         check_solver(options)
         self.scenario, self.options, self._horizon = scenario, options, horizon
