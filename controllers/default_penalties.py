@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from drsim.devices.car.description import CarDescription
+from drsim.devices.base import chargers
 from drsim.grid.site import Penalties
 from drsim.milp.part import Softness
 from drsim.planning.penalties import Stakes
@@ -12,9 +12,10 @@ from drsim.scenario.validated import Scenario
 _LIMIT_COST_KWH = 1000
 # A kWh of overload costs as much as this many kelvin-hours, so comfort yields to the fuse.
 _OVERLOAD_COST_KH = 1000
-# A true price is only this many times the cost of a kWh, since it also sets the margins.
+# `stochastic` raises a default penalty to this many times the cost of a kWh. A higher one would
+# widen its safety margins.
 _TRUE_COST_KWH = 2
-# A penalty may fall this far behind before the model is filled again.
+# The model is filled again once a penalty should be this many times what it is.
 _TOLERATED = 1.25
 _DEFAULTS = Penalties()
 _PRICES = ("cost_per_k_h", "overload_cost_per_kwh", "missed_cost_per_kwh")
@@ -38,12 +39,12 @@ def strict_penalties(unit: float, top_level_cost: float, cost_per_k_h: float | N
 
 
 def true_penalties(scenario: Scenario, stakes: Stakes, cost_per_k_h: float | None) -> Softness:
-    """The scenario's. One that has its default value is raised where a kWh may cost more."""
+    """The scenario's own penalties. One at its default is raised if a kWh may cost more."""
     needed = _TRUE_COST_KWH * stakes.per_kwh
     discomfort, missed = _DEFAULTS.discomfort_per_k_h, _DEFAULTS.missed_per_kwh
     if stakes.per_kwh > discomfort:
         discomfort = needed
-    if _has(scenario, CarDescription):
+    if chargers(scenario.devices):
         missed = max(missed, needed + 10 * stakes.per_choice)
     raised = {
         "discomfort_per_k_h": discomfort,
@@ -72,7 +73,7 @@ def doubled(softness: Softness) -> Softness:
 def score_notes(scenario: Scenario, dearest_kwh: float) -> list[str]:
     """A note if the default score rewards a controller that leaves a car short."""
     key = "missed_per_kwh"
-    if not (_has(scenario, CarDescription) and _is_outweighed(scenario, key, dearest_kwh)):
+    if not (chargers(scenario.devices) and _is_outweighed(scenario, key, dearest_kwh)):
         return []
     return [_note(scenario, key, dearest_kwh, "leaves a car short")]
 
@@ -98,9 +99,5 @@ def _is_outweighed(scenario: Scenario, key: str, dearest_kwh: float) -> bool:
 
 
 def _is_default(scenario: Scenario, key: str) -> bool:
-    """By value, because a stored scenario lists every key, and must run again as it first did."""
+    """Whether a penalty equals its default. Being unset is no test: a stored scenario sets all."""
     return bool(getattr(scenario.penalties, key) == getattr(_DEFAULTS, key))
-
-
-def _has(scenario: Scenario, kind: type) -> bool:
-    return any(isinstance(device, kind) for device in scenario.devices.values())

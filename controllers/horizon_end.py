@@ -7,8 +7,7 @@ import numpy as np
 
 from drsim.core.arrays import Floats
 from drsim.core.timeline import DAY_S, HOUR_S
-from drsim.devices.battery.description import BatteryDescription
-from drsim.devices.car.description import CarDescription
+from drsim.devices.battery.description import BatteryDescription, batteries
 from drsim.grid.charges.base import Charge
 from drsim.grid.prices import marginal_prices
 from drsim.milp.beyond import Beyond
@@ -18,15 +17,15 @@ from drsim.signals.kinds import Withheld
 
 
 class HorizonEnd:
-    """It reads no data beyond the horizon.
+    """Estimates the prices after the horizon, and a fair charge for each battery at its end.
 
-    Later prices are taken to lie in the range of the last day, the horizon and the tariff's table.
-    Each battery has an unmanaged twin, which has followed self-consumption since the run began.
+    It reads no data beyond the horizon. Later prices are taken to lie in the range of the last day,
+    the horizon and the tariff's table. The fair charge is that of a simulated *twin* of the
+    battery, which has followed self-consumption since the run began.
     """
 
     def __init__(self, scenario: Scenario, charges: Sequence[Charge]) -> None:
-        timeline, devices = scenario.timeline, scenario.devices.items()
-        self._batteries = {n: d for n, d in devices if isinstance(d, BatteryDescription)}
+        timeline, self._batteries = scenario.timeline, batteries(scenario.devices)
         self._charges, self._prices = charges, np.full(timeline.steps, np.nan)
         self._tabled: list[float] = []
         price = scenario.tariff.import_price_per_kwh
@@ -40,20 +39,16 @@ class HorizonEnd:
     @classmethod
     def of(cls, scenario: Scenario, charges: Sequence[Charge]) -> "HorizonEnd | None":
         """None for a home that stores no electricity."""
-        has_store = any(
-            isinstance(each, BatteryDescription)
-            or (isinstance(each, CarDescription) and each.discharge_kw)
-            for each in scenario.devices.values()
-        )
+        has_store = any(each.modulates or each.as_battery() for each in scenario.devices.values())
         return cls(scenario, charges) if has_store else None
 
     def expect(self, first: int, power_kw: Mapping[str, Floats]) -> None:
-        """Note a plan's powers by device. The twins also serve the devices other than batteries."""
+        """Keep the planned power of the other devices, which is part of the twins' load."""
         if others_kw := [each for name, each in power_kw.items() if name not in self._batteries]:
             self._planned_from, self._others_kw = first, np.sum(others_kw, axis=0)
 
     def valued(self, horizon: Horizon) -> Horizon:
-        """The horizon with its `beyond`, unless it ends the run."""
+        """The horizon with these estimates as its `beyond`. One that ends the run needs none."""
         timeline, first, stop = horizon.timeline, horizon.first, horizon.first + horizon.steps
         if stop >= timeline.steps:
             return horizon
@@ -84,7 +79,7 @@ class HorizonEnd:
 def _self_consume(
     battery: BatteryDescription, charge_kwh: float, net_kw: list[float], step_h: float
 ) -> list[float]:
-    """The charge after each step. `net_kw` becomes the net power that the battery leaves."""
+    """The charge after each step of self-consumption. It adds the battery's power to `net_kw`."""
     inward, outward = step_h * battery.charge_efficiency, step_h / battery.discharge_efficiency
     course, retention = [], battery.retention(step_h * HOUR_S)
     for step, demand_kw in enumerate(net_kw):

@@ -222,6 +222,10 @@ class Device(Spec, ABC):
         """
         return []
 
+    def as_battery(self) -> "Device | None":
+        """The `Battery` that controllers may take it for, if it stores electricity as one does."""
+        return None
+
     def urgency(self, action: float, state: State) -> float:
         """Its priority in an overload under "rule": 1 at a comfort limit, inf if it must run."""
         return inf
@@ -244,3 +248,8 @@ class Device(Spec, ABC):
     ) -> tuple[Self, Floats]:
         """For `validate`: a device and actions that replay a run with each step cut in `parts`."""
         return self, np.repeat(np.asarray(recorded["action"]), parts)
+
+
+def chargers(devices: Mapping[str, Device]) -> dict[str, Device]:
+    """The devices that, like a car, draw a variable power and have `claims` with deadlines."""
+    return {n: d for n, d in devices.items() if d.modulates and type(d).claims is not Device.claims}

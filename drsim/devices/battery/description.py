@@ -1,6 +1,7 @@
 """The keys of a battery."""
 
-from typing import Annotated, Any, ClassVar, Literal, Self
+from collections.abc import Mapping
+from typing import Annotated, Any, ClassVar, Literal, Self, cast
 
 import numpy as np
 from gymnasium.spaces import Box
@@ -121,3 +122,11 @@ class BatteryDescription(Device):
     def action_space(self) -> Box:
         low, high = self.control.range_kw if self.control else (-1.0, 1.0)
         return Box(low, high, (1,), np.float64)
+
+    def as_battery(self) -> Self:
+        return self
+
+
+def batteries(devices: Mapping[str, Device]) -> dict[str, BatteryDescription]:
+    """By device, the battery that it declares in `as_battery`. Other devices are left out."""
+    return {n: cast(BatteryDescription, b) for n, d in devices.items() if (b := d.as_battery())}
