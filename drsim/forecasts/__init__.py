@@ -3,7 +3,7 @@
 from typing import TypeVar
 
 from drsim.core.errors import InputError
-from drsim.forecasts.announced import Announced
+from drsim.forecasts.announced import AnnouncedForecast
 from drsim.forecasts.base import Forecaster
 from drsim.forecasts.learned.kind import Learned
 from drsim.forecasts.noisy import Noisy
@@ -17,7 +17,7 @@ __all__ = ["Forecaster", "register_forecast"]
 
 BUILTIN = {
     kind.name: kind
-    for kind in (Perfect, Nominal, Persistence, Noisy, Learned, Published, Announced)
+    for kind in (Perfect, Nominal, Persistence, Noisy, Learned, Published, AnnouncedForecast)
 }
 KINDS.update(BUILTIN)
 

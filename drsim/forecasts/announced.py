@@ -12,7 +12,7 @@ from drsim.scenario.forecasting import ANNOUNCED
 from drsim.signals.channel import Channel, Forecast
 
 
-class Announced(CurveForecast):
+class AnnouncedForecast(CurveForecast):
     name = ANNOUNCED
     is_listed = False
     history = "0s"

@@ -9,7 +9,7 @@ from drsim.core.arrays import Floats
 from drsim.forecasts.base import Bounds, Forecaster
 from drsim.forecasts.episode import Episode
 from drsim.forecasts.origin import Origin
-from drsim.forecasts.windows import Window
+from drsim.forecasts.windows import ForecastWindow
 from drsim.signals.channel import Channel, Forecast, detailed
 
 
@@ -22,8 +22,8 @@ class CurveForecast(Forecaster):
         timeline, steps = episode.timeline, earlier + episode.leads
         if earlier:
             timeline = replace(timeline, steps=earlier + timeline.steps)
-        self._means = Window(self._curves, timeline, steps, in_detail=False)
-        self._details = Window(detailed(self._curves), timeline, steps, in_detail=True)
+        self._means = ForecastWindow(self._curves, timeline, steps, in_detail=False)
+        self._details = ForecastWindow(detailed(self._curves), timeline, steps, in_detail=True)
 
     @abstractmethod
     def curves(self) -> dict[str, Channel]:
@@ -33,7 +33,7 @@ class CurveForecast(Forecaster):
         """How much earlier than the run the curves begin."""
         return 0
 
-    def _ahead(self, window: Window, step: int) -> dict[str, Floats]:
+    def _ahead(self, window: ForecastWindow, step: int) -> dict[str, Floats]:
         """The window's row for each lead. They may be views, which must not be changed."""
         return window.at(step)
 

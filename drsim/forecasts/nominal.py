@@ -6,7 +6,7 @@ from drsim.core.arrays import Floats
 from drsim.core.timeline import Timeline
 from drsim.forecasts.curves import CurveForecast
 from drsim.forecasts.origin import Origin
-from drsim.forecasts.windows import Window
+from drsim.forecasts.windows import ForecastWindow
 from drsim.signals.channel import Channel
 from drsim.signals.kinds import Signal
 
@@ -26,7 +26,7 @@ class Nominal(CurveForecast):
         return not signal.is_data  # data have a note of their own
 
     def curves(self) -> dict[str, Channel]:
-        self._draws: list[Window] = []
+        self._draws: list[ForecastWindow] = []
         expected = self.episode.expected()
         return {key: expected[key] for key in self.channels}
 
@@ -37,7 +37,9 @@ class Nominal(CurveForecast):
         if varied and len(self._draws) != count:
             draws = (episode.other_draw(number) for number in range(count))
             self._draws = [
-                Window({key: draw[key] for key in varied}, episode.timeline, now.leads, False)
+                ForecastWindow(
+                    {key: draw[key] for key in varied}, episode.timeline, now.leads, False
+                )
                 for draw in draws
             ]
         rows = [draw.at(now.step) for draw in self._draws]

@@ -10,7 +10,7 @@ from drsim.core.timeline import Timeline
 from drsim.forecasts.curves import CurveForecast
 from drsim.forecasts.earlier_days import same_times
 from drsim.forecasts.origin import Origin
-from drsim.forecasts.windows import Window
+from drsim.forecasts.windows import ForecastWindow
 from drsim.scenario.history import is_the_same_every_day
 from drsim.signals.channel import Channel
 from drsim.signals.curve import Curve
@@ -69,7 +69,7 @@ class Persistence(CurveForecast):
         """How many steps from this one on are known. The day that ends with them repeats."""
         return 0
 
-    def _ahead(self, window: Window, step: int) -> dict[str, Floats]:
+    def _ahead(self, window: ForecastWindow, step: int) -> dict[str, Floats]:
         if not (since_yesterday := window.at(step)):
             return {}
         sources, first = self._sources(step), step - self._longest_day

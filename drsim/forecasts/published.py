@@ -15,7 +15,7 @@ from drsim.forecasts.base import Bounds
 from drsim.forecasts.earlier_days import same_times
 from drsim.forecasts.origin import Origin
 from drsim.forecasts.persistence import Persistence
-from drsim.forecasts.windows import Window
+from drsim.forecasts.windows import ForecastWindow
 from drsim.scenario.history import clocks_in, fixed_part, repeats_daily, with_steps_before
 from drsim.signals.channel import Channel
 from drsim.signals.kinds import Signal
@@ -78,7 +78,7 @@ class Published(Persistence):
         targets = np.arange(step, step + self.episode.leads)
         return super()._sources(step) | dict.fromkeys(self._fixed, targets)
 
-    def _ahead(self, window: Window, step: int) -> dict[str, Floats]:
+    def _ahead(self, window: ForecastWindow, step: int) -> dict[str, Floats]:
         """A repeated price has the fee of the step that it stands for, and not its own."""
         prices = super()._ahead(window, step)
         for key, fee in self._fee_since_yesterday.items() if prices else ():

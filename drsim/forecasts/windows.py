@@ -12,8 +12,11 @@ from drsim.signals.channel import Channel
 _BLOCK_STEPS = 512
 
 
-class Window:
-    """Past the end, the last value repeats. With `in_detail`, each step has a row for its parts."""
+class ForecastWindow:
+    """The channels' values in the next `steps` steps. Past the run's end, the last repeats.
+
+    With `in_detail`, each step has a row of values, one for each of its parts.
+    """
 
     def __init__(
         self, channels: Mapping[str, Channel], timeline: Timeline, steps: int, in_detail: bool

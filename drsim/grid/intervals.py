@@ -31,7 +31,7 @@ class Rows(NamedTuple):
     calendar: Calendar
 
 
-class Stretches(NamedTuple):
+class MeteredStretches(NamedTuple):
     """By home and stretch: its length and means, and the interval in which it lies."""
 
     hours: Floats
@@ -150,13 +150,13 @@ class IntervalTable:
         first = self._open.take(self._step_rows + steps)
         return self._look_up(self._interval_rows + (first + self._order[: len(which)]) * which)
 
-    def stretches(self, steps: Ints) -> Stretches:
+    def stretches(self, steps: Ints) -> MeteredStretches:
         step_rows = self._step_rows + steps
         found = _rows(self._filled_stretches(), step_rows)
         hours = found[:, 0]
         intervals = (self._open.take(step_rows)[:, None] + self._order.T) * (hours > 0)
         rows = self._look_up(self._interval_rows[:, None] + intervals)
-        return Stretches(hours, found[:, 1], found[:, 2], rows)
+        return MeteredStretches(hours, found[:, 1], found[:, 2], rows)
 
     def _filled_stretches(self) -> Floats:
         if self._by_stretch is None:

@@ -15,7 +15,7 @@ from drsim.grid.tariff import Tariff
 _TIE_BREAK = 1e-9
 
 
-class Reading(NamedTuple):
+class BillSoFar(NamedTuple):
     """By home: the summary's entries so far, and the charges that are not in the bill."""
 
     figures: dict[str, Floats]
@@ -123,12 +123,12 @@ class Ledger:
         """By home, the level at which the current period would be billed."""
         return self._least(self._entries(elapsed_s)[0]["bill"])
 
-    def reading(self, elapsed_s: Floats) -> Reading:
+    def reading(self, elapsed_s: Floats) -> BillSoFar:
         entries, unbilled_names = self._entries(elapsed_s)
         level = self._least(entries["bill"])
         billed = level * len(level) + self._homes  # positions in an array by level and home
         figures = {k: each if each.ndim == 1 else each.take(billed) for k, each in entries.items()}
-        return Reading(figures, sum((figures[key] for key in unbilled_names), self._nothing))
+        return BillSoFar(figures, sum((figures[key] for key in unbilled_names), self._nothing))
 
     def _least(self, bills: Floats) -> Ints:
         if self._offsets:

@@ -12,7 +12,7 @@ from drsim.grid.exchange import clipped_kw, curtailed_kw
 from drsim.grid.exchange import split_net_power as split_net_power
 from drsim.grid.flows import FlowLog
 from drsim.grid.intervals import Carry, IntervalTable, Reduction, Rows
-from drsim.grid.ledger import Ledger, Reading
+from drsim.grid.ledger import BillSoFar, Ledger
 from drsim.grid.levels import LEVEL_TOLERANCE_KW
 from drsim.grid.site import Site
 from drsim.grid.tariff import Tariff
@@ -201,7 +201,7 @@ class Meter:
         if self._log:
             self._log.append(rows.hours, net_kw, cut_kw, export_limit_kw)
 
-    def reading(self, steps: Ints) -> Reading:
+    def reading(self, steps: Ints) -> BillSoFar:
         """After `steps` steps. Its arrays may change at the next step."""
         return self._ledger.reading(steps * self._step_s)
 

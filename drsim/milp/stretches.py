@@ -33,7 +33,7 @@ class Power(NamedTuple):
     exclusive: Terms = ()
 
 
-class Intervals(NamedTuple):
+class HorizonIntervals(NamedTuple):
     """The meter's intervals. The first may begin before the horizon. The last ends with it."""
 
     index: pd.DatetimeIndex
@@ -84,10 +84,10 @@ class Stretches:
         return np.concatenate([[max(opened_s, 0) if self.is_known else start_s], inner_s, [end_s]])
 
     @cached_property
-    def intervals(self) -> Intervals:
+    def intervals(self) -> HorizonIntervals:
         edges_s = self.interval_edges_s
         index = self.time if self.are_steps else self.timeline.stamps_at(edges_s[:-1], "interval")
-        return Intervals(index, edges_s, (edges_s[1:] - edges_s[:-1]) / HOUR_S)
+        return HorizonIntervals(index, edges_s, (edges_s[1:] - edges_s[:-1]) / HOUR_S)
 
     @cached_property
     def edges_s(self) -> Floats:

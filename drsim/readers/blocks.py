@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from drsim.core.errors import InputError
-from drsim.readers.grid import Grid, Row
+from drsim.readers.grid import CellGrid, Row
 from drsim.readers.layout import Layout, find_layout, holds_data, known_layout
 from drsim.readers.numbers import is_number
 from drsim.readers.source import FileKeys
@@ -34,7 +34,7 @@ def table_lines(layout: Layout) -> list[int]:
     return lines if rows > 1 or len(lines) == 1 else lines[:-1]
 
 
-def between(grid: Grid, first_line: int, stop_line: float) -> Grid:
+def between(grid: CellGrid, first_line: int, stop_line: float) -> CellGrid:
     def rows() -> Iterator[Row]:
         for row in grid.rows():
             if row[0] >= stop_line:

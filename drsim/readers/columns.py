@@ -35,7 +35,7 @@ _IDENTIFIER = r"(.*\W)?(id|sequence|ean( code)?)|unnamed: 0"
 MOST_REMARKS = 100
 
 
-class Columns(Source):
+class ValueColumns(Source):
     def __init__(self, layout: Layout, keys: FileKeys, timing: set[int]) -> None:
         self._layout, self._keys = layout, keys
         self.headings = {f: text for f, text in enumerate(layout.headings) if f not in timing}

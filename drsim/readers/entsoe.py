@@ -8,7 +8,7 @@ from xml.etree.ElementTree import Element
 
 from drsim.core.errors import InputError
 from drsim.readers.files import DataFile, Format
-from drsim.readers.grid import CELLS, Grid, Row, cell_text
+from drsim.readers.grid import CELLS, CellGrid, Row, cell_text
 from drsim.readers.layout import known_layout
 from drsim.readers.limits import check_size
 from drsim.readers.markup import elements, start_of_markup
@@ -29,7 +29,7 @@ _RESOLUTION = re.compile(r"P(?:(\d{1,3})D|T(?:(\d{1,3})H)?(?:(\d{1,4})M)?(?:(\d{
 
 
 @dataclass(frozen=True)
-class _Period:
+class _XmlPeriod:
     start: datetime
     end: datetime
     step: timedelta
@@ -64,7 +64,7 @@ class Entsoe(Format):
         return bool(re.search(r"<(\w+:)?\w+_MarketDocument\b", start_of_markup(file)))
 
     def open(self, file: DataFile, keys: FileKeys) -> Source:
-        periods, reason = list[_Period](), ""
+        periods, reason = list[_XmlPeriod](), ""
         for element in elements(file, "TimeSeries", "Reason"):
             reason = _text(element, "text") or reason
             periods += _periods(element)
@@ -84,7 +84,7 @@ class Entsoe(Format):
         def rows() -> Iterator[Row]:
             return enumerate((row for each in periods for row in each.rows(labels, headings)), 1)
 
-        grid = Grid(rows, CELLS, "a market document from ENTSO-E", row_name="point")
+        grid = CellGrid(rows, CELLS, "a market document from ENTSO-E", row_name="point")
         fields = range(2, 2 + len(labels))
         source = open_layout(
             known_layout(grid, ["start", "end", *labels, *headings], {}, fields), keys
@@ -100,7 +100,7 @@ def _text(element: Element, path: str) -> str:
     return cell_text(element.findtext(path))
 
 
-def _periods(series: Element) -> Iterator[_Period]:
+def _periods(series: Element) -> Iterator[_XmlPeriod]:
     facts = {each.tag: cell_text(each.text) for each in series.iter() if each.tag != "position"}
     labels = {name: facts[tag] for tag, name in _LABELS.items() if tag in facts}
     labels |= {tag.removesuffix(".mRID"): text for tag, text in facts.items() if "Domain." in tag}
@@ -114,7 +114,7 @@ def _periods(series: Element) -> Iterator[_Period]:
         start, end = (_instant(_text(period, f"timeInterval/{edge}")) for edge in ("start", "end"))
         resolution, values = _text(period, "resolution"), dict[str, dict[int, str]]()
         own = labels | {"resolution": resolution}
-        found = _Period(start, end, _step(resolution, end - start), own, values, curve == "A03")
+        found = _XmlPeriod(start, end, _step(resolution, end - start), own, values, curve == "A03")
         steps, headings = found.steps, dict[str, str]()
         for point in period.iterfind("Point"):
             text = _text(point, "position")

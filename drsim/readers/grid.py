@@ -25,8 +25,8 @@ Row = tuple[int, list[str]]
 
 
 @dataclass(frozen=True)
-class Grid:
-    """`rows` starts from the top each time, so that a large file is never held as cells."""
+class CellGrid:
+    """A file's cells. Each call of `rows` reads them anew, so a large file is never held whole."""
 
     rows: Callable[[], Iterator[Row]]
     separator: str
@@ -37,7 +37,7 @@ class Grid:
     row_name: str = "line"
 
 
-def text_grids(text: str) -> list[Grid]:
+def text_grids(text: str) -> list[CellGrid]:
     """One for each separator that the text might use, the least ambiguous first."""
     if not text.isascii():
         text = _plain(text)
@@ -45,7 +45,7 @@ def text_grids(text: str) -> list[Grid]:
         text = _AS_FORMULA.sub("", text)
     used = [mark for mark in _SEPARATORS if mark in text[:_CHUNK] or mark == SPACES]
     return [
-        Grid(partial(_text_rows, text, mark), mark, f"text split at {_SEPARATORS[mark]}")
+        CellGrid(partial(_text_rows, text, mark), mark, f"text split at {_SEPARATORS[mark]}")
         for mark in used
     ]
 

@@ -21,15 +21,15 @@ NAMES = ("name", "id", "label", "title", "key")
 
 
 @dataclass
-class Part:
+class RowGroup:
     """Rows from one place, and the single values around them, the nearest last."""
 
     records: Callable[[], Iterator[Record]]
     context: Record = field(default_factory=dict)
 
 
-def parts_by_path(document: Any) -> dict[Path, list[Part]]:
-    found: dict[Path, list[Part]] = {}
+def parts_by_path(document: Any) -> dict[Path, list[RowGroup]]:
+    found: dict[Path, list[RowGroup]] = {}
     for path, part in _parts(document, (), {}):
         found.setdefault(path, []).append(part)
     return found
@@ -57,7 +57,7 @@ def flattened(node: Record, prefix: str = "") -> Record:
     return flat
 
 
-def _parts(node: Any, path: Path, context: Record) -> Iterator[tuple[Path, Part]]:
+def _parts(node: Any, path: Path, context: Record) -> Iterator[tuple[Path, RowGroup]]:
     if type(node) is list:
         yield from _of_list(node, path, context)
     elif type(node) is dict and _is_by_time(node):
@@ -66,7 +66,7 @@ def _parts(node: Any, path: Path, context: Record) -> Iterator[tuple[Path, Part]
         yield from _of_object(node, path, context | flattened(node))
 
 
-def _of_object(node: Record, path: Path, context: Record) -> Iterator[tuple[Path, Part]]:
+def _of_object(node: Record, path: Path, context: Record) -> Iterator[tuple[Path, RowGroup]]:
     rest = dict(node)
     # Several series of single values by time, as pandas and NASA POWER write.
     series = {
@@ -75,37 +75,37 @@ def _of_object(node: Record, path: Path, context: Record) -> Iterator[tuple[Path
     if not series and len(node) > 1 and all(map(_is_by_row_number, node.values())):
         series = dict(node)
     if series:
-        yield path, Part(lambda: _side_by_side(series), context)
+        yield path, RowGroup(lambda: _side_by_side(series), context)
         rest = {key: value for key, value in node.items() if key not in series}
     elif names := next((_names(node[key]) for key in _HEADINGS if _names(node.get(key))), None):
         for key, rows in node.items():
             if _is_list_of(rows, list) and len(rows[0]) == len(names):
-                yield (*path, key), Part(_under(names, rows, node.get("index")), context)
+                yield (*path, key), RowGroup(_under(names, rows, node.get("index")), context)
                 del rest[key]
     elif columns := _columns(node):
-        yield path, Part(lambda: _across(columns), context)
+        yield path, RowGroup(lambda: _across(columns), context)
         return
     for key, value in rest.items():
         yield from _parts(value, (*path, key), context)
 
 
-def _of_list(node: list, path: Path, context: Record) -> Iterator[tuple[Path, Part]]:
+def _of_list(node: list, path: Path, context: Record) -> Iterator[tuple[Path, RowGroup]]:
     members = [each for each in node if each is not None and each != []]
     if _is_list_of(members, list) and all(map(_is_single, members[0])):
         names = _names(members[0]) if not any(map(_is_datum, members[0])) else None
-        yield path, Part(_under(names or [], members[bool(names) :], None), context)
+        yield path, RowGroup(_under(names or [], members[bool(names) :], None), context)
         return
     if members and all(map(_is_single, members)):
-        yield path, Part(lambda: ({path[-1] if path else "": each} for each in node), context)
+        yield path, RowGroup(lambda: ({path[-1] if path else "": each} for each in node), context)
     if _is_list_of(members, dict):
-        yield path, Part(lambda: _records(members), context)
+        yield path, RowGroup(lambda: _records(members), context)
     # Members that hold no list are only rows, and a long list of them need not be searched.
     if any(map(_holds_series, members[:100])):
         for each in members:
             yield from _parts(each, path if type(each) is list else (*path, ""), context)
 
 
-def _of_times(node: Record, path: Path, context: Record) -> Iterator[tuple[Path, Part]]:
+def _of_times(node: Record, path: Path, context: Record) -> Iterator[tuple[Path, RowGroup]]:
     name = path[-1] if path and path[-1] else "value"
     # With a key for each day, another key may tell the hour.
     hour = next(
@@ -125,7 +125,7 @@ def _of_times(node: Record, path: Path, context: Record) -> Iterator[tuple[Path,
             own |= {hour: node[hour]} if hour else {}
             yield {"time": time} | {key: each for key, each in own.items() if _is_single(each)}
 
-    yield path, Part(records, context)
+    yield path, RowGroup(records, context)
     if any(map(_holds_series, islice(node.values(), 100))):
         for time, value in node.items():
             yield from _parts(value, (*path, ""), context | {"date": time})

@@ -11,11 +11,11 @@ from typing import Any
 from drsim.core.errors import InputError
 from drsim.readers.column import Reading
 from drsim.readers.files import DataFile, Format
-from drsim.readers.grid import CELLS, Grid, Row, cell_text
+from drsim.readers.grid import CELLS, CellGrid, Row, cell_text
 from drsim.readers.json_shapes import (
     NAMES,
-    Part,
     Path,
+    RowGroup,
     check_depth,
     flattened,
     is_time,
@@ -85,7 +85,7 @@ def open_json(file: DataFile, keys: FileKeys) -> Source:
     return next(iter(tables.values())) if len(tables) == 1 else _Several(tables)
 
 
-def _descriptions(found: dict[Path, list[Part]]) -> dict[str, Any]:
+def _descriptions(found: dict[Path, list[RowGroup]]) -> dict[str, Any]:
     """From a list such as [{"name": "T", "unit": "°C"}], keys such as "T.unit"."""
     described: dict[str, Any] = {}
     for parts in found.values():
@@ -98,7 +98,7 @@ def _descriptions(found: dict[Path, list[Part]]) -> dict[str, Any]:
     return described
 
 
-def _has_numbers(parts: list[Part]) -> bool:
+def _has_numbers(parts: list[RowGroup]) -> bool:
     return any(is_number(cell_text(value)) for value in next(parts[0].records(), {}).values())
 
 
@@ -137,7 +137,7 @@ def _object(pairs: list[tuple[str, Any]]) -> Any:
     return members
 
 
-def _layout(path: Path, parts: list[Part], around: dict[str, Any]) -> Layout | None:
+def _layout(path: Path, parts: list[RowGroup], around: dict[str, Any]) -> Layout | None:
     """What differs between the parts becomes a column, and the rest describes the table."""
     context = {key: value for part in parts for key, value in part.context.items()}
     varying = [key for key in context if any(p.context.get(key) != context[key] for p in parts)]
@@ -166,7 +166,7 @@ def _layout(path: Path, parts: list[Part], around: dict[str, Any]) -> Layout | N
 
     shared = {key: value for key, value in context.items() if key not in varying}
     place = ".".join(filter(None, path))
-    grid = Grid(rows, CELLS, f"JSON at {place!r}" if place else "JSON", row_name="record")
+    grid = CellGrid(rows, CELLS, f"JSON at {place!r}" if place else "JSON", row_name="record")
     headings = ["" if re.fullmatch(r"#\d+", key) else cell_text(key) for key in (*own, *labels)]
     layout = known_layout(grid, headings, _metadata(shared, around), range(len(own), len(headings)))
     # A list within a record, as of a day's alerts, has no times of its own.

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from itertools import groupby, islice, pairwise, zip_longest
 
 from drsim.core.errors import InputError
-from drsim.readers.grid import SPACES, Grid, Row
+from drsim.readers.grid import SPACES, CellGrid, Row
 from drsim.readers.numbers import is_missing, is_number
 from drsim.readers.periods import period_headings
 from drsim.readers.source import fold
@@ -24,7 +24,7 @@ _PART_OF_A_TIME = r"\d[\d/ -]*[/-][\d :]*\d"
 class Layout:
     """`headings` and the `sample` of rows are padded to one width. `above` holds the other rows."""
 
-    grid: Grid
+    grid: CellGrid
     first_line: int
     headings: list[str]
     above: list[list[str]]
@@ -53,7 +53,7 @@ class Layout:
 
 
 def known_layout(
-    grid: Grid, headings: list[str], stated: Mapping[str, str], labels: Sequence[int] = ()
+    grid: CellGrid, headings: list[str], stated: Mapping[str, str], labels: Sequence[int] = ()
 ) -> Layout:
     """For a format that keeps its headings apart from its rows."""
     rows = islice(grid.rows(), SAMPLE_ROWS)
@@ -67,7 +67,7 @@ def _are_words(cells: list[str]) -> bool:
     return not any(is_number(cell) or parse_stamp(cell) for cell in cells)
 
 
-def find_layout(grid: Grid, stamped: bool = True) -> Layout | None:
+def find_layout(grid: CellGrid, stamped: bool = True) -> Layout | None:
     """The first table of some length, or else the longest. Shorter ones are part of the title."""
     head = list(islice(grid.rows(), SAMPLE_ROWS))
     layouts = []
@@ -110,7 +110,7 @@ def holds_data(cells: list[str]) -> bool:
     )
 
 
-def _layout(grid: Grid, before: list[Row], run: list[Row]) -> Layout:
+def _layout(grid: CellGrid, before: list[Row], run: list[Row]) -> Layout:
     width = max(len(cells) for _, cells in run)
     headings, used = _headings(before, width, grid.separator)
     width = max(width, len(headings))

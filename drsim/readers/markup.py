@@ -8,7 +8,7 @@ from xml.etree.ElementTree import Element, ParseError
 
 from drsim.core.errors import InputError
 from drsim.readers.files import DataFile, Format
-from drsim.readers.grid import CELLS, Grid, numbered
+from drsim.readers.grid import CELLS, CellGrid, numbered
 from drsim.readers.limits import MAX_CELLS, MAX_NESTING, check_size, too_deep
 from drsim.readers.source import FileKeys, Source
 from drsim.readers.table import open_table
@@ -105,7 +105,7 @@ class WebTable(Format):
         page.feed(file.text)
         page.close()
         return open_table(
-            [Grid(lambda: numbered(page.rows), CELLS, self.name, row_name="row")], keys
+            [CellGrid(lambda: numbered(page.rows), CELLS, self.name, row_name="row")], keys
         )
 
 

@@ -13,7 +13,7 @@ from drsim.core.zones import clock_named
 from drsim.readers.calendar import midnights_s
 from drsim.readers.column import Note, Reading
 from drsim.readers.files import DataFile, Format
-from drsim.readers.grid import Grid, text_grids
+from drsim.readers.grid import CellGrid, text_grids
 from drsim.readers.numbers import parse_numbers
 from drsim.readers.source import FileKeys, Source
 
@@ -59,7 +59,7 @@ class _Meters(Source):
 
     used_keys = frozenset({"overlap", "decimal", "date_order"})
 
-    def __init__(self, grid: Grid, keys: FileKeys) -> None:
+    def __init__(self, grid: CellGrid, keys: FileKeys) -> None:
         self._keys, self._separator, self.metadata = keys, grid.separator, {}
         streams: dict[tuple[str, str, str], _Stream] = {}
         stream, day, count = _Stream(), None, 0

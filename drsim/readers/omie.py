@@ -8,7 +8,7 @@ import numpy as np
 from drsim.core.errors import InputError
 from drsim.readers.calendar import midnights_s
 from drsim.readers.files import DataFile, Format
-from drsim.readers.grid import Grid, text_grids
+from drsim.readers.grid import CellGrid, text_grids
 from drsim.readers.long_days import counted_periods
 from drsim.readers.numbers import is_number, parse_numbers
 from drsim.readers.source import FileKeys, Note, Reading, Source
@@ -34,7 +34,7 @@ class Omie(Source):
 
     used_keys = frozenset({"overlap", "decimal"})
 
-    def __init__(self, grid: Grid, keys: FileKeys) -> None:
+    def __init__(self, grid: CellGrid, keys: FileKeys) -> None:
         self._keys, self.metadata = keys, {}
         # By heading: each value's line, date, period and text.
         self._series: dict[str, list[tuple[int, str, int, str]]] = {}

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from drsim.core.errors import InputError
 from drsim.readers.files import DataFile, Format
-from drsim.readers.grid import CELLS, Grid, Row, cell_text
+from drsim.readers.grid import CELLS, CellGrid, Row, cell_text
 from drsim.readers.layout import known_layout
 from drsim.readers.limits import check_size, check_unpacked
 from drsim.readers.source import FileKeys, Source
@@ -48,7 +48,7 @@ class Parquet(Format):
                         yield line, list(cells)
 
         headings = ["" if name == _PANDAS_INDEX else cell_text(name) for name in flat]
-        grid = Grid(rows, CELLS, self.name, row_name="row")
+        grid = CellGrid(rows, CELLS, self.name, row_name="row")
         index = [field for field, name in enumerate(flat) if name == _PANDAS_INDEX]
         return open_layout(known_layout(grid, headings, {}, index), keys)
 

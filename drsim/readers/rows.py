@@ -4,7 +4,7 @@ from abc import abstractmethod
 from collections.abc import Iterable
 
 from drsim.readers.files import DataFile, Format
-from drsim.readers.grid import CELLS, Grid, numbered
+from drsim.readers.grid import CELLS, CellGrid, numbered
 from drsim.readers.source import FileKeys, Source
 from drsim.readers.table import open_table
 
@@ -20,4 +20,4 @@ class RowFormat(Format):
         """
 
     def open(self, file: DataFile, keys: FileKeys) -> Source:
-        return open_table([Grid(lambda: numbered(self.rows(file)), CELLS, self.name)], keys)
+        return open_table([CellGrid(lambda: numbered(self.rows(file)), CELLS, self.name)], keys)

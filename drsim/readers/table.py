@@ -12,9 +12,9 @@ from drsim.core.errors import InputError
 from drsim.readers.blocks import between, nth_table, refuse_several_tables, table_lines
 from drsim.readers.clock_column import ClockColumn, clock_field
 from drsim.readers.column import Note, Reading
-from drsim.readers.columns import MOST_REMARKS, Columns
+from drsim.readers.columns import MOST_REMARKS, ValueColumns
 from drsim.readers.evidence import gather
-from drsim.readers.grid import Grid, Row, trimmed
+from drsim.readers.grid import CellGrid, Row, trimmed
 from drsim.readers.layout import SURE_RUN, Layout, find_layout, holds_data
 from drsim.readers.numbers import is_number, parse_numbers
 from drsim.readers.source import FileKeys, Source
@@ -35,7 +35,7 @@ _NO_TABLE = (
 _FIRST_PROBES, _PROBE_EVERY = 200, 97
 
 
-def open_table(grids: list[Grid], keys: FileKeys, notes: Sequence[Grid] = ()) -> Source:
+def open_table(grids: list[CellGrid], keys: FileKeys, notes: Sequence[CellGrid] = ()) -> Source:
     """`grids` are the ways to split one text, or sheets. Sheets of `notes` may explain them."""
     stamped = keys.start is None and keys.interval is None
     found = [find_layout(grid, stamped) for grid in grids]
@@ -81,10 +81,10 @@ def open_layout(layout: Layout, keys: FileKeys) -> Source:
         return Unstamped(layout, keys)
     if not layout.times:
         raise InputError(_NO_TABLE)
-    return Table(layout, keys)
+    return TableSource(layout, keys)
 
 
-class Table(Columns):
+class TableSource(ValueColumns):
     def __init__(self, layout: Layout, keys: FileKeys) -> None:
         self._whole, layout = layout, periods_as_columns(layout)
         self._time = choose_time(layout.times, layout.sample, keys)
@@ -190,7 +190,7 @@ class Table(Columns):
 
     def _until(self, stop_line: int, position: int) -> Reading:
         layout = replace(self._layout, grid=between(self._layout.grid, 0, stop_line))
-        reading = (table := Table(layout, self._keys)).read(position)
+        reading = (table := TableSource(layout, self._keys)).read(position)
         self.typical_offset_s = table.typical_offset_s
         number = sum(line <= stop_line for line in table_lines(self._whole))
         text = f"another table, with other headings, begins at line {stop_line} and is not read"

@@ -10,7 +10,7 @@ from drsim.core.errors import InputError
 
 
 @dataclass(frozen=True)
-class Unit:
+class Conversion:
     """A value becomes value · `factor` + `offset`, once divided by hours if `per_interval`."""
 
     factor: float = 1.0
@@ -28,25 +28,25 @@ class NamedUnit(NamedTuple):
     per_interval: bool
 
 
-def _power(per_kw: float) -> dict[str, Unit]:
+def _power(per_kw: float) -> dict[str, Conversion]:
     """Energy comes first, so that a heading that names both is never taken as power."""
     prefixes = {"milli": 1e-6, "": 1e-3, "k": 1.0, "m": 1e3, "g": 1e6}
     return {
-        prefix + base: Unit(kw * per_kw * size, per_interval=base != "w")
+        prefix + base: Conversion(kw * per_kw * size, per_interval=base != "w")
         for base, size in {"wh": 1, "j": 1 / 3600, "w": 1}.items()
         for prefix, kw in prefixes.items()
     }
 
 
 # Patterns over a text's words, tried in order, by the unit of the scenario key.
-_UNITS: dict[str, dict[str, Unit]] = {
+_UNITS: dict[str, dict[str, Conversion]] = {
     "per kWh": {
-        r"(c|ct|cts|cents?|eurocents?|centimes?|p|pence|ore|rp)( per)? kwh": Unit(0.01),
-        "kwh": Unit(),
-        "mwh|milliwh": Unit(0.001),
+        r"(c|ct|cts|cents?|eurocents?|centimes?|p|pence|ore|rp)( per)? kwh": Conversion(0.01),
+        "kwh": Conversion(),
+        "mwh|milliwh": Conversion(0.001),
     },
     "kg/kWh": {
-        rf"{mass} ?(co2 ?(eq?)? )?(per )?{energy}": Unit(kg / kwh)
+        rf"{mass} ?(co2 ?(eq?)? )?(per )?{energy}": Conversion(kg / kwh)
         for mass, kg in {"kg": 1, "g": 1e-3, "t": 1e3, "lbs?": 0.45359237}.items()
         for energy, kwh in {"kwh": 1, "mwh": 1e3}.items()
     },
@@ -58,18 +58,18 @@ _UNITS: dict[str, dict[str, Unit]] = {
         for area, per_m2 in {"m2": 1, "cm2": 1e4}.items()
     },
     "°C": {
-        r"c|degc|gradc|celsius": Unit(),
-        r"f|degf|fahrenheit": Unit(5 / 9, -160 / 9),
-        r"k|kelvin": Unit(1, -273.15),
+        r"c|degc|gradc|celsius": Conversion(),
+        r"f|degf|fahrenheit": Conversion(5 / 9, -160 / 9),
+        r"k|kelvin": Conversion(1, -273.15),
     },
     "L/min": {
-        r"(l|litres?|liters?)( per)? (min|minute)|lpm": Unit(),
-        r"(l|litres?|liters?)( per)? (h|hr|hour)|lph": Unit(1 / 60),
-        r"(l|litres?|liters?)( per)? (s|sec|second)": Unit(60),
-        r"m3( per)? h": Unit(1000 / 60),
-        r"gal( per)? min|gpm": Unit(3.785411784),
-        r"l|litres?|liters?": Unit(1 / 60, per_interval=True),
-        r"gal|gallons?": Unit(3.785411784 / 60, per_interval=True),
+        r"(l|litres?|liters?)( per)? (min|minute)|lpm": Conversion(),
+        r"(l|litres?|liters?)( per)? (h|hr|hour)|lph": Conversion(1 / 60),
+        r"(l|litres?|liters?)( per)? (s|sec|second)": Conversion(60),
+        r"m3( per)? h": Conversion(1000 / 60),
+        r"gal( per)? min|gpm": Conversion(3.785411784),
+        r"l|litres?|liters?": Conversion(1 / 60, per_interval=True),
+        r"gal|gallons?": Conversion(3.785411784 / 60, per_interval=True),
     },
 }
 _EXAMPLES = {
@@ -100,7 +100,7 @@ _CURRENCIES = {
 _MONEY = rf"\b({'|'.join(_CURRENCIES.values())}|dollar|c|ct|cents?|ore|rp)\b"
 
 
-def unit_of(text: str, key_unit: str) -> Unit | None:
+def unit_of(text: str, key_unit: str) -> Conversion | None:
     """The unit that a heading names, if any. One that does not suit the key is refused."""
     if unit := _find(text, key_unit):
         return unit
@@ -135,7 +135,7 @@ def key_units_of(text: str) -> list[str]:
 
 
 @lru_cache(maxsize=5000)
-def _find(text: str, key_unit: str) -> Unit | None:
+def _find(text: str, key_unit: str) -> Conversion | None:
     """What stands in brackets comes first. One letter is a unit only there, or as the last word."""
     brackets = re.findall(r"[(\[]([^()\[\]]*)[)\]]", text)
     # A rating, as in "Heat pump kWh (5 kW)", is not the column's unit.
@@ -157,7 +157,7 @@ def _find(text: str, key_unit: str) -> Unit | None:
     return None
 
 
-def _with_period(unit: Unit, name: str, rest: str) -> Unit | None:
+def _with_period(unit: Conversion, name: str, rest: str) -> Conversion | None:
     """None if the words that follow make it part of another unit, or of none."""
     if re.match(_PER_ROW, rest):
         return unit
@@ -167,7 +167,7 @@ def _with_period(unit: Unit, name: str, rest: str) -> Unit | None:
     return None if (len(name) == 1 and rest) or re.match(r" (per|c?m2)\b", rest) else unit
 
 
-def parse_unit(text: str, key_unit: str) -> Unit:
+def parse_unit(text: str, key_unit: str) -> Conversion:
     if unit := _find(text, key_unit):
         return unit
     raise InputError(f"not a unit of this key; use {_EXAMPLES[key_unit]}", value=text)

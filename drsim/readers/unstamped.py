@@ -11,7 +11,7 @@ from drsim.core.arrays import Floats
 from drsim.core.errors import InputError, located
 from drsim.core.zones import clock_named, in_zone
 from drsim.readers.column import Note, Reading
-from drsim.readers.columns import Columns
+from drsim.readers.columns import ValueColumns
 from drsim.readers.layout import Layout
 from drsim.readers.numbers import is_missing, is_number, parse_numbers
 from drsim.readers.source import FileKeys, choose
@@ -27,7 +27,7 @@ def unstamped_layout(layouts: list[Layout], keys: FileKeys) -> Layout:
     return layouts[-1]
 
 
-class Unstamped(Columns):
+class Unstamped(ValueColumns):
     def __init__(self, layout: Layout, keys: FileKeys) -> None:
         for key in ("start", "interval"):
             if getattr(keys, key) is None:

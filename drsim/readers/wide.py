@@ -7,7 +7,7 @@ from itertools import islice
 
 from drsim.core.errors import InputError
 from drsim.core.timeline import DAY_S
-from drsim.readers.grid import Grid, Row
+from drsim.readers.grid import CellGrid, Row
 from drsim.readers.layout import SAMPLE_ROWS, Layout, find_layout
 from drsim.readers.numbers import is_number
 from drsim.readers.periods import period_headings, period_label
@@ -79,7 +79,7 @@ def _is_filler(cells: list[str]) -> bool:
     return 2 * sum(map(_is_zero, cells)) >= len(cells)
 
 
-def days_as_columns(grid: Grid) -> Layout | None:
+def days_as_columns(grid: CellGrid) -> Layout | None:
     """A table with a row for each period and a column for each day, unfolded."""
     head = list(islice(grid.rows(), SAMPLE_ROWS))
     for index, (line, cells) in enumerate(head):
@@ -167,7 +167,7 @@ def _by_day(layout: Layout, days: dict[int, str], clock: int) -> Layout:
     return _unfolded(replace(layout, aside=others), replace(layout.grid, rows=rows), names)
 
 
-def day_in_the_title(grid: Grid) -> Layout | None:
+def day_in_the_title(grid: CellGrid) -> Layout | None:
     """A table of one day's periods, with its date above it, and now on each row."""
     head = list(islice(grid.rows(), _TITLE_ROWS))
     dates = {
@@ -207,7 +207,7 @@ def day_in_the_title(grid: Grid) -> Layout | None:
     return dated if all(each.number <= most for each in labels) else None
 
 
-def _unfolded(layout: Layout, grid: Grid, headings: list[str]) -> Layout:
+def _unfolded(layout: Layout, grid: CellGrid, headings: list[str]) -> Layout:
     rows = (cells for _, cells in grid.rows() if len(cells) == len(headings))
     if not (sample := list(islice(rows, SAMPLE_ROWS))):
         raise InputError("its periods hold no values; check the file")

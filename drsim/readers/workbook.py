@@ -10,7 +10,7 @@ from typing import Any
 from drsim.core.errors import InputError
 from drsim.readers.archives import zip_members
 from drsim.readers.files import DataFile, Format
-from drsim.readers.grid import CELLS, Grid, numbered
+from drsim.readers.grid import CELLS, CellGrid, numbered
 from drsim.readers.layout import find_layout
 from drsim.readers.limits import check_unpacked
 from drsim.readers.source import FileKeys, Source, fold
@@ -22,7 +22,7 @@ Cells = Iterable[Iterable[object]]
 
 def open_sheets(names: Sequence[str], cells: Callable[[str], Cells], keys: FileKeys) -> Source:
     grids = [
-        Grid(partial(lambda name: numbered(cells(name)), name), CELLS, f"sheet {name!r}", name)
+        CellGrid(partial(lambda name: numbered(cells(name)), name), CELLS, f"sheet {name!r}", name)
         for name in names
     ]
     chosen = [g for g in grids if keys.sheet is None or fold(g.sheet or "") == fold(keys.sheet)]

@@ -13,7 +13,7 @@ from drsim.core.timeline import Timeline
 from drsim.scenario.description import AnyScenario
 from drsim.scenario.uncertainty import TYPICAL
 from drsim.scenario.views import Place, start_days, start_on, with_signals
-from drsim.signals.calendar import Calendar
+from drsim.signals.calendar import CalendarSignal
 from drsim.signals.curve import Curve
 from drsim.signals.kinds import Signal
 from drsim.signals.sampled import Sampled
@@ -99,7 +99,7 @@ def _nominal_curve(signal: Signal, timeline: Timeline) -> Curve:
 
 
 def _has_calendar(signal: Signal) -> bool:
-    return isinstance(signal, Calendar) or any(map(_has_calendar, signal.inner))
+    return isinstance(signal, CalendarSignal) or any(map(_has_calendar, signal.inner))
 
 
 def _with_varied_signals(

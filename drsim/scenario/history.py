@@ -9,7 +9,7 @@ from drsim.core.errors import InputError
 from drsim.core.timeline import Timeline
 from drsim.signals.adjusted import Adjusted
 from drsim.signals.alignment import borrowed_spans
-from drsim.signals.calendar import Calendar, Entry
+from drsim.signals.calendar import CalendarSignal, Entry
 from drsim.signals.day_clock import DayClock
 from drsim.signals.kinds import Constant, Daily, Signal, Summed
 from drsim.signals.sampled import Sampled
@@ -20,16 +20,16 @@ WEATHER = ("outdoor_c", "pv_kw")
 
 def repeats_daily(signal: Signal) -> bool:
     """True for constants, daily tables and their sums."""
-    if signal.is_data or isinstance(signal, Calendar):
+    if signal.is_data or isinstance(signal, CalendarSignal):
         return False
     return all(map(repeats_daily, signal.inner))
 
 
 def clocks_in(signal: Signal, around: str | None = None) -> list[str | None]:
     """The `timezone` of each table in it. None is the run's."""
-    if isinstance(signal, Daily | Calendar):
+    if isinstance(signal, Daily | CalendarSignal):
         around = signal.timezone or around
-    own = [around] if isinstance(signal, Daily | Calendar) else []
+    own = [around] if isinstance(signal, Daily | CalendarSignal) else []
     return [zone for each in signal.inner for zone in clocks_in(each, around)] + own
 
 
@@ -52,7 +52,7 @@ def fixed_part(signal: Signal) -> Signal:
         return Summed(tuple(map(fixed_part, signal.parts)))
     if isinstance(signal, Adjusted) and not signal.changes.keys() & {"at_least", "at_most"}:
         return replace(signal, signal=fixed_part(signal.signal))
-    if isinstance(signal, Calendar) and not any(when.is_dated for when, _ in signal.entries):
+    if isinstance(signal, CalendarSignal) and not any(when.is_dated for when, _ in signal.entries):
         entries = (Entry(when, fixed_part(value)) for when, value in signal.entries)
         return replace(signal, entries=tuple(entries))
     return Constant(0.0)

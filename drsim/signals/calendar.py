@@ -10,7 +10,7 @@ from drsim.core.arrays import Floats
 from drsim.core.errors import InputError, located, suggest
 from drsim.core.timeline import DAY_S, Timeline
 from drsim.core.zones import clock_notes
-from drsim.signals.conditions import KEYS, Conditions, LocalTimes
+from drsim.signals.conditions import KEYS, LocalTimes, TimeConditions
 from drsim.signals.curve import Curve, refine
 from drsim.signals.kinds import Composed, Signal, written
 from drsim.signals.spans import PartialTimeline, are_within, needed_spans, on_clock
@@ -19,12 +19,12 @@ _UNCOVERED, _NOT_NEEDED = -1, -2
 
 
 class Entry(NamedTuple):
-    conditions: Conditions
+    conditions: TimeConditions
     value: Signal
 
 
 @dataclass(frozen=True)
-class Calendar(Composed):
+class CalendarSignal(Composed):
     """At each instant, the value of the first entry whose conditions all hold.
 
     `timezone` is the clock of its conditions, and of the tables in it that name none themselves.
@@ -119,7 +119,7 @@ def _entry(table: object, parse_value: Callable[[object], Signal]) -> Entry:
     for key in table:
         if key not in (*KEYS, "value"):
             raise InputError(f"unknown key; {suggest(key, (*KEYS, 'value'))}", (key,))
-    conditions = Conditions.parse(table)
+    conditions = TimeConditions.parse(table)
     with located("value"):
         if "value" not in table:
             raise InputError("missing; add it")

@@ -41,8 +41,8 @@ class LocalTimes(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Conditions:
-    """Each is judged at every instant by itself. None always holds."""
+class TimeConditions:
+    """When a calendar entry applies. Each field is tested at every instant; None always holds."""
 
     since: Moment | None = None
     until: Moment | None = None

@@ -15,10 +15,10 @@ from pydantic import PlainValidator
 from drsim.core.errors import InputError, located, suggest
 from drsim.core.spec import COLDEST_C, HOTTEST_C, Spec
 from drsim.signals.adjusted import Adjusted
-from drsim.signals.calendar import Calendar
+from drsim.signals.calendar import CalendarSignal
 from drsim.signals.kinds import Constant, Signal, Summed
 from drsim.signals.limits import NO_LIMIT_KW as NO_LIMIT_KW
-from drsim.signals.limits import Limit
+from drsim.signals.limits import CappedSignal
 from drsim.signals.solar import WeatherTable
 from drsim.signals.tables import (
     CalendarTable,
@@ -56,8 +56,8 @@ class Quantity:
 
     def parse(self, value: object) -> Signal:
         signal = self._parse(value)
-        if self.is_limit and not isinstance(signal, Limit):
-            signal = Limit(signal)
+        if self.is_limit and not isinstance(signal, CappedSignal):
+            signal = CappedSignal(signal)
         if isinstance(value, Mapping):
             signal.remember(_kept(value))
         return signal
@@ -98,7 +98,7 @@ class Quantity:
             signal = table.signal(self.unit)
         elif isinstance(table, CalendarTable):
             with located("calendar"):
-                signal = Calendar.parse(table.calendar, self._parse_part, table.timezone)
+                signal = CalendarSignal.parse(table.calendar, self._parse_part, table.timezone)
             if (table.scale, table.add) != (1, 0):
                 changes |= {"scale": table.scale, "add": table.add}
         else:

@@ -13,7 +13,7 @@ NO_LIMIT_KW = 1000.0
 
 
 @dataclass(frozen=True)
-class Limit(Composed):
+class CappedSignal(Composed):
     """A signal that may hold `inf`. Its curve is at most `NO_LIMIT_KW`."""
 
     signal: Signal

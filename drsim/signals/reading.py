@@ -14,7 +14,7 @@ from drsim.readers.column import utc
 from drsim.readers.files import opened
 from drsim.readers.source import FileKeys, Names, Reading
 from drsim.readers.units import key_units_of
-from drsim.signals.sampling import Intervals, in_one_year, to_intervals
+from drsim.signals.sampling import IntervalValues, in_one_year, to_intervals
 
 _LISTED_GAPS = 5
 
@@ -84,7 +84,7 @@ def read(file: str | PathLike[str], **keys: Any) -> pd.Series:
     return series
 
 
-def _notes(reading: Reading, intervals: Intervals, given: _ReadKeys) -> list[str]:
+def _notes(reading: Reading, intervals: IntervalValues, given: _ReadKeys) -> list[str]:
     known = ~np.isnan(intervals.values)
     starts_s, ends_s = intervals.edges_s[:-1][known], intervals.edges_s[1:][known]
     unit = "in no unit that drsim converts"

@@ -19,7 +19,7 @@ _SHORT_GAP_S, _SHORT_GAP_ROWS = 2 * HOUR_S, 15
 
 
 @dataclass
-class Intervals:
+class IntervalValues:
     """`values[i]` applies from Unix time `edges_s[i]` to the next edge. NaN marks a gap."""
 
     edges_s: Floats
@@ -62,7 +62,7 @@ def from_series(series: pd.Series) -> Reading:
     return Reading("", series.index.as_unit("us").asi8 / 1e6, values)
 
 
-def to_intervals(reading: Reading, is_flow: bool = False) -> Intervals:
+def to_intervals(reading: Reading, is_flow: bool = False) -> IntervalValues:
     """A flow meter may leave its cells blank between draws, however regular those are."""
     stamps_s, values, ends_s = in_order(reading)
     if ends_s is not None and not np.isnan(ends_s).any():
@@ -81,9 +81,11 @@ def to_intervals(reading: Reading, is_flow: bool = False) -> Intervals:
         notes.append(Note(text, doubt=True))
     if reading.stamps != "end":
         held = _hold_forward(stamps_s, values, reading.stamps == "changes")
-        return Intervals(held.edges_s, held.values, notes + held.notes)
+        return IntervalValues(held.edges_s, held.values, notes + held.notes)
     mirrored = _hold_forward(-stamps_s[::-1], values[::-1], False)
-    return Intervals(-mirrored.edges_s[::-1], mirrored.values[::-1].copy(), notes + mirrored.notes)
+    return IntervalValues(
+        -mirrored.edges_s[::-1], mirrored.values[::-1].copy(), notes + mirrored.notes
+    )
 
 
 def _coarser_than_rows(stamps_s: Floats, values: Floats) -> float | None:
@@ -96,7 +98,7 @@ def _coarser_than_rows(stamps_s: Floats, values: Floats) -> float | None:
     return usual_s if is_regular and usual_s >= 2 * np.median(np.diff(stamps_s)) else None
 
 
-def _hold_forward(stamps_s: Floats, values: Floats, are_changes: bool) -> Intervals:
+def _hold_forward(stamps_s: Floats, values: Floats, are_changes: bool) -> IntervalValues:
     spacing_s = np.diff(stamps_s)
     # A local median lets the resolution change within a file, as from hours to quarters.
     neighbours = pd.Series(spacing_s).rolling(_NEIGHBOURS, center=True, min_periods=1)
@@ -115,14 +117,14 @@ def _hold_forward(stamps_s: Floats, values: Floats, are_changes: bool) -> Interv
     return intervals
 
 
-def _with_gaps(starts_s: Floats, values: Floats, lengths_s: Floats) -> Intervals:
+def _with_gaps(starts_s: Floats, values: Floats, lengths_s: Floats) -> IntervalValues:
     gaps = np.flatnonzero(lengths_s[:-1] < np.diff(starts_s) - 1e-3)
     edges_s = np.insert(starts_s, gaps + 1, starts_s[gaps] + lengths_s[gaps])
     edges_s = np.append(edges_s, starts_s[-1] + lengths_s[-1])
-    return Intervals(edges_s, np.insert(values, gaps + 1, np.nan))
+    return IntervalValues(edges_s, np.insert(values, gaps + 1, np.nan))
 
 
-def from_register(reading: Reading, max_gap: timedelta | None) -> Intervals:
+def from_register(reading: Reading, max_gap: timedelta | None) -> IntervalValues:
     """What a meter's running total gained between readings. A fall, as at a reset, is a gap."""
     stamps_s, totals, _ = in_order(reading)
     stamps_s, totals = stamps_s[~np.isnan(totals)], totals[~np.isnan(totals)]
@@ -130,7 +132,7 @@ def from_register(reading: Reading, max_gap: timedelta | None) -> Intervals:
         raise InputError("needs at least two readings")
     gains, spacing_s = np.diff(totals), np.diff(stamps_s)
     limit_s = max_gap.total_seconds() if max_gap else max(DAY_S, 4 * float(np.median(spacing_s)))
-    return Intervals(stamps_s, np.where((gains < 0) | (spacing_s > limit_s), np.nan, gains))
+    return IntervalValues(stamps_s, np.where((gains < 0) | (spacing_s > limit_s), np.nan, gains))
 
 
 def in_one_year(reading: Reading, offset_s: float) -> Reading:
@@ -146,10 +148,10 @@ def in_one_year(reading: Reading, offset_s: float) -> Reading:
     return replace(reading, stamps_s=np.asarray(stamps_s)[kept], values=reading.values[kept])
 
 
-def wrapped(year: Intervals) -> Intervals:
+def wrapped(year: IntervalValues) -> IntervalValues:
     """A whole typical year with an interval more at each end, since its edges may be shifted."""
     edges_s, values, year_s = year.edges_s, year.values, 365 * DAY_S
     if not np.isclose(edges_s[-1] - edges_s[0], year_s, rtol=0, atol=1):
         return year
     edges_s = np.concatenate([edges_s[-2:-1] - year_s, edges_s, edges_s[1:2] + year_s])
-    return Intervals(edges_s, np.concatenate([values[-1:], values, values[:1]]), year.notes)
+    return IntervalValues(edges_s, np.concatenate([values[-1:], values, values[:1]]), year.notes)

@@ -16,10 +16,10 @@ from drsim.readers.files import opened
 from drsim.readers.meaning import usual_step_s
 from drsim.readers.publishers import irradiance_instant_s
 from drsim.readers.source import ColumnName, FileKeys, Note, Reading, Source, choose
-from drsim.readers.units import Unit, unit_of
+from drsim.readers.units import Conversion, unit_of
 from drsim.readers.weather_columns import columns_of, speed_m_per_s
 from drsim.signals.kinds import Signal
-from drsim.signals.sampling import Intervals, to_intervals, wrapped
+from drsim.signals.sampling import IntervalValues, to_intervals, wrapped
 from drsim.signals.tables import DataTable, FilePath, on_its_dates, placement
 
 Share = Annotated[NonNegative, Field(le=1)]
@@ -33,23 +33,23 @@ _LOWEST_SUN_DEG = 87
 class _Sky:
     """Irradiance on the plane in W/m², by interval, and the weather that goes with it."""
 
-    intervals: Intervals
+    intervals: IntervalValues
     plane: dict[str, Floats]
     incidence_deg: Floats
     weather: dict[str, Floats]
 
 
-def _middles_s(intervals: Intervals) -> Floats:
+def _middles_s(intervals: IntervalValues) -> Floats:
     return (intervals.edges_s[:-1] + intervals.edges_s[1:]) / 2
 
 
-def _along(column: Intervals, other: Intervals) -> Floats:
+def _along(column: IntervalValues, other: IntervalValues) -> Floats:
     """A column's values in the middle of another's intervals."""
     rows = column.edges_s.searchsorted(_middles_s(other), "right") - 1
     return column.values[rows.clip(0, len(column.values) - 1)]
 
 
-def _wind_m_per_s(reading: Reading, legend: str, intervals: Intervals) -> float:
+def _wind_m_per_s(reading: Reading, legend: str, intervals: IntervalValues) -> float:
     """The size of the wind's unit. Open-Meteo gives km/h unless it is asked for another."""
     if size := speed_m_per_s(reading.heading, reading.unit_text, legend):
         return size
@@ -101,7 +101,7 @@ class WeatherTable(DataTable, FileKeys):
         keys = ("ghi", "dni", "dhi", "temperature", *["wind"] * bool(self.peak_kw))
         read = {key: self._read(source, key) for key in keys}
         if not read["ghi"] and (dhi := read["dhi"]) and (bhi := self._read(source, "bhi")):
-            read["ghi"] = Intervals(bhi.edges_s, bhi.values + _along(dhi, bhi), bhi.notes)
+            read["ghi"] = IntervalValues(bhi.edges_s, bhi.values + _along(dhi, bhi), bhi.notes)
         if (ghi := read["ghi"]) is None:
             listed = ", ".join(repr(source.headings[position]) for position in source.likely())
             raise InputError(
@@ -141,7 +141,7 @@ class WeatherTable(DataTable, FileKeys):
         )
         return _Sky(ghi, plane, irradiance.aoi(*angles), weather)
 
-    def _read(self, source: Source, key: str) -> Intervals | None:
+    def _read(self, source: Source, key: str) -> IntervalValues | None:
         if name := getattr(self, f"{key}_column", None):
             position = choose(source.headings, source.likely(), name, f"{key}_column")
         elif found := columns_of(source, key):
@@ -165,7 +165,7 @@ class WeatherTable(DataTable, FileKeys):
         else:
             key_unit = "W/m²" if is_light else "°C"
             apart = "" if reading.unit_is_guess else reading.unit_text
-            unit = unit_of(reading.heading, key_unit) or unit_of(apart, key_unit) or Unit()
+            unit = unit_of(reading.heading, key_unit) or unit_of(apart, key_unit) or Conversion()
             if unit.per_interval:
                 intervals.values /= np.diff(intervals.edges_s) / HOUR_S
             intervals.values = intervals.values * unit.factor + unit.offset

@@ -19,7 +19,7 @@ from drsim.readers.column import in_order, is_running_total, restarts_from_zero
 from drsim.readers.files import opened
 from drsim.readers.source import FileKeys, Names, Note, Reading, Source, Stamps
 from drsim.readers.units import (
-    Unit,
+    Conversion,
     key_units_of,
     names_any_unit,
     names_energy,
@@ -31,7 +31,7 @@ from drsim.signals.alignment import Alignment
 from drsim.signals.kinds import ENDLESS, Daily, Signal
 from drsim.signals.sampled import Sampled
 from drsim.signals.sampling import (
-    Intervals,
+    IntervalValues,
     from_register,
     from_series,
     in_one_year,
@@ -120,7 +120,7 @@ class DataTable(SourceTable):
     align: Alignment | None = None
 
     def _sampled(
-        self, intervals: Intervals, name: str, linear: bool = False, **facts: Any
+        self, intervals: IntervalValues, name: str, linear: bool = False, **facts: Any
     ) -> Sampled:
         filled_s = intervals.fill_short_gaps(self.max_gap, linear)
         doubts = tuple(dict.fromkeys(note.text for note in intervals.notes if note.doubt))
@@ -129,20 +129,20 @@ class DataTable(SourceTable):
         return Sampled(intervals.edges_s, values, linear, name, **facts)
 
 
-class _Samples(DataTable):
+class _SampleKeys(DataTable):
     between: Literal["hold", "linear"] = "hold"
     unit: str | None = None
     stamps: Stamps | None = None
     cumulative: bool | None = None
 
-    def _stated_unit(self, key_unit: str) -> Unit | None:
+    def _stated_unit(self, key_unit: str) -> Conversion | None:
         with located("unit"):
             if self.unit and not key_unit:
                 raise InputError("this key converts no unit; use scale instead", value=self.unit)
             return None if self.unit is None else parse_unit(self.unit, key_unit)
 
     def _converted(
-        self, reading: Reading, unit: Unit, key_unit: str, name: str, **facts: Any
+        self, reading: Reading, unit: Conversion, key_unit: str, name: str, **facts: Any
     ) -> Sampled:
         linear = self.between == "linear"
         if linear and unit.per_interval:
@@ -178,7 +178,7 @@ def _question_totals(reading: Reading) -> None:
         reading.notes.append(Note(f"{text}; {mend}", doubt=True))
 
 
-class SeriesTable(_Samples):
+class SeriesTable(_SampleKeys):
     series: pd.Series
 
     def signal(self, key_unit: str) -> Signal:
@@ -191,7 +191,7 @@ class SeriesTable(_Samples):
             text = f"it is named {named!r}, but is taken in {key_unit}; set unit"
             reading.notes.append(Note(text, doubt=True))
         return self._converted(
-            reading, self._stated_unit(key_unit) or Unit(), key_unit, "the Series"
+            reading, self._stated_unit(key_unit) or Conversion(), key_unit, "the Series"
         )
 
 
@@ -199,7 +199,7 @@ class SeriesLimitTable(SeriesTable):
     series: Annotated[pd.Series, AfterValidator(lambda series: series.replace(inf, ENDLESS))]
 
 
-class FileTable(_Samples, FileKeys):
+class FileTable(_SampleKeys, FileKeys):
     file: FilePath
     column: Names | None = None
 
@@ -212,9 +212,9 @@ class FileTable(_Samples, FileKeys):
                 reading, unit, key_unit, self.file.name, **placement(source, self, self.align)
             )
 
-    def _unit(self, reading: Reading, stated: Unit | None, key_unit: str) -> Unit:
+    def _unit(self, reading: Reading, stated: Conversion | None, key_unit: str) -> Conversion:
         if not key_unit:
-            return Unit()
+            return Conversion()
         if reading.unit_is_guess and (stated or key_unit not in key_units_of(reading.unit_text)):
             reading.unit_text = ""
         elif reading.unit_is_guess:
@@ -235,7 +235,7 @@ class FileTable(_Samples, FileKeys):
                     f"{written!r} already converts the unit, so scale = {self.scale:g} would "
                     "convert it twice; remove scale, or set unit if both are meant"
                 )
-            is_bare_price = key_unit == "per kWh" and unit == Unit() and self.scale == 1
+            is_bare_price = key_unit == "per kWh" and unit == Conversion() and self.scale == 1
             if is_bare_price and (typical := _typical(reading)) > _PLAUSIBLE[key_unit]:
                 text = f"{written!r} names no currency, and {typical:g} may be in cents; set unit"
                 reading.notes.append(Note(text, doubt=True))
@@ -254,7 +254,7 @@ class FileTable(_Samples, FileKeys):
                 )
             text = f"{unnamed}, so its values are taken {_in(key_unit)}; set unit to confirm it"
             reading.notes.append(Note(text, doubt=True))
-        return Unit()
+        return Conversion()
 
 
 def _typical(reading: Reading) -> float:
@@ -272,7 +272,7 @@ def _in(key_unit: str) -> str:
     return key_unit if key_unit.startswith("per") else f"in {key_unit}"
 
 
-def _agrees(written: str, stated: Unit, key_unit: str) -> bool:
+def _agrees(written: str, stated: Conversion, key_unit: str) -> bool:
     try:
         own = unit_of(written, key_unit)
     except InputError:

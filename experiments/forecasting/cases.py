@@ -12,7 +12,7 @@ from drsim.scenario.forecasting import ANNOUNCED, KINDS, Forecasting
 from drsim.scenario.validated import Scenario
 
 
-class Case(NamedTuple):
+class ForecastCase(NamedTuple):
     name: str
     scenario: Scenario
     forecaster: ForecasterSource | None = None
@@ -22,16 +22,16 @@ class Case(NamedTuple):
         return Forecasts(nominal, realise(nominal, seed), leads, False, seed, function, samples)
 
 
-def tested_case(scenario: Scenario, forecaster: ForecasterSource | None) -> Case:
+def tested_case(scenario: Scenario, forecaster: ForecasterSource | None) -> ForecastCase:
     if forecaster is not None:
         name = str(forecaster_name(forecaster)).rpartition(":")[2]
-        return Case(f"{name} (yours)" if name == FORESIGHT else name, scenario, forecaster)
+        return ForecastCase(f"{name} (yours)" if name == FORESIGHT else name, scenario, forecaster)
     forecast = scenario.forecast
     is_plain = not forecast.signals and forecast.kind != "perfect"
-    return Case(forecast.kind if is_plain else "the scenario's forecast", scenario)
+    return ForecastCase(forecast.kind if is_plain else "the scenario's forecast", scenario)
 
 
-def tested_signals(case: Case, forecasts: Forecasts) -> list[str]:
+def tested_signals(case: ForecastCase, forecasts: Forecasts) -> list[str]:
     """Those that the user's forecaster gave, or else those that the scenario does not foretell."""
     episode = forecasts.episode
     signals = list(dict.fromkeys(map(episode.signal_of, episode.truth)))
@@ -43,13 +43,15 @@ def tested_signals(case: Case, forecasts: Forecasts) -> list[str]:
     return [key for key in imperfect if choices[key].name != "published"] or imperfect
 
 
-def baselines(tested: Case, signals: Collection[str], against: Sequence[str]) -> list[Case]:
+def baselines(
+    tested: ForecastCase, signals: Collection[str], against: Sequence[str]
+) -> list[ForecastCase]:
     """Without any that is the tested forecast itself."""
     forecast = tested.scenario.forecast
     own = {forecast.of(key).name for key in signals} if tested.forecaster is None else set()
     with located("against"):
         return [
-            Case(
+            ForecastCase(
                 f"{name} (built in)" if name == tested.name else name,
                 with_kind(tested, signals, name),
             )
@@ -58,7 +60,7 @@ def baselines(tested: Case, signals: Collection[str], against: Sequence[str]) ->
         ]
 
 
-def with_kind(case: Case, signals: Collection[str], kind: str) -> Scenario:
+def with_kind(case: ForecastCase, signals: Collection[str], kind: str) -> Scenario:
     forecast = case.scenario.forecast
     try:
         Forecasting(kind=kind)

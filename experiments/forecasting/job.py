@@ -12,7 +12,7 @@ from drsim.controllers.resolve import ControllerSource, resolve_controller
 from drsim.core.errors import DataWarning, InputError, located
 from drsim.envs.household import DEFAULT_FORECAST, forecast_steps, sample_count
 from drsim.experiments.forecasting.cases import (
-    Case,
+    ForecastCase,
     baselines,
     tested_case,
     tested_signals,
@@ -118,7 +118,7 @@ def evaluate_forecast(
     others = baselines(tested, signals, kinds)
     passes -= (len(kinds) - len(others)) * (1 + (controller is not None))
     scorers = {tested.name: scorer} | {c.name: _scored(c, seeds, leads, advance)[0] for c in others}
-    cases = [Case(FORESIGHT, with_kind(tested, signals, "perfect")), tested, *others]
+    cases = [ForecastCase(FORESIGHT, with_kind(tested, signals, "perfect")), tested, *others]
     loops = [
         _closed_loop(case, controller, seed, advance)
         for case in cases
@@ -153,7 +153,7 @@ def evaluate_forecast(
 
 
 def _scored(
-    case: Case, seeds: Sequence[int], leads: int, advance: Callable[[], None]
+    case: ForecastCase, seeds: Sequence[int], leads: int, advance: Callable[[], None]
 ) -> tuple[Scorer, Forecasts, Example]:
     """The example is the forecast made at the start of the run's middle day."""
     scorer, timeline = Scorer(), case.scenario.timeline
@@ -173,7 +173,7 @@ def _scored(
 
 
 def _closed_loop(
-    case: Case, controller: ControllerSource, seed: int, progress: Progress
+    case: ForecastCase, controller: ControllerSource, seed: int, progress: Progress
 ) -> dict[str, Any]:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DataWarning)  # they have been given once

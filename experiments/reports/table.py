@@ -15,8 +15,8 @@ from drsim.experiments.reports.quantities import (
 )
 
 
-class Cells(NamedTuple):
-    """`text` holds the positions of the columns that are not figures."""
+class TableText(NamedTuple):
+    """A table as strings. `text` holds the positions of the columns that are not figures."""
 
     headings: list[str]
     rows: list[list[str]]
@@ -43,7 +43,7 @@ class Table:
     keys_in: str | None = None
     sideways: bool = False
 
-    def cells(self, currency: str) -> Cells:
+    def cells(self, currency: str) -> TableText:
         frame = (self.frame if self.view is None else self.view).astype(object)
         frame = frame.dropna(axis=1, how="all")
         shown = frame.copy()
@@ -68,6 +68,6 @@ class Table:
         rows = shown.to_numpy().tolist()
         if self.sideways:
             first, *others = (list(column) for column in zip(headings, *rows, strict=True))
-            return Cells(first, others, [0])
+            return TableText(first, others, [0])
         is_text = [key in labels or not any(map(is_number, frame[key])) for key in frame]
-        return Cells(headings, rows, [place for place, text in enumerate(is_text) if text])
+        return TableText(headings, rows, [place for place, text in enumerate(is_text) if text])

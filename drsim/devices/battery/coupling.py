@@ -11,7 +11,7 @@ import numpy as np
 from drsim.core.arrays import Floats, Mask
 from drsim.devices.battery import course as rows
 from drsim.devices.battery.course import Course, Rounded
-from drsim.devices.battery.following import Following, Limit
+from drsim.devices.battery.following import Following, PowerLimit
 from drsim.devices.battery.taper import TaperRows
 from drsim.milp.affine import TOLERANCE, Affine, at_most_the_largest
 from drsim.milp.builder import ABSENT, Columns
@@ -181,17 +181,17 @@ class Coupling:
     def _add_following(self) -> Following:
         course, battery, home = self._course, self._battery, self._home
         charge_kw, discharge_kw = course.charge_kw, course.discharge_kw
-        inward = {"capacity": Limit([battery.capacity_kwh - course.stored_kwh])}
-        outward = {"reserve": Limit([course.stored_kwh - battery.min_kwh])}
+        inward = {"capacity": PowerLimit([battery.capacity_kwh - course.stored_kwh])}
+        outward = {"reserve": PowerLimit([course.stored_kwh - battery.min_kwh])}
         if battery.holds_target:
-            inward["charge_rating"] = Limit([battery.charge_kw - charge_kw])
-            outward["discharge_rating"] = Limit([battery.discharge_kw - discharge_kw])
+            inward["charge_rating"] = PowerLimit([battery.charge_kw - charge_kw])
+            outward["discharge_rating"] = PowerLimit([battery.discharge_kw - discharge_kw])
         if self._taper:  # its slack is also 0 at the rated power
-            inward["charge_rating"] = Limit([self._taper.unused_kw])
+            inward["charge_rating"] = PowerLimit([self._taper.unused_kw])
         if self._inward:
-            inward["surplus"] = Limit([cap - charge_kw for cap in self._inward])
+            inward["surplus"] = PowerLimit([cap - charge_kw for cap in self._inward])
         for family, cap in self._output_caps().items():
-            outward[family] = Limit([cap - discharge_kw], cap.low < battery.discharge_kw)
+            outward[family] = PowerLimit([cap - discharge_kw], cap.low < battery.discharge_kw)
         where = self._commanded_steps()[self._stretches.step]
         guarded = self._guarded[self._stretches.step] & self._within
         self._charges = rows.add_one_way(course, guarded & ~where)

@@ -17,8 +17,8 @@ _HELD_KW = 1e-7
 _TRIED_ACTIONS = 65
 
 
-class Limit(NamedTuple):
-    """It exists `where`, and holds the battery back when none of its `slacks` is positive."""
+class PowerLimit(NamedTuple):
+    """A limit on a battery's power, in force `where`. It binds if no `slacks` are positive."""
 
     slacks: Sequence[Affine]
     where: Mask | bool = True
@@ -37,7 +37,7 @@ class Following:
         where: Mask,
         offset_kw: Affine,
         range_kw: tuple[float, float],
-        limits: tuple[Mapping[str, Limit], Mapping[str, Limit]],
+        limits: tuple[Mapping[str, PowerLimit], Mapping[str, PowerLimit]],
     ) -> None:
         battery, builder, stretches = course.battery, course.request.draft, course.request.stretches
         self._course, self._where, self._offset_kw = course, where, offset_kw
@@ -52,7 +52,7 @@ class Following:
         command_kw = Affine.variable(self._command[at], low_kw[at], high_kw[at])
         self._unmet_kw = command_kw - offset_kw - course.charge_kw + course.discharge_kw
         self._charges = add_one_way(course, where, "told_")
-        self._held: list[list[tuple[np.ndarray, Limit]]] = []
+        self._held: list[list[tuple[np.ndarray, PowerLimit]]] = []
         for way, sign, of_way in zip(("charge", "discharge"), (1, -1), limits, strict=True):
             unmet_kw, held = self._unmet_kw if sign > 0 else -self._unmet_kw, []
             for key, limit in of_way.items():

@@ -6,7 +6,7 @@ from drsim.core.arrays import Floats, Mask
 from drsim.devices.car.description import CarDescription
 from drsim.devices.car.end_value import kept_for_later
 from drsim.devices.car.milp import left_over, prefer_early, presence, stays_ahead
-from drsim.devices.car.modes import Modes, charging_modes
+from drsim.devices.car.modes import ChargingModes, charging_modes
 from drsim.devices.car.plant import ROUNDING_KWH
 from drsim.devices.car.stays import Stay
 from drsim.milp.builder import ABSENT, Columns, values_of
@@ -87,7 +87,9 @@ def _balance(
     return owed, most_kwh
 
 
-def _one_way(car: CarDescription, request: PartRequest, discharge: Columns, modes: Modes) -> None:
+def _one_way(
+    car: CarDescription, request: PartRequest, discharge: Columns, modes: ChargingModes
+) -> None:
     """discharge ≤ most·(1 − on − ends)."""
     most_kw, where = car.feeding.discharge_kw, modes.on != ABSENT
     outward = [(1, discharge), (most_kw, modes.on), (most_kw, modes.ends)]

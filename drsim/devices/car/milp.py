@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 from drsim.core.arrays import Floats, Mask
 from drsim.core.errors import InfeasibleError
 from drsim.devices.car.description import CarDescription
-from drsim.devices.car.modes import Modes, charging_modes
+from drsim.devices.car.modes import ChargingModes, charging_modes
 from drsim.devices.car.plant import ROUNDING_KWH
 from drsim.devices.car.stays import Stay
 from drsim.milp.builder import ABSENT, Columns, Terms, values_of
@@ -63,7 +63,7 @@ def presence(stays: list[Stay], steps: int) -> Mask:
     return present
 
 
-def _rests_once_full(request: PartRequest, modes: Modes, stays: list[Stay]) -> None:
+def _rests_once_full(request: PartRequest, modes: ChargingModes, stays: list[Stay]) -> None:
     """on + Σ ends so far in the stay ≤ 1, so only the last step of a charge can end early."""
     builder, where = request.draft, modes.on != ABSENT
     ended = builder.variables(request.named("ended"), 0, 1, where=where)

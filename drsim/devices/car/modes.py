@@ -12,8 +12,8 @@ from drsim.milp.builder import ABSENT, Columns, Terms
 from drsim.milp.part import Part, PartRequest
 
 
-class Modes(NamedTuple):
-    """By step, it charges throughout if `on`, and stops early because it is full if it `ends`.
+class ChargingModes(NamedTuple):
+    """A car's modes by step: charging throughout (`on`), or filling up and stopping (`ends`).
 
     `on` is a binary in the steps that are `switched`, and otherwise a share.
     """
@@ -49,7 +49,7 @@ class Modes(NamedTuple):
 
 def charging_modes(
     car: CarDescription, request: PartRequest, charge: Columns, guarded: Mask | bool = False
-) -> Modes:
+) -> ChargingModes:
     """least·on ≤ charge ≤ most·on + least·ends. `guarded` steps have a binary `on` in any case.
 
     Where the meter sees within a step: least·on ≤ charge − the mean of its `last_step` ≤ most·on.
@@ -68,4 +68,4 @@ def charging_modes(
     most = [*steady, (-car.charge_kw, on), (-least_kw * ~resolved, ends)]
     name = "one_way_charge" if car.discharge_kw else "at_most"
     builder.rows(request.named(name), most, "<=", 0, on != ABSENT)
-    return Modes(car, on, ends, switched, last)
+    return ChargingModes(car, on, ends, switched, last)

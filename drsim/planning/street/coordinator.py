@@ -13,7 +13,7 @@ from drsim.core.arrays import Floats, Ints
 from drsim.core.timeline import Timeline
 from drsim.planning.street.joint import MOST_HOME_STEPS, TINY_HOME_STEPS
 from drsim.planning.street.joint_step import JointStep
-from drsim.planning.street.ledger import Ledger
+from drsim.planning.street.ledger import StreetLedger
 from drsim.planning.street.offers import Homes, Outlook
 from drsim.scenario.street import FeederLimits
 
@@ -49,7 +49,7 @@ class Coordinator:
         reserve_kw = np.minimum(
             self._reserve_kw(outlooks), (limits.import_kw + limits.export_kw) / 2
         )
-        ledger = Ledger(self._homes, held_kw, limits.less(reserve_kw))
+        ledger = StreetLedger(self._homes, held_kw, limits.less(reserve_kw))
         unit = max(each.dearest_price_per_kwh for each in outlooks) or 1.0
         penalties = self._penalties[span]
         now = int(limits.edges_s[:-1].searchsorted((step + 1) * self._timeline.step_s))
@@ -73,10 +73,10 @@ class Coordinator:
         self._planned_kw[span] = ledger.total_kw
         self._saved_offers = float(np.clip(most - ledger.offers, 0, self._most_saved))
 
-    def _may_rise(self, ledger: Ledger, penalties: Floats) -> Ints:
+    def _may_rise(self, ledger: StreetLedger, penalties: Floats) -> Ints:
         return np.flatnonzero((ledger.excess_kw() > 0) & (penalties < _MOST_AHEAD))
 
-    def _enforce(self, ledger: Ledger, now: int, unit: float) -> None:
+    def _enforce(self, ledger: StreetLedger, now: int, unit: float) -> None:
         """Clear the first `now` intervals, which this step acts in."""
         penalty = _MOST_NOW if self._could_not_keep else ledger.penalty_per_kwh[:now].max() / unit
         while ledger.excess_kw()[:now].any():
@@ -91,7 +91,7 @@ class Coordinator:
             ledger.relieve(ledger.drawn_order(self._orders), now, True)
 
     def _solve_jointly(
-        self, step: int, ledger: Ledger, limits: FeederLimits, reserve_kw: Floats, unit: float
+        self, step: int, ledger: StreetLedger, limits: FeederLimits, reserve_kw: Floats, unit: float
     ) -> None:
         """In a tiny street, comfort also yields to overload ahead, and cost alone is a reason."""
         is_tiny = self._homes.size * self._steps_ahead <= TINY_HOME_STEPS

@@ -8,7 +8,7 @@ from scipy.sparse import csr_array, vstack
 from drsim.core.arrays import Floats
 from drsim.milp.matrices import Matrices
 from drsim.planning.street.joint import branched, joint_offers, with_slack
-from drsim.planning.street.ledger import Ledger
+from drsim.planning.street.ledger import StreetLedger
 from drsim.planning.street.offers import Homes
 from drsim.scenario.street import FEEDER_TOLERANCE_KW, FeederLimits
 from drsim.solvers.options import LEAN_HIGHS
@@ -28,7 +28,7 @@ class JointStep:
     """
 
     homes: Homes
-    ledger: Ledger
+    ledger: StreetLedger
     limits: FeederLimits
     reserve_kw: Floats
     price_per_kwh: float

@@ -21,8 +21,8 @@ _LEAST_GAIN, _MOVABLE_KW = 1e-7, 1e-3
 _KEPT_KW = FEEDER_TOLERANCE_KW / 10
 
 
-class Ledger:
-    """`net_kw` is by home and interval. Its sum over homes is to keep the `limits`."""
+class StreetLedger:
+    """The plans that the homes hold, as `net_kw` by home and interval, against the `limits`."""
 
     def __init__(self, homes: Homes, net_kw: Floats, limits: FeederLimits) -> None:
         self._homes, self.net_kw, self.limits, self.hours = homes, net_kw, limits, limits.hours

@@ -12,7 +12,7 @@ from drsim.milp.matrices import Matrices
 from drsim.planning.options import PlanOptions
 from drsim.planning.street.home import MOST_EFFORT, SAME_LEVEL, Alone
 from drsim.planning.street.joint import MOST_HOME_STEPS, TINY_HOME_STEPS, branched, joint_offers
-from drsim.planning.street.ledger import Ledger
+from drsim.planning.street.ledger import StreetLedger
 from drsim.planning.street.offers import Homes
 from drsim.planning.street.prices import Bundle
 from drsim.scenario.street import FEEDER_TOLERANCE_KW, Street
@@ -60,7 +60,7 @@ class StreetPlanner:
         self._dearest = max(each.dearest_price_per_kwh for each in self.alone) or 1.0
         self._bundle = Bundle(limits, offers, self._dearest)
         net_kw = self._bundle.net_kw[0].copy()
-        self._ledger = Ledger(self._homes, net_kw, limits)
+        self._ledger = StreetLedger(self._homes, net_kw, limits)
         for home, offer in enumerate(offers):
             self._ledger.enter(home, offer)
         self._raise_bound(self.price_per_kwh, np.array([offer.bound for offer in offers]))

@@ -17,7 +17,7 @@ _DECIMALS = 6
 Side = Literal["left", "right"]
 
 
-class Reading(NamedTuple):
+class FrontierPoint(NamedTuple):
     """A place on a frontier: each seed's results there, and its slope in cost per K·h."""
 
     cost: Floats
@@ -66,7 +66,7 @@ class Frontier:
     def covers(self, discomfort_kh: float) -> bool:
         return self.range_kh[0] <= discomfort_kh <= self.range_kh[1]
 
-    def at(self, discomfort_kh: float, side: Side = "right") -> Reading:
+    def at(self, discomfort_kh: float, side: Side = "right") -> FrontierPoint:
         """The mix of two neighbouring settings that has this mean discomfort.
 
         At a corner, the slope is that on this `side`.
@@ -74,7 +74,7 @@ class Frontier:
         if not self.covers(discomfort_kh):
             raise ValueError(f"{discomfort_kh} K·h lies beyond the frontier of {self.name}")
         if len(self.efficient) == 1:
-            return Reading(
+            return FrontierPoint(
                 self.cost[self.efficient[0]], self.discomfort_kh[self.efficient[0]], None
             )
         first = int(np.searchsorted(self.corners_kh[1:-1], discomfort_kh, side))
@@ -83,7 +83,7 @@ class Frontier:
         share = (discomfort_kh - left_kh) / (right_kh - left_kh)
         weights = np.array([1 - share, share])
         slope = (right_cost - left_cost) / (right_kh - left_kh)
-        return Reading(weights @ self.cost[ends], weights @ self.discomfort_kh[ends], slope)
+        return FrontierPoint(weights @ self.cost[ends], weights @ self.discomfort_kh[ends], slope)
 
     def cost_at(self, discomfort_kh: float) -> float:
         return float(self.at(discomfort_kh).cost.mean())
