@@ -21,6 +21,7 @@ from drsim.experiments.records.files import json_bytes, write_files
 from drsim.experiments.records.imports import ImportProfile
 from drsim.experiments.records.record import Record
 from drsim.experiments.records.storage import netcdf_bytes, read_record
+from drsim.experiments.records.summaries import seasonal_cop
 
 FORMAT = 1
 MANIFEST = "study.jsonl"
@@ -221,7 +222,9 @@ def flat(figures: dict[str, Any]) -> dict[str, Any]:
         if not isinstance(value, dict):
             columns[key] = "; ".join(map(str, value)) if isinstance(value, list) else value
             continue
-        if not key.endswith("_c") and all(isinstance(v, int | float) for v in value.values()):
+        if key == "seasonal_cop":
+            columns[key] = seasonal_cop(figures)
+        elif not key.endswith("_c") and all(isinstance(v, int | float) for v in value.values()):
             columns[key] = sum(value.values())
         columns |= {f"{key}[{device}]": item for device, item in value.items()}
     return columns

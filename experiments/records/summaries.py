@@ -60,6 +60,14 @@ def run_rows(summaries: Sequence[Summary]) -> list[list[str]]:
         rows.append([f"Discomfort, {name} (K·h)", *figures])
     add("Unmet hot water (kWh)", "unmet_hot_water_kwh", ".3f", always=False)
     add("Safety cut-outs", "cutouts", "d", always=False)
+    add("Missed disinfections", "missed_disinfections", "d", always=False)
+    if any("seasonal_cop" in summary for summary in summaries):
+        add("Heat delivered (kWh)", "heat_kwh", ".2f")
+        rows.append(["Seasonal COP", *(_shown(seasonal_cop(s), ".2f") for s in summaries)])
+        add("Backup element (kWh)", "backup_kwh", ".2f", always=False)
+        for name in summaries[0].get("seasonal_cop", ()):
+            starts = (summary.get("starts", {}).get(name) for summary in summaries)
+            rows.append([f"Starts, {name}", *(_shown(each, "d") for each in starts)])
     if "cycles_due" in summaries[0]:
         done = (f"{total(s['cycles_completed'])} of {total(s['cycles_due'])}" for s in summaries)
         rows.append(["Cycles completed", *done])
@@ -172,6 +180,13 @@ def plan_rows(summary: Summary) -> list[list[str]]:
 def total(figure: Any) -> Any:
     """A summary's figure, summed over devices if it is by device."""
     return sum(figure.values()) if isinstance(figure, dict) else figure
+
+
+def seasonal_cop(summary: Summary) -> float | None:
+    """The heat of all sources that report it over their electricity, or None if none ran."""
+    cops, heats_kwh = summary.get("seasonal_cop", {}), summary.get("heat_kwh", {})
+    ran = [(heats_kwh[name], cop) for name, cop in cops.items() if cop and name in heats_kwh]
+    return sum(heat for heat, _ in ran) / sum(heat / cop for heat, cop in ran) if ran else None
 
 
 def _shown(value: float | None, form: str) -> str:

@@ -60,6 +60,7 @@ _WORDS = {
         for of, quantile in _QUANTILES.items()
     },
     "above_bound_percent": "Above the bound",
+    "backup_kwh": "Energy of backup elements",
     "binaries": "Binary variables",
     "co2_cut_kg": "CO₂ cut",
     "controller_seconds": "Total decision time",
@@ -73,6 +74,7 @@ _WORDS = {
     "feeder_overload_kwh": "Feeder's overload",
     "feeder_peak_kw": "Feeder's peak",
     "forced_starts": "Cycles that started themselves",
+    "heat_kwh": "Heat delivered",
     "iterations": "Simplex iterations",
     "missed_kwh": "Charge missed",
     "model": "Formulation",

@@ -10,10 +10,13 @@ class DrawnNetwork:
 
     If `linear`, inputs are constant and nothing switches by itself: there is no draw, layer,
     cut-out or setpoint control. A matrix exponential is then exact.
+
+    With `heat_pumps`, sources also draw COP tables, limits, backups and modulation, and tanks a
+    disinfection. If `linear` too, no COP follows the sink, and the only limit is on the source.
     """
 
-    def __init__(self, seed, linear=False):
-        self.rng, self.linear = np.random.default_rng(seed), linear
+    def __init__(self, seed, linear=False, heat_pumps=False):
+        self.rng, self.linear, self.heat_pumps = np.random.default_rng(seed), linear, heat_pumps
         kinds = [self.room, self.tank, self.mass, self.fridge]
         bodies = [self.pick(self.room, self.tank), *self.rng.choice(kinds, self.rng.integers(1, 4))]
         self.devices = {f"{kind.__name__}{at}": kind() for at, kind in enumerate(bodies)}
@@ -44,24 +47,50 @@ class DrawnNetwork:
         return daily({at: self.number(low, high) for at in clocks}, self.pick("hold", "linear"))
 
     def source(self, setpoint_c=None, most_kw=2, **actuator):
-        def one_way():
+        def one_way(heats):
             slope = self.pick({}, {"cop_per_k": 0.03, "at_c": 7, "part_load_gain": 0.2})
             power_kw = self.number(most_kw / 4, most_kw)
-            return {"power_kw": power_kw, "cop": self.number(1, 3), **slope, **actuator}
+            cop = {"cop": self.number(1, 3), **slope}
+            if self.heat_pumps:
+                cop = {
+                    **self.pick(cop, self.table(), self.table()),
+                    **self.limits(heats, setpoint_c),
+                }
+            return {"power_kw": power_kw, **cop, **actuator}
 
         controls = [{"kind": "on_off"}, {"kind": "levels", "count": 3}]
         controls += [{"kind": "proportional", "min_cycle": "3min"}]
         if setpoint_c and not self.linear:
             controls += [{"kind": "setpoint", "deadband_k": 1, "range_c": setpoint_c}]
+        if self.heat_pumps:
+            controls += [{"kind": "modulating", "min_fraction": 0.3}] * 2
         control = self.pick(*controls)
         locks = self.pick({}, {"min_on": "20min", "min_off": "10min"})
         return {
-            "heating": one_way(),
-            "cooling": one_way() if self.rng.random() < 0.3 else None,
+            "heating": one_way(True),
+            "cooling": one_way(False) if self.rng.random() < 0.3 else None,
             "control": control,
             "start_cost": 0.01,
             **({} if self.linear or control["kind"] == "proportional" else locks),
         }
+
+    def table(self):
+        """A COP that dips at 2 °C, and falls as the sink warms."""
+        by_source = np.array([self.number(2, 3), self.number(1.8, 2.2), self.number(3, 4)])
+        table, keys = {"source_c": [-2, 2, 10], "cop": by_source.tolist()}, {}
+        if not self.linear and self.pick(True, True, False):
+            table |= {"sink_c": [20, 35, 60], "cop": np.outer([1.3, 1, 0.6], by_source).tolist()}
+            keys = {"approach_k": self.pick(0, 5)}
+        return {"cop_table": table, "part_load_gain": self.pick(0, 0.2), **keys}
+
+    def limits(self, heats, usual_c):
+        """Limits that a short run may well meet. `usual_c` is the range of the body, if known."""
+        keys = self.pick({}, {"min_source_c": self.number(0, 10)})
+        if not self.linear and self.pick(True, False):
+            keys["up_to_c"] = self.number(*(usual_c or self.pick([18, 23], [48, 60])))
+        if keys and heats:
+            keys["backup_kw"] = self.pick(None, self.number(1, 3), self.number(1, 3))
+        return {**keys, "source_c": "outdoor"} if "min_source_c" in keys else keys
 
     def room(self):
         mass = {"capacity_kj_per_k": 3000, "coupling_w_per_k": 300, "loss_w_per_k": 20}
@@ -81,6 +110,10 @@ class DrawnNetwork:
         nodes = 1 if self.linear else self.pick(1, 3, 6)
         layers = (self.rng.permutation(nodes) + 1).tolist()
         water = {"draw_l_per_min": self.signal(0, 1.5), "cutout_c": 62}
+        if self.heat_pumps:
+            water["disinfection"] = self.pick(
+                None, {"reach_c": self.number(50, 60), "every": "40min"}
+            )
         return tank(
             volume_l=self.number(200, 300) if self.linear else self.number(80, 200),
             loss_w_per_k=self.number(0, 3),

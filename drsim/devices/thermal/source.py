@@ -187,10 +187,18 @@ class Source(Device):
     def mean_kw(self, action: float, state: State, step_s: int) -> float:
         if isinstance(self.control, Setpoint):
             short_k, half_k = action - state["temperature_c"], self.control.deadband_k / 2
-            calls = (each for way, each in self.actuators.items() if way * short_k > half_k)
-            return next((actuator.power_kw for actuator in calls), 0.0)
+            calls = (way for way in self.actuators if way * short_k > half_k)
+            return next((self._full_kw(way, state) for way in calls), 0.0)
         share, on_s = self.control.pulse(self.split_action(action)[1], step_s)
-        return self.actuators[self.direction_of(action)].power_kw * share * on_s / step_s
+        return self._full_kw(self.direction_of(action), state) * share * on_s / step_s
+
+    def _full_kw(self, direction: int, state: State) -> float:
+        """The backup's power if its own sensor reads past `up_to_c`, or else the compressor's."""
+        actuator, measured_c = self.actuators[direction], state.get("temperature_c")
+        if actuator.up_to_c is None or measured_c is None:
+            return actuator.power_kw
+        is_past = direction * (measured_c - actuator.up_to_c) >= 0
+        return (actuator.backup_kw or 0.0) if is_past else actuator.power_kw
 
     def subdivided(
         self, recorded: Mapping[Any, Any], step_s: int, parts: int

@@ -19,6 +19,7 @@ _SHORTFALLS = {
     "unmet_hot_water_kwh": "unmet hot water",
     "missed_kwh": "missed charge",
     "overload_kwh": "overload",
+    "missed_disinfections": "missed disinfections",
 }
 _FAULTS = {"fallbacks": "fell back", "solves_at_limit": "stopped at a solver's limit"}
 _FIGURES = ["objective", "total_cost", "feeder_overload_kwh", *_SHORTFALLS, *_FAULTS]
@@ -104,7 +105,7 @@ def _alone(runs: pd.DataFrame) -> str:
     objective = amount("objective", runs["objective"].mean(), currency_of(runs))
     evidence = "one seed" if len(runs) == 1 else f"mean of {len(runs):,} seeds"
     suffered = [
-        f"{amount(key, runs[key].mean())} of {words}"
+        f"{amount(key, runs[key].mean())} {'of ' * (key != 'missed_disinfections')}{words}"
         for key, words in _SHORTFALLS.items()
         if runs[key].mean() > _LEAST_SHORTFALL
     ]

@@ -26,6 +26,7 @@ _SHOWN = {
         *("objective", "bill", "fixed_cost", "peak_cost", "event_revenue", "co2_cost"),
         *("total_cost", "import_kwh", "event_kwh", "co2_kg", "peak_kw", "power_level_kw"),
         *("overload_kwh", "discomfort_kh", "unmet_hot_water_kwh", "cutouts"),
+        *("missed_disinfections", "heat_kwh", "seasonal_cop", "backup_kwh"),
         *("cycles_due", "cycles_completed", "forced_starts"),
         *("targets_due", "targets_met", "missed_kwh", "overruled"),
         *("method", "extend", "steps", "fallbacks", "controller_seconds", "steps_proven_percent"),
@@ -86,6 +87,8 @@ def _run_finding(record: Record) -> str:
             if total(summary.get(key, 0))
         ),
     ]
+    if missed := total(summary.get("missed_disinfections", 0)):
+        results.append(counted(missed, "missed disinfection"))
     return sentence(
         f"Over {span}, '{record.settings['controller']}' reached an objective of {objective} "
         f"(the bill is {bill}), with {listed(results)}",
@@ -138,8 +141,8 @@ def _summary(record: Record) -> Table:
         summary.pop("decomposed", None)
     figures: list[tuple[str, Any]] = []
     for key in _SHOWN[record.kind]:
-        if key == "discomfort_kh":
-            figures += [(f"{key}[{name}]", value) for name, value in summary[key].items()]
+        if key in ("discomfort_kh", "seasonal_cop"):
+            figures += [(f"{key}[{name}]", value) for name, value in summary.get(key, {}).items()]
         elif summary.get(key) not in (None, "", {}, []):
             figures.append((key, total(summary[key])))
     return Table(

@@ -5,16 +5,18 @@ from math import isnan
 
 import numpy as np
 import pytest
+from drawn_networks import DrawnNetwork, drawn_actions
 from pytest import approx
 from scipy.linalg import expm
 
 import drsim
-from drawn_homes import seeds
-from drawn_networks import DrawnNetwork, drawn_actions
 from drsim.devices.thermal.network import Network
+
+from drawn_homes import seeds
 from homes import home, room, tank
 
 STEP_S = 900
+SOURCES = pytest.mark.parametrize("heat_pumps", [False, True])
 STEPPERS = pytest.mark.parametrize("closed_form", [False, True])
 
 
@@ -34,9 +36,10 @@ def pump(*serves, **keys):
     return {"kind": "heat_source", "serves": serves, "heating": {"power_kw": 1, "cop": 3}, **keys}
 
 
-@pytest.mark.parametrize("seed", seeds(3, 8))
-def test_a_linear_network_follows_the_matrix_exponential(seed):
-    scenario = DrawnNetwork(seed, linear=True).scenario(duration="1h")
+@SOURCES
+@pytest.mark.parametrize("seed", seeds(2, 6))
+def test_a_linear_network_follows_the_matrix_exponential(seed, heat_pumps):
+    scenario = DrawnNetwork(seed, linear=True, heat_pumps=heat_pumps).scenario(duration="1h")
     network, actions = Network(scenario.devices), drawn_actions(scenario, seed)
     given = {
         name: {key: c.at(0) for key, c in each.curves(scenario.site, scenario.timeline).items()}
@@ -65,15 +68,20 @@ def test_a_linear_network_follows_the_matrix_exponential(seed):
             position, own = source.split_action(actions[name][step])
             if (source.direction_of(own), source.served(name)[position]) == (direction, body):
                 share, on_s = source.control.pulse(own, STEP_S)
-                heat_w = source.rated_heat_w(direction, given[name]) * np.eye(network.size)[node]
-                pulse_k = response_k(heat_w * source.actuators[direction].effect(share), on_s)
+                actuator, source_c = source.actuators[direction], scenario.site.outdoor_c.value
+                fed_w = source.rated_heat_w(direction, given[name]) * actuator.effect(share)
+                if actuator.min_source_c is not None and source_c < actuator.min_source_c:
+                    fed_w = 1000 * (actuator.backup_kw or 0) * share
+                heat_w = fed_w * np.eye(network.size)[node]
+                pulse_k = response_k(heat_w, on_s)
                 expected_c += response_k(0 * heat_w, STEP_S - on_s, pulse_k)
         assert list(simulator.node_c().values()) == approx(expected_c, abs=1e-6)
 
 
-@pytest.mark.parametrize("seed", seeds(3, 8))
-def test_a_network_without_losses_stores_what_is_delivered_less_what_is_drawn(seed):
-    drawn = DrawnNetwork(seed)
+@SOURCES
+@pytest.mark.parametrize("seed", seeds(2, 6))
+def test_a_network_without_losses_stores_what_is_delivered_less_what_is_drawn(seed, heat_pumps):
+    drawn = DrawnNetwork(seed, heat_pumps=heat_pumps)
     for keys in drawn.devices.values():
         keys.update({key: 0 for key in ("loss_w_per_k", "heat_gain_w") if key in keys})
         (keys.get("mass") or {}).pop("loss_w_per_k", None)
@@ -86,9 +94,10 @@ def test_a_network_without_losses_stores_what_is_delivered_less_what_is_drawn(se
     assert network.capacity_j_per_k @ rise_k / 3.6e6 == approx(net_kwh, abs=1e-6)
 
 
-@pytest.mark.parametrize("seed", seeds(3, 10))
-def test_the_closed_form_and_a_batch_agree_with_solve_ivp(seed):
-    scenario = DrawnNetwork(seed).scenario(duration="90min")
+@SOURCES
+@pytest.mark.parametrize("seed", seeds(2, 7))
+def test_the_closed_form_and_a_batch_agree_with_solve_ivp(seed, heat_pumps):
+    scenario = DrawnNetwork(seed, heat_pumps=heat_pumps).scenario(duration="90min")
     (group,), actions = scenario.groups(), drawn_actions(scenario, seed)
     reference, fast = simulator_of(scenario), simulator_of(scenario, closed_form=True)
     # The second home is never active, and the step is cut in two.
