@@ -39,8 +39,8 @@ def load_scenario(source: AnySource = "reference", /, **changes: Any) -> Scenari
     Parameters
     ----------
     source
-        A built-in name ("reference", "winter" or "prosumer"), a TOML file, a `Scenario` or a
-        `Street`.
+        A built-in name ("reference", "winter", "prosumer" or "heat-pump"), a TOML file, a
+        `Scenario` or a `Street`.
     **changes
         Keys to replace. A dotted name reaches a key inside a table, and None removes a key.
         In a street, a home's key changes in every home.

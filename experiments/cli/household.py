@@ -180,7 +180,7 @@ def check(
 def init(
     folder: Annotated[Path, typer.Argument(help="Where to write it.", metavar="[DIR]")] = Path(),
     scenario: Annotated[
-        str, typer.Option(help="reference, winter or prosumer.", metavar="NAME")
+        str, typer.Option(help="reference, winter, prosumer or heat-pump.", metavar="NAME")
     ] = "reference",
     overwrite: flags.Overwrite = False,
 ) -> None:
