@@ -183,10 +183,8 @@ class BatchPlant:
             + self._penalties["overload_per_kwh"] * metered["overload_kwh"]
             + self._penalties["missed_per_kwh"] * sum(totals.get("missed_kwh", {}).values())
         )
-        if "missed_disinfections" in self._amounts:
-            total_cost += self._penalties["missed_disinfection"] * self._total(
-                "missed_disinfections"
-            )
+        if missed := totals.get("missed_disinfections"):
+            total_cost += self._penalties["missed_disinfection"] * sum(missed.values())
         return {
             "objective": objective,
             **metered,

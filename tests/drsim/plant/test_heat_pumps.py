@@ -13,6 +13,7 @@ from drsim.experiments.records.study_folder import flat
 from drsim.experiments.records.summaries import run_rows
 from drsim.plant.single import Plant
 from drsim.plant.street_summary import street_summary
+
 from homes import daily, home, room, tank
 
 # The test tank holds 100 L.
