@@ -9,12 +9,12 @@ import numpy as np
 from drsim.controllers.lone_load import Circuit, circuits_of
 from drsim.devices.group import Group
 from drsim.devices.outlook import Outlook
-from drsim.devices.thermal.controls import COOLING, HEATING, OnOff
+from drsim.devices.thermal.controls import COOLING, HEATING
 from drsim.devices.thermal.member import ThermalGroup
 from drsim.devices.thermal.network import Network
-from drsim.devices.thermal.one_node import one_node_model
+from drsim.devices.thermal.rules.compressor import next_step, reach_k
 from drsim.devices.thermal.rules.setpoint import setpoint_action
-from drsim.devices.thermal.rules.thermostat import thermostat_action
+from drsim.devices.thermal.rules.thermostat import DISINFECT, thermostat_action
 from drsim.signals.channel import Forecast, of_device
 
 DEFENDED_LIMIT = {HEATING: "min_c", COOLING: "max_c"}
@@ -84,16 +84,9 @@ class Circuits:
         def wanted(call: Call) -> Any:
             circuit, load = call.circuit, call.circuit.load
             held_c = {way: call.inputs[DEFENDED_LIMIT[way]][0] for way in load.actuators}
-            measured_c = np.atleast_1d(call.state["temperature_c"])
-            action = setpoint_action(load, held_c, measured_c, call.inputs, self._step_s)
             is_last = circuit.position == self.by_source[circuit.source][-1].position
-            if is_last or isinstance(load.control, OnOff):
-                return action
-            # Without a deadband it would call for a little in every step, and starve the rest.
-            model = one_node_model(load, call.inputs, self._step_s)
-            idle_c = model.decay * measured_c + model.drift_k[0]
-            short_k = np.max([way * (c - idle_c) for way, c in held_c.items()], axis=0)
-            return action * (short_k > load.thermostat_margins_k[0])
+            deadband_k = 0.0 if is_last else load.thermostat_margins_k[0]
+            return setpoint_action(load, held_c, call.state, call.inputs, self._step_s, deadband_k)
 
         forecasts = self._by_device({key: values[:1, None] for key, values in forecast.items()})
         for name in forecasts.keys() & setpoints_c.keys():
@@ -108,12 +101,16 @@ class Circuits:
         self, states: Mapping[str, Any], forecasts: Mapping[str, Any], wanted: Callable[[Call], Any]
     ) -> dict[str, list[Call]]:
         """By source, a call for each circuit. At most one has an action."""
-        # By body and direction: the rise in a step that the sources so far can give it.
-        help_k: dict[tuple[str, int], Any] = {}
+        # By body and direction, what each source so far can give it: in a step, and in all.
+        help_k: dict[tuple[str, int], list[tuple[Any, Any]]] = {}
         found = {}
         for name, circuits in self.by_source.items():
             calls = [self._call(each, states, forecasts, help_k) for each in circuits]
             wishes: list[Any] = [wanted(call) for call in calls]
+            for index, call in enumerate(calls):
+                if DISINFECT in call.state:  # it comes before the bodies that are served earlier
+                    is_free = (call.state[DISINFECT] <= 0) | (wishes[index] == 0)
+                    wishes[:index] = [wish * is_free for wish in wishes[:index]]
             # The first position that calls is served. Of the rooms on a mass, the neediest wins.
             winner, position, size = np.array(-1), np.array(-1), np.array(0.0)
             for index, (circuit, wish) in enumerate(zip(circuits, wishes, strict=True)):
@@ -127,12 +124,14 @@ class Circuits:
 
             own = states[name]
             is_ready = (own.get("locked_steps", 0) == 0) | (own["last_drive"] != 0)
-            for circuit, _, inputs, _ in calls:
+            for circuit, state, inputs, _ in calls:
                 is_free = is_ready & np.isin(position, (-1, circuit.position))
-                model = one_node_model(circuit.load, inputs, self._step_s)
-                for way, gain_k in model.gain_k.items():
-                    key, now_k = (circuit.body, way), np.abs(np.atleast_1d(gain_k)[0])
-                    help_k[key] = help_k.get(key, 0.0) + now_k * is_free
+                load, measured_c = circuit.load, state["temperature_c"]
+                for way, gain_k in next_step(load, inputs, self._step_s, measured_c)[1].items():
+                    each = load.actuators[way]
+                    most_k = np.inf if each.backup_kw else reach_k(each, way, measured_c)
+                    given_k = gain_k * is_free, np.maximum(most_k, 0)
+                    help_k.setdefault((circuit.body, way), []).append(given_k)
         return found
 
     def _call(
@@ -140,22 +139,25 @@ class Circuits:
         circuit: Circuit,
         states: Mapping[str, Any],
         forecasts: Mapping[str, Any],
-        help_k: Mapping[tuple[str, int], Any],
+        help_k: Mapping[tuple[str, int], list[tuple[Any, Any]]],
     ) -> Call:
         """A backup joins only if the earlier sources, at full power, would miss a limit.
 
         So it is told limits that are looser by its switch-on margin, and by all that those
         sources can add before each limit applies.
         """
-        inputs = circuit.inputs(self.bodies, states, forecasts)
+        state, inputs = circuit.state(states), circuit.inputs(self.bodies, states, forecasts)
         for way, key in DEFENDED_LIMIT.items():
-            if (rise_k := help_k.get((circuit.body, way))) is not None:
+            if earlier := help_k.get((circuit.body, way)):
                 steps = (np.ones_like(inputs[key]).cumsum(axis=0) - 1).clip(1)
-                slack_k = circuit.load.thermostat_margins_k[0] + steps * rise_k
-                inputs[key] = inputs[key] - way * slack_k
+                rise_k = sum(np.minimum(*each) for each in earlier)
+                by_then_k = sum(np.minimum(steps * now_k, most_k) for now_k, most_k in earlier)
+                inputs[key] = inputs[key] - way * (circuit.load.thermostat_margins_k[0] + by_then_k)
+                if way == HEATING and DISINFECT in state:
+                    state[DISINFECT] = np.maximum(state[DISINFECT] - rise_k, 0)
                 if -way not in circuit.load.actuators:  # their heat nears the other limit too
                     inputs[DEFENDED_LIMIT[-way]] = inputs[DEFENDED_LIMIT[-way]] - way * rise_k
-        return Call(circuit, circuit.state(states), inputs)
+        return Call(circuit, state, inputs)
 
 
 def source_actions(calls: Mapping[str, list[Call]]) -> dict[str, Any]:

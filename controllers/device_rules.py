@@ -5,6 +5,7 @@ from math import inf
 
 from drsim.controllers.base import ScenarioController, states_in
 from drsim.controllers.circuits import Circuits
+from drsim.controllers.disinfection import DisinfectionTimers
 from drsim.controllers.protocol import Observation
 from drsim.devices.base import Device, Outlook
 from drsim.devices.battery.plant import steps_by_stretch
@@ -19,7 +20,12 @@ class RuleController(ScenarioController):
         super().reset(scenario, seed)
         self._acting = {name: scenario.devices[name] for name in self._spaces}
         self._circuits = Circuits(scenario.groups(), self._timeline.step_s)
-        self.notes = self._circuits.notes
+        self._timers, self.notes = DisinfectionTimers(scenario), self._circuits.notes
+
+    def _timed(self, observation: Observation) -> Observation:
+        """The observation, in which each tank that is due for disinfection asks for heat."""
+        states = self._timers.told(observation["devices"], int(observation["step"]))
+        return {**observation, "devices": states}
 
 
 def followers_in_turn(devices: Mapping[str, Device]) -> list[str]:

@@ -14,6 +14,8 @@ from drsim.core.arrays import Floats
 from drsim.core.timeline import DAY_S
 from drsim.devices.car.description import CarDescription
 from drsim.devices.outlook import Outlook
+from drsim.devices.thermal.description import LoadDescription
+from drsim.devices.thermal.rules.compressor import as_running
 from drsim.grid.charges.events import PAYMENT
 from drsim.grid.charges.peak import TODAY
 from drsim.grid.levels import LEVEL_TOLERANCE_KW, lowest_level
@@ -49,6 +51,7 @@ class PriceRule(OptionlessController, RuleController):
         self._largest_kw = max((each.least_running_kw for each in devices), default=0.0)
 
     def act(self, observation: Observation) -> dict[str, Any]:
+        observation = self._timed(observation)
         left, step = int(observation["steps_left"]), int(observation["step"])
         forecast = {key: values[:left] for key, values in observation["forecast"].items()}
         home, states = self._outlook(observation, forecast), states_in(observation)
@@ -62,6 +65,9 @@ class PriceRule(OptionlessController, RuleController):
                 call.state,
                 call.inputs,
             )
+        for name, device in devices.items():
+            if isinstance(device, LoadDescription):
+                devices[name] = as_running(device, states[name], forecasts[name])
         fixed_kw = self._fixed_peak_kw(observation, home)
         dispatch = Dispatch(devices, states, forecasts, home, fixed_kw, self._timeline, step)
         actions = self._best_schedule(dispatch, observation, home, fixed_kw).actions

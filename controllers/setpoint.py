@@ -85,10 +85,8 @@ class FixedSetpoint(RuleController):
         self._setpoints_c = usual_setpoints(scenario) | setpoints_in(self.options, scenario)
 
     def act(self, observation: Observation) -> dict[str, Any]:
-        step_s, known = (
-            self.scenario.timeline.step_s,
-            (states_in(observation), observation["forecast"]),
-        )
+        observation, step_s = self._timed(observation), self._timeline.step_s
+        known = states_in(observation), observation["forecast"]
         held = held_actions(self._loads, self._circuits, self._setpoints_c, *known, step_s)
         given = {name: np.asarray(action).item() for name, action in held.items()}
         return self._action(baseline_actions(self._acting, observation, step_s, given))
@@ -105,8 +103,8 @@ def held_actions(
     """The action of each thermal source. Setpoints, states and actions may be arrays by home."""
     actions = source_actions(circuits.setpoint_calls(states, forecast, setpoints_c))
     for name in loads.keys() - circuits.bodies.keys():
-        measured_c, inputs = np.atleast_1d(states[name]["temperature_c"]), of_device(forecast, name)
-        actions[name] = setpoint_action(loads[name], setpoints_c[name], measured_c, inputs, step_s)
+        known = states[name], of_device(forecast, name), step_s
+        actions[name] = setpoint_action(loads[name], setpoints_c[name], *known)
     return actions
 
 

@@ -16,6 +16,7 @@ class Thermostat(OptionlessController, RuleController):
     """
 
     def act(self, observation: Observation) -> dict[str, Any]:
+        observation = self._timed(observation)
         step_s, left = self.scenario.timeline.step_s, int(observation["steps_left"])
         given = {}
         if self._circuits.by_source:

@@ -8,6 +8,7 @@ import numpy as np
 
 from drsim.controllers.circuits import Circuits
 from drsim.controllers.device_rules import baseline_actions
+from drsim.controllers.disinfection import DisinfectionTimers
 from drsim.controllers.setpoint import (
     Setpoints,
     as_option,
@@ -125,6 +126,7 @@ class Trial:
             thermal_loads(nominal),
             Circuits(nominal.groups(), self._step_s),
         )
+        self._timers = DisinfectionTimers(nominal)
         held = {*self._loads, *self._circuits.by_source}
         others = {name: each for name, each in self._devices.items() if name not in held}
         self._leaders = {name: each for name, each in others.items() if not each.follows_load}
@@ -150,6 +152,7 @@ class Trial:
         }
         for step, errors_k in enumerate(self._errors_k):
             states = plant.states(np.broadcast_to(errors_k, (len(candidates), len(errors_k))))
+            states = self._timers.told(states, step)
             forecast = {key: values[step] for key, values in self._forecasts.items()}
             known = states, forecast, self._step_s
             held = held_actions(self._loads, self._circuits, setpoints_c, *known)

@@ -141,11 +141,30 @@ class LoadDescription(Source, ThermalBody):
         sources = {key: each.curve(timeline) for key, each in self.source_signals(site).items()}
         return super().curves(site, timeline) | sources
 
-    def balance(self, inputs: Forecast) -> tuple[float, float, Floats, dict[int, Floats]]:
+    def is_stopped(self, direction: int, inputs: Inputs, node_c: Any) -> Any:
+        """Whether a limit stops the compressor of this direction."""
+        actuator, is_stopped = self.actuators[direction], False
+        if actuator.min_source_c is not None:
+            is_stopped = inputs[self.source_key(direction)] < actuator.min_source_c
+        if actuator.up_to_c is not None:
+            is_stopped = is_stopped | (direction * (node_c - actuator.up_to_c) >= 0)
+        return is_stopped
+
+    def _heat_w(self, direction: int, inputs: Inputs, node_c: Any) -> Any:
+        actuator, heat_w = self.actuators[direction], self.rated_heat_w(direction, inputs, node_c)
+        if node_c is None or not actuator.has_limits:
+            return heat_w
+        backup_w = 1000 * (actuator.backup_kw or 0.0)
+        return np.where(self.is_stopped(direction, inputs, node_c), backup_w, heat_w)
+
+    def balance(
+        self, inputs: Forecast, node_c: Any = None
+    ) -> tuple[float, float, Floats, dict[int, Floats]]:
         """Eq. 12 for one node: capacity·dθ/dt = forcing − loss·θ + actuator·share.
 
         Returns capacity (J/K), loss (W/K), forcing (W) and each direction's actuator heat (W),
-        which are the paper's a, −b, c and d.
+        which are the paper's a, −b, c and d. With `node_c`, that heat is what the compressor or
+        its backup gives at that temperature.
         """
         return (
             self.planned_capacity_j_per_k,
@@ -153,7 +172,7 @@ class LoadDescription(Source, ThermalBody):
             self.total_loss_w_per_k * inputs["ambient_c"]
             + self.planned_disturbance_w(inputs)
             + inputs.get("offset_w", 0.0),
-            {sign: self.rated_heat_w(sign, inputs) for sign in self.actuators},
+            {sign: self._heat_w(sign, inputs, node_c) for sign in self.actuators},
         )
 
     def check(self, site: Site, timeline: Timeline) -> None:

@@ -1,6 +1,7 @@
 """Eq. 13 for a body with one temperature, as rules and the chain search see a load."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.special import exprel
@@ -27,12 +28,15 @@ class OneNodeModel:
         return np.array(course)
 
 
-def one_node_model(load: LoadDescription, forecast: Forecast, step_s: float) -> OneNodeModel:
+def one_node_model(
+    load: LoadDescription, forecast: Forecast, step_s: float, node_c: Any = None
+) -> OneNodeModel:
     """The zero-order hold of a load by itself, taken as one node and without its links.
 
+    The COP and the compressor's limits are those at the temperature `node_c`.
     The paper divides by the loss. exprel(z) = (exp(z) − 1) / z is also exact where that is zero.
     """
-    capacity_j_per_k, loss_w_per_k, forcing_w, actuator_w = load.balance(forecast)
+    capacity_j_per_k, loss_w_per_k, forcing_w, actuator_w = load.balance(forecast, node_c)
     exponent = -loss_w_per_k * step_s / capacity_j_per_k
     k_per_w = step_s / capacity_j_per_k * exprel(exponent)
     gain_k = {direction: heat_w * k_per_w for direction, heat_w in actuator_w.items()}

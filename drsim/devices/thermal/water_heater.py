@@ -79,6 +79,8 @@ class WaterHeater(ThermalLoad):
         The layer at which `min_c` and `max_c` hold. By default that of the first sensor.
     conduction_w_per_k : float, default 1
         Conductance between neighbouring layers. [W/K]
+    disinfection : table, default None
+        The comfort node must reach `reach_c` [°C] once in each period `every`, at any time.
     """
 
     kind: Literal["water_heater"] = "water_heater"
@@ -109,6 +111,9 @@ class WaterHeater(ThermalLoad):
         if isinstance(self.initial_c, tuple) and len(self.initial_c) != self.nodes:
             problem = f"has {len(self.initial_c)} temperatures for {self.nodes} nodes"
             raise InputError(f"{problem}; give one for each, or a single number", ("initial_c",))
+        if self.disinfection and (reach_c := self.disinfection.reach_c) > self.cutout_c:
+            problem = f"is above cutout_c, which is {self.cutout_c:g} °C; lower it or raise that"
+            raise InputError(problem, ("disinfection", "reach_c"), reach_c)
         return self
 
     @property
@@ -196,6 +201,8 @@ class WaterHeater(ThermalLoad):
         if (max_c := curves["max_c"].highest) > self.cutout_c:
             problem = f"is below max_c, which reaches {max_c:g} °C; raise it or lower max_c"
             raise InputError(problem, ("cutout_c",), self.cutout_c)
+        if self.disinfection and self.disinfection.every.total_seconds() < timeline.step_s:
+            raise InputError("is shorter than a step; lengthen it", ("disinfection", "every"))
         fastest_l_per_min = self.volume_l * 60 / MIN_TIME_CONSTANT_S
         if fault := curves["draw_l_per_min"].first_outside(-np.inf, fastest_l_per_min):
             problem = f"at {timeline.describe(fault[0])}, empties the tank within a second"

@@ -4,7 +4,7 @@ import numpy as np
 
 from drsim.devices.base import State
 from drsim.devices.outlook import Demand, Outlook
-from drsim.devices.thermal.controls import Setpoint, Stepped
+from drsim.devices.thermal.controls import Modulating, Setpoint, Stepped
 from drsim.devices.thermal.description import LoadDescription
 from drsim.devices.thermal.one_node import one_node_model
 from drsim.signals.channel import Forecast
@@ -26,7 +26,7 @@ def demand(
     load: LoadDescription, action: float, state: State, forecast: Forecast, outlook: Outlook
 ) -> Demand:
     """The action's power, and in later steps the mean power that holds the switch-on point."""
-    model = one_node_model(load, forecast, outlook.step_s)
+    model = one_node_model(load, forecast, outlook.step_s, state["temperature_c"])
     mean_kw = outlook.padded([load.mean_kw(action, state, outlook.step_s)])
     for direction, gain_k in model.gain_k.items():
         rated_kw = load.actuators[direction].power_kw
@@ -37,7 +37,7 @@ def demand(
         temperature_c, shares = state["temperature_c"], []
         for drift_k, full_k, goal_c in np.column_stack([model.drift_k, gain_k, held_c]).tolist():
             temperature_c = model.decay * temperature_c + drift_k
-            shares.append(min(max((goal_c - temperature_c) / full_k, 0.0), 1.0))
+            shares.append(min(max((goal_c - temperature_c) / full_k, 0.0), 1.0) if full_k else 0.0)
             temperature_c += shares[-1] * full_k
         mean_kw[1:] += rated_kw * np.array(shares[1:])
     peaks_kw = mean_kw.copy()
@@ -69,5 +69,7 @@ def reduced_action(
         lower = np.arange(abs(action))[::-1] * np.sign(action)
         return next((float(a) for a in lower if peak_kw(load, a, state, outlook) <= most_kw), 0.0)
     share = most_kw / load.actuators[load.direction_of(action)].power_kw
+    if isinstance(control, Modulating):
+        return float(np.sign(action)) * share if share >= control.min_fraction else 0.0
     duty = share * (outlook.stretch_s or outlook.step_s) / outlook.step_s
     return float(np.sign(action)) * duty if duty >= control.min_duty(outlook.step_s) else 0.0

@@ -9,6 +9,7 @@ from drsim.devices.thermal.controls import Setpoint
 from drsim.devices.thermal.description import LoadDescription
 from drsim.devices.thermal.one_node import one_node_model
 from drsim.devices.thermal.rules.limits import peak_kw
+from drsim.devices.thermal.rules.thermostat import DISINFECT
 from drsim.signals.channel import Forecast
 
 _LONGEST_LOOK_S = 12 * HOUR_S
@@ -24,12 +25,18 @@ def rule_action(load: LoadDescription, state: State, forecast: Forecast, outlook
     """
     step_s = outlook.step_s
     needed = load.baseline_action(state, forecast, outlook)
+    if state.get(DISINFECT):
+        return needed
     ahead = int(min(_LONGEST_LOOK_S, 0.5 / max(load.decay_per_s, 1e-12)) // step_s) + 1
     inputs = {key: values[:ahead] for key, values in forecast.items()}
-    model = one_node_model(load, inputs, step_s)
+    model = one_node_model(load, inputs, step_s, state["temperature_c"])
     idle_c, margin_k = model.course_c(state["temperature_c"]), load.thermostat_margins_k[0]
     for direction, gain_k in model.gain_k.items():
+        if np.ravel(load.is_stopped(direction, inputs, state["temperature_c"]))[0]:
+            continue  # a backup element is too dear to store with
         near_c, far_c = (inputs["min_c"], inputs["max_c"])[::direction]
+        if (up_to_c := load.actuators[direction].up_to_c) is not None:
+            far_c = direction * np.minimum(direction * far_c, direction * up_to_c + margin_k)
         if direction > 0 and load.reference_max_c is not None:
             far_c = np.minimum(far_c, load.reference_max_c + 2 * margin_k)
         # The steps in which the load, if left idle, would call for energy.
