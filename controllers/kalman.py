@@ -100,7 +100,8 @@ class NetworkFilter:
         """The response of θ to d, and the covariances of (w, v) and of the starting state."""
         network, hours = self._network, self._step_s / HOUR_S
         k_per_w = transition(network.capacity_j_per_k, network.conductance_w_per_k, self._step_s)[1]
-        offset_w, heat_w, start = [], [], []
+        offset_w: list[float] = []
+        heat_w, start = [], []
         self._k_per_offset_w = np.empty((network.size, len(self._measured)))
         for name, nodes in network.nodes.items():
             typical_w = _typical_heat_w(network, name)

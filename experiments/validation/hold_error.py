@@ -103,7 +103,7 @@ class _Run:
         valve_k = np.zeros(plant_c[1:].shape)
         mixed = [name for name, nodes in network.nodes.items() if len(nodes.holds_layer) == 1]
         if mixed and (unmet := self._data["unmet_hot_water_kwh"].sel(device=mixed).values).any():
-            valve_k = (plant_c[1:] - one_step_c(pulsed, plant_c)) * unmet.any(axis=1)[:, None]
+            valve_k = (plant_c[1:] - one_step_c(pulsed, plant_c)) * unmet.any(1, keepdims=True)
         return [*courses_c, open_loop_c(pulsed, plant_c, valve_k)]
 
     def by_planned_nodes(self) -> Rows:
