@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 from drsim.controllers.base import ScenarioController, horizon_in
 from drsim.controllers.default_penalties import score_notes, strict_penalties
-from drsim.controllers.estimation import Estimation
+from drsim.controllers.estimation import Estimation, planned_networks
 from drsim.controllers.horizon_end import HorizonEnd
 from drsim.controllers.mpc_options import MpcOptions
 from drsim.controllers.protocol import Decision, Observation
@@ -36,6 +36,7 @@ if TYPE_CHECKING:
 _INTEGER_STEPS = 8
 _ACCOUNT = ("status", "method", "bound", "nodes", "iterations", "solve_seconds")
 _CLEARED = "each decision refills mpc.model, so your changes to it are gone; use extend= instead"
+_NO_RESERVE = "the plan keeps no hot water in reserve for an unforeseen draw; stochastic does"
 _UNGUARDED = "no plan was found in a step, so the thermostat acted, which ignores extensions"
 
 
@@ -82,7 +83,16 @@ class MPC(ScenarioController):
         if self._scenario is None:
             return []
         scores = score_notes(self._scenario, self._soft.dearest_kwh)
-        return [*self._estimation.notes, *self._approximations, *scores]
+        return [*self._estimation.notes, *self._approximations, *scores, *self._reserve_notes()]
+
+    def _reserve_notes(self) -> list[str]:
+        """A plan that knows a tank's layers heats just enough for the draws that it expects."""
+        forecast = self.scenario.forecast.of("draw_l_per_min")
+        if forecast.is_truth or getattr(self, "forecast_samples", 0):
+            return []
+        networks = planned_networks(self.scenario)
+        tanks = [name for each in networks for name, n in each.nodes.items() if n.is_layered]
+        return [f"devices.{name}: {_NO_RESERVE}" for name in tanks]
 
     def reset(self, scenario: Scenario, seed: int = 0) -> None:
         super().reset(scenario, seed)

@@ -6,7 +6,6 @@ from drsim.devices.outlook import Demand
 from drsim.devices.thermal.description import LoadDescription
 from drsim.devices.thermal.member import NetworkMember
 from drsim.devices.thermal.network import check_layers
-from drsim.devices.thermal.nodes import Nodes
 from drsim.devices.thermal.rules import limits
 from drsim.devices.thermal.rules.price import rule_action
 from drsim.devices.thermal.rules.thermostat import thermostat_action
@@ -16,14 +15,6 @@ from drsim.signals.channel import Forecast
 
 class ThermalLoad(NetworkMember, LoadDescription):
     """A room, a water heater or a fridge."""
-
-    @property
-    def has_hidden_nodes(self) -> bool:
-        """Whether its plant has a mass or layers."""
-        return self.true_nodes().size > 1
-
-    def body(self) -> Nodes:
-        return self.true_nodes()
 
     def check(self, site: Site, timeline: Timeline) -> None:
         super().check(site, timeline)

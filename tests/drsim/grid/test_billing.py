@@ -1,6 +1,5 @@
 """The meter's side of periods, peaks, contracts, limits, carbon, events and cuts in PV."""
 
-
 import gymnasium
 import numpy as np
 import pandas as pd
