@@ -12,8 +12,11 @@ from drsim.envs.spaces import absent_value
 from drsim.scenario.validated import Scenario
 
 
-class Homes:
-    """`scenarios` are by home, and `by_batch` lists the homes of each batch, in rising order."""
+class BatchedHomes:
+    """Homes that step in batches.
+
+    `scenarios` are by home, and `by_batch` lists the homes of each batch, in rising order.
+    """
 
     def __init__(
         self, scenarios: Sequence[Scenario], leads: int, by_batch: Sequence[Sequence[int]]

@@ -13,7 +13,7 @@ from drsim.devices.batch import Seen
 from drsim.envs.flattening import normalised
 from drsim.envs.observing import hour_at
 from drsim.forecasts.provider import Forecasts
-from drsim.plant.sensors import Sensors
+from drsim.plant.sensors import SensorModel
 from drsim.scenario.draws import stream
 from drsim.scenario.validated import Scenario
 from drsim.scenario.views import true_plant
@@ -27,7 +27,7 @@ class Outlooks:
         self._slots, self._leads, self._keys = slots, leads, list(by_slot[0].channels())
         steps = 1 + max(each.timeline.steps for each in by_slot)
         self._hours = np.zeros((len(by_slot), steps))
-        self._errors_k = np.zeros((len(by_slot), steps, Sensors(true_plant(by_slot[0])).count))
+        self._errors_k = np.zeros((len(by_slot), steps, SensorModel(true_plant(by_slot[0])).count))
         self._table: NDArray[Any] = np.zeros((len(by_slot), len(self._keys), steps + leads))
         self._changing: dict[int, Forecasts] = {}
         self._bounds: list[Floats] | None = None

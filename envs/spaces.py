@@ -11,7 +11,7 @@ from drsim.core.timeline import DAY_S, HOUR_S
 from drsim.forecasts.metering import MeterOutlook
 from drsim.forecasts.provider import Forecasts
 from drsim.grid.formulation import SITE_CHANNELS
-from drsim.plant.sensors import Sensors
+from drsim.plant.sensors import SensorModel
 from drsim.scenario.draws import envelope
 from drsim.scenario.street import NO_FEEDER_LIMIT_KW, Street
 from drsim.scenario.validated import Scenario
@@ -49,7 +49,7 @@ def observation_space(
     error_k = CUT_SD * scenario.sensors.temperature_sd_k
     devices = [
         (name, spaces.Dict([(key, _bounded(*ends)) for key, ends in bounds.items()]))
-        for name, bounds in Sensors(plant).bounds(error_k).items()
+        for name, bounds in SensorModel(plant).bounds(error_k).items()
     ]
 
     # A forecast may follow the nominal inputs, or any draw of them, which `widest` covers.

@@ -23,7 +23,7 @@ from drsim.envs.flattening import (
     unit_box,
 )
 from drsim.envs.home_batch import check_stored_steps
-from drsim.envs.homes import Homes
+from drsim.envs.homes import BatchedHomes
 from drsim.envs.household import DEFAULT_FORECAST, forecast_steps
 from drsim.envs.observing import of_home
 from drsim.envs.spaces import action_space, feeder_space, observation_space
@@ -76,7 +76,7 @@ class StreetEnv(gymnasium.Env[Any, Any]):
         self._home_of = {name: n for n, name in enumerate(self.home_names) if self._devices[n]}
         by_group = [_home_space(group.scenario, leads) for group in street.homes]
         by_batch = batched_homes(scenarios, self._repeated(by_group), on_feeder=True)
-        self._homes = Homes(scenarios, leads, by_batch)
+        self._homes = BatchedHomes(scenarios, leads, by_batch)
         self._steps_left: int | None = None
         self._notes: dict[datetime, list[str]] = {}
         self._set_spaces(by_group, feeder_space(street, by_group, leads))

@@ -16,7 +16,7 @@ from drsim.core.arrays import Mask
 from drsim.core.errors import InputError
 from drsim.envs.batching import batched_homes
 from drsim.envs.flattening import flat_spaces, flatten_many, unflatten_many
-from drsim.envs.homes import Homes
+from drsim.envs.homes import BatchedHomes
 from drsim.envs.household import DEFAULT_FORECAST, forecast_steps
 from drsim.envs.spaces import action_space, covering, observation_space
 from drsim.plant.actions import parse_actions
@@ -61,7 +61,7 @@ class HouseholdVectorEnv(VectorEnv[Any, Any, Any]):
         space_of = {id(each): observation_space(each, leads, False) for each in distinct}
         self._dict_space = covering(list(space_of.values()))
         by_batch = batched_homes(self.scenarios, [space_of[id(each)] for each in self.scenarios])
-        self._homes = Homes(self.scenarios, leads, by_batch)
+        self._homes = BatchedHomes(self.scenarios, leads, by_batch)
         self._generators: dict[int, np.random.Generator] = {}
         self._ended = np.zeros(num_envs, dtype=bool)
         self._set_spaces(self._dict_space, action_space(self._by_device))

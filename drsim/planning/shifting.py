@@ -10,7 +10,7 @@ from drsim.milp.matrices import Matrices, Numbering
 from drsim.milp.stretches import Stretches
 
 
-class Layout(Protocol):
+class ModelLayout(Protocol):
     @property
     def stretches(self) -> Stretches: ...
 
@@ -18,7 +18,7 @@ class Layout(Protocol):
     def matrices(self) -> Matrices: ...
 
 
-def places(before: Layout, now: Layout) -> tuple[Columns, Columns]:
+def places(before: ModelLayout, now: ModelLayout) -> tuple[Columns, Columns]:
     """Where each column and row was one step ago. A wrong guess only costs time."""
     # A family is taken to be by interval, stretch or step, as its length suggests. What the
     # horizon has gained is taken to be like its last entry before.

@@ -10,7 +10,7 @@ from drsim.core.arrays import Floats, Ints, Mask
 from drsim.devices.batch import Batch, BatchOutcome
 from drsim.devices.group import GroupBatch
 from drsim.grid.meter import Meter
-from drsim.plant.sensors import Sensors
+from drsim.plant.sensors import SensorModel
 from drsim.plant.simulators import InTurn
 from drsim.plant.storage import coupled_stores, step_stores
 from drsim.scenario.validated import Scenario
@@ -35,7 +35,7 @@ class BatchPlant:
         first, homes = scenarios[0], len(slots)
         self.slots, timelines = slots, [each.timeline for each in scenarios]
         self._names, self._step_s = list(first.devices), first.timeline.step_s
-        self.action_spaces, self.sensors = first.action_spaces, Sensors(first)
+        self.action_spaces, self.sensors = first.action_spaces, SensorModel(first)
         self._idle = {n: np.zeros(homes) for n in self._names if n not in self.action_spaces}
 
         self.stores, self._caps = coupled_stores(scenarios, homes)

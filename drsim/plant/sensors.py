@@ -8,7 +8,7 @@ from drsim.plant.simulators import HomeSimulator
 from drsim.scenario.validated import Scenario
 
 
-class Sensors:
+class SensorModel:
     """Noise has `count` columns: one for each device, and then one for each extra sensor."""
 
     def __init__(self, scenario: Scenario) -> None:

@@ -25,7 +25,6 @@ from drsim.results.drawing import (
     step_line,
     time_axis,
 )
-from drsim.scenario.street import FEEDER_TOLERANCE_KW
 
 _BY_HOME = {
     "home_objective": "Objective ({currency})",
@@ -37,7 +36,7 @@ _MAX_BARS = 64
 
 
 def plot_street(data: xr.Dataset, title: str | None) -> Figure:
-    """No steps are averaged, however many there are, since that would hide an overload."""
+    """Draw a street's run or plan. Steps are never averaged, since that could hide an overload."""
     in_time = [_feeder, *[_price] * ("feeder_price_per_kwh" in data), _homes_power]
     heights = [*({_feeder: 2.6, _price: 1.2}.get(draw, 1.8) for draw in in_time), 2.0]
     by_home = [key for key in _BY_HOME if key in data]
@@ -59,7 +58,7 @@ def plot_street(data: xr.Dataset, title: str | None) -> Figure:
 
 
 def _feeder(panel: Axes, data: xr.Dataset, edges: Floats) -> None:
-    """By meter interval, on which the limits hold. A step's mean could hide an overload."""
+    """The feeder's power and limits by meter interval, shaded where it passes a limit."""
     edges, net_kw, limits_kw = _metered(data, edges)
     drawn: dict[str, Any] = {
         "net power": step_line(panel, edges, net_kw, color=NET_COLOUR, linewidth=1.2)
@@ -69,8 +68,7 @@ def _feeder(panel: Axes, data: xr.Dataset, edges: Floats) -> None:
         if way in limits_kw:
             limit_kw = sign * limits_kw[way]
             drawn[f"{way} limit"] = level_line(panel, edges, limit_kw, LIMIT_COLOUR, dashes)
-            is_beyond = sign * (net_kw - limit_kw) > FEEDER_TOLERANCE_KW
-            kept_kw = np.where(is_beyond, limit_kw, kept_kw)
+            kept_kw = sign * np.fmin(sign * kept_kw, limits_kw[way])
     if (data["feeder_overload_kw"] > 0).any():
         drawn["overload"] = step_fill(panel, edges, kept_kw, net_kw, color=LIMIT_COLOUR, alpha=0.35)
     panel.axhline(0, color="0.5", linewidth=0.6, zorder=1)

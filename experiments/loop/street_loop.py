@@ -32,7 +32,7 @@ COORDINATED = "coordinated"
 _LEADS = 1
 
 
-class _Home:
+class _StreetHome:
     def __init__(
         self, street: Street, home: int, seed: int, source: Any, options: Any, forecaster: Any
     ) -> None:
@@ -151,5 +151,5 @@ def street_loop(
     """`code` is the controller as it was given, its options, and the forecaster."""
     street = street.dated(settings["seed"])
     street.warn()
-    with street_homes(_Home, street, settings["seed"], code, placement) as homes:
+    with street_homes(_StreetHome, street, settings["seed"], code, placement) as homes:
         yield StreetLoop(street, homes, settings)
