@@ -1,7 +1,9 @@
 """The options of one solve."""
 
-from typing import Annotated
+from time import perf_counter
+from typing import Annotated, Any
 
+import numpy as np
 from pydantic import AfterValidator, Field
 
 from drsim.core.spec import Count, FrozenDict, NonNegative, Positive, Spec
@@ -31,3 +33,21 @@ class SolveOptions(Spec):
     solver_seed: Count | None = None
     solver_options: SolverSettings = FrozenDict()
     solver_log: bool = False
+
+
+def highs_limits(
+    options: SolveOptions, deadline_s: float, bound: float, nodes: int = 2**31 - 1
+) -> dict[str, Any]:
+    """HiGHS's options for a branch and bound that follows a search.
+
+    It stops at `deadline_s`, a `perf_counter` time, or once it is within the gap of the `bound`
+    that the search proved. `nodes` is its node limit if `options` set none.
+    """
+    return {
+        "mip_rel_gap": options.gap,
+        "mip_abs_gap": 1e-9,
+        "mip_max_nodes": options.node_limit or nodes,
+        "time_limit": max(deadline_s - perf_counter(), 1e-9),
+        "random_seed": options.solver_seed or 0,
+        "objective_target": bound / (1 - np.sign(bound) * options.gap),
+    }

@@ -16,6 +16,7 @@ from drsim.planning.street.ledger import StreetLedger
 from drsim.planning.street.offers import Homes
 from drsim.planning.street.prices import Bundle
 from drsim.scenario.street import FEEDER_TOLERANCE_KW, Street
+from drsim.solvers.options import highs_limits
 
 _PRICE_ROUNDS, _LEAST_PRICE_ROUNDS = 12, 4
 # Prices are settled once a round promises less than this share of the gap asked for.
@@ -175,18 +176,9 @@ class StreetPlanner:
         self._keep_if_best()
 
     def _solve_jointly(self, whole: Matrices) -> Floats | None:
-        """It raises the bound, and gives a solution if that beats the best plan."""
-        gap = self._options.gap
-        outcome = branched(
-            whole,
-            mip_rel_gap=gap,
-            mip_abs_gap=1e-9,
-            mip_max_nodes=self._options.node_limit or _NODE_LIMIT,
-            time_limit=max(self._deadline_s - perf_counter(), 1e-9),
-            random_seed=self._options.solver_seed or 0,
-            objective_bound=self.objective,
-            objective_target=self.bound / (1 - np.sign(self.bound) * gap),
-        )
+        """Branch on all homes at once. It raises `bound`, and returns any better solution."""
+        limits = highs_limits(self._options, self._deadline_s, self.bound, _NODE_LIMIT)
+        outcome = branched(whole, objective_bound=self.objective, **limits)
         if (bound := min(outcome.bound, self.objective)) == np.inf:
             raise InfeasibleError(_INFEASIBLE)
         self.bound = max(self.bound, bound)
