@@ -19,6 +19,7 @@ from drsim.planning.model import HomeModel, Instance
 from drsim.planning.options import PlanOptions
 from drsim.scenario.file import load_scenario
 from drsim.solvers.live import Effort, Outcome
+from drsim.solvers.options import highs_limits
 from drsim.solvers.report import Report
 
 STAGES = (
@@ -113,12 +114,7 @@ def _branch(
     return master.relaxed.solve_integer(
         np.flatnonzero(split.matrices.integer),
         best.values if best and least <= best.level <= most else None,
-        mip_rel_gap=options.gap,
-        mip_abs_gap=1e-9,
-        mip_max_nodes=options.node_limit or 2**31 - 1,
-        time_limit=max(deadline_s - perf_counter(), 1e-9),
-        random_seed=options.solver_seed or 0,
-        objective_target=search.bound / (1 - np.sign(search.bound) * options.gap),
+        **highs_limits(options, deadline_s, search.bound),
     )
 
 
