@@ -88,7 +88,7 @@ class MPC(ScenarioController):
     def _reserve_notes(self) -> list[str]:
         """A plan that knows a tank's layers heats just enough for the draws that it expects."""
         forecast = self.scenario.forecast.of("draw_l_per_min")
-        if forecast.is_truth or getattr(self, "forecast_samples", 0):
+        if forecast.is_truth or hasattr(self, "forecast_samples"):
             return []
         networks = planned_networks(self.scenario)
         tanks = [name for each in networks for name, n in each.nodes.items() if n.is_layered]

@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from greenhouse import Greenhouse
 
 import drsim
 from drsim.controllers.lone_load import circuits_of
@@ -10,6 +9,7 @@ from drsim.devices.thermal.network import Network
 from drsim.experiments.studies.margins import with_margins
 from drsim.experiments.studies.tuning import Trial
 
+from greenhouse import Greenhouse
 from homes import daily, home, room, tank
 
 CONTROLLERS = [drsim.Thermostat, drsim.PriceRule, drsim.FixedSetpoint]

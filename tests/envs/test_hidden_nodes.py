@@ -4,12 +4,12 @@ import gymnasium
 import numpy as np
 import pytest
 from gymnasium.utils.env_checker import data_equivalence
-from heated_floor import floor_home
 from pytest import approx
 
 import drsim
 from drsim.envs.flattening import leaf_paths
 
+from heated_floor import floor_home
 from homes import home
 
 NOISE = {"temperature_sd_k": 0.5}

@@ -144,8 +144,9 @@ class Split:
         for name in self.by_name:
             unseen[milp.columns_of[name]] = True
         levels = (exceeds for _, exceeds in grid.level_choices)
-        for seen in (grid.import_kw, grid.export_kw, *levels, self.binaries, self.states):
-            unseen[seen] = False
+        seen: list[Columns] = [grid.import_kw, grid.export_kw, *levels, self.binaries, self.states]
+        for columns in seen:
+            unseen[columns] = False
         unseen[ABSENT] = False
         self.side_columns[: len(milp.device_costs)] = False
         self.side_columns[np.concatenate([*self.powers.values(), [ABSENT]])] = False

@@ -3,11 +3,11 @@
 from dataclasses import replace
 
 import pytest
-from greenhouse import Glass, Greenhouse
 from pytest import approx
 
 import drsim
 
+from greenhouse import Glass, Greenhouse
 from homes import daily, home, scripted
 
 

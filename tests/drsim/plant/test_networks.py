@@ -9,9 +9,10 @@ from pytest import approx
 from scipy.linalg import expm
 
 import drsim
+from drsim.devices.thermal.network import Network
+
 from drawn_homes import seeds
 from drawn_networks import DrawnNetwork, drawn_actions
-from drsim.devices.thermal.network import Network
 from homes import home, room, tank
 
 STEP_S = 900

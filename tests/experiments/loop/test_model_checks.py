@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from greenhouse import Glass, Greenhouse
 from gymnasium.spaces import MultiDiscrete
 from pytest import approx
 
 import drsim
 from drsim.grid.charges import CHARGES
 
+from greenhouse import Glass, Greenhouse
 from homes import battery, car, cycle, daily, fridge, home, levels, room, tank
 
 # Five hours, of which two lie in February.

@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 import xarray as xr
-from heated_floor import LAYERS_C, floor_home
 from pytest import approx
 
 import drsim
@@ -11,6 +10,7 @@ from drsim.experiments.records.storage import netcdf_bytes
 from drsim.experiments.records.tables import step_table
 from drsim.results.street_data import one_home
 
+from heated_floor import LAYERS_C, floor_home
 from homes import home, room
 
 NODES = ["house.air", "house.mass", "annex", "slab", "tank.1", "tank.2", "tank.3", "tank.4"]

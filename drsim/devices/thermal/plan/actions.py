@@ -53,4 +53,6 @@ def setpoints_c(
     is_full = np.abs(duties) > 1 - _NEGLIGIBLE
     ahead_c = course_c + np.where(heats, 1, -1) * control.deadband_k * is_full
     wanted_c = np.where(np.abs(duties) < _NEGLIGIBLE, idle_c, ahead_c)
-    return np.clip(np.minimum(np.maximum(wanted_c, low_c), high_c), *control.range_c)
+    return np.clip(
+        np.minimum(np.maximum(wanted_c, low_c), high_c), control.range_c[0], control.range_c[1]
+    )
