@@ -1,5 +1,7 @@
 """The open-loop plan: the paper's problem over the whole run, with hard limits."""
 
+from copy import copy
+from dataclasses import replace
 from time import perf_counter
 from typing import TYPE_CHECKING, Any
 
@@ -88,7 +90,24 @@ class HardProblem:
 
             if report := decompose(self._instance, self.options):
                 return report
-        return branch_and_bound(self._instance.stated, self.options)
+        report = branch_and_bound(self._instance.stated, self.options)
+        return self._or_scheduled(report) if report.status.endswith("_limit") else report
+
+    def _or_scheduled(self, report: Report) -> Report:
+        """`report`, with the plan that keeps each device's own `schedule` if that is cheaper."""
+        stated, m = copy(self._instance.stated), self._instance.stated.matrices
+        schedules = [part.schedule for part in self._instance.milp.parts.values() if part.schedule]
+        if not (schedules and stated.is_plain):
+            return report
+        stated.matrices = replace(m, lower=m.lower.copy(), upper=m.upper.copy())
+        for columns, values in schedules:
+            at = m.variables.positions[stated.labelled.labels[columns]]
+            stated.matrices.lower[at] = np.maximum(m.lower[at], values)
+            stated.matrices.upper[at] = np.minimum(m.upper[at], values)
+        kept = branch_and_bound(stated, self.options)
+        if kept.values is not None and (report.values is None or kept.objective < report.objective):
+            report = replace(report, values=kept.values, objective=kept.objective)
+        return report.after(kept, report.method)
 
     def _infeasible(self) -> InfeasibleError:
         cause = explain_infeasible(self.scenario, self._horizon, self.options.model_form)

@@ -1,5 +1,6 @@
 """The plan of a layered tank, against closed forms, enumeration and the plant."""
 
+from dataclasses import replace
 from itertools import groupby, product
 
 import numpy as np
@@ -10,6 +11,7 @@ import drsim
 from drsim.devices.thermal.network import Network
 from drsim.devices.thermal.plan.layers import linearised_step
 from drsim.milp.part import Formulation
+from drsim.planning import problem
 from drsim.planning.build import build_milp, whole_run
 from drsim.signals.channel import of_device
 from tests.support.homes import daily, home, room, scripted, tank
@@ -101,3 +103,19 @@ def test_a_plan_that_is_paid_to_heat_hides_no_heat_in_the_bottom_layer(formulati
     filling_kwh = 100 * 4186 * (70 - 44.25) / 3.6e6
     assert plan["power_kw"].sum() / 4 == pytest.approx(filling_kwh, rel=0.01)
     assert "linearised" in str(plan.attrs["notes"])
+
+
+def test_a_plan_that_the_solver_does_not_reach_keeps_the_searched_schedule(monkeypatch):
+    solve, calls = problem.branch_and_bound, []
+
+    def cut_short_at_first(stated, options):
+        calls.append(report := solve(stated, options))
+        return report if calls[1:] else replace(report, status="time_limit", values=None)
+
+    monkeypatch.setattr(problem, "branch_and_bound", cut_short_at_first)
+    scenario = home({"tank": layered()}, tariff=TARIFF)
+    plan = drsim.plan(scenario)
+    replayed = scripted(scenario, tank=plan["action"].values.ravel().round().astype(int)).data
+    assert plan.attrs["status"] == "time_limit"
+    assert plan["temperature_c"].values == pytest.approx(replayed["temperature_c"].values, abs=0.5)
+    assert replayed["temperature_c"].min() > 46.9
