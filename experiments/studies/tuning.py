@@ -129,7 +129,7 @@ class Trial:
         others = {name: each for name, each in self._devices.items() if name not in held}
         self._leaders = {name: each for name, each in others.items() if not each.follows_load}
         self._followers = {
-            name: action_range(each.action_space())
+            name: action_range(nominal.action_spaces[name])
             for name, each in others.items()
             if each.follows_load
         }

@@ -27,7 +27,7 @@ from drsim.devices.thermal.plan.hold import StepModel, forcing_of, transition
 from drsim.devices.thermal.plan.limits import priced_limit
 from drsim.devices.thermal.plan.temperatures import Temperatures
 from drsim.milp.part import PartRequest
-from drsim.signals.channel import Forecast, of_device
+from drsim.signals.channel import of_device
 
 # The grid of temperatures reaches this share of the comfort band beyond each end of it.
 _CELLS, _BEYOND_BAND = 200, 0.2
@@ -38,6 +38,8 @@ _NO_ERROR_K, _NARROWEST_BAND_K = 1e-6, 0.01
 # A layered tank counts as too cold once the heated water below its comfort layer holds less than
 # this share of the heat that it has at `min_c`. A well-mixed tank's share is 1.
 _LEAST_HEAT_SHARE = 0.7
+# It counts as too hot above this share of its heat at `max_c`, since its mean is only estimated.
+_MOST_HEAT_SHARE = 0.9
 
 
 class Risk(NamedTuple):
@@ -109,7 +111,7 @@ def _end_costs(
         -priced_limit(network, request, -1)[0],
     )
     if nodes.is_layered:
-        low_c = _least_mean_c(network, request.name, request.forecast, low_c)
+        low_c, high_c = _mean_limits_c(network, request, low_c, high_c)
     high_c = np.maximum(high_c, low_c + _NARROWEST_BAND_K)
     beyond_k = _BEYOND_BAND * (high_c.max() - low_c.min())
     grid_c = np.linspace(low_c.min() - beyond_k, high_c.max() + beyond_k, _CELLS)
@@ -126,8 +128,11 @@ def _end_costs(
     return grid_c, low_c[:, None] + (high_c - low_c)[:, None] * _KNOTS, costs
 
 
-def _least_mean_c(network: Network, name: str, forecast: Forecast, min_c: Floats) -> Floats:
-    """The mean temperature below which a layered tank is taken to break `min_c`."""
+def _mean_limits_c(
+    network: Network, request: PartRequest, min_c: Floats, max_c: Floats
+) -> tuple[Floats, Floats]:
+    """The mean temperatures beyond which a layered tank is taken to break its limits."""
+    name, forecast = request.name, request.forecast
     tank: Any = network.bodies[name]
     # A forecast has no inlet temperature, but `draw_w` is the flow times (tap − inlet).
     inlet_c = tank.tap_c - forecast["draw_w"].sum() / max(draw_w_per_k(forecast).sum(), 1e-9)
@@ -135,7 +140,8 @@ def _least_mean_c(network: Network, name: str, forecast: Forecast, min_c: Floats
     unheated = min((each.node or 1 for each in heaters), default=1) - 1
     comfort = tank.comfort_node or tank.sensor_layers[0]
     layers = tank.nodes - comfort + _LEAST_HEAT_SHARE * max(comfort - unheated, 1)
-    return np.minimum(min_c, inlet_c + (min_c - inlet_c) * layers / tank.nodes)
+    low_c = np.minimum(min_c, inlet_c + (min_c - inlet_c) * layers / tank.nodes)
+    return low_c, inlet_c + (max_c - inlet_c) * _MOST_HEAT_SHARE
 
 
 def _feeds(network: Network, name: str) -> list[Feed]:
