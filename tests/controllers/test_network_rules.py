@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from greenhouse import Greenhouse
 from rules import CONTROLLERS, decided, source
 
 import drsim
@@ -11,6 +10,7 @@ from drsim.devices.thermal.network import Network
 from drsim.experiments.studies.margins import with_margins
 from drsim.experiments.studies.tuning import Trial
 
+from greenhouse import Greenhouse
 from homes import daily, home, room, tank
 
 

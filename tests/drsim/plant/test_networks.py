@@ -5,7 +5,6 @@ from math import isnan
 
 import numpy as np
 import pytest
-from drawn_networks import DrawnNetwork, drawn_actions
 from pytest import approx
 from scipy.linalg import expm
 
@@ -13,6 +12,7 @@ import drsim
 from drsim.devices.thermal.network import Network
 
 from drawn_homes import seeds
+from drawn_networks import DrawnNetwork, drawn_actions
 from homes import home, room, tank
 
 STEP_S = 900
