@@ -223,7 +223,7 @@ def _search(
                 for node in range(size):
                     node_c[after, slot, node] = trial_c[node]
         count = kept
-    modes, state = np.empty(steps, np.int64), np.argmin(cost[stages % 2, :count])
+    modes, state = np.empty(steps, np.int64), int(np.argmin(cost[stages % 2, :count]))
     for stage in range(stages - 1, -1, -1):
         state, mode = divmod(came_by[stage, state], len(effects))
         modes[stage * held : stage * held + held] = mode

@@ -66,8 +66,8 @@ def formulate_network(
         add_risk_cost(requests[name], temperatures, risk)
     chain = None
     if network.is_one_load and isinstance(temperatures, Kept):
-        points = next((each.points for each in risks.values()), None)
-        chain = partial(load_chain, planned, temperatures, *limits.values(), needs, points)
+        (own,), points = limits.values(), next((each.points for each in risks.values()), None)
+        chain = partial(load_chain, planned, temperatures, own, needs, points)
     parts = {name: _part(planned, name, limits.get(name, []), course, chain) for name in members}
     # The search for the schedule does not know the needs of other bodies.
     if schedule and len(network.bodies) == 1:
