@@ -89,7 +89,11 @@ class Outlooks:
         return dict(zip(self._keys, self._ahead(steps).transpose(1, 0, 2), strict=True))
 
     def write(self, steps: Ints, flat: NDArray[np.float32]) -> None:
-        flat[:] = self._ahead(steps).reshape(len(flat), -1)
+        if len(self._table) == 1 and not self._changing and (steps == steps[0]).all():
+            # Homes that share their inputs and their step share one forecast.
+            flat[:] = self._table[0, :, steps[0] : steps[0] + self._leads].ravel()
+        else:
+            flat[:] = self._ahead(steps).reshape(len(flat), -1)
 
 
 def _hours(timeline: Timeline) -> Floats:

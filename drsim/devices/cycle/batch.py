@@ -56,8 +56,9 @@ class CycleBatch(Batch):
             0, self._length_s[slots, None]
         )
         stage, within_s = np.divmod(since_s, self._stage_s[slots, None])
-        before_kwh, power_kw = np.moveaxis(self._stages[slots[:, None], stage.astype(int)], 2, 0)
-        energy_kwh = np.diff(before_kwh + power_kw * within_s / HOUR_S) * active[:, None]
+        before_kwh, power_kw = self._stages[slots[:, None], stage.astype(int)].transpose(2, 0, 1)
+        used_kwh = before_kwh + power_kw * within_s / HOUR_S
+        energy_kwh = (used_kwh[:, 1:] - used_kwh[:, :-1]) * active[:, None]
         return BatchOutcome(energy_kwh, {key: each * active for key, each in amounts.items()})
 
     def states(self, slots: Ints, steps: Ints, errors_k: Floats) -> Mapping[str, Floats]:

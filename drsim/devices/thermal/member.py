@@ -12,7 +12,7 @@ from drsim.devices.thermal.network import Network, check_network
 from drsim.devices.thermal.plan.milp import formulate_network
 from drsim.devices.thermal.plant.alone import NAME, LoneBatch, LoneSimulator
 from drsim.devices.thermal.plant.parts import has_own_disturbance
-from drsim.devices.thermal.plant.readout import layout
+from drsim.devices.thermal.plant.readout import Readout
 from drsim.devices.thermal.plant.simulator import NetworkSimulator
 from drsim.grid.site import Site
 from drsim.milp.part import Part, PartRequest
@@ -42,7 +42,7 @@ class ThermalGroup(Group):
             isinstance(other, ThermalGroup)
             and self.compiles
             and other.compiles
-            and layout(Network(self.members)) == layout(Network(other.members))
+            and Readout(Network(self.members)).layout() == Readout(Network(other.members)).layout()
         )
 
     def simulator(self, site: Site, timeline: Timeline, closed_form: bool) -> GroupSimulator:

@@ -2,8 +2,9 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import fields
-from functools import cache
+from functools import cache, cached_property
 from operator import attrgetter
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,6 @@ from drsim.core.timeline import Timeline
 from drsim.devices.batch import BatchOutcome, grown
 from drsim.devices.group import Group, GroupBatch
 from drsim.devices.thermal.network import Network
-from drsim.devices.thermal.plant import readout
 from drsim.devices.thermal.plant.balance import state_size
 from drsim.devices.thermal.plant.kernel import WORK_ROWS, advance_homes, integrate
 from drsim.devices.thermal.plant.parts import (
@@ -30,6 +30,7 @@ from drsim.devices.thermal.plant.parts import (
     lay_out,
     lay_out_inputs,
 )
+from drsim.devices.thermal.plant.readout import Readout
 from drsim.devices.thermal.plant.simulator import NetworkSimulator
 from drsim.grid.site import Site
 
@@ -60,20 +61,20 @@ class FastSimulator(NetworkSimulator):
         return until_s
 
 
-class _ByHome:
-    """Reads a table of records by home as `readout` does a list: `[index].field` is by home."""
+def _views(table: NDArray[Any]) -> list[SimpleNamespace]:
+    """A table of records by home, as one record for each column whose fields are views by home."""
+    keys = table.dtype.names or ()
+    return [SimpleNamespace(**{key: column[key] for key in keys}) for column in table.T]
 
-    def __init__(self, table: NDArray[Any], index: Any = None) -> None:
-        self._table, self._index = table, index
 
-    def __getitem__(self, index: int | Ints) -> "_ByHome":
-        return _ByHome(self._table, index)
+class _InputsByHome:
+    """The inputs' values, at an index that may differ between homes."""
 
-    def __getattr__(self, field: str) -> NDArray[Any]:
-        values = self._table[field]
-        if isinstance(self._index, int):
-            return values[:, self._index].copy()
-        return values[np.arange(len(values)), self._index]
+    def __init__(self, table: NDArray[Any]) -> None:
+        self._values, self._homes = table["value"], np.arange(len(table))
+
+    def __getitem__(self, index: Ints) -> SimpleNamespace:
+        return SimpleNamespace(value=self._values[self._homes, index])
 
 
 class NetworkBatch(GroupBatch):
@@ -81,6 +82,8 @@ class NetworkBatch(GroupBatch):
 
     def __init__(self, network: Network, slots: int, homes: int, step_s: int) -> None:
         self._network, self._step_s = network, step_s
+        self._readout = Readout(network)
+        self._work = np.zeros((WORK_ROWS, 0))
         self._pieces, self._is_laid_out = np.zeros((slots, 1, 4)), np.zeros(slots, bool)
         # Each slot's records at the run's start, and each home's now. Rows of zeros pad them.
         self._initial = Parts(*(np.zeros((slots, 0), _format(kind)[0]) for kind in _KINDS))
@@ -98,6 +101,8 @@ class NetworkBatch(GroupBatch):
         parts = lay_out(Network(group.members), curves, inputs, self._step_s)
         self._initial = Parts(*map(_padded, self._initial, parts))
         self._homes = Parts(*map(_padded, self._homes, parts))
+        self._work = np.zeros((WORK_ROWS, state_size(parts)))
+        vars(self).pop("_by_home", None)
         for table, kind, rows in zip(self._initial, _KINDS, parts, strict=True):
             table[slot, : len(rows)] = _records(kind, rows)
 
@@ -105,9 +110,17 @@ class NetworkBatch(GroupBatch):
         for table, initial in zip(self._homes, self._initial, strict=True):
             table.view(np.uint8)[homes] = initial.view(np.uint8)[slots[homes]]
 
-    @property
+    @cached_property
     def _by_home(self) -> Parts:
-        return Parts(*map(_ByHome, self._homes))
+        """What `Readout` reads of the homes' records."""
+        inputs, nodes, _, bodies, _, units, _ = self._homes
+        return Parts(
+            _InputsByHome(inputs), _views(nodes), (), _views(bodies), (), _views(units), ()
+        )
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A copied view would no longer follow its table."""
+        return {key: value for key, value in vars(self).items() if key != "_by_home"}
 
     def advance(
         self, slots: Ints, steps: Ints, active: Mask, actions: Mapping[str, Floats], cuts_s: Floats
@@ -116,15 +129,16 @@ class NetworkBatch(GroupBatch):
         by_unit = np.empty((len(slots), len(network.sources)))
         for at, name in enumerate(network.sources):
             by_unit[:, at] = actions[name]
-        work = np.zeros((WORK_ROWS, state_size(Parts(*(table[0] for table in self._homes)))))
         # The last row stays zero, for the devices without a source.
         energy_kwh = np.zeros((len(network.sources) + 1, len(slots), cuts_s.shape[1] - 1))
-        advance_homes(self._homes, self._pieces, slots, active, by_unit, cuts_s, work, energy_kwh)
-        by_source = dict(zip(network.sources, energy_kwh, strict=False))
-        amounts, costs = readout.scores(network, self._by_home)
+        advance_homes(
+            self._homes, self._pieces, slots, active, by_unit, cuts_s, self._work, energy_kwh
+        )
+        rows = {name: at for at, name in enumerate(network.sources)}
+        amounts, costs = self._readout.scores(self._by_home)
         return {
             name: BatchOutcome(
-                by_source.get(name, energy_kwh[-1]),
+                energy_kwh[rows.get(name, -1)],
                 {key: amount * active for key, amount in amounts[name].items()},
                 costs[name] * active,
             )
@@ -134,13 +148,13 @@ class NetworkBatch(GroupBatch):
     def states(
         self, slots: Ints, steps: Ints, errors_k: Mapping[str, Floats]
     ) -> dict[str, Mapping[str, Floats]]:
-        return {**readout.states(self._network, self._by_home, steps, self._step_s, errors_k)}
+        return {**self._readout.states(self._by_home, steps, self._step_s, errors_k)}
 
     def figures(self, slots: Ints) -> dict[str, Mapping[str, Any]]:
-        return {**readout.figures(self._network, self._by_home)}
+        return {**self._readout.figures(self._by_home)}
 
     def end_debts(self, slots: Ints) -> Floats:
-        return readout.end_debt(self._network, self._by_home)
+        return self._readout.end_debt(self._by_home)
 
 
 def _padded(table: NDArray[Any], rows: Sequence[Any]) -> NDArray[Any]:

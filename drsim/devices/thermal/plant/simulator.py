@@ -12,10 +12,10 @@ from drsim.core.timeline import HOUR_S, Timeline
 from drsim.devices.group import GroupSimulator
 from drsim.devices.simulator import Outcome, Pulse
 from drsim.devices.thermal.network import Network
-from drsim.devices.thermal.plant import readout
 from drsim.devices.thermal.plant.balance import input_at, state_size, take_state, write_rates
 from drsim.devices.thermal.plant.bounds import state_bounds
 from drsim.devices.thermal.plant.parts import NO_INPUT, curves_of, lay_out, lay_out_inputs
+from drsim.devices.thermal.plant.readout import Readout
 from drsim.devices.thermal.plant.switching import begin_step, pass_time, switch
 from drsim.grid.site import Site
 
@@ -26,7 +26,7 @@ _TOLERANCE_KWH = 1e-8
 
 class NetworkSimulator(GroupSimulator):
     def __init__(self, network: Network, site: Site, timeline: Timeline) -> None:
-        self._network, self._timeline = network, timeline
+        self._network, self._timeline, self._readout = network, timeline, Readout(network)
         self._curves = curves_of(network.members, site, timeline)
         inputs, self._pieces = lay_out_inputs(self._curves)
         self._parts = lay_out(network, self._curves, inputs, timeline.step_s)
@@ -43,7 +43,7 @@ class NetworkSimulator(GroupSimulator):
                     pulses[name].append(Pulse(now_s, until_s, unit.power_kw))
             pass_time(parts, self._pieces, now_s, until_s)
             now_s = until_s
-        (amounts, costs), readings = readout.scores(network, parts), self._readings()
+        (amounts, costs), readings = self._readout.scores(parts), self._readings()
         return {n: Outcome(pulses[n], amounts[n], readings[n], costs[n]) for n in network.members}
 
     def _readings(self) -> dict[str, dict[str, float]]:
@@ -136,17 +136,17 @@ class NetworkSimulator(GroupSimulator):
                 body.above_reference_kh += _positive_area(times_s, above_k) / HOUR_S
 
     def states(self, step: int, errors_k: Mapping[str, float]) -> dict[str, dict[str, float]]:
-        found = readout.states(self._network, self._parts, step, self._timeline.step_s, errors_k)
+        found = self._readout.states(self._parts, step, self._timeline.step_s, errors_k)
         return {name: {key: float(v) for key, v in state.items()} for name, state in found.items()}
 
     def state_bounds(self, error_k: float = 0.0) -> dict[str, dict[str, tuple[float, float]]]:
         return state_bounds(self._network, self._curves, self._timeline, error_k)
 
     def figures(self) -> dict[str, dict[str, float]]:
-        return readout.figures(self._network, self._parts)
+        return self._readout.figures(self._parts)
 
     def end_debt(self) -> float:
-        return float(readout.end_debt(self._network, self._parts))
+        return float(self._readout.end_debt(self._parts))
 
     def node_c(self) -> dict[str, float]:
         nodes = zip(self._network.labels, self._parts.nodes, strict=True)
