@@ -11,7 +11,7 @@ from drsim.devices.simulator import Simulator
 from drsim.devices.thermal.network import Network, check_network
 from drsim.devices.thermal.plan.milp import formulate_network
 from drsim.devices.thermal.plant.alone import NAME, LoneBatch, LoneSimulator
-from drsim.devices.thermal.plant.parts import has_own_disturbance
+from drsim.devices.thermal.plant.lay_out import has_own_disturbance
 from drsim.devices.thermal.plant.readout import Readout
 from drsim.devices.thermal.plant.simulator import NetworkSimulator
 from drsim.grid.site import Site

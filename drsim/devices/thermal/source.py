@@ -89,7 +89,7 @@ class Source(Device):
     def is_detailed(self) -> bool:
         """Whether it is a device of its own, modulates, or has a COP table or limits."""
         has_keys = any(each.cop_table or each.has_limits for each in self.actuators.values())
-        return has_keys or isinstance(self.control, Modulating) or "serves" in vars(self)
+        return has_keys or isinstance(self.control, Modulating) or self.served("") != ("",)
 
     def lock_steps(self, step_s: int) -> tuple[int, int]:
         """The minimum on and off times, in whole steps."""

@@ -99,6 +99,9 @@ def test_minimum_times_hold_the_compressor_and_not_the_backup(run):
     spell = {"outdoor_c": daily({"00:00": 5, "00:05": -5, "00:10": 5})}
     summary, _ = run(heater, [1, 1, 1], site=spell)
     assert [summary["backup_kwh"], summary["starts"]] == approx([2 * 0.5, 2])
+    # The minimum time keeps it on against the order, until the cold stops it at 00:20.
+    summary, _ = run(heater, [1, 0], site={"outdoor_c": daily({"00:00": 5, "00:20": -5})})
+    assert [summary["energy_kwh"], summary["backup_kwh"]] == approx([1 / 3, 0])
 
 
 def test_a_thermostat_stops_the_backup_within_the_minimum_on_time(run):

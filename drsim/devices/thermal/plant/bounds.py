@@ -10,7 +10,7 @@ from drsim.core.timeline import Timeline
 from drsim.devices.thermal.actuator import Actuator
 from drsim.devices.thermal.controls import COOLING, HEATING
 from drsim.devices.thermal.network import Network
-from drsim.devices.thermal.plant.parts import OVERTURN_S, Curves
+from drsim.devices.thermal.plant.lay_out import OVERTURN_S, Curves
 from drsim.devices.thermal.plant.readout import BAND_POSITION_LIMIT, ByDevice
 
 

@@ -17,19 +17,8 @@ from drsim.devices.group import Group, GroupBatch
 from drsim.devices.thermal.network import Network
 from drsim.devices.thermal.plant.balance import state_size
 from drsim.devices.thermal.plant.kernel import WORK_ROWS, advance_homes, integrate
-from drsim.devices.thermal.plant.parts import (
-    Body,
-    Input,
-    Link,
-    Mode,
-    Node,
-    Parts,
-    Point,
-    Unit,
-    curves_of,
-    lay_out,
-    lay_out_inputs,
-)
+from drsim.devices.thermal.plant.lay_out import curves_of, lay_out, lay_out_inputs
+from drsim.devices.thermal.plant.parts import Body, Input, Link, Mode, Node, Parts, Point, Unit
 from drsim.devices.thermal.plant.readout import Readout
 from drsim.devices.thermal.plant.simulator import NetworkSimulator
 from drsim.grid.site import Site

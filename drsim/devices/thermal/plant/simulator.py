@@ -14,7 +14,8 @@ from drsim.devices.simulator import Outcome, Pulse
 from drsim.devices.thermal.network import Network
 from drsim.devices.thermal.plant.balance import input_at, state_size, take_state, write_rates
 from drsim.devices.thermal.plant.bounds import state_bounds
-from drsim.devices.thermal.plant.parts import NO_INPUT, curves_of, lay_out, lay_out_inputs
+from drsim.devices.thermal.plant.lay_out import curves_of, lay_out, lay_out_inputs
+from drsim.devices.thermal.plant.parts import NO_INPUT
 from drsim.devices.thermal.plant.readout import Readout
 from drsim.devices.thermal.plant.switching import begin_step, pass_time, switch
 from drsim.grid.site import Site

@@ -118,6 +118,8 @@ def follow_limits(unit: Unit, mode: Mode, source: Input, node: Node, now_s: floa
         if unit.running:
             unit.rested_s = now_s + unit.min_off_s
         unit.is_stopped, unit.locked_until_s = True, 0.0
+        if unit.overruled:  # only the minimum time had kept it on
+            turn(unit, 0, now_s)
     elif unit.is_stopped:
         unit.is_stopped, unit.locked_until_s = False, now_s + unit.min_on_s
 
