@@ -10,6 +10,7 @@ from typing import ClassVar
 
 from drsim.core.errors import InputError
 from drsim.core.plugins import load_installed
+from drsim.readers.grid import CellGrid
 from drsim.readers.limits import MAX_FILE_MB
 from drsim.readers.source import FileKeys, Note, Source
 from drsim.readers.text import NOT_TEXT, as_text, read_bytes, without_padding
@@ -54,17 +55,26 @@ class Format(ABC):
     def open(self, file: DataFile, keys: FileKeys) -> Source:
         """The file's columns. An InputError need not name the file."""
 
+    def grids(self, file: DataFile) -> list[CellGrid]:
+        """Its cells, for a table that is no time series: each sheet, or each split of a text."""
+        raise InputError("is not a sheet of cells; save it as CSV or xlsx")
+
 
 # Filled by drsim.readers.register_format.
 FORMATS: dict[str, Format] = {}
 
 
-def open_source(file: DataFile, keys: FileKeys) -> Source:
-    """By the latest format that recognises it. A container can pass on what it holds."""
+def format_of(file: DataFile) -> Format:
+    """The latest format that recognises it."""
     for form in reversed(FORMATS.values()):
         if form.recognises(file):
-            return form.open(file, keys)
+            return form
     raise InputError(NOT_TEXT)
+
+
+def open_source(file: DataFile, keys: FileKeys) -> Source:
+    """A container, such as an archive, passes what it holds on to this."""
+    return format_of(file).open(file, keys)
 
 
 @contextmanager

@@ -13,7 +13,7 @@ from drsim.readers.limits import MAX_CELLS, MAX_NESTING, check_size, too_deep
 from drsim.readers.source import FileKeys, Source
 from drsim.readers.table import open_table
 from drsim.readers.text import unfenced
-from drsim.readers.workbook import open_sheets
+from drsim.readers.workbook import Sheets, sheet_grids
 
 _SHEET = "{urn:schemas-microsoft-com:office:spreadsheet}"
 _MAX_SPAN = 1000
@@ -64,18 +64,18 @@ class Markup(Format):
         )
 
 
-class XmlWorkbook(Format):
+class XmlWorkbook(Sheets):
     name = "XML spreadsheet"
 
     def recognises(self, file: DataFile) -> bool:
         return bool(re.search(r"<(\w+:)?Workbook\b", start_of_markup(file)))
 
-    def open(self, file: DataFile, keys: FileKeys) -> Source:
+    def grids(self, file: DataFile) -> list[CellGrid]:
         sheets = {
             sheet.get(f"{_SHEET}Name", str(number)): [_sheet_row(row) for row in sheet.iter("Row")]
             for number, sheet in enumerate(elements(file, "Worksheet"), 1)
         }
-        return open_sheets(list(sheets), sheets.__getitem__, keys)
+        return sheet_grids(list(sheets), sheets.__getitem__)
 
 
 def _sheet_row(row: Element) -> list[str]:

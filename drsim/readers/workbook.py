@@ -20,20 +20,27 @@ from drsim.readers.text import ZIP_MARK
 Cells = Iterable[Iterable[object]]
 
 
-def open_sheets(names: Sequence[str], cells: Callable[[str], Cells], keys: FileKeys) -> Source:
-    grids = [
+def sheet_grids(names: Sequence[str], cells: Callable[[str], Cells]) -> list[CellGrid]:
+    return [
         CellGrid(partial(lambda name: numbered(cells(name)), name), CELLS, f"sheet {name!r}", name)
         for name in names
     ]
-    chosen = [g for g in grids if keys.sheet is None or fold(g.sheet or "") == fold(keys.sheet)]
-    if keys.sheet is not None and not chosen:
-        offered = [grid for grid in grids if find_layout(grid, stamped=False)] or grids
-        listed = ", ".join(repr(grid.sheet) for grid in offered)
-        raise InputError(f"has no sheet {keys.sheet!r}; set sheet to one of {listed}")
-    return open_table(chosen, keys, notes=grids)
 
 
-class Workbook(Format):
+class Sheets(Format):
+    """A format whose `grids` are named sheets."""
+
+    def open(self, file: DataFile, keys: FileKeys) -> Source:
+        grids = self.grids(file)
+        chosen = [g for g in grids if keys.sheet is None or fold(g.sheet or "") == fold(keys.sheet)]
+        if keys.sheet is not None and not chosen:
+            offered = [grid for grid in grids if find_layout(grid, stamped=False)] or grids
+            listed = ", ".join(repr(grid.sheet) for grid in offered)
+            raise InputError(f"has no sheet {keys.sheet!r}; set sheet to one of {listed}")
+        return open_table(chosen, keys, notes=grids)
+
+
+class Workbook(Sheets):
     name = "xlsx"
 
     def recognises(self, file: DataFile) -> bool:
@@ -43,7 +50,7 @@ class Workbook(Format):
             return False
         return any(part.filename.startswith("xl/") for part in parts)
 
-    def open(self, file: DataFile, keys: FileKeys) -> Source:
+    def grids(self, file: DataFile) -> list[CellGrid]:
         import openpyxl
 
         check_unpacked(sum(part.file_size for part in zip_members(file.data)))
@@ -57,17 +64,17 @@ class Workbook(Format):
                 book[name].reset_dimensions()  # exporters often state them wrongly
                 yield from book[name].iter_rows(values_only=True)
 
-        return open_sheets([each.title for each in book.worksheets], cells, keys)
+        return sheet_grids([each.title for each in book.worksheets], cells)
 
 
-class OldWorkbook(Format):
+class OldWorkbook(Sheets):
     name = "xls"
 
     def recognises(self, file: DataFile) -> bool:
         """A compound document, or a bare stream of records as some loggers write."""
         return file.data.startswith((b"\xd0\xcf\x11\xe0", b"\x09\x08\x10\0", b"\x09\0\x04\0"))
 
-    def open(self, file: DataFile, keys: FileKeys) -> Source:
+    def grids(self, file: DataFile) -> list[CellGrid]:
         import xlrd
 
         with _intact():
@@ -89,7 +96,7 @@ class OldWorkbook(Format):
                 for row in book.sheet_by_name(name).get_rows():
                     yield [value(cell) for cell in row]
 
-        return open_sheets(book.sheet_names(), cells, keys)
+        return sheet_grids(book.sheet_names(), cells)
 
 
 @contextmanager
