@@ -3,11 +3,11 @@
 from collections.abc import Mapping
 from datetime import timedelta
 from math import ceil
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
 import numpy as np
 from gymnasium.spaces import Box, Discrete
-from pydantic import model_validator
+from pydantic import BeforeValidator, model_validator
 
 from drsim.core.arrays import Floats
 from drsim.core.errors import InputError
@@ -26,6 +26,7 @@ from drsim.devices.thermal.controls import (
     Setpoint,
     Stepped,
 )
+from drsim.devices.thermal.cop_table import with_table_read
 from drsim.grid.site import Site
 from drsim.signals.curve import Curve
 from drsim.signals.kinds import Signal
@@ -38,8 +39,12 @@ class Source(Device):
     min_on: DurationOrZero = timedelta(0)
     min_off: DurationOrZero = timedelta(0)
     start_cost: NonNegative = 0.0
-    heating: Actuator | None = None
-    cooling: Actuator | None = None
+    heating: Annotated[Actuator | None, BeforeValidator(lambda v: with_table_read(v, HEATING))] = (
+        None
+    )
+    cooling: Annotated[Actuator | None, BeforeValidator(lambda v: with_table_read(v, COOLING))] = (
+        None
+    )
 
     @model_validator(mode="after")
     def _check_source(self) -> Self:
@@ -182,6 +187,10 @@ class Source(Device):
             f"{WORDS[direction]}.source_c has no effect, because cop_per_k is 0"
             for direction, actuator in self.actuators.items()
             if actuator.source_c is not None and not actuator.follows_source
+        ] + [
+            f"{WORDS[direction]}.cop_table {note}"
+            for direction, actuator in self.actuators.items()
+            for note in (actuator.cop_table.notes if actuator.cop_table else ())
         ]
 
     def mean_kw(self, action: float, state: State, step_s: int) -> float:
