@@ -3,7 +3,7 @@
     θ[k+1] = f(θ[k], the sources' drive, the inputs, d[k]) + w,   d[k+1] = d[k] + v,   y = H·θ + e
 
 f is the plan's own model of one step, and d has one offset for each device with a sensor. A layered
-tank makes f nonlinear, and the filter is then an extended one.
+tank, a COP that follows the sink or `up_to_c` makes f nonlinear, and the filter is then extended.
 """
 
 from collections.abc import Mapping, Sequence
@@ -152,7 +152,7 @@ class NetworkFilter:
     def _advanced(self, inputs: Inputs, shares: Floats) -> tuple[Floats, Floats]:
         """f, and its Jacobian by θ."""
         network, start_c = self._network, self._state[: self._network.size]
-        if network.is_linear:
+        if network.is_linear and not network.dependent_feeds:
             model = zero_order_hold(network, inputs, self._step_s)
         else:
             from drsim.devices.thermal.plan.layers import linearised_step  # numba is slow to import

@@ -22,6 +22,7 @@ from drsim.grid.prices import marginal_prices
 from drsim.milp.part import Horizon, Softness
 from drsim.planning.build import check_size
 from drsim.planning.diagnosis import blame_extension
+from drsim.planning.linearisation import LastPlan, is_linearised
 from drsim.planning.model import HomeModel, Instance
 from drsim.planning.penalties import Stakes
 from drsim.planning.receding import RecedingSolver
@@ -107,6 +108,7 @@ class MPC(ScenarioController):
         self._solver = RecedingSolver(options, None if integer_steps == "all" else integer_steps)
         self._estimation = Estimation(scenario, options, seed)
         self._end = HorizonEnd.of(scenario, self._home.billing.charges)
+        self._last_plan = LastPlan() if is_linearised(scenario) else None
         self._approximations: dict[str, None] = {}
 
     def act(self, observation: Observation) -> Decision:
@@ -135,7 +137,10 @@ class MPC(ScenarioController):
             extra = float(buy.mean()) - horizon.mean_import_price
             horizon = replace(horizon, extra_price_per_kwh=extra)
         horizon = self._end.valued(horizon) if self._end else horizon
-        return self._estimation.informed(horizon, observation)
+        horizon = self._estimation.informed(horizon, observation)
+        if self._last_plan:
+            return self._last_plan.given_to(horizon, lambda each: self._soft.fill(each, None))
+        return horizon
 
     def _solve(self, horizon: Horizon) -> tuple[Instance, Report]:
         home, form, solve = self._home, self._home.form, partial(self._solve_once, horizon)
@@ -168,6 +173,8 @@ class MPC(ScenarioController):
             plan, solution = instance.read(report.values), instance.stated.by_column(report.values)
             self._soft.level_revenues = instance.milp.grid.level_revenues(solution)
             self._approximations |= dict.fromkeys(instance.milp.notes())
+            if self._last_plan:
+                self._last_plan.remember(instance, report.values)
             if self._end:
                 self._end.expect(instance.horizon.first, plan["power_kw"])
             action = self._action(self._first_actions(instance, report.values, plan))

@@ -125,6 +125,8 @@ class Horizon:
     # The estimated temperature of thermal nodes, by label. A node without one starts from its
     # sensor's reading or, if it has no sensor, from its `initial_c`.
     node_c: Mapping[str, float] = field(default_factory=dict)
+    # By device, and then by step: what its `Part.point` read from an earlier plan of these steps.
+    last_plan: Mapping[str, Floats] = field(default_factory=dict)
 
     @cached_property
     def mean_import_price(self) -> float:
@@ -288,6 +290,9 @@ class Part:
         the rest of the home.
     put_off_kwh
         The variable of the energy that its last claim leaves for after the horizon. [kWh]
+    point
+        For rows that are linearised along a plan: turns a solution into an array by step, which
+        a later model gets in `Horizon.last_plan`.
     """
 
     power_kw: Terms
@@ -312,6 +317,7 @@ class Part:
     takes_only_pv: bool = False
     schedule: tuple[Columns, Floats] | None = None
     put_off_kwh: Columns | None = None
+    point: Callable[[Floats], Floats] | None = None
 
     def power(self, stretches: Stretches) -> Power:
         """Its power in each stretch, which is the part of a step within one meter interval."""

@@ -10,9 +10,10 @@ import xarray as xr
 
 from drsim.core.arrays import Floats
 from drsim.core.errors import InfeasibleError, SolverError
-from drsim.milp.part import Horizon
+from drsim.milp.part import Horizon, Softness
 from drsim.planning.build import whole_run
 from drsim.planning.diagnosis import blame_extension, explain_infeasible
+from drsim.planning.linearisation import along, along_relaxation, is_linearised, settled
 from drsim.planning.live import dived_families
 from drsim.planning.model import HomeModel, Instance
 from drsim.planning.options import PlanOptions
@@ -39,7 +40,11 @@ class HardProblem:
         self.scenario, self.options, self._horizon = scenario, options, horizon
         began = perf_counter()
         self._home = HomeModel(scenario, options.model_form, options.extensions)
-        self._handed_out = False
+        self._handed_out, self._is_unsettled = False, is_linearised(scenario)
+        if self._is_unsettled:
+            # Soft limits, since the first linearisation may be too rough to keep them.
+            soft = Softness(_KWH_PER_K_H * (horizon.dearest_price_per_kwh or 1.0))
+            self._horizon = along_relaxation(horizon, lambda each: self._home.fill(each, soft))
         self._fill()
         self._build_seconds, self._searched = perf_counter() - began, self._instance
 
@@ -54,7 +59,7 @@ class HardProblem:
         """Solve. At a limit, the report may hold a bound and no plan."""
         if self._handed_out:
             self._home.labelled.forget_solution()
-        _, report = solve_without_waste(self._home, self._solved)
+        _, report = solve_without_waste(self._home, self._settled)
         self._home.assign(self._instance, report)
         if report.status == "infeasible":
             raise self._infeasible()
@@ -81,6 +86,30 @@ class HardProblem:
                 self._searched = self._instance
                 vars(interrupt)["plan"] = self.dataset(tidy)
             raise
+
+    def _settled(self) -> tuple[Instance, Report]:
+        """Solve. A linearised model is then moved onto its plan, and solved again if need be."""
+        instance, report = self._solved()
+        if not self._horizon.last_plan or self._home.was_changed or not instance.stated.is_plain:
+            return instance, report
+        for solves in range(1, _MOST_SOLVES + 1):
+            if report.values is None:
+                break
+            found = settled(instance, report, self._home.fill, self.options.gap)
+            self._is_unsettled = found is None
+            if found:
+                self._instance, self._horizon = found[0], found[0].horizon
+                return found
+            if solves < _MOST_SOLVES and report.status == "optimal":
+                self._horizon = along(instance, report.values)
+                self._fill()
+                if (again := self._solved()[1]).values is not None:
+                    instance, report = self._instance, again.after(report, again.method)
+                    continue
+            break
+        self._horizon = instance.horizon
+        self._fill()
+        return self._instance, report
 
     def _by_method(self) -> Report:
         # The decomposition would branch on a network's binaries anew for each schedule it tries.
@@ -162,7 +191,7 @@ class HardProblem:
             peak_kw=float(flows_kw[0].max()),
             power_level_kw=level_kw if np.isfinite(level_kw) else np.nan,
         )
-        if notes := self._instance.milp.notes():
+        if notes := self._instance.milp.notes() + [_UNSETTLED] * self._is_unsettled:
             data.attrs["notes"] = "\n".join(notes)  # netCDF keeps a text, but not every list
         return labelled(data)
 
@@ -196,6 +225,11 @@ class Problem(HardProblem):
 
 _METHOD = ("formulation", "eliminate_temperatures", "discretisation", "netting", "solver")
 _EFFORT = ("nodes", "iterations", "ticks", "solve_seconds", "cpu_seconds")
+_MOST_SOLVES, _KWH_PER_K_H = 3, 100.0
+_UNSETTLED = (
+    "the plan differs from the one that its model is linearised along, so the plant may break "
+    "its limits; validate shows by how much"
+)
 _UNEXPLAINED = "no single device or power level explains it"
 _CHANGED = (
     "no plan is feasible, or the objective is unbounded, in the changed model; check any "

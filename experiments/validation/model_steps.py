@@ -42,7 +42,7 @@ class RecordedInputs:
     def model(self, network: Network, varying: bool, pulsed: bool) -> Advance:
         """Eq. 13, or with inputs `varying` within a step, and perhaps with `pulsed` power too."""
         inputs, parts = (self._detail, detail_parts(self._step_s)) if varying else (self._means, 1)
-        stepper = _linear if network.is_linear else _layered
+        stepper = _linear if network.is_linear and not network.dependent_feeds else _layered
         return stepper(network, inputs, self._step_s, parts, self._heats, self._duties, pulsed)
 
 
@@ -83,16 +83,17 @@ def _layered(
     duties: Floats,
     pulsed: bool,
 ) -> Advance:
-    from drsim.devices.thermal.plan.layers_motion import advance, motion_of  # loads numba
+    from drsim.devices.thermal.plan.pumped_motion import advance_pumped, pumped_motion  # numba
 
     flat = {n: {key: v.ravel() for key, v in each.items()} for n, each in inputs.items()}
-    motion, spare = motion_of(network, flat, step_s / parts), np.empty(network.size)
+    motion = pumped_motion(network, flat, step_s / parts, network.dependent_feeds)
+    spare = np.empty(network.size), np.empty(len(network.feeds))
 
     def advanced(step: int, start_c: Floats) -> Floats:
         node_c = start_c.copy()
         for part in range(parts):
             shares = heats[step] * _on_share(duties[step], part, parts, pulsed)
-            advance(motion, step * parts + part, shares, node_c, spare)
+            advance_pumped(*motion, step * parts + part, shares, node_c, *spare)
         return node_c
 
     return advanced

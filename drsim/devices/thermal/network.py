@@ -12,6 +12,7 @@ import numpy as np
 
 from drsim.core.arrays import Floats
 from drsim.core.errors import InputError
+from drsim.devices.thermal.actuator import Actuator
 from drsim.devices.thermal.controls import HEATING, WORDS
 from drsim.devices.thermal.description import MIN_TIME_CONSTANT_S, ThermalBody
 from drsim.devices.thermal.source import Source
@@ -97,16 +98,26 @@ class Network:
             for body in source.served(name)
         ]
 
+    def actuator(self, feed: Feed) -> Actuator:
+        return self.sources[feed.source].actuators[feed.direction]
+
+    @cached_property
+    def dependent_feeds(self) -> list[Feed]:
+        """Those whose heat depends on their node's temperature, by the COP or by `up_to_c`."""
+        by_feed = ((feed, self.actuator(feed)) for feed in self.feeds)
+        return [feed for feed, each in by_feed if each.follows_sink or each.up_to_c is not None]
+
     @property
     def is_linear(self) -> bool:
         """False if it has a layered tank."""
         return not any(nodes.is_layered for nodes in self.nodes.values())
 
-    @property
+    @cached_property
     def is_one_load(self) -> bool:
-        """Whether it is the paper's case: one measured node and one source."""
+        """Whether it is the paper's case: one measured node, and one source with known heat."""
         is_measured = all(nodes.sensors for nodes in self.nodes.values())
-        return self.size == len(self.sources) == 1 and is_measured
+        is_known = not any(a.follows_sink or a.has_limits for a in map(self.actuator, self.feeds))
+        return self.size == len(self.sources) == 1 and is_measured and is_known
 
     def debt_directions(self, body: str) -> list[int]:
         """Whether a body owes an end debt for a fall (`HEATING`), a rise (`COOLING`), or both.

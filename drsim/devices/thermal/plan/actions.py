@@ -5,7 +5,7 @@ import numpy as np
 from drsim.core.arrays import Floats
 from drsim.devices.thermal.controls import Pulsed, Setpoint
 from drsim.devices.thermal.plan.modes import Modes
-from drsim.devices.thermal.plan.within import StepCourse
+from drsim.devices.thermal.plan.within import StepCourse, interpolate
 from drsim.devices.thermal.source import Source
 from drsim.milp.builder import evaluate
 from drsim.signals.channel import Forecast
@@ -24,6 +24,8 @@ def actions_in(
         if course and isinstance(source.control, Pulsed):
             effect = evaluate([(block.effects, block.columns) for block in own], solution)
             amount = course.duty_of(feed.direction, effect)
+        elif len(own) > 1 and len(own[1].actions) > 1:
+            amount = _on_curve(solution, *own)
         else:
             amount = evaluate([(block.actions, block.columns) for block in own], solution)
         # A full duty that rounding had shortened would end, and cause another start.
@@ -41,6 +43,14 @@ def actions_in(
         own_action *= abs(own_action) > _NEGLIGIBLE
         actions.append(source.joined_action(served.index(feeds[chosen].body), own_action))
     return np.array(actions)
+
+
+def _on_curve(solution: Floats, on: Modes, rest: Modes) -> Floats:
+    """The share that gives the planned heat, even if the solution mixes knots that lie apart."""
+    effect = evaluate([(block.effects, block.columns) for block in (on, rest)], solution)
+    effects = on.effects + np.pad(rest.effects, ((0, 0), (1, 0)))
+    shares = np.broadcast_to(on.actions + np.append(0, rest.actions), effects.shape)
+    return interpolate(effect, effects, shares) * (solution[on.columns[:, 0]] > _NEGLIGIBLE)
 
 
 def setpoints_c(

@@ -30,12 +30,11 @@ def load_chain(
         own_rests = [(columns[0], 0.0)] * on.shape[1]
         for rest in (m for m in modes if not m.exclusive and m.direction == block.direction):
             if rest.shares[0] > 0:
-                effects, shares = (
-                    effects + rest.effects * _ABOVE_LEAST,
-                    shares + rest.shares * _ABOVE_LEAST,
-                )
-                on, complete = np.repeat(on, len(_ABOVE_LEAST), axis=1), False
-                own_rests = [(rest.columns, share) for share in _ABOVE_LEAST]
+                knots = len(rest.shares)
+                tried = _ABOVE_LEAST[None] if knots == 1 else np.eye(knots, knots + 1, 1)
+                effects, shares = effects + rest.effects @ tried, shares + rest.shares @ tried
+                on, complete = np.repeat(on, tried.shape[1], axis=1), False
+                own_rests = [(rest.columns, share) for share in tried.T]
         push_k.append(model.gain_k[block.direction][:, None] * effects)
         power_kw.append(source.actuators[block.direction].power_kw * shares)
         columns.append(on)

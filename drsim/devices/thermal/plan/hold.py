@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from scipy.linalg import expm
@@ -68,16 +69,33 @@ def zero_order_hold(
 ) -> StepModel:
     """The model of a linear network. `inputs` are by device, then by channel, and then by step.
 
-    A body's `offset_w`, if it has one, is further heat, as an estimator finds it.
+    A body's `offset_w`, if it has one, is further heat, as an estimator finds it. A COP that
+    follows the sink is taken at the node's `initial_c`, and `up_to_c` is left out.
     """
     steps = steps or max(len(values) for each in inputs.values() for values in each.values())
     decay, k_per_w = transition(network.capacity_j_per_k, network.conductance_w_per_k, step_s)
     forcing_w = forcing_of(network, inputs, (steps,))
     gain_k = {}
     for feed in network.feeds:
-        heat_w = network.sources[feed.source].rated_heat_w(feed.direction, inputs[feed.source])
+        heat_w = full_heat_w(network, feed, inputs[feed.source])
         gain_k[feed] = np.multiply.outer(heat_w + np.zeros(steps), k_per_w[:, feed.node])
     return StepModel(decay, forcing_w @ k_per_w.T, gain_k)
+
+
+def full_heat_w(network: Network, feed: Feed, inputs: Forecast) -> Any:
+    """The compressor's heat at full power or, where its source is too cold, the backup's."""
+    source, actuator = network.sources[feed.source], network.actuator(feed)
+    node_c = network.initial_c[feed.node] if actuator.follows_sink else None
+    heat_w = source.rated_heat_w(feed.direction, inputs, node_c)
+    if actuator.min_source_c is None:
+        return heat_w
+    return np.where(is_cold(network, feed, inputs), 1000 * (actuator.backup_kw or 0.0), heat_w)
+
+
+def is_cold(network: Network, feed: Feed, inputs: Forecast) -> Any:
+    """Where the source is below `min_source_c`, in the shape of the source's `inputs`."""
+    least_c, source = network.actuator(feed).min_source_c, network.sources[feed.source]
+    return least_c is not None and inputs[source.source_key(feed.direction)] < least_c
 
 
 def forcing_of(network: Network, inputs: Mapping[str, Forecast], shape: tuple[int, ...]) -> Floats:

@@ -13,8 +13,9 @@ from drsim.core.arrays import Floats
 from drsim.core.compiled import compiled
 from drsim.devices.thermal.network import Feed, Network
 from drsim.devices.thermal.plan.hold import StepModel
-from drsim.devices.thermal.plan.layers_motion import Motion, advance, layered_tanks, motion_of
+from drsim.devices.thermal.plan.layers_motion import Motion, layered_tanks
 from drsim.devices.thermal.plan.layers_search import search_schedule
+from drsim.devices.thermal.plan.pumped_motion import Pumps, advance_pumped, pumped_motion
 from drsim.devices.thermal.plan.risk import Risk
 from drsim.milp.part import PartRequest
 from drsim.signals.channel import Forecast
@@ -27,27 +28,33 @@ def linearise(
     requests: Mapping[str, PartRequest],
     start_c: Floats,
     risks: Mapping[str, Risk],
-) -> tuple[StepModel, dict[Feed, Floats]]:
+) -> tuple[StepModel, dict[Feed, Floats], dict[Feed, Floats]]:
     """The model along a searched schedule, and each feed's share of rated power in its steps.
+
+    The last result has the tanks' feeds that depend on a temperature: by step, the share of the
+    time for which each one's compressor is stopped if it is ordered on.
 
     Each tank is searched alone. Other nodes act on it by conduction only, which is linear, so the
     schedule holds them at `start_c` and leaves their feeds off.
     """
     inputs = {name: request.forecast for name, request in requests.items()}
     horizon = next(iter(requests.values())).horizon
-    motion = motion_of(network, inputs, horizon.timeline.step_s)
+    followed = [feed for feed in network.dependent_feeds if network.nodes[feed.body].is_layered]
+    motion, pumps = pumped_motion(network, inputs, horizon.timeline.step_s, followed)
     shares = np.zeros((horizon.steps, len(network.feeds)))
     for tank, name in enumerate(layered_tanks(network)):
         if own := [index for index, feed in enumerate(network.feeds) if feed.body == name]:
-            alone, own_c = motion.of_tank(tank, own, start_c), start_c[network.span[name]]
-            shares[:, own] = search_schedule(network, name, alone, own_c, requests, risks.get(name))
+            alone = motion.of_tank(tank, own, start_c), pumps.of_tank(own, network.span[name].start)
+            own_c = start_c[network.span[name]]
+            shares[:, own] = search_schedule(
+                network, name, *alone, own_c, requests, risks.get(name)
+            )
     effects = shares.copy()
     for index, feed in enumerate(network.feeds):
-        actuator = network.sources[feed.source].actuators[feed.direction]
-        effects[:, index] = actuator.effect(shares[:, index])
-    return _model(network, motion, start_c, effects), dict(
-        zip(network.feeds, shares.T, strict=True)
-    )
+        effects[:, index] = network.actuator(feed).effect(shares[:, index])
+    model, stopped = _model(network, motion, pumps, start_c, effects)
+    schedule = dict(zip(network.feeds, shares.T, strict=True))
+    return model, schedule, {feed: stopped[network.feeds.index(feed)] for feed in followed}
 
 
 def linearised_step(
@@ -57,38 +64,47 @@ def linearised_step(
 
     `inputs` are by device and channel, with one value each. The model's `decay` is the Jacobian.
     """
-    return _model(network, motion_of(network, inputs, step_s), node_c, np.array([shares], float))
+    motion, pumps = pumped_motion(network, inputs, step_s, network.dependent_feeds)
+    return _model(network, motion, pumps, node_c, np.array([shares], float))[0]
 
 
-def _model(network: Network, motion: Motion, start_c: Floats, effects: Floats) -> StepModel:
-    decay, drift_k, gain_k = _derivatives(motion, np.array(start_c, float), effects)
-    return StepModel(decay, drift_k, dict(zip(network.feeds, gain_k, strict=True)))
+def _model(
+    network: Network, motion: Motion, pumps: Pumps, start_c: Floats, effects: Floats
+) -> tuple[StepModel, Floats]:
+    decay, drift_k, gain_k, stopped = _derivatives(motion, pumps, np.array(start_c, float), effects)
+    return StepModel(decay, drift_k, dict(zip(network.feeds, gain_k, strict=True))), stopped
 
 
 @compiled
-def _derivatives(motion: Motion, start_c: Floats, effects: Floats) -> tuple[Floats, Floats, Floats]:
+def _derivatives(
+    motion: Motion, pumps: Pumps, start_c: Floats, effects: Floats
+) -> tuple[Floats, Floats, Floats, Floats]:
     """A `StepModel`'s arrays along `effects`, which are shares of rated heat by step and feed.
 
     The Jacobian is by the complex step, which unlike a finite difference never changes which
     layers mix. A gain is the difference between a step with that feed fully on and one with it off.
+    With `pumps`, heat is far from proportional to the share, so a feed that runs keeps its own.
+    The last array is, by feed and step, the share of that step for which its compressor is stopped.
     """
     (steps, feeds), size = effects.shape, len(start_c)
     decay, drift_k = np.empty((steps, size, size)), np.empty((steps, size))
     gain_k, node_c = np.zeros((feeds, steps, size)), start_c.copy()
     probe, trial_c, spare = np.empty(size, np.complex128), np.empty(size), np.empty(size)
-    spare_probe = probe.copy()
+    spare_probe, stopped, stops = probe.copy(), np.zeros((feeds, steps)), np.zeros(feeds)
     for step in range(steps):
         for feed in range(feeds):
             shares = effects[step].copy()
-            for share in (0.0, 1.0):
+            running = shares[feed] if pumps.parts and shares[feed] else 1.0
+            for share in (0.0, running):
                 shares[feed], trial_c = share, node_c.copy()
-                advance(motion, step, shares, trial_c, spare)
+                advance_pumped(motion, pumps, step, shares, trial_c, spare, stops)
                 for node in range(size):
-                    gain_k[feed, step, node] = trial_c[node] - gain_k[feed, step, node]
+                    gain_k[feed, step, node] = trial_c[node] / running - gain_k[feed, step, node]
+            stopped[feed, step] = stops[feed]
         for column in range(size):
             for node in range(size):
                 probe[node] = complex(node_c[node], _IMAGINARY_K * (node == column))
-            advance(motion, step, effects[step], probe, spare_probe)
+            advance_pumped(motion, pumps, step, effects[step], probe, spare_probe, stops)
             for node in range(size):
                 decay[step, node, column] = probe[node].imag / _IMAGINARY_K
         for node in range(size):
@@ -100,4 +116,4 @@ def _derivatives(motion: Motion, start_c: Floats, effects: Floats) -> tuple[Floa
         for first, stop in motion.spans:
             for node in range(first, stop):
                 node_c[node] = probe[node].real
-    return decay, drift_k, gain_k
+    return decay, drift_k, gain_k, stopped

@@ -71,20 +71,26 @@ def layered_tanks(network: Network) -> dict[str, Any]:
     return {name: body for name, body in network.bodies.items() if network.nodes[name].is_layered}
 
 
-def motion_of(network: Network, inputs: Mapping[str, Forecast], step_s: float) -> Motion:
-    tanks = layered_tanks(network)
+def parts_of(network: Network, step_s: float) -> int:
     rates_per_s = network.conductance_w_per_k.diagonal() / network.capacity_j_per_k
-    fastest_per_s = max(rates_per_s[network.span[name]].max() for name in tanks)
-    parts = min(max(ceil(fastest_per_s * step_s / _PART), 1), _MAX_PARTS)
+    fastest_per_s = max(rates_per_s[network.span[name]].max() for name in layered_tanks(network))
+    return min(max(ceil(fastest_per_s * step_s / _PART), 1), _MAX_PARTS)
+
+
+def motion_of(
+    network: Network, inputs: Mapping[str, Forecast], step_s: float, parts: int
+) -> Motion:
+    tanks = layered_tanks(network)
     undrawn = {name: {**inputs[name], "draw_w": 0 * inputs[name]["draw_w"]} for name in tanks}
     linear = zero_order_hold(network, {**inputs, **undrawn}, step_s / parts)
     gain_k = np.zeros((len(linear.drift_k), len(network.feeds), network.size))
     for index, feed in enumerate(network.feeds):
         gain_k[:, index] = linear.gain_k[feed]
     tap_c = np.array([tank.tap_c for tank in tanks.values()], float)
-    flow_w_per_k = np.column_stack([draw_w_per_k(inputs[name]) for name in tanks]).clip(0)
+    flow_w_per_k, draw_w = np.zeros((2, len(gain_k), len(tanks)))
+    for index, own in enumerate(inputs[name] for name in tanks):
+        flow_w_per_k[:, index], draw_w[:, index] = draw_w_per_k(own).clip(0), own["draw_w"]
     # A forecast has no inlet temperature, but `draw_w` is the flow times (tap − inlet).
-    draw_w = np.column_stack([inputs[name]["draw_w"] for name in tanks])
     rise_k = np.divide(draw_w, flow_w_per_k, out=np.zeros(draw_w.shape), where=flow_w_per_k > 0)
     return Motion(
         parts,
@@ -92,7 +98,9 @@ def motion_of(network: Network, inputs: Mapping[str, Forecast], step_s: float) -
         linear.drift_k,
         gain_k,
         network.capacity_j_per_k,
-        np.array([(network.span[name].start, network.span[name].stop) for name in tanks]),
+        np.array([(network.span[n].start, network.span[n].stop) for n in tanks], int).reshape(
+            -1, 2
+        ),
         tap_c,
         flow_w_per_k * step_s / parts,
         tap_c - rise_k.clip(0),
@@ -100,7 +108,7 @@ def motion_of(network: Network, inputs: Mapping[str, Forecast], step_s: float) -
 
 
 @compiled
-def advance(motion: Motion, step: int, shares: Floats, node_c: Any, spare: Any) -> None:
+def advance(motion: Motion, step: int, shares: Any, node_c: Any, spare: Any) -> None:
     """Move `node_c` on by one step, in place, at each feed's share of rated heat.
 
     `spare` is working space of the same size. Temperatures may be complex, and then only their
@@ -135,7 +143,7 @@ def advance(motion: Motion, step: int, shares: Floats, node_c: Any, spare: Any) 
 
 
 @compiled
-def _heat(gain_k: Floats, step: int, shares: Floats, portion: float, node_c: Any) -> None:
+def _heat(gain_k: Floats, step: int, shares: Any, portion: float, node_c: Any) -> None:
     for feed in range(len(shares)):
         if shares[feed]:
             for node in range(len(node_c)):

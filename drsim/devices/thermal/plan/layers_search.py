@@ -15,8 +15,10 @@ from drsim.core.arrays import Floats, Ints
 from drsim.core.compiled import compiled
 from drsim.devices.thermal.controls import Proportional, Stepped
 from drsim.devices.thermal.network import Feed, Network
-from drsim.devices.thermal.plan.layers_motion import Motion, advance
+from drsim.devices.thermal.plan.hold import is_cold
+from drsim.devices.thermal.plan.layers_motion import Motion
 from drsim.devices.thermal.plan.limits import LIMIT_KEYS, priced_limit
+from drsim.devices.thermal.plan.pumped_motion import Pumps, advance_pumped
 from drsim.devices.thermal.plan.risk import Risk, risk_at
 from drsim.devices.thermal.plan.switching import has_phases, phases_of
 from drsim.devices.thermal.source import Source
@@ -39,6 +41,7 @@ class Costs(NamedTuple):
     which side·θ is below that row of `floors_c`. `debts` are rows of (side, cost, floor) for the
     last mean temperature. `value_per_k` ranks states whose means differ within one cell.
     `risk` holds the points of a `Risk`, by step. It has no steps if the forecast is certain.
+    `stopping` is by step, mode and feed: what `running` gains if that compressor is stopped.
     """
 
     running: Floats
@@ -47,12 +50,14 @@ class Costs(NamedTuple):
     debts: Floats
     value_per_k: float
     risk: Floats = np.zeros((0, 2, 2))
+    stopping: Floats = np.zeros((0, 0, 0))
 
 
 def search_schedule(
     network: Network,
     name: str,
     motion: Motion,
+    pumps: Pumps,
     start_c: Floats,
     requests: Mapping[str, PartRequest],
     risk: Risk | None,
@@ -68,7 +73,9 @@ def search_schedule(
     cell_k = max(max_c - min(motion.inlet_c.min(), start_c.min(), min_c), 1.0) / _MEAN_CELLS
     grid = max_c, cell_k, max(max_c - min_c, 1.0) / _COMFORT_CELLS
     # A mode is held for as many steps as it takes the strongest feed to cross one cell.
-    cells = motion.parts * np.abs(motion.gain_k @ nodes.weights).mean(axis=0) / cell_k
+    cells = (
+        (pumps.parts or motion.parts) * np.abs(motion.gain_k @ nodes.weights).mean(axis=0) / cell_k
+    )
     held = int(np.clip(np.ceil(0.75 / cells.max()), 1, request.horizon.steps))
     by_source = [
         _modes(network.sources[source], source, feeds, cells, requests[source])
@@ -77,9 +84,22 @@ def search_schedule(
     shares, phases = reduce(_together, by_source)
     actuators = [network.sources[feed.source].actuators[feed.direction] for feed in feeds]
     effects = np.column_stack([each.effect(shares[:, i]) for i, each in enumerate(actuators)])
-    costs = _costs(network, request, shares @ [each.power_kw for each in actuators])
+    power_kw = shares @ [each.power_kw for each in actuators]
+    costs = _costs(network, request, power_kw)
+    if any(each.has_limits for each in actuators):
+        extra_kw = shares * [(each.backup_kw or 0.0) - each.power_kw for each in actuators]
+        stopped = np.stack([_running(request, power_kw + each) for each in extra_kw.T], axis=2)
+        stopping = stopped - costs.running[..., None]
+        if pumps.parts:
+            costs = costs._replace(stopping=stopping)
+        else:
+            for index, feed in enumerate(feeds):
+                cold = is_cold(network, feed, requests[feed.source].forecast)
+                costs.running[cold] += stopping[cold, :, index]
     costs = costs._replace(risk=risk.points) if risk else costs
-    return shares[_search(motion, start_c, nodes.comfort, effects, phases, costs, grid, held)]
+    return shares[
+        _search(motion, pumps, start_c, nodes.comfort, effects, phases, costs, grid, held)
+    ]
 
 
 def _modes(
@@ -97,7 +117,7 @@ def _modes(
             shares = np.array(control.shares[:: -ceil(len(control.shares) / _MAX_SHARES)])
         else:
             count = int(np.clip(cells[index], 1, _MAX_SHARES))
-            least = control.min_duty(request.horizon.timeline.step_s)
+            least = control.at_least(0.0, request.horizon.timeline.step_s)
             shares = np.maximum(np.arange(count, 0, -1) / count, least)
         rows += list(np.outer(shares, np.eye(len(feeds))[index]))
         directions += [feed.direction] * len(shares)
@@ -119,9 +139,8 @@ def _together(one: tuple[Floats, Phases], other: tuple[Floats, Phases]) -> tuple
     return (shares[:, None] + other_shares).reshape(size, -1), phases
 
 
-def _costs(network: Network, request: PartRequest, power_kw: Floats) -> Costs:
-    """The tank's terms of the MILP's objective, for modes that draw `power_kw`."""
-    tank: Any = network.bodies[request.name]
+def _running(request: PartRequest, power_kw: Floats) -> Floats:
+    """By step and mode, the cost of drawing `power_kw`."""
     horizon, forecast, step_h = (
         request.horizon,
         request.horizon.forecast,
@@ -136,6 +155,13 @@ def _costs(network: Network, request: PartRequest, power_kw: Floats) -> Costs:
         + added_per_kwh * power_kw[:, None]
         + _OVERLOAD_COST * (over_kw > 1e-9) * over_kw
     )
+    return running.T.copy()
+
+
+def _costs(network: Network, request: PartRequest, power_kw: Floats) -> Costs:
+    """The tank's terms of the MILP's objective, for modes that draw `power_kw`."""
+    tank: Any = network.bodies[request.name]
+    horizon, step_h = request.horizon, request.horizon.timeline.step_h
     limits = {side: priced_limit(network, request, side) for side in LIMIT_KEYS}
     hinges = [
         (side, per_k if per_k < np.inf else _HARD_COST) for side, (_, per_k) in limits.items()
@@ -152,13 +178,18 @@ def _costs(network: Network, request: PartRequest, power_kw: Floats) -> Costs:
     ]
     value_per_k = request.later_cost_per_kwh * tank.capacity_j_per_k / 3.6e6
     return Costs(
-        running.T.copy(), np.array(hinges), np.array(floors_c), np.array(debts), value_per_k
+        _running(request, power_kw),
+        np.array(hinges),
+        np.array(floors_c),
+        np.array(debts),
+        value_per_k,
     )
 
 
 @compiled
 def _search(
     motion: Motion,
+    pumps: Pumps,
     start_c: Floats,
     comfort: int,
     effects: Floats,
@@ -177,7 +208,7 @@ def _search(
     phase, rank = np.full((2, room), phases.initial), np.empty(room)
     came_by = np.empty((stages, room), np.int32)
     trial_c, spare, slots = np.empty(size), np.empty(size), np.empty(cells, np.int64)
-    node_c[0, 0], count = start_c, 1
+    node_c[0, 0], count, stopped = start_c, 1, np.zeros(effects.shape[1])
     for stage in range(stages):
         now, after, kept = stage % 2, 1 - stage % 2, 0
         slots[:] = -1
@@ -191,7 +222,9 @@ def _search(
                 at = phases.following[at, mode]
                 if at < 0:
                     break
-                advance(motion, step, effects[mode], trial_c, spare)
+                advance_pumped(motion, pumps, step, effects[mode], trial_c, spare, stopped)
+                for feed in range(costs.stopping.shape[2]):
+                    total += costs.stopping[step, mode, feed] * stopped[feed]
                 mean_c = 0.0
                 for node in range(size):
                     mean_c += weights[node] * trial_c[node]

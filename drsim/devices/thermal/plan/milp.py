@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from drsim.core.arrays import Floats
-from drsim.devices.thermal.controls import Pulsed, Setpoint
+from drsim.devices.thermal.controls import Modulating, Setpoint, Stepped
 from drsim.devices.thermal.description import LoadDescription
 from drsim.devices.thermal.network import Feed, Network
 from drsim.devices.thermal.plan.actions import actions_in, setpoints_c
@@ -16,6 +16,7 @@ from drsim.devices.thermal.plan.chain import load_chain
 from drsim.devices.thermal.plan.hold import StepModel, part_by_part, zero_order_hold
 from drsim.devices.thermal.plan.limits import Limit, add_above_reference, add_end_debt, add_limits
 from drsim.devices.thermal.plan.notes import approximations
+from drsim.devices.thermal.plan.output import LinearisedOutput, Output, Point, linearised
 from drsim.devices.thermal.plan.planned import PlannedNetwork
 from drsim.devices.thermal.plan.safe import Need, keep_at_instants, keep_within_steps
 from drsim.devices.thermal.plan.supply import Supply
@@ -32,7 +33,7 @@ def formulate_network(
     network, request = Network(members, planned=True), next(iter(requests.values()))
     start_c = start_temperatures_c(network, request.horizon)
     model, course, within = _discretised(network, requests)
-    risks, schedule = {}, None
+    risks, schedule, stopped = {}, None, {}
     if request.horizon.uncertainty:
         from drsim.devices.thermal.plan.risk import add_risk_cost, risks_of  # it imports numba
 
@@ -40,15 +41,28 @@ def formulate_network(
     if not network.is_linear:
         from drsim.devices.thermal.plan.layers import linearise  # numba is slow to import
 
-        model, schedule = linearise(network, requests, start_c, risks)
+        model, schedule, stopped = linearise(network, requests, start_c, risks)
+    outputs = _known_outputs(network, requests, stopped)
+    if following := [feed for feed in network.dependent_feeds if feed not in stopped]:
+        point = Point.of(network, request, start_c)
+        found = [LinearisedOutput(network, f, requests[f.source], model, point) for f in following]
+        model, outputs = linearised(model, found, point), outputs | {o.feed: o for o in found}
+        for output in found:
+            within = [output.rescaled(each) for each in within]
     supplies = {
-        name: Supply(source, requests[name], [f for f in network.feeds if f.source == name], course)
+        name: Supply(
+            source, requests[name], [f for f in network.feeds if f.source == name], course, outputs
+        )
         for name, source in network.sources.items()
     }
-    modes = [block for supply in supplies.values() for block in supply.modes]
+    modes = [block for supply in supplies.values() for block in supply.heat]
     written = Eliminated if _eliminates(network, request) else Kept
     temperatures = written(network, requests, model, start_c, modes)
     planned = PlannedNetwork(network, requests, model, start_c, supplies, temperatures)
+    for supply in supplies.values():
+        for feed, stops in supply.stops.items():
+            start = temperatures.of(feed.node).at_starts(start_c[feed.node])
+            stops.keep_limit(start, model.gain_k[feed][:, feed.node])
 
     limits: dict[str, list[Limit]] = {}
     needs: list[Need] = []
@@ -73,7 +87,32 @@ def formulate_network(
     if schedule and len(network.bodies) == 1:
         for name, supply in supplies.items():
             parts[name] = replace(parts[name], schedule=_binaries_at(supply, schedule))
+    if following:
+        name = network.feeds[0].source
+        parts[name] = replace(parts[name], point=partial(_point_in, planned))
     return parts
+
+
+def _known_outputs(
+    network: Network, requests: Mapping[str, PartRequest], stopped: Mapping[Feed, Floats]
+) -> dict[Feed, Output]:
+    """For the feeds that need one, but no earlier plan: a cold source stops them, or a schedule."""
+    outputs = {}
+    for feed in network.feeds:
+        actuator, control = network.actuator(feed), network.sources[feed.source].control
+        is_curved = actuator.part_load_gain and isinstance(control, Modulating)
+        if is_curved or actuator.min_source_c is not None or feed in stopped:
+            outputs[feed] = Output(network, feed, requests[feed.source], stopped.get(feed))
+    return outputs
+
+
+def _point_in(planned: PlannedNetwork, solution: Floats) -> Floats:
+    """The two arrays of a `Point`, side by side."""
+    starts = (planned.temperatures.of(n).at_starts(c) for n, c in enumerate(planned.start_c))
+    shares = (
+        planned.supplies[f.source].compressor_share(f, solution) for f in planned.network.feeds
+    )
+    return np.column_stack([*(each.at(solution) for each in starts), *shares])
 
 
 def _discretised(
@@ -112,7 +151,7 @@ def _binaries_at(supply: Supply, shares: Mapping[Feed, Floats]) -> tuple[Columns
     """
     if not (blocks := [block for block in supply.modes if block.exclusive]):
         return None
-    is_on = np.greater_equal if isinstance(supply.source.control, Pulsed) else np.equal
+    is_on = np.equal if isinstance(supply.source.control, Stepped) else np.greater_equal
     by_feed = [(shares[block.feed][:, None], block.shares) for block in blocks]
     values = np.hstack([(share > 0) & is_on(share, own) for share, own in by_feed])
     return np.hstack([block.columns for block in blocks]), values.astype(float)
@@ -126,7 +165,7 @@ def _part(
     def read(solution: Floats) -> dict[str, Any]:
         found = _read_body(planned, name, limits, solution) if name in planned.network.nodes else {}
         if supply:
-            actions = actions_in(solution, supply.source, supply.modes, course)
+            actions = supply.idle_if_cold(actions_in(solution, supply.source, supply.modes, course))
             if isinstance(control := supply.source.control, Setpoint):
                 ends_c = found["temperature_c"][1:]
                 actions = setpoints_c(supply.source, control, request.forecast, actions, ends_c)

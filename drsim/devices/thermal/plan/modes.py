@@ -1,19 +1,25 @@
 """The control variables x of eq. 13, and eqs. 20-24 that govern them."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from drsim.core.arrays import Floats
 from drsim.core.errors import InputError
-from drsim.devices.thermal.actuator import Actuator
-from drsim.devices.thermal.controls import HEATING, WORDS, Levels, Pulsed
+from drsim.devices.thermal.controls import HEATING, WORDS, Levels, Modulating, Pulsed
 from drsim.devices.thermal.network import Feed
 from drsim.devices.thermal.plan.hold import StepModel
+from drsim.devices.thermal.plan.output import Output
 from drsim.devices.thermal.plan.within import StepCourse
 from drsim.devices.thermal.source import Source
 from drsim.milp.builder import Columns, level_index
 from drsim.milp.part import LevelBuilder, PartRequest
+
+# Heat that is curved in the share is piecewise linear, with these knots above the least share.
+_KNOTS = np.linspace(0, 1, 7)[1:]
+# A modulating source that has started keeps at least this share, since at 0 it would stop.
+_LEAST_RUNNING = 1e-3
 
 
 @dataclass(frozen=True)
@@ -42,22 +48,35 @@ class Modes:
 
 
 def add_modes(
-    source: Source, request: PartRequest, feeds: list[Feed], course: StepCourse | None
+    source: Source,
+    request: PartRequest,
+    feeds: list[Feed],
+    course: StepCourse | None,
+    outputs: Mapping[Feed, Output],
 ) -> list[Modes]:
+    """A feed without an entry in `outputs` gives the same share of rated heat in every step."""
     control, own = source.control, {feed: request_for(source, request, feed) for feed in feeds}
     if isinstance(control, Levels) and (build := request.formulation.levels):
         _check_even(source, control, request.formulation.label)
         modes = [_summed(own[feed], build, feed, len(control.shares)) for feed in feeds]
+        for index, block in enumerate(modes):
+            if output := outputs.get(block.feed):
+                modes[index] = replace(block, effects=block.effects * output.proportional_effect())
         if len(feeds) > 1:
             _one_feed(own, modes)
         return modes
     modes = []
     for feed in feeds:
+        output = outputs.get(feed)
         if isinstance(control, Pulsed):
-            modes += _proportional(own[feed], feed, control, course)
+            least = control.min_duty(request.horizon.timeline.step_s)
+            modes += _continuous(own[feed], feed, least, course, output)
+        elif isinstance(control, Modulating):
+            least = max(control.min_fraction, _LEAST_RUNNING * (source.start_cost > 0))
+            modes += _continuous(own[feed], feed, least, None, output)
         else:
-            actuator = source.actuators[feed.direction]
-            modes.append(_standard(own[feed], feed, np.array(control.shares), actuator))
+            effect = (output or source.actuators[feed.direction]).effect
+            modes.append(_standard(own[feed], feed, np.array(control.shares), effect))
     _one_mode(request, [block for block in modes if block.exclusive])
     return modes
 
@@ -69,12 +88,13 @@ def request_for(source: Source, request: PartRequest, feed: Feed) -> PartRequest
     return replace(request, name=request.named(feed.body))
 
 
-def _standard(request: PartRequest, feed: Feed, shares: Floats, actuator: Actuator) -> Modes:
+def _standard(
+    request: PartRequest, feed: Feed, shares: Floats, effect: Callable[[Floats], Floats]
+) -> Modes:
     """Eqs. 20 and 23: one binary for each level. On/off control has one level."""
     levels, name = np.arange(1, len(shares) + 1), request.named(WORDS[feed.direction])
     columns = request.draft.binaries(name, level_index(levels, "level"))
-    effects = actuator.effect(shares)
-    return Modes(feed, columns, shares, effects, levels.astype(float), exclusive=True)
+    return Modes(feed, columns, shares, effect(shares), levels.astype(float), exclusive=True)
 
 
 def _one_mode(request: PartRequest, blocks: list[Modes]) -> None:
@@ -84,19 +104,31 @@ def _one_mode(request: PartRequest, blocks: list[Modes]) -> None:
         request.draft.rows(request.named("eq24_one_mode"), terms, "<=", 1)
 
 
-def _proportional(
-    request: PartRequest, feed: Feed, control: Pulsed, course: StepCourse | None
+def _continuous(
+    request: PartRequest,
+    feed: Feed,
+    minimum: float,
+    course: StepCourse | None,
+    output: Output | None,
 ) -> list[Modes]:
-    """Eqs. 21 and 22: a binary carries the least duty and a share ≤ that binary the rest."""
+    """Eqs. 21 and 22: a binary carries the least duty or share, and Σ rest ≤ that binary.
+
+    There is one rest, up to full power. If the heat is curved, there is one up to each knot.
+    """
     builder, direction, word = request.draft, feed.direction, WORDS[feed.direction]
     on = builder.binaries(request.named(word))
-    rest = builder.variables(request.named(f"{word}_above_minimum"), 0, 1)
+    name, least = request.named(f"{word}_above_minimum"), np.array([minimum])
+    if output and output.is_curved and minimum < 1:
+        knots = level_index(np.arange(1, len(_KNOTS) + 1), "knot")
+        rest, added = builder.family(name, [builder.time, knots], 0, 1), (1 - least) * _KNOTS
+    else:
+        rest, added = builder.variables(name, 0, 1)[:, None], 1 - least
     builder.rows(request.named(f"eq22_{word}"), [(1, on), (-1, rest)], ">=", 0)
-    least = np.array([control.min_duty(request.horizon.timeline.step_s)])
-    effect, excess = (least, 0.0) if course is None else _pulse(course, direction, least[0])
+    effect, excess = (least, 0.0) if course is None else _pulse(course, direction, minimum)
+    effect, whole = (output.effect(least), output.effect(least + added)) if output else (effect, 1)
     return [
         Modes(feed, on[:, None], least + excess, effect, least, exclusive=True),
-        Modes(feed, rest[:, None], 1 - least, 1 - effect, 1 - least, exclusive=False),
+        Modes(feed, rest, added, whole - effect, added, exclusive=False),
     ]
 
 

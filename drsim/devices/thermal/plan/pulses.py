@@ -25,8 +25,8 @@ def add_pulse(request: PartRequest, direction: int, own: list[Modes]) -> Pulse:
     builder, stretches, word = request.draft, request.stretches, WORDS[direction]
     index, is_first = stretches.index, stretches.offset_s == 0
     # Under `exact`, a whole step's pulse is planned at slightly more than rated power.
-    by_feed = (sum(m.shares for m in own if m.feed == block.feed) for block in own)
-    excess = np.max([np.ravel(share) - 1 + np.zeros(stretches.steps) for share in by_feed], axis=0)
+    by_feed = (most_share([m for m in own if m.feed == block.feed]) for block in own)
+    excess = np.max([share - 1 + np.zeros(stretches.steps) for share in by_feed], axis=0)
     excess = np.maximum(excess, 0)
     most = 1 + is_first * excess[stretches.step] / stretches.share
     filled = builder.variables(request.named(f"{word}_filled"), 0, most, index=index)
@@ -47,6 +47,11 @@ def add_pulse(request: PartRequest, direction: int, own: list[Modes]) -> Pulse:
         request.named(f"{word}_in_order"), [(1, full), (-1, following)], ">=", 0, goes_on, index
     )
     return Pulse(filled, most, full)
+
+
+def most_share(blocks: list[Modes]) -> Floats:
+    """One feed's share of rated power at a full duty: one number, or one for each step."""
+    return sum(block.shares[..., -1] for block in blocks)  # type: ignore[return-value]
 
 
 def filled_by(duties: Floats, stretches: Stretches) -> Floats:

@@ -13,7 +13,7 @@ import numpy as np
 from drsim.core.arrays import Floats, Mask
 from drsim.core.errors import InputError
 from drsim.core.timeline import format_duration
-from drsim.devices.thermal.controls import Pulsed
+from drsim.devices.thermal.controls import Modulating, Pulsed
 from drsim.devices.thermal.plan.hold import StepModel
 from drsim.devices.thermal.plan.limits import LIMIT_KEYS, Limit, swing_k
 from drsim.devices.thermal.plan.planned import PlannedNetwork
@@ -22,6 +22,8 @@ from drsim.milp.builder import Terms, scaled
 
 MAX_TIME_CONSTANTS, INSTANTS = 5, 6
 _NEGLIGIBLE_K, _FAR_K = 1e-7, 1000.0
+# The shares of a modulating source at which the rows are exact. Between them they are cautious.
+_MODULATED = np.linspace(0, 1, 5)
 
 # need ≤ intercept + slope·effect + jump·on, in the steps where it matters.
 _Line = tuple[Floats, Floats, Floats, Mask]
@@ -45,7 +47,7 @@ def keep_at_instants(
     """
     request, start_c, side, node = planned.requests[name], planned.start_c, limit.side, limit.node
     limit_c = side * request.forecast[LIMIT_KEYS[side]] + swing_k(planned.network.bodies[name])
-    modes = [block for supply in planned.supplies.values() for block in supply.modes]
+    modes = [block for supply in planned.supplies.values() for block in supply.heat]
     slack = [] if limit.slack_k is None else [(1, limit.slack_k)]
     parts = np.unique(np.arange(1, INSTANTS) * len(within) // INSTANTS)
     for number, part in enumerate(parts[parts > 0]):
@@ -117,11 +119,11 @@ def _needs(planned: PlannedNetwork, course: StepCourse, limit: Limit) -> Iterato
         if isinstance(source.control, Pulsed):
             lines = _pulse_lines(idle_c, ask_k, helps=direction == side)
         else:
-            lines = _level_lines(
-                idle_c,
-                ask_k,
-                source.actuators[direction].effect(np.array([0, *source.control.shares])),
+            control = source.control
+            shares = (
+                _MODULATED if isinstance(control, Modulating) else np.array([0, *control.shares])
             )
+            lines = _level_lines(idle_c, ask_k, source.actuators[direction].effect(shares))
         for intercept_c, slope_k, jump_k, matters in lines:
             action = [(-slope_k[:, None] * block.effects, block.columns) for block in own]
             action += [(-jump_k[:, None], block.columns) for block in own if block.exclusive]

@@ -1,8 +1,11 @@
 """Minimum on and off times and the cost of a start, in the MILP and as phases of a chain."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
-from drsim.devices.thermal.controls import WORDS, Proportional, Stepped
+from drsim.core.arrays import Mask
+from drsim.devices.thermal.controls import WORDS, Modulating, Proportional, Pulsed
 from drsim.devices.thermal.plan.modes import Modes, request_for
 from drsim.devices.thermal.source import Source
 from drsim.milp.builder import ABSENT, Columns, Terms, scaled
@@ -10,25 +13,39 @@ from drsim.milp.chain import Phases
 from drsim.milp.part import PartRequest
 
 
-def add_switching(source: Source, request: PartRequest, modes: list[Modes]) -> None:
+def add_switching(
+    source: Source, request: PartRequest, modes: list[Modes], cold: Mapping[int, Mask]
+) -> None:
     """Starts and minimum times belong to the source, whichever body it serves.
 
     Each pulse is a start. The plan does not see the starts of a load's own thermostat.
+    `cold` has, by direction, any steps in which the compressor does not follow the order.
     """
     if isinstance(source.control, Proportional):
         for block in (block for block in modes if block.exclusive):
-            request.draft.cost(source.start_cost, block.columns)
+            request.draft.cost(
+                source.start_cost, _if_warm(block.columns, cold.get(block.direction))
+            )
     elif has_phases(source):
         running: dict[int, Terms] = dict.fromkeys(source.actuators, ())
-        for block in modes:
+        for block in (
+            b for b in modes if b.exclusive or not isinstance(source.control, Modulating)
+        ):
             on = _running(request_for(source, request, block.feed), block)
+            on = [(1, _if_warm(columns, cold.get(block.direction))) for _, columns in on]
             running[block.direction] = [*running[block.direction], *on]
-        stops = [_starts_and_stops(source, request, d, on) for d, on in running.items()]
+        stops = [
+            _starts_and_stops(source, request, d, on, cold.get(d)) for d, on in running.items()
+        ]
         _minimum_off(source, request, [term for on in running.values() for term in on], stops)
 
 
 def has_phases(source: Source) -> bool:
-    return isinstance(source.control, Stepped) and (source.has_locks or source.start_cost > 0)
+    return not isinstance(source.control, Pulsed) and (source.has_locks or source.start_cost > 0)
+
+
+def _if_warm(columns: Columns, cold: Mask | None) -> Columns:
+    return columns if cold is None else np.where(cold[:, None], ABSENT, columns)
 
 
 def _now(request: PartRequest) -> tuple[int, int]:
@@ -48,7 +65,9 @@ def _running(request: PartRequest, block: Modes) -> Terms:
     return [(1, on[:, None])]
 
 
-def _starts_and_stops(source: Source, request: PartRequest, direction: int, on: Terms) -> Columns:
+def _starts_and_stops(
+    source: Source, request: PartRequest, direction: int, on: Terms, cold: Mask | None
+) -> Columns:
     """start − stop = on[k] − on[k−1], and Σ start over the minimum on time ≤ on[k]."""
     builder, word, (running, locked) = request.draft, WORDS[direction], _now(request)
     start, stop = (
@@ -75,6 +94,7 @@ def _starts_and_stops(source: Source, request: PartRequest, direction: int, on: 
         [*on, (-1, _recent(start, max(least, 1)))],
         ">=",
         still_locked,
+        True if cold is None else ~cold,
     )
     return stop
 

@@ -45,13 +45,13 @@ class StepCourse:
         """`effects` at any duty, by step."""
         effects, edges = self.effects(direction), self._steady_effect(self.duties)
         at = np.broadcast_to(self._steady_effect(np.asarray(duty, dtype=float)), len(effects))
-        return _interpolate(at, np.broadcast_to(edges, effects.shape), effects)
+        return interpolate(at, np.broadcast_to(edges, effects.shape), effects)
 
     def duty_of(self, direction: int, effect: Floats) -> Floats:
         """The inverse of `effect_of`."""
         effects, z = self.effects(direction), self.time_constants
         edges = np.broadcast_to(self._steady_effect(self.duties), effects.shape)
-        steady = _interpolate(effect, effects, edges)
+        steady = interpolate(effect, effects, edges)
         if z < 1e-9:
             return steady
         decay = np.exp(-z)
@@ -83,7 +83,7 @@ def step_course(network: Network, detail: Mapping[str, Forecast], step_s: float)
     return StepCourse(z, accumulated(forcing_w), gain_k)
 
 
-def _interpolate(x: Floats, rising: Floats, values: Floats) -> Floats:
+def interpolate(x: Floats, rising: Floats, values: Floats) -> Floats:
     """np.interp, row by row."""
     rows = np.arange(len(x))
     right = (rising < x[:, None]).sum(axis=1).clip(1, rising.shape[1] - 1)

@@ -1,0 +1,119 @@
+"""The plans along which heat pumps' heat is linearised, where it depends on a node's temperature.
+
+The first comes from LP relaxations. After that the MPC uses its last plan, and an open-loop plan
+is solved again along itself.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from drsim.core.arrays import Floats
+from drsim.devices.thermal.network import Network
+from drsim.milp.part import Horizon
+from drsim.planning.model import Instance
+from drsim.scenario.validated import Scenario
+from drsim.solvers.live import Effort, LiveModel, Outcome
+from drsim.solvers.report import Report, relative_gap
+
+Fill = Callable[[Horizon], Instance]
+
+_RELAXATIONS = 8
+# The weight of the MPC's newest plan. With all of it, plans can swing between two extremes.
+_NEWEST = 0.5
+# How far each LP that settles a plan may move a share.
+_MOVES = (0.3, 0.1, 0.03, 0.01)
+
+
+def is_linearised(scenario: Scenario) -> bool:
+    """Whether its model needs an earlier plan. A layered tank has a search of its own."""
+    network = Network(scenario.devices, planned=True)
+    return any(not network.nodes[feed.body].is_layered for feed in network.dependent_feeds)
+
+
+def along(instance: Instance, by_label: Floats, weight: float = 1.0) -> Horizon:
+    """The instance's horizon, with its `last_plan` moved towards this solution by `weight`."""
+    solution, last, points = instance.stated.by_column(by_label), instance.horizon.last_plan, {}
+    for name, part in instance.milp.parts.items():
+        if part.point:
+            point = part.point(solution)
+            points[name] = weight * point + (1 - weight) * last.get(name, point)
+    return replace(instance.horizon, last_plan=points)
+
+
+def along_relaxation(horizon: Horizon, fill: Fill) -> Horizon:
+    """Solve the LP relaxation again and again, with the falling weights of Frank and Wolfe."""
+    lp = _Relaxation()
+    for done in range(_RELAXATIONS):
+        instance = fill(horizon)
+        if (values := lp.solve(instance).values) is None:
+            break
+        point = along(instance, instance.stated.by_label(values[:-1]), 2 / (done + 2))
+        horizon = replace(horizon, last_plan=point.last_plan)
+    return horizon
+
+
+def settled(
+    instance: Instance, report: Report, fill: Fill, gap: float
+) -> tuple[Instance, Report] | None:
+    """The plan, mended until it is the one that its model is linearised along, and that model.
+
+    Its integers stay, and its shares move by less each time. None if they cannot keep the limits.
+    """
+    lp, values, objective = _Relaxation(), report.values, report.objective
+    for move in _MOVES:
+        assert values is not None
+        instance = fill(along(instance, values))
+        m = instance.stated.matrices
+        now, is_share = values[m.variables.labels], (m.lower == 0) & (m.upper == 1)
+        reach = np.where(m.integer, 0.0, np.where(is_share, move, np.inf))
+        now = np.where(m.integer, now.round(), now)
+        if (found := lp.solve(instance, (now - reach, now + reach))).values is None:
+            return None
+        values, objective = instance.stated.by_label(found.values[:-1]), found.objective
+    is_wide = report.status == "optimal" and relative_gap(objective, report.bound) > max(
+        gap, report.gap
+    )
+    changes = {"values": values, "objective": objective, "bound": min(report.bound, objective)}
+    return instance, replace(
+        report, status="feasible" if is_wide else report.status, duals=None, **changes
+    )
+
+
+class LastPlan:
+    """What the MPC carries from one decision to the next."""
+
+    def __init__(self) -> None:
+        self._first = 0
+        self._points: Mapping[str, Floats] = {}
+
+    def remember(self, instance: Instance, by_label: Floats) -> None:
+        self._first, self._points = (
+            instance.horizon.first,
+            along(instance, by_label, _NEWEST).last_plan,
+        )
+
+    def given_to(self, horizon: Horizon, fill: Fill) -> Horizon:
+        """The horizon with that plan moved on in time. Its last step stands for those after it."""
+        if not self._points or horizon.first < self._first:
+            return along_relaxation(horizon, fill)
+        steps = horizon.first - self._first + np.arange(horizon.steps)
+        moved = {name: each.take(steps, axis=0, mode="clip") for name, each in self._points.items()}
+        return replace(horizon, last_plan=moved)
+
+
+class _Relaxation:
+    """An LP that starts from the last one's basis."""
+
+    def __init__(self) -> None:
+        self._model, self._shape = LiveModel(Effort()), (0, 0)
+
+    def solve(self, instance: Instance, bounds: tuple[Floats, Floats] | None = None) -> Outcome:
+        m = instance.stated.matrices
+        rows, columns = shape = m.matrix.shape
+        self._model.load(m, (np.arange(columns), np.arange(rows)) if shape == self._shape else None)
+        self._shape = shape
+        if bounds:
+            self._model.narrow_all(*bounds)
+        return self._model.solve()
