@@ -94,7 +94,7 @@ def search_schedule(
             costs = costs._replace(stopping=stopping)
         else:
             for index, feed in enumerate(feeds):
-                cold = is_cold(network, feed, requests[feed.source].forecast)
+                cold = np.flatnonzero(is_cold(network, feed, requests[feed.source].forecast))
                 costs.running[cold] += stopping[cold, :, index]
     costs = costs._replace(risk=risk.points) if risk else costs
     return shares[
