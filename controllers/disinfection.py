@@ -7,7 +7,7 @@ import numpy as np
 
 from drsim.core.arrays import Mask
 from drsim.core.timeline import DAY_S, HOUR_S, Timeline
-from drsim.devices.thermal.plan.disinfection import heating_time_s
+from drsim.devices.thermal.plan.disinfection_cost import heating_time_s
 from drsim.devices.thermal.rules.thermostat import DISINFECT
 from drsim.devices.thermal.source import Source
 from drsim.scenario.validated import Scenario

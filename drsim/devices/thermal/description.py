@@ -141,21 +141,12 @@ class LoadDescription(Source, ThermalBody):
         sources = {key: each.curve(timeline) for key, each in self.source_signals(site).items()}
         return super().curves(site, timeline) | sources
 
-    def is_stopped(self, direction: int, inputs: Inputs, node_c: Any) -> Any:
-        """Whether a limit stops the compressor of this direction."""
-        actuator, is_stopped = self.actuators[direction], False
-        if actuator.min_source_c is not None:
-            is_stopped = inputs[self.source_key(direction)] < actuator.min_source_c
-        if actuator.up_to_c is not None:
-            is_stopped = is_stopped | (direction * (node_c - actuator.up_to_c) >= 0)
-        return is_stopped
-
     def _heat_w(self, direction: int, inputs: Inputs, node_c: Any) -> Any:
         actuator, heat_w = self.actuators[direction], self.rated_heat_w(direction, inputs, node_c)
         if node_c is None or not actuator.has_limits:
             return heat_w
         backup_w = 1000 * (actuator.backup_kw or 0.0)
-        return np.where(self.is_stopped(direction, inputs, node_c), backup_w, heat_w)
+        return np.where(is_stopped(self, direction, inputs, node_c), backup_w, heat_w)
 
     def balance(
         self, inputs: Forecast, node_c: Any = None
@@ -178,6 +169,16 @@ class LoadDescription(Source, ThermalBody):
     def check(self, site: Site, timeline: Timeline) -> None:
         self.check_cop(self.curves(site, timeline))
         super().check(site, timeline)
+
+
+def is_stopped(source: Source, direction: int, inputs: Inputs, node_c: Any) -> Any:
+    """Whether a limit stops the compressor of this direction."""
+    actuator, stopped = source.actuators[direction], False
+    if actuator.min_source_c is not None:
+        stopped = inputs[source.source_key(direction)] < actuator.min_source_c
+    if actuator.up_to_c is not None:
+        stopped = stopped | (direction * (node_c - actuator.up_to_c) >= 0)
+    return stopped
 
 
 def draw_w_per_k(inputs: Inputs) -> Any:

@@ -46,6 +46,11 @@ class Disinfection(Spec):
     reach_c: Celsius
     every: Duration
 
+    @property
+    def most_c(self) -> float:
+        """Up to here the tank breaks no `max_c`, since no heater stops exactly at `reach_c`."""
+        return self.reach_c + 2.0
+
 
 class WaterHeater(ThermalLoad):
     """A hot-water tank, behind a valve that mixes its water with cold down to `tap_c`.

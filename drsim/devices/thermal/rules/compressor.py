@@ -7,7 +7,7 @@ import numpy as np
 from drsim.devices.base import State
 from drsim.devices.thermal.actuator import Actuator
 from drsim.devices.thermal.controls import HEATING
-from drsim.devices.thermal.description import LoadDescription
+from drsim.devices.thermal.description import LoadDescription, is_stopped
 from drsim.devices.thermal.one_node import one_node_model
 from drsim.signals.channel import Forecast
 
@@ -38,7 +38,7 @@ def as_running(load: LoadDescription, state: State, forecast: Forecast) -> LoadD
     """The load or, while its compressor is stopped, a copy that draws its backup's power."""
     if load.heating is None or not load.heating.backup_kw:
         return load
-    if not np.ravel(load.is_stopped(HEATING, forecast, state["temperature_c"]))[0]:
+    if not np.ravel(is_stopped(load, HEATING, forecast, state["temperature_c"]))[0]:
         return load
     heating = load.heating.model_copy(update={"power_kw": load.heating.backup_kw})
     return load.model_copy(update={"heating": heating})

@@ -6,7 +6,7 @@ from drsim.core.timeline import HOUR_S
 from drsim.devices.base import Outlook, State
 from drsim.devices.merit import OVERLOAD_PER_KWH
 from drsim.devices.thermal.controls import Setpoint
-from drsim.devices.thermal.description import LoadDescription
+from drsim.devices.thermal.description import LoadDescription, is_stopped
 from drsim.devices.thermal.one_node import one_node_model
 from drsim.devices.thermal.rules.limits import peak_kw
 from drsim.devices.thermal.rules.thermostat import DISINFECT
@@ -32,7 +32,7 @@ def rule_action(load: LoadDescription, state: State, forecast: Forecast, outlook
     model = one_node_model(load, inputs, step_s, state["temperature_c"])
     idle_c, margin_k = model.course_c(state["temperature_c"]), load.thermostat_margins_k[0]
     for direction, gain_k in model.gain_k.items():
-        if np.ravel(load.is_stopped(direction, inputs, state["temperature_c"]))[0]:
+        if np.ravel(is_stopped(load, direction, inputs, state["temperature_c"]))[0]:
             continue  # a backup element is too dear to store with
         near_c, far_c = (inputs["min_c"], inputs["max_c"])[::direction]
         if (up_to_c := load.actuators[direction].up_to_c) is not None:
