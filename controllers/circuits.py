@@ -7,9 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from drsim.controllers.lone_load import Circuit, circuits_of
+from drsim.core.spec import COLDEST_C
 from drsim.devices.group import Group
 from drsim.devices.outlook import Outlook
-from drsim.devices.thermal.controls import COOLING, HEATING
+from drsim.devices.thermal.controls import COOLING, HEATING, Setpoint
+from drsim.devices.thermal.kinds import Room
 from drsim.devices.thermal.member import ThermalGroup
 from drsim.devices.thermal.network import Network
 from drsim.devices.thermal.rules.compressor import next_step, reach_k
@@ -35,9 +37,12 @@ class Circuits:
     A source serves the first body in its `serves` that calls. On each body, the load's own source
     comes first and the others are backups, in the order of the scenario. Numbers may be arrays by
     home, which is how setpoints are tuned.
+
+    `with_curves` leaves the first source of each room's heat to a heating curve. `curved` then has
+    those pairs of source and room, which call for no heat here.
     """
 
-    def __init__(self, groups: Iterable[Group], step_s: int) -> None:
+    def __init__(self, groups: Iterable[Group], step_s: int, with_curves: bool = False) -> None:
         self._step_s = step_s
         self.bodies: dict[str, Any] = {}
         self._served: dict[str, tuple[str, ...]] = {}
@@ -47,6 +52,15 @@ class Circuits:
             for name in sorted(network.sources, key=lambda name: name not in self.bodies):
                 self._served[name] = network.sources[name].served(name)
                 self.by_source[name] = [self._ranked(c) for c in circuits_of(network, name)]
+        first: dict[str, Circuit] = {}
+        for each in chain(*self.by_source.values()) if with_curves else ():
+            if each.load.heating and isinstance(self.bodies[each.body], Room):
+                first.setdefault(each.body, each)
+        self.curved = {
+            (c.source, body)
+            for body, c in first.items()
+            if not isinstance(c.load.control, Setpoint)
+        }
 
     @property
     def notes(self) -> list[str]:
@@ -84,7 +98,11 @@ class Circuits:
         def wanted(call: Call) -> Any:
             circuit, load = call.circuit, call.circuit.load
             held_c = {way: call.inputs[DEFENDED_LIMIT[way]][0] for way in load.actuators}
+            if (circuit.source, circuit.body) in self.curved:
+                held_c[HEATING] = COLDEST_C
             is_last = circuit.position == self.by_source[circuit.source][-1].position
+            if not isinstance(self.bodies[circuit.body], Room):
+                is_last &= all(source != circuit.source for source, _ in self.curved)
             deadband_k = 0.0 if is_last else load.thermostat_margins_k[0]
             return setpoint_action(load, held_c, call.state, call.inputs, self._step_s, deadband_k)
 

@@ -16,6 +16,7 @@ BUILTIN = {
     "plan": "replay:OpenLoopPlan",
     "thermostat": "thermostat:Thermostat",
     "setpoint": "setpoint:FixedSetpoint",
+    "heating_curve": "heating_curve:HeatingCurve",
     "rule": "rule:PriceRule",
     "random": "random:RandomActions",
     "sb3": "sb3:SB3Policy",

@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import PlainValidator
 
 from drsim.controllers.base import states_in
-from drsim.controllers.circuits import Circuits, source_actions
+from drsim.controllers.circuits import Call, Circuits, source_actions
 from drsim.controllers.device_rules import RuleController, baseline_actions
 from drsim.controllers.protocol import Observation
 from drsim.core.arrays import Floats
@@ -86,23 +86,27 @@ class FixedSetpoint(RuleController):
 
     def act(self, observation: Observation) -> dict[str, Any]:
         observation, step_s = self._timed(observation), self._timeline.step_s
-        known = states_in(observation), observation["forecast"]
-        held = held_actions(self._loads, self._circuits, self._setpoints_c, *known, step_s)
+        held = self._held(states_in(observation), observation["forecast"], int(observation["step"]))
         given = {name: np.asarray(action).item() for name, action in held.items()}
         return self._action(baseline_actions(self._acting, observation, step_s, given))
+
+    def _held(self, states: Mapping[str, Any], forecast: Forecast, step: int) -> dict[str, Floats]:
+        setpoints_c, step_s = self._setpoints_c, self._timeline.step_s
+        calls = self._circuits.setpoint_calls(states, forecast, setpoints_c)
+        return held_actions(self._loads, calls, setpoints_c, states, forecast, step_s)
 
 
 def held_actions(
     loads: Mapping[str, LoadDescription],
-    circuits: Circuits,
+    calls: Mapping[str, list[Call]],
     setpoints_c: Mapping[str, Any],
     states: Mapping[str, Any],
     forecast: Forecast,
     step_s: int,
 ) -> dict[str, Floats]:
     """The action of each thermal source. Setpoints, states and actions may be arrays by home."""
-    actions = source_actions(circuits.setpoint_calls(states, forecast, setpoints_c))
-    for name in loads.keys() - circuits.bodies.keys():
+    actions = source_actions(calls)
+    for name in loads.keys() - {call.circuit.body for each in calls.values() for call in each}:
         known = states[name], of_device(forecast, name), step_s
         actions[name] = setpoint_action(loads[name], setpoints_c[name], *known)
     return actions

@@ -34,6 +34,7 @@ for _id, _single in (("Street-v0", "StreetEnv"), ("StreetFlat-v0", "FlatStreetEn
 if TYPE_CHECKING:
     from drsim.controllers.comfort import ComfortSetting as ComfortSetting
     from drsim.controllers.estimator import Estimator as Estimator
+    from drsim.controllers.heating_curve import HeatingCurve as HeatingCurve
     from drsim.controllers.mpc import MPC as MPC
     from drsim.controllers.protocol import Controller as Controller
     from drsim.controllers.protocol import Decision as Decision
@@ -75,6 +76,7 @@ if TYPE_CHECKING:
     from drsim.experiments.reports.analyses.fit import Fit as Fit
     from drsim.experiments.reports.findings import Findings as Findings
     from drsim.experiments.reports.folder import report as report
+    from drsim.experiments.studies.curve_tuning import best_heating_curve as best_heating_curve
     from drsim.experiments.studies.jobs import compare as compare
     from drsim.experiments.studies.jobs import study as study
     from drsim.experiments.studies.tuning import best_setpoints as best_setpoints

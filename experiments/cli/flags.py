@@ -13,8 +13,8 @@ def text(help: str, metavar: str, *names: str) -> Any:
 
 
 CONTROLLER_HELP = (
-    "mpc, stochastic, plan, thermostat, setpoint, rule, random, sb3, file.py:name or module:name; "
-    "options may follow, as in mpc,horizon=6h."
+    "mpc, stochastic, plan, thermostat, setpoint, heating_curve, rule, random, sb3, file.py:name "
+    "or module:name; options may follow, as in mpc,horizon=6h."
 )
 STREET_HELP = (
     "In a street, coordinated keeps the feeder's limits; any other runs each home on its own."

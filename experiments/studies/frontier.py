@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from drsim.controllers.comfort import ComfortSetting
+from drsim.controllers.heating_curve import HeatingCurve
 from drsim.controllers.loading import load, parse_controller
 from drsim.controllers.resolve import ControllerSource, resolve_controller
 from drsim.controllers.setpoint import (
@@ -90,6 +91,7 @@ class Swept:
     options: dict[str, Any] | None
     declared: ComfortSetting | None
     holds_setpoints: bool
+    has_curve: bool
 
     @classmethod
     def of(cls, source: ControllerSource) -> "Swept":
@@ -104,7 +106,13 @@ class Swept:
         if not isinstance(declared, ComfortSetting | None):
             raise InputError("must be a drsim.ComfortSetting", ("comfort_setting",), declared)
         kind = found if isinstance(found, type) else type(found)
-        return cls(source, options, declared, issubclass(kind, FixedSetpoint))
+        return cls(
+            source,
+            options,
+            declared,
+            issubclass(kind, FixedSetpoint),
+            issubclass(kind, HeatingCurve),
+        )
 
     @property
     def takes_margin(self) -> bool:
@@ -133,7 +141,9 @@ def chosen_values(
     """The controllers with the baseline among them, and the user's values by label."""
     swept = {label: Swept.of(each) for label, each in controllers.items()}
     compared = dict(controllers)
-    if not any(each.holds_setpoints and not each.options for each in swept.values()):
+    if not any(
+        each.holds_setpoints and not (each.options or each.has_curve) for each in swept.values()
+    ):
         compared[f"tuned {BASELINE}" if BASELINE in compared else BASELINE] = BASELINE
     if isinstance(sweeps, bool | np.bool_):
         return compared, {}
@@ -229,7 +239,8 @@ class Sweeper:
         scenario, loads = self.scenario, thermal_loads(self.scenario)
         tried = [setpoints_in(SetpointOptions(setpoint_c=v), scenario) for v in values or ()]
         centre: Setpoints = {}
-        if given := setpoints_in(SetpointOptions(**swept.options or {}), scenario):
+        stated = SetpointOptions(setpoint_c=(swept.options or {}).get("setpoint_c"))
+        if (given := setpoints_in(stated, scenario)) or swept.has_curve:
             centre = usual_setpoints(all_starts(scenario)) | given
         elif not tried or any(len(each) < len(loads) for each in tried):
             centre = self._tuned

@@ -9,6 +9,7 @@ import numpy as np
 from drsim.controllers.circuits import Circuits
 from drsim.controllers.device_rules import baseline_actions
 from drsim.controllers.disinfection import DisinfectionTimers
+from drsim.controllers.heating_curve import Curves
 from drsim.controllers.setpoint import (
     Setpoints,
     as_option,
@@ -62,21 +63,23 @@ def best_setpoints(
     --------
     >>> drsim.run("reference", "setpoint", setpoint_c=drsim.best_setpoints("reference"))
     """
+    return as_option(tuned(*checked(scenario, seeds)))
+
+
+def checked(scenario: ScenarioSource, seeds: Iterable[int]) -> tuple[Scenario, list[int]]:
     loaded = load_home(scenario)
-    checked = [check_seed(seed) for seed in (range(seeds) if isinstance(seeds, int) else seeds)]
-    if not checked:
+    numbers = [check_seed(seed) for seed in (range(seeds) if isinstance(seeds, int) else seeds)]
+    if not numbers:
         raise InputError("is empty; give at least one", ("seeds",))
     loaded.warn()
-    return as_option(tuned(loaded, checked))
+    return loaded, numbers
 
 
 def tuned(scenario: Scenario, seeds: Sequence[int]) -> Setpoints:
     whole = true_plant(all_starts(scenario))
     loads, best = thermal_loads(whole), usual_setpoints(whole)
-    is_dense = all(load.batches_with(load) for load in loads.values()) and not any(
-        device.follows_load for device in scenario.devices.values()
-    )
     runs, costs = [Trial(scenario, seed) for seed in seeds], dict[str, float]()
+    is_dense = runs[0].is_dense
     for round_number in range(_ROUNDS):
         for name, direction in ((n, way) for n, load in loads.items() for way in load.actuators):
             load, own = loads[name], best[name]
@@ -112,7 +115,7 @@ def _grid_c(load: LoadDescription, scenario: Scenario, most: int) -> tuple[Float
 
 
 class Trial:
-    """One seed's run under the controller "setpoint", for many setpoints at once.
+    """One seed's run under the controller "setpoint" or "heating_curve", for many settings.
 
     Its forecasts hold the current step alone, which is all that the built-in baselines read.
     """
@@ -126,7 +129,11 @@ class Trial:
             thermal_loads(nominal),
             Circuits(nominal.groups(), self._step_s),
         )
-        self._timers = DisinfectionTimers(nominal)
+        self._nominal, self._timers = nominal, DisinfectionTimers(nominal)
+        # Whether all candidates step as arrays.
+        self.is_dense = all(
+            load.batches_with(load) for load in thermal_loads(self._truth).values()
+        ) and not any(device.follows_load for device in nominal.devices.values())
         held = {*self._loads, *self._circuits.by_source}
         others = {name: each for name, each in self._devices.items() if name not in held}
         self._leaders = {name: each for name, each in others.items() if not each.follows_load}
@@ -141,7 +148,11 @@ class Trial:
         self._forecasts = {key: np.array([each[key][0] for each in told]) for key in told[0]}
         self._errors_k = outlooks.errors_k(np.arange(steps))
 
-    def total_costs(self, candidates: Sequence[Setpoints]) -> Floats:
+    def total_costs(
+        self, candidates: Sequence[Setpoints], settings: Mapping[str, Floats] | None = None
+    ) -> Floats:
+        """`settings` are the heating curve's options, by candidate."""
+        curves = Curves(self._nominal, settings) if settings else None
         everyone = np.ones(len(candidates), dtype=bool)
         plant = BatchPlant([self._truth], np.zeros(len(candidates), np.int64))
         plant.prepare(0, self._truth)
@@ -154,8 +165,11 @@ class Trial:
             states = plant.states(np.broadcast_to(errors_k, (len(candidates), len(errors_k))))
             states = self._timers.told(states, step)
             forecast = {key: values[step] for key, values in self._forecasts.items()}
-            known = states, forecast, self._step_s
-            held = held_actions(self._loads, self._circuits, setpoints_c, *known)
+            if curves:
+                held = curves.actions(setpoints_c, states, forecast, step)
+            else:
+                calls = self._circuits.setpoint_calls(states, forecast, setpoints_c)
+                held = held_actions(self._loads, calls, setpoints_c, states, forecast, self._step_s)
             actions = {name: each + np.zeros(len(candidates)) for name, each in held.items()}
             self._add_baselines(actions, states, forecast, len(candidates))
             figures = plant.advance(actions, everyone)[1]
