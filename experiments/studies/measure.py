@@ -84,10 +84,10 @@ def _plan(task: Task) -> Result:
 
 
 def _hidden_nodes(homes: Iterable[Scenario]) -> dict[str, bool]:
-    """Marks a plan whose bound is not the plant's: it lacks some nodes, or linearises a tank."""
+    """Marks a plan whose bound is not the plant's: it lacks some nodes, or is linearised."""
     for devices in (true_plant(home).devices for home in homes):
         planned = Network(devices, planned=True)
-        if planned.size < Network(devices).size or not planned.is_linear:
+        if planned.size < Network(devices).size or not planned.is_linear or planned.dependent_feeds:
             return {"hidden_nodes": True}
     return {}
 
