@@ -53,7 +53,7 @@ class DrawnNetwork:
             cop = {"cop": self.number(1, 3), **slope}
             if self.heat_pumps:
                 cop = {
-                    **self.pick(cop, self.table(), self.table()),
+                    **self.pick(cop, self.table(False), self.table(not self.linear)),
                     **self.limits(heats, setpoint_c),
                 }
             return {"power_kw": power_kw, **cop, **actuator}
@@ -74,11 +74,11 @@ class DrawnNetwork:
             **({} if self.linear or control["kind"] == "proportional" else locks),
         }
 
-    def table(self):
-        """A COP that dips at 2 °C, and falls as the sink warms."""
+    def table(self, follows_sink):
+        """A COP that dips at 2 °C, and may fall as the sink warms."""
         by_source = np.array([self.number(2, 3), self.number(1.8, 2.2), self.number(3, 4)])
         table, keys = {"source_c": [-2, 2, 10], "cop": by_source.tolist()}, {}
-        if not self.linear and self.pick(True, True, False):
+        if follows_sink:
             table |= {"sink_c": [20, 35, 60], "cop": np.outer([1.3, 1, 0.6], by_source).tolist()}
             keys = {"approach_k": self.pick(0, 5)}
         return {"cop_table": table, "part_load_gain": self.pick(0, 0.2), **keys}

@@ -32,6 +32,10 @@ from drsim.signals.curve import Curve
 from drsim.signals.kinds import Signal
 
 
+def _reading_table(direction: int) -> BeforeValidator:
+    return BeforeValidator(lambda value: with_table_read(value, direction))
+
+
 class Source(Device):
     """The keys that turn electricity into heat. A load has them, and so has a `HeatSource`."""
 
@@ -39,12 +43,8 @@ class Source(Device):
     min_on: DurationOrZero = timedelta(0)
     min_off: DurationOrZero = timedelta(0)
     start_cost: NonNegative = 0.0
-    heating: Annotated[Actuator | None, BeforeValidator(lambda v: with_table_read(v, HEATING))] = (
-        None
-    )
-    cooling: Annotated[Actuator | None, BeforeValidator(lambda v: with_table_read(v, COOLING))] = (
-        None
-    )
+    heating: Annotated[Actuator | None, _reading_table(HEATING)] = None
+    cooling: Annotated[Actuator | None, _reading_table(COOLING)] = None
 
     @model_validator(mode="after")
     def _check_source(self) -> Self:
