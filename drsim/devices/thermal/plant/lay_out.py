@@ -43,7 +43,7 @@ def has_own_disturbance(body: ThermalBody) -> bool:
 
 
 def curves_of(members: Mapping[str, Any], site: Site, timeline: Timeline) -> Curves:
-    found = {}
+    found: dict[tuple[str, str], Curve] = {}
     for name, member in members.items():
         found |= {(name, key): curve for key, curve in member.curves(site, timeline).items()}
         if disinfection := getattr(member, "disinfection", None):
