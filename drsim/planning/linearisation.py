@@ -27,9 +27,8 @@ _MOVES = (0.3, 0.1, 0.03, 0.01)
 
 
 def is_linearised(scenario: Scenario) -> bool:
-    """Whether its model needs an earlier plan. A layered tank has a search of its own."""
-    network = Network(scenario.devices, planned=True)
-    return any(not network.nodes[feed.body].is_layered for feed in network.dependent_feeds)
+    """Whether its model needs an earlier plan."""
+    return bool(Network(scenario.devices, planned=True).linearised_feeds)
 
 
 def along(instance: Instance, by_label: Floats, weight: float = 1.0) -> Horizon:

@@ -228,7 +228,7 @@ _EFFORT = ("nodes", "iterations", "ticks", "solve_seconds", "cpu_seconds")
 _MOST_SOLVES, _KWH_PER_K_H = 3, 100.0
 _UNSETTLED = (
     "the plan differs from the one that its model is linearised along, so the plant may break "
-    "its limits; validate shows by how much"
+    "its limits; run it with the controller plan to see"
 )
 _UNEXPLAINED = "no single device or power level explains it"
 _CHANGED = (

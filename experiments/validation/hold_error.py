@@ -13,7 +13,7 @@ from drsim.core.arrays import Floats
 from drsim.devices.thermal.controls import Setpoint
 from drsim.devices.thermal.network import Network
 from drsim.experiments.records.record import Record
-from drsim.experiments.reports.analyses.validation import CAUSES
+from drsim.experiments.reports.analyses.validation import CAUSES, LINEARISATION
 from drsim.experiments.validation.model_steps import (
     Advance,
     RecordedInputs,
@@ -61,13 +61,17 @@ class _Run:
 
     def by_body(self) -> Rows:
         network, plant_c = self._network, self._plant_c(self._network)
-        tested = self._tested_model(network)
-        courses_c, one_step = self._courses_c(tested, plant_c), one_step_c(tested, plant_c)
+        tested, mended, causes = self._tested_model(network), _MENDED, CAUSES
+        courses_c = self._courses_c(self._held_model(network), plant_c)
+        if network.dependent_feeds:
+            courses_c.insert(0, open_loop_c(tested, plant_c))
+            mended, causes = (LINEARISATION, *mended), (LINEARISATION, *causes)
+        one_step = one_step_c(tested, plant_c)
         rows = []
         for name in network.bodies:
             node, true_c = self._sensed(network, name)
             each_c = [*(course_c[:, node] for course_c in courses_c), true_c]
-            by_cause = dict(zip(_MENDED, -np.diff(each_c, axis=0), strict=True))
+            by_cause = dict(zip(mended, -np.diff(each_c, axis=0), strict=True))
             # What is left in a plant that differs from the model cannot be told apart.
             if network.size < self._true.size or network.members != self._true.members:
                 by_cause["structure"] = by_cause.pop("valve") + by_cause.pop("other")
@@ -77,7 +81,7 @@ class _Run:
                     **_drift(network, name, drift_k),
                     "one_step_max_k": np.abs(one_step_k).max(),
                     "one_step_rms_k": _rms(one_step_k),
-                    **{f"{key}_max_k": np.abs(by_cause.get(key, 0.0)).max() for key in CAUSES},
+                    **{f"{key}_max_k": np.abs(by_cause.get(key, 0.0)).max() for key in causes},
                     **self._unseen(name),
                     "drift_k": drift_k,
                 }
@@ -85,17 +89,23 @@ class _Run:
         return rows
 
     def _tested_model(self, network: Network) -> Advance:
+        if not network.dependent_feeds:
+            return self._held_model(network)
+        varying = self._exact and network.is_linear
+        return self._inputs.linearised_model(network, varying, self._plant_c(network))
+
+    def _held_model(self, network: Network) -> Advance:
         """A plan is never exact with a layered tank, and has true pulses only for a lone load."""
         varying = self._exact and network.is_linear
         return self._inputs.model(network, varying, pulsed=varying and network.is_one_load)
 
-    def _courses_c(self, tested: Advance, plant_c: Floats) -> list[Floats]:
-        """Open-loop courses: the tested model's, then with inputs, pulses and valve put right."""
+    def _courses_c(self, held: Advance, plant_c: Floats) -> list[Floats]:
+        """Open-loop courses: the held model's, then with inputs, pulses and valve put right."""
         network = self._network
         pulsed = self._inputs.model(network, varying=True, pulsed=True)
         is_exact = self._exact and network.is_one_load
         weighted = pulsed if is_exact else self._inputs.model(network, varying=True, pulsed=False)
-        courses_c = [open_loop_c(each, plant_c) for each in (tested, weighted, pulsed)]
+        courses_c = [open_loop_c(each, plant_c) for each in (held, weighted, pulsed)]
         has_thermostat = any(isinstance(s.control, Setpoint) for s in network.sources.values())
         if has_thermostat and network.size == Network(network.members).size:
             # A load's own thermostat places the pulses, and the record does not say where.

@@ -107,6 +107,11 @@ class Network:
         by_feed = ((feed, self.actuator(feed)) for feed in self.feeds)
         return [feed for feed, each in by_feed if each.follows_sink or each.up_to_c is not None]
 
+    @cached_property
+    def linearised_feeds(self) -> list[Feed]:
+        """Those of them that a plan linearises along an earlier one. Layered tanks are searched."""
+        return [feed for feed in self.dependent_feeds if not self.nodes[feed.body].is_layered]
+
     @property
     def is_linear(self) -> bool:
         """False if it has a layered tank."""

@@ -21,24 +21,26 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 CAUSES = ("inputs", "pulse", "valve", "structure", "other")
+# A further cause, only of a network in which some heat depends on a temperature.
+LINEARISATION = "linearisation"
 FORMAT = 1
 VALIDATION = "validation.json"
 # Below this, an error may be the integrator's.
 NOISE_K = 1e-7
 # `exact` and `safe` take inputs in parts of 30 s, which leaves an error that no step changes.
 EXACT_NOISE_K = 1e-4
-_CAUSE_KEYS = [f"{cause}_max_k" for cause in CAUSES]
 _CURVES = {
     "max_error_k": "open-loop drift",
     "one_step_max_k": "one step",
     "excursion_max_k": "between boundaries",
-    **{f"{cause}_max_k": f"drift from {cause}" for cause in CAUSES[:-1]},
+    **{f"{cause}_max_k": f"drift from {cause}" for cause in (*CAUSES[:-1], LINEARISATION)},
 }
 _CAUSE_WORDS = {
     "inputs": "inputs that vary within a step",
     "pulse": "a pulse taken as its mean",
     "valve": "the tank's valve opening",
     "structure": "a plant that differs from the model",
+    LINEARISATION: "the linearisation of a heat pump's COP and limit",
     "other": "a cut-out or numerical error",
 }
 _WORDS = {
@@ -68,6 +70,7 @@ def load_validation(path: Path) -> dict[str, Any]:
 
 def validation_findings(stored: dict[str, Any]) -> Findings:
     full, netting, costs = (pd.DataFrame(stored[key]) for key in ("rows", "netting", "closed_loop"))
+    full = full.fillna({f"{LINEARISATION}_max_k": 0.0})
     rows = full.drop(columns=["drift_k", "drift_every"], errors="ignore")
     notes = [
         f"Actions are from {stored['actions']}, and the discretisation is "
@@ -113,12 +116,16 @@ def validation_findings(stored: dict[str, Any]) -> Findings:
     )
 
 
+def _causes(rows: pd.DataFrame) -> list[str]:
+    return [cause for cause in (*CAUSES, LINEARISATION) if f"{cause}_max_k" in rows]
+
+
 def _drift_clauses(rows: pd.DataFrame, noise_k: float) -> list[str]:
     worst = rows.loc[rows["max_error_k"].idxmax()]
     if worst["max_error_k"] <= noise_k:
         drift = f"The plan's model stays within {noise_k:g} K of the plant at every step tried"
     else:
-        cause = max(CAUSES, key=lambda cause: worst[f"{cause}_max_k"])
+        cause = max(_causes(rows), key=lambda cause: worst[f"{cause}_max_k"])
         drift = (
             f"The plan's model drifts up to {amount('drift_k', worst['max_error_k'])} from the "
             f"plant ({worst['device']} in steps of {format_duration(worst['step_seconds'])}, where "
@@ -168,7 +175,7 @@ def _load_sections(rows: pd.DataFrame, noise_k: float) -> tuple[dict[str, Table]
         ),
         "causes": Table(
             "Largest drift by cause",
-            by_device[["device", "step", *_CAUSE_KEYS]],
+            by_device[["device", "step", *(f"{cause}_max_k" for cause in _causes(rows))]],
             "The drift that each cause would give alone. The first two are hold error.",
             words=_WORDS,
         ),
@@ -179,6 +186,7 @@ def _load_sections(rows: pd.DataFrame, noise_k: float) -> tuple[dict[str, Table]
             | {
                 key.removesuffix("_k"): convergence_order(part["step_seconds"], part[key], noise_k)
                 for key in _CURVES
+                if key in part
             }
             for name, part in devices
         ]
@@ -235,8 +243,9 @@ def _draw_convergence(devices: list[tuple[str, pd.DataFrame]], noise_k: float) -
         for panel, (name, part) in zip(axes, devices, strict=True):
             minutes = part["step_seconds"] / 60
             for position, (key, label) in enumerate(_CURVES.items()):
-                if (real := part[key] > noise_k).any():
-                    look = {"linestyle": ":", "fillstyle": "none"} if key in _CAUSE_KEYS else {}
+                if key in part and (real := part[key] > noise_k).any():
+                    is_cause = key.removesuffix("_max_k") in _CAUSE_WORDS
+                    look = {"linestyle": ":", "fillstyle": "none"} if is_cause else {}
                     panel.plot(
                         minutes, part[key].where(real), label=label, **look, **style(position)
                     )
@@ -245,7 +254,7 @@ def _draw_convergence(devices: list[tuple[str, pd.DataFrame]], noise_k: float) -
             panel.set(title=title, xlabel="Step (min)", ylabel="Error (K)")
             panel.set_xlim(minutes.min() / 1.3, minutes.max() * 1.3)
             logarithmic(panel, "x", minutes)
-        highest_k = max(part[list(_CURVES)].max().max() for _, part in devices)
+        highest_k = max(part.filter(list(_CURVES)).max().max() for _, part in devices)
         axes[0].set_ylim(noise_k, max(3 * highest_k, 1e4 * noise_k))
         logarithmic(axes[0], "y")
         legend(figure)

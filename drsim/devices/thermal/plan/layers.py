@@ -15,12 +15,16 @@ from drsim.devices.thermal.network import Feed, Network
 from drsim.devices.thermal.plan.hold import StepModel
 from drsim.devices.thermal.plan.layers_motion import Motion, layered_tanks
 from drsim.devices.thermal.plan.layers_search import search_schedule
+from drsim.devices.thermal.plan.limits import Limit
+from drsim.devices.thermal.plan.planned import PlannedNetwork
 from drsim.devices.thermal.plan.pumped_motion import Pumps, advance_pumped, pumped_motion
 from drsim.devices.thermal.plan.risk import Risk
 from drsim.milp.part import PartRequest
 from drsim.signals.channel import Forecast
 
 _IMAGINARY_K = 1e-20
+# Room above the schedule, for the heat of linked bodies that it holds at their start.
+_ROOM_K = 0.05
 
 
 def linearise(
@@ -39,7 +43,7 @@ def linearise(
     """
     inputs = {name: request.forecast for name, request in requests.items()}
     horizon = next(iter(requests.values())).horizon
-    followed = [feed for feed in network.dependent_feeds if network.nodes[feed.body].is_layered]
+    followed = _searched_feeds(network)
     motion, pumps = pumped_motion(network, inputs, horizon.timeline.step_s, followed)
     shares = np.zeros((horizon.steps, len(network.feeds)))
     for tank, name in enumerate(layered_tanks(network)):
@@ -57,6 +61,31 @@ def linearise(
     return model, schedule, {feed: stopped[network.feeds.index(feed)] for feed in followed}
 
 
+def keep_compressor_limits(
+    planned: PlannedNetwork, schedule: Mapping[Feed, Floats], limits: Mapping[str, list[Limit]]
+) -> None:
+    """Σ weight·θ ≤ Σ weight·max(up_to_c, θ on the schedule), over a fed layer and those above it.
+
+    The linear model stops a compressor only where the schedule does. Without these rows it could
+    store any further heat at the compressor's COP.
+    """
+    network, model = planned.network, planned.model
+    for feed in network.dependent_feeds:
+        if feed in network.linearised_feeds or (up_to_c := network.actuator(feed).up_to_c) is None:
+            continue
+        push_k = sum(
+            model.gain_k[f] * network.actuator(f).effect(s)[:, None] for f, s in schedule.items()
+        )
+        weights, heated = np.zeros(network.size), slice(feed.node, network.span[feed.body].stop)
+        weights[heated] = network.capacity_j_per_k[heated] / network.capacity_j_per_k[heated].sum()
+        most_c = np.maximum(model.course_c(planned.start_c, push_k), up_to_c) @ weights + _ROOM_K
+        mean, request = planned.temperatures.weighted(weights), planned.requests[feed.body]
+        terms, name = list(mean.terms), request.named(f"{feed.source}_up_to_c")
+        if (cost := limits[feed.body][-1].cost_per_k) < np.inf:
+            terms.append((-1, request.draft.slack(f"{name}_beyond", cost)))
+        request.draft.rows(name, terms, "<=", most_c - mean.constant_c)
+
+
 def linearised_step(
     network: Network, inputs: Mapping[str, Forecast], step_s: float, node_c: Floats, shares: Floats
 ) -> StepModel:
@@ -66,6 +95,22 @@ def linearised_step(
     """
     motion, pumps = pumped_motion(network, inputs, step_s, network.dependent_feeds)
     return _model(network, motion, pumps, node_c, np.array([shares], float))[0]
+
+
+def linearised_run(
+    network: Network,
+    inputs: Mapping[str, Forecast],
+    step_s: float,
+    start_c: Floats,
+    effects: Floats,
+) -> StepModel:
+    """The model of `linearise`, along these shares of rated heat by step and feed."""
+    motion, pumps = pumped_motion(network, inputs, step_s, _searched_feeds(network))
+    return _model(network, motion, pumps, start_c, effects)[0]
+
+
+def _searched_feeds(network: Network) -> list[Feed]:
+    return [feed for feed in network.dependent_feeds if feed not in network.linearised_feeds]
 
 
 def _model(

@@ -8,17 +8,19 @@ from typing import Any
 import numpy as np
 
 from drsim.core.arrays import Floats
-from drsim.devices.thermal.controls import Modulating, Setpoint, Stepped
+from drsim.devices.thermal.controls import Setpoint, Stepped
 from drsim.devices.thermal.description import LoadDescription
 from drsim.devices.thermal.network import Feed, Network
 from drsim.devices.thermal.plan.actions import actions_in, setpoints_c
 from drsim.devices.thermal.plan.chain import load_chain
 from drsim.devices.thermal.plan.hold import StepModel, part_by_part, zero_order_hold
 from drsim.devices.thermal.plan.limits import Limit, add_above_reference, add_end_debt, add_limits
+from drsim.devices.thermal.plan.modes import Modes
 from drsim.devices.thermal.plan.notes import approximations
-from drsim.devices.thermal.plan.output import LinearisedOutput, Output, Point, linearised
+from drsim.devices.thermal.plan.output import LinearisedOutput, with_outputs
 from drsim.devices.thermal.plan.planned import PlannedNetwork
 from drsim.devices.thermal.plan.safe import Need, keep_at_instants, keep_within_steps
+from drsim.devices.thermal.plan.stops import Stops
 from drsim.devices.thermal.plan.supply import Supply
 from drsim.devices.thermal.plan.temperatures import Eliminated, Kept, start_temperatures_c
 from drsim.devices.thermal.plan.within import StepCourse, step_course
@@ -42,13 +44,9 @@ def formulate_network(
         from drsim.devices.thermal.plan.layers import linearise  # numba is slow to import
 
         model, schedule, stopped = linearise(network, requests, start_c, risks)
-    outputs = _known_outputs(network, requests, stopped)
-    if following := [feed for feed in network.dependent_feeds if feed not in stopped]:
-        point = Point.of(network, request, start_c)
-        found = [LinearisedOutput(network, f, requests[f.source], model, point) for f in following]
-        model, outputs = linearised(model, found, point), outputs | {o.feed: o for o in found}
-        for output in found:
-            within = [output.rescaled(each) for each in within]
+    model, outputs = with_outputs(network, requests, model, start_c, stopped)
+    for output in (each for each in outputs.values() if isinstance(each, LinearisedOutput)):
+        within = [output.rescaled(each) for each in within]
     supplies = {
         name: Supply(
             source, requests[name], [f for f in network.feeds if f.source == name], course, outputs
@@ -59,10 +57,8 @@ def formulate_network(
     written = Eliminated if _eliminates(network, request) else Kept
     temperatures = written(network, requests, model, start_c, modes)
     planned = PlannedNetwork(network, requests, model, start_c, supplies, temperatures)
-    for supply in supplies.values():
-        for feed, stops in supply.stops.items():
-            start = temperatures.of(feed.node).at_starts(start_c[feed.node])
-            stops.keep_limit(start, model.gain_k[feed][:, feed.node])
+    for stops in (each for supply in supplies.values() for each in supply.stops.items()):
+        _keep_up_to_c(planned, modes, *stops)
 
     limits: dict[str, list[Limit]] = {}
     needs: list[Need] = []
@@ -76,6 +72,10 @@ def formulate_network(
         if isinstance(body, LoadDescription):
             add_end_debt(body, network, requests[name], temperatures)
             add_above_reference(body, requests[name], temperatures.of(limits[name][0].node))
+    if schedule:
+        from drsim.devices.thermal.plan.layers import keep_compressor_limits
+
+        keep_compressor_limits(planned, schedule, limits)
     for name, risk in risks.items():
         add_risk_cost(requests[name], temperatures, risk)
     chain = None
@@ -87,23 +87,20 @@ def formulate_network(
     if schedule and len(network.bodies) == 1:
         for name, supply in supplies.items():
             parts[name] = replace(parts[name], schedule=_binaries_at(supply, schedule))
-    if following:
+    if network.linearised_feeds:
         name = network.feeds[0].source
         parts[name] = replace(parts[name], point=partial(_point_in, planned))
     return parts
 
 
-def _known_outputs(
-    network: Network, requests: Mapping[str, PartRequest], stopped: Mapping[Feed, Floats]
-) -> dict[Feed, Output]:
-    """For the feeds that need one, but no earlier plan: a cold source stops them, or a schedule."""
-    outputs = {}
-    for feed in network.feeds:
-        actuator, control = network.actuator(feed), network.sources[feed.source].control
-        is_curved = actuator.part_load_gain and isinstance(control, Modulating)
-        if is_curved or actuator.min_source_c is not None or feed in stopped:
-            outputs[feed] = Output(network, feed, requests[feed.source], stopped.get(feed))
-    return outputs
+def _keep_up_to_c(planned: PlannedNetwork, modes: list[Modes], feed: Feed, stops: Stops) -> None:
+    node, model = feed.node, planned.model
+    end, start_c, gain_k = planned.temperatures.of(node), planned.start_c[node], model.gain_k[feed]
+    stops.keep_limit(end.at_starts(start_c), gain_k[:, node])
+    if not np.delete(planned.network.conductance_w_per_k[node], node).any():
+        others = [b for b in modes if b.feed.node == node and b.feed != feed]
+        pushes = [(block.push_k(model)[:, node], block.columns) for block in others]
+        stops.limit_excess(end, start_c, gain_k[:, node], pushes)
 
 
 def _point_in(planned: PlannedNetwork, solution: Floats) -> Floats:

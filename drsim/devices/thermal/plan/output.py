@@ -9,20 +9,23 @@ q(s, θ°) includes the node's warming within the step. The first step starts at
 right for every share.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from drsim.core.arrays import Floats
-from drsim.devices.thermal.controls import Pulsed
+from drsim.devices.thermal.controls import Modulating, Pulsed
 from drsim.devices.thermal.network import Feed, Network
 from drsim.devices.thermal.plan.hold import StepModel, is_cold
 from drsim.milp.part import PartRequest
+from drsim.signals.channel import Forecast
 
 # Gauss's two points, as shares of the way from a step's first temperature to its last.
 _GAUSS = 0.5 + np.array([-0.5, 0.5]) / np.sqrt(3)
 _ITERATIONS = 4
+# A body whose own limit is this near `up_to_c` can use the compressor's stop.
+_AT_LIMIT_K = 0.01
 
 
 class Point(NamedTuple):
@@ -44,20 +47,16 @@ class Point(NamedTuple):
 class Output:
     """A feed whose compressor is stopped for a known share of each step, or never.
 
-    `rated_kw` is its mean power at a full order, by step, and `is_cold` marks the steps that
-    `min_source_c` rules out. In a layered tank, the search's schedule gives `stopped`.
+    That share is `cold`, as `cold_share` gives it, or in a layered tank the `stopped` of the
+    search's schedule. `rated_kw` is the feed's mean power at a full order, by step.
     """
 
     def __init__(
-        self, network: Network, feed: Feed, request: PartRequest, stopped: Floats | None = None
+        self, network: Network, feed: Feed, cold: Floats, stopped: Floats | None = None
     ) -> None:
-        source, steps = network.sources[feed.source], request.horizon.steps
         self.feed, self.actuator = feed, network.actuator(feed)
-        self._is_pulsed = isinstance(source.control, Pulsed)
-        in_parts = request.formulation.discretisation != "mean" and network.is_linear
-        cold = is_cold(network, feed, request.detail if in_parts else request.forecast)
-        cold = np.reshape(cold, (steps, -1)).mean(axis=1) if np.ndim(cold) else np.zeros(steps)
-        self.is_cold, self._cold = cold == 1, cold[:, None] * (stopped is None)
+        self.is_pulsed = isinstance(network.sources[feed.source].control, Pulsed)
+        self.is_cold, self.cold = cold == 1, cold[:, None] * (stopped is None)
         self.extra_kw = (self.actuator.backup_kw or 0.0) - self.actuator.power_kw
         self.rated_kw = self.actuator.power_kw + self.extra_kw * (
             cold if stopped is None else stopped
@@ -66,18 +65,18 @@ class Output:
     @property
     def is_curved(self) -> bool:
         """Whether its heat is not proportional to its share."""
-        return bool(self.actuator.part_load_gain) and not self._is_pulsed
+        return bool(self.actuator.part_load_gain) and not self.is_pulsed
 
     def effect(self, shares: Floats) -> Floats:
         """By step and share of rated power, the multiple of the model's gain that it gives."""
-        return self._cold * shares + (1 - self._cold) * self._compressor_effect(shares)
+        return self.cold * shares + (1 - self.cold) * self._compressor_effect(shares)
 
     def proportional_effect(self) -> Floats | float:
         """By step, the effect for each unit of share, for rows that cannot tell levels apart."""
         return 1.0
 
     def _compressor_effect(self, shares: Floats) -> Floats:
-        return shares if self._is_pulsed else self.actuator.effect(shares)
+        return shares if self.is_pulsed else self.actuator.effect(shares)
 
 
 class LinearisedOutput(Output):
@@ -85,16 +84,24 @@ class LinearisedOutput(Output):
 
     `model` has the COP at the node's `initial_c`, and `linearised` gives the model to use instead.
     By step, `idle_k` is the node's change without this source, and `backup_effect` is the multiple
-    of the gain that the backup gives at full power.
+    of the gain that the backup gives at full power. `beyond_k` is how far past `up_to_c` the node
+    may be planned. At 0 the limit needs no rows.
     """
 
+    beyond_k = 0.0
+
     def __init__(
-        self, network: Network, feed: Feed, request: PartRequest, model: StepModel, point: Point
+        self,
+        network: Network,
+        feed: Feed,
+        cold: Floats,
+        inputs: Forecast,
+        model: StepModel,
+        point: Point,
     ) -> None:
-        super().__init__(network, feed, request)
-        source, node = network.sources[feed.source], feed.node
-        source_c = request.forecast.get(source.source_key(feed.direction), 0.0)
-        self._source_c = (source_c + np.zeros(request.horizon.steps))[:, None, None]
+        super().__init__(network, feed, cold)
+        source_c = inputs.get(network.sources[feed.source].source_key(feed.direction), 0.0)
+        self._source_c, node = (source_c + np.zeros(len(cold)))[:, None, None], feed.node
         self._initial_cop = self._cop(np.array(network.initial_c[node]))[..., 0]
         self._own_k, self._start_c = model.gain_k[feed][:, [node]], point.node_c[:, [node]]
         self._share = point.shares[:, [network.feeds.index(feed)]]
@@ -103,6 +110,7 @@ class LinearisedOutput(Output):
             if other.source != feed.source:
                 end_c += model.gain_k[other][:, node] * shares
         self.idle_k = end_c[:, None] - self._start_c
+        self._kept = model.decays[:, node, node]
         backup = (self.actuator.backup_kw or 0.0) / self.actuator.power_kw / self._initial_cop
         # The gain becomes the most that the feed can give, as `StepModel.most_push_k` expects.
         self._scale = np.maximum(super().effect(np.ones(1)), backup * ~self.is_cold[:, None])
@@ -119,6 +127,10 @@ class LinearisedOutput(Output):
         share = np.where(self._share > 1e-6, self._share, 1.0)
         return self.effect(share) / share
 
+    def idle_at_k(self, node_c: float) -> Floats:
+        """`idle_k` from another temperature of the node."""
+        return self.idle_k[:, 0] + (self._kept - 1) * (node_c - self._start_c[:, 0])
+
     def rescaled(self, model: StepModel) -> StepModel:
         """`model` with the gain to which `effect` refers."""
         gain_k = model.gain_k[self.feed] * self._scale
@@ -127,7 +139,7 @@ class LinearisedOutput(Output):
     def warming_term(self, model: StepModel) -> Floats:
         """By step, the matrix by which warmer nodes change the planned share's push."""
         warmer, colder = (self._compressor_effect(self._share, shift_k) for shift_k in (0.5, -0.5))
-        push_k = model.gain_k[self.feed] * (1 - self._cold) * (warmer - colder)
+        push_k = model.gain_k[self.feed] * (1 - self.cold) * (warmer - colder)
         # The COP follows the node's mean in the step, which is half its start and half its end.
         mean = (
             np.eye(model.drift_k.shape[1])[self.feed.node] + model.decays[:, self.feed.node]
@@ -137,7 +149,7 @@ class LinearisedOutput(Output):
     def _compressor_effect(self, shares: Floats, shift_k: float = 0.0) -> Floats:
         """The mean COP over a step is the harmonic mean over the temperatures that it passes."""
         effect, ratio = super()._compressor_effect(shares), np.ones((len(self._start_c), 1))
-        idle_k = self.idle_k * (shares if self._is_pulsed else 1)
+        idle_k = self.idle_k * (shares if self.is_pulsed else 1)
         first_c = self._within_limit(self._start_c + shift_k)
         for _ in range(_ITERATIONS * self.actuator.follows_sink):
             rise_k = self._within_limit(first_c + idle_k + self._own_k * effect * ratio) - first_c
@@ -158,6 +170,12 @@ class LinearisedOutput(Output):
         )
 
 
+def cold_share(network: Network, feed: Feed, inputs: Forecast, steps: int) -> Floats:
+    """By step, the share that `min_source_c` rules out. `inputs` may also be by part of a step."""
+    cold = is_cold(network, feed, inputs)
+    return np.reshape(cold, (steps, -1)).mean(axis=1) if np.ndim(cold) else np.zeros(steps)
+
+
 def linearised(model: StepModel, outputs: Iterable[LinearisedOutput], point: Point) -> StepModel:
     """`model`, with each output's gain at `point` and its term ∂q/∂θ·(θ − θ°)."""
     term = np.zeros(model.decays.shape)
@@ -166,3 +184,45 @@ def linearised(model: StepModel, outputs: Iterable[LinearisedOutput], point: Poi
         model = output.rescaled(model)
     drift_k = model.drift_k - (term * point.node_c[:, None, :]).sum(axis=2)
     return StepModel(model.decays + term, drift_k, model.gain_k)
+
+
+def with_outputs(
+    network: Network,
+    requests: Mapping[str, PartRequest],
+    model: StepModel,
+    start_c: Floats,
+    stopped: Mapping[Feed, Floats],
+) -> tuple[StepModel, dict[Feed, Output]]:
+    """The model to plan with, and an output for each feed that needs one.
+
+    `stopped` has the feeds that a layered tank's search has dealt with.
+    """
+    outputs: dict[Feed, Output] = {}
+    following: list[LinearisedOutput] = []
+    for feed in network.feeds:
+        actuator, request = network.actuator(feed), requests[feed.source]
+        modulates = isinstance(network.sources[feed.source].control, Modulating)
+        if not (
+            actuator.follows_sink or actuator.has_limits or (modulates and actuator.part_load_gain)
+        ):
+            continue
+        in_parts = request.formulation.discretisation != "mean" and network.is_linear
+        inputs = request.detail if in_parts else request.forecast
+        cold = cold_share(network, feed, inputs, request.horizon.steps)
+        if feed in network.linearised_feeds:
+            point = Point.of(network, request, start_c)
+            following.append(LinearisedOutput(network, feed, cold, request.forecast, model, point))
+            outputs[feed] = following[-1]
+            following[-1].beyond_k = _beyond_k(network, feed, requests[feed.body], start_c)
+        else:
+            outputs[feed] = Output(network, feed, cold, stopped.get(feed))
+    return linearised(model, following, point) if following else model, outputs
+
+
+def _beyond_k(network: Network, feed: Feed, request: PartRequest, start_c: Floats) -> float:
+    """How far past `up_to_c` a fed node starts, or its body's limit lets it go."""
+    if (up_to_c := network.actuator(feed).up_to_c) is None:
+        return 0.0
+    side, key = feed.direction, "max_c" if feed.direction > 0 else "min_c"
+    farthest_c = np.append(request.forecast.get(key, side * np.inf), start_c[feed.node])
+    return max((side * (farthest_c - up_to_c)).max() + _AT_LIMIT_K, 0.0)

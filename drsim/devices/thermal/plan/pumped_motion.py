@@ -119,22 +119,27 @@ def advance_pumped(
                     node = int(pumps.fixed[feed, _NODE])
                     ends_c = first_c[node], node_c[node]
                     given[feed], past = _given(pumps, step, feed, shares[feed], ends_c)
-                    stopped[feed] += second * past.real / pumps.parts
+                    stopped[feed] += second * past / pumps.parts
             for node in range(len(node_c)):
                 node_c[node] = first_c[node]
             advance(motion, step, given, node_c, spare)
 
 
 @compiled
-def _given(pumps: Pumps, step: int, feed: int, effect: float, ends_c: Any) -> tuple[Any, Any]:
-    """A feed's heat while its node moves between `ends_c`, and the share that is past its limit."""
+def _given(pumps: Pumps, step: int, feed: int, effect: float, ends_c: Any) -> tuple[Any, float]:
+    """A feed's heat while its node moves between `ends_c`, and the share that is past its limit.
+
+    That share is real, so a Jacobian holds it fixed. Otherwise a linear model would have the
+    compressor fill the tank to its limit from any temperature, for the same power.
+    """
     side, gain = pumps.fixed[feed, _SIDE], pumps.fixed[feed, _PART_LOAD_GAIN]
     row, knots_c, (low_c, high_c) = pumps.by_step[step, feed], pumps.knots_c, ends_c
     if side * (low_c - high_c).real > 0:
         low_c, high_c = high_c, low_c
-    past = 0 * low_c + (side * (low_c.real - row[_LIMIT]) >= 0)
+    past = 1.0 * (side * (low_c.real - row[_LIMIT]) >= 0)
     if not past and side * (high_c.real - row[_LIMIT]) > 0:
-        past, high_c = (high_c - row[_LIMIT]) / (high_c - low_c), 0 * low_c + row[_LIMIT]
+        past = (high_c.real - row[_LIMIT]) / (high_c - low_c).real
+        high_c = high_c - past * (high_c - low_c)
     middle_c, left = (low_c + high_c) / 2, 0
     while left < len(knots_c) - 2 and knots_c[left + 1] < middle_c.real:
         left += 1

@@ -14,13 +14,15 @@ from drsim.devices.thermal.plan.modes import Modes, request_for
 from drsim.devices.thermal.plan.output import LinearisedOutput
 from drsim.devices.thermal.plan.temperatures import Temperature
 from drsim.devices.thermal.source import Source
-from drsim.milp.builder import level_index, scaled
+from drsim.milp.builder import ABSENT, Terms, level_index, scaled
 from drsim.milp.part import PartRequest
 
 # No node is farther than this from its compressor's limit.
 _FAR_K = 100.0
 # A node this near the limit counts as past it, so that rounding does not decide what runs.
 _MARGIN_K = 1e-3
+# `limit_excess` allows for this error in `keep_limit`, and this breach of the body's own limit.
+_ROUGH_K, _BREACH_K = 0.2, 10.0
 _STATES = "inside_limit", "past_limit"
 
 
@@ -76,6 +78,31 @@ class Stops:
         ):
             terms = [*scaled(temperature, sign * side), (_FAR_K, holds)]
             builder.rows(f"{name}_{word}_up_to_c", terms, "<=", most_k + _FAR_K, warm)
+
+    def limit_excess(self, end: Temperature, start_c: float, gain_k: Floats, others: Terms) -> None:
+        """excess[k+1] ≥ θ[k+1] − up_to_c, and it grows only by heat that is not this compressor's.
+
+        For a node without links, `keep_limit` implies this wherever its binaries are whole. Where
+        they are relaxed, it stops the compressor from storing heat above its limit. `others` is the
+        push of the node's other feeds.
+        """
+        output, builder, name = self._output, self._request.draft, self._name
+        side, up_to_c = output.feed.direction, output.actuator.up_to_c
+        assert up_to_c is not None
+        excess = builder.variables(f"{name}_past_up_to_c_k", 0, np.inf)
+        most_k = _ROUGH_K + side * (up_to_c - end.constant_c)
+        builder.rows(f"{name}_excess", [*scaled(end.terms, side), (-1, excess)], "<=", most_k)
+        # The chord of max(excess + idle, 0), over more than the excess can be.
+        idle_k = side * output.idle_at_k(up_to_c)
+        kept = (1 + idle_k / (output.beyond_k + _BREACH_K)).clip(0, 1)
+        backup_k = side * gain_k[:, None] * output.backup_effect
+        terms = [(1, excess), (-kept, np.append(ABSENT, excess[:-1]))]
+        terms += [(-backup_k * part.shares, part.columns) for part in self.modes]
+        terms += [(-backup_k * output.cold * block.shares, block.columns) for block in self._ordered]
+        terms += [(-np.maximum(side * push_k, 0), columns) for push_k, columns in others]
+        most_k = idle_k.clip(0)
+        most_k[0] += kept[0] * max(side * (start_c - up_to_c), 0)
+        builder.rows(f"{name}_excess_grows", terms, "<=", most_k)
 
     def _time_share(self, block: Modes) -> Floats | float:
         """The share of the step that a mode adds to the time for which the source runs."""

@@ -55,7 +55,7 @@ class Supply:
                 source, request, each, [block for block in self.modes if block.feed == feed]
             )
             for feed, each in outputs.items()
-            if isinstance(each, LinearisedOutput) and each.actuator.up_to_c is not None
+            if isinstance(each, LinearisedOutput) and each.beyond_k
         }
         self.heat = self.modes + [block for each in self.stops.values() for block in each.modes]
         self.pulses: dict[int, Pulse] = {}
