@@ -68,14 +68,28 @@ def explain_infeasible(scenario: Scenario, horizon: Horizon, chosen: Formulation
     alone = [{n: d} for n, d in scenario.devices.items() if not any(n in each for each in groups)]
     for devices in (*alone, *groups):
         # Copied, not validated again: a controller's scenario may have its data withheld.
-        milp = build_milp(scenario.model_copy(update={"devices": devices}), horizon, form, soft)
+        home = scenario.model_copy(update={"devices": devices})
+        milp = build_milp(home, horizon, form, soft)
         solution = _least_broken(milp, ("beyond_min_c", "beyond_max_c"))
         nearest = {} if solution is None else milp.read(solution)
         for name in {**nearest.get("temperature_c", {}), **nearest.get("comfort_c", {})}:
             if problem := _broken_limit(name, nearest, horizon, form):
                 return problem
+        if due := [name for name, each in devices.items() if getattr(each, "disinfection", None)]:
+            milp = build_milp(home, horizon, form, Softness(overload_cost_per_kwh=1))
+            if branch_and_bound(_stated(milp), _ANY_SOLUTION).status == "infeasible":
+                return (
+                    f"devices.{due[0]} cannot reach its disinfection's reach_c in every period; "
+                    "check its heaters' power and up_to_c, or use a shorter step"
+                )
     milp = build_milp(scenario, horizon, form, Softness(overload_cost_per_kwh=1))
     return _overload(scenario, milp, _least_broken(milp, ("overload_kw", "over_limit_kw")))
+
+
+def _stated(milp: Milp) -> Stated:
+    labelled = LabelledModel()
+    labelled.fill(milp.builder)
+    return Stated(labelled, milp.builder, Matrices.of(labelled.filled), extended=False)
 
 
 def _least_broken(milp: Milp, slacks: tuple[str, ...]) -> Floats | None:
@@ -84,9 +98,7 @@ def _least_broken(milp: Milp, slacks: tuple[str, ...]) -> Floats | None:
     if not families:
         return None
     milp.builder.minimise_only(np.concatenate([family.columns for family in families]))
-    labelled = LabelledModel()
-    labelled.fill(milp.builder)
-    stated = Stated(labelled, milp.builder, Matrices.of(labelled.filled), extended=False)
+    stated = _stated(milp)
     report = branch_and_bound(stated, _OPTIONS)
     # A breach that a longer search might have avoided proves nothing.
     unproven = report.objective > _NOTICED and not report.bound > 0

@@ -117,12 +117,17 @@ class Network:
         """False if it has a layered tank."""
         return not any(nodes.is_layered for nodes in self.nodes.values())
 
+    @property
+    def is_one_node(self) -> bool:
+        """Whether it is one measured node and one source."""
+        is_measured = all(nodes.sensors for nodes in self.nodes.values())
+        return self.size == len(self.sources) == 1 and is_measured
+
     @cached_property
     def is_one_load(self) -> bool:
-        """Whether it is the paper's case: one measured node, and one source with known heat."""
-        is_measured = all(nodes.sensors for nodes in self.nodes.values())
+        """Whether it is the paper's case: one node, whose source has no limit and no sink."""
         is_known = not any(a.follows_sink or a.has_limits for a in map(self.actuator, self.feeds))
-        return self.size == len(self.sources) == 1 and is_measured and is_known
+        return self.is_one_node and is_known
 
     def debt_directions(self, body: str) -> list[int]:
         """Whether a body owes an end debt for a fall (`HEATING`), a rise (`COOLING`), or both.

@@ -14,6 +14,8 @@ from drsim.milp.builder import Columns, scaled
 from drsim.milp.part import PartRequest
 
 LIMIT_KEYS = {1: "min_c", -1: "max_c"}
+# The input by which a disinfection raises a tank's minimum at the end of a step.
+RAISED_MINIMUM = "disinfect_c"
 # A tank's maximum costs this many times its minimum, so it is never overheated to be less cold.
 _SAFETY_WEIGHT = 100
 
@@ -44,6 +46,8 @@ def priced_limit(network: Network, request: PartRequest, side: int) -> tuple[Flo
     """The least side·θ at each step's end, and the cost of each kelvin below it: inf if hard."""
     body, horizon = network.bodies[request.name], request.horizon
     floor_c = side * horizon.at_step_ends(request.named(LIMIT_KEYS[side]), side) + swing_k(body)
+    if side > 0 and RAISED_MINIMUM in request.forecast:
+        floor_c = np.maximum(floor_c, request.forecast[RAISED_MINIMUM])
     price = request.softness.limit_cost(float(network.capacity_j_per_k.sum()))
     weight = _SAFETY_WEIGHT if side < 0 and body.safety_limit_c is not None else 1
     return floor_c, np.inf if price is None else weight * price * horizon.timeline.step_h

@@ -13,6 +13,7 @@ from drsim.devices.thermal.description import LoadDescription
 from drsim.devices.thermal.network import Feed, Network
 from drsim.devices.thermal.plan.actions import actions_in, setpoints_c
 from drsim.devices.thermal.plan.chain import load_chain
+from drsim.devices.thermal.plan.disinfection import add_disinfection, with_disinfection
 from drsim.devices.thermal.plan.hold import StepModel, part_by_part, zero_order_hold
 from drsim.devices.thermal.plan.limits import Limit, add_above_reference, add_end_debt, add_limits
 from drsim.devices.thermal.plan.modes import Modes
@@ -34,6 +35,7 @@ def formulate_network(
     """Each member's part. A load that nothing is coupled to is a network by itself."""
     network, request = Network(members, planned=True), next(iter(requests.values()))
     start_c = start_temperatures_c(network, request.horizon)
+    requests = with_disinfection(network, requests, start_c)
     model, course, within = _discretised(network, requests)
     risks, schedule, stopped = {}, None, {}
     if request.horizon.uncertainty:
@@ -78,8 +80,13 @@ def formulate_network(
         keep_compressor_limits(planned, schedule, limits)
     for name, risk in risks.items():
         add_risk_cost(requests[name], temperatures, risk)
+    chooses = [add_disinfection(network, requests[n], limits[n], temperatures) for n in limits]
     chain = None
-    if network.is_one_load and isinstance(temperatures, Kept):
+    # `min_source_c` changes nothing in a horizon that is warm throughout.
+    is_steady = not (
+        within or network.dependent_feeds or any(o.cold.any() for o in outputs.values())
+    )
+    if network.is_one_node and is_steady and isinstance(temperatures, Kept) and not any(chooses):
         (own,), points = limits.values(), next((each.points for each in risks.values()), None)
         chain = partial(load_chain, planned, temperatures, own, needs, points)
     parts = {name: _part(planned, name, limits.get(name, []), course, chain) for name in members}

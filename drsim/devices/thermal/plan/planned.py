@@ -23,7 +23,7 @@ class PlannedNetwork(NamedTuple):
     temperatures: Temperatures
 
     def one_load(self) -> tuple[LoadDescription, PartRequest, Supply]:
-        """The load, its request and its source, if the network `is_one_load`."""
+        """The load, its request and its source, if the network `is_one_node`."""
         ((name, load),), (supply,) = self.network.bodies.items(), self.supplies.values()
         assert isinstance(load, LoadDescription)
         return load, self.requests[name], supply

@@ -81,7 +81,9 @@ def pumped_motion(
         fixed[index, 2:] = gain, 1000 * (actuator.backup_kw or 0.0) / usual_w
         if actuator.up_to_c is not None:
             by_step[:, index, _LIMIT] = actuator.up_to_c
-        by_step[np.flatnonzero(is_cold(network, feed, own)), index, _LIMIT] = -feed.direction * _NEVER_C
+        by_step[np.flatnonzero(is_cold(network, feed, own)), index, _LIMIT] = (
+            -feed.direction * _NEVER_C
+        )
     return motion, Pumps(parts, fixed, by_step, knots_c)
 
 

@@ -98,7 +98,8 @@ class Stops:
         backup_k = side * gain_k[:, None] * output.backup_effect
         terms = [(1, excess), (-kept, np.append(ABSENT, excess[:-1]))]
         terms += [(-backup_k * part.shares, part.columns) for part in self.modes]
-        terms += [(-backup_k * output.cold * block.shares, block.columns) for block in self._ordered]
+        cold_k = side * gain_k[:, None] * (output.cold > 0)
+        terms += [(-cold_k * block.effects, block.columns) for block in self._ordered]
         terms += [(-np.maximum(side * push_k, 0), columns) for push_k, columns in others]
         most_k = idle_k.clip(0)
         most_k[0] += kept[0] * max(side * (start_c - up_to_c), 0)
