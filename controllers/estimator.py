@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from drsim.controllers.protocol import Observation
 from drsim.core.errors import InputError
-from drsim.core.user_code import load_member
+from drsim.core.user_code import load_option
 from drsim.scenario.validated import Scenario
 
 KALMAN = "kalman"
@@ -57,13 +57,9 @@ def parse_estimator(value: object) -> EstimatorChoice | None:
         return EstimatorChoice(name, _checked(value, name))
     if (name := os.fspath(value)) == KALMAN:
         return EstimatorChoice(KALMAN)
-    place, _, member = name.rpartition(":")
-    if not place or not member or member.endswith(".py"):
-        raise InputError(f'must be "{KALMAN}", or name your own as mine.py:Observer', value=name)
-    try:
-        found = load_member(place, member, "estimator", name)
-    except InputError as error:
-        raise type(error)(error.problem, value=error.value) from error.__cause__
+    found = load_option(
+        name, "estimator", f'must be "{KALMAN}", or name your own as mine.py:Observer'
+    )
     return EstimatorChoice(name, _checked(found, name))
 
 

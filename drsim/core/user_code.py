@@ -40,6 +40,20 @@ def load_member(place: str, member: str, key: str, name: str) -> Any:
     return found
 
 
+def load_option(address: str, option: str, usage: str) -> Any:
+    """What file.py:name or module:name names, for a validator of `option` that adds its own key.
+
+    `usage` is the message for an address without a name.
+    """
+    place, _, member = address.rpartition(":")
+    if not place or not member or member.endswith(".py"):
+        raise InputError(usage, value=address)
+    try:
+        return load_member(place, member, option, address)
+    except InputError as error:
+        raise type(error)(error.problem, value=error.value) from error.__cause__
+
+
 def load_module(place: str, key: str, name: str) -> ModuleType:
     is_file = place.endswith(".py")
     path = Path(place).expanduser().resolve()

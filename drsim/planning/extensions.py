@@ -14,7 +14,7 @@ import pandas as pd
 import xarray as xr
 
 from drsim.core.errors import ControllerError, InfeasibleError, InputError
-from drsim.core.user_code import account, load_member, module_digest
+from drsim.core.user_code import account, load_option, module_digest
 from drsim.milp.part import Horizon
 from drsim.scenario.validated import Scenario
 
@@ -125,14 +125,9 @@ def _extension(value: object) -> Extension:
 
 
 def _loaded(address: str) -> Extension:
-    place, _, member = address.rpartition(":")
-    if not place or not member or member.endswith(".py"):
-        raise InputError("name the function too, as mine.py:carbon", value=address)
-    try:
-        function = load_member(place, member, "extend", address)
-    except InputError as error:
-        raise type(error)(error.problem, value=error.value) from error.__cause__
-    return Extension(address, _checked(function, address), module_digest(place, "extend", address))
+    function = load_option(address, "extend", "name the function too, as mine.py:carbon")
+    digest = module_digest(address.rpartition(":")[0], "extend", address)
+    return Extension(address, _checked(function, address), digest)
 
 
 def _checked(function: Any, name: str) -> ExtensionFunction:
