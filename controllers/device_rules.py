@@ -7,6 +7,7 @@ from drsim.controllers.base import ScenarioController, states_in
 from drsim.controllers.circuits import Circuits
 from drsim.controllers.protocol import Observation
 from drsim.devices.base import Device, Outlook
+from drsim.devices.battery.description import batteries
 from drsim.devices.battery.plant import steps_by_stretch
 from drsim.scenario.validated import Scenario
 from drsim.signals.channel import of_device
@@ -24,11 +25,9 @@ class RuleController(ScenarioController):
 
 def followers_in_turn(devices: Mapping[str, Device]) -> list[str]:
     """The devices whose rules follow the home's load, in the order that the plant steps them."""
-
-    def turn(name: str) -> tuple[bool, bool]:
-        return getattr(devices[name], "holds_target", False), steps_by_stretch(devices[name])
-
-    return sorted((name for name, device in devices.items() if device.follows_load), key=turn)
+    turn = {n: (b.holds_target, steps_by_stretch(b)) for n, b in batteries(devices).items()}
+    followers = (name for name, device in devices.items() if device.follows_load)
+    return sorted(followers, key=lambda name: turn.get(name, (False, False)))
 
 
 def baseline_actions(

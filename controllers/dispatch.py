@@ -11,7 +11,7 @@ from drsim.controllers.device_rules import followers_in_turn
 from drsim.core.arrays import Floats
 from drsim.core.timeline import HOUR_S, Timeline
 from drsim.devices.base import Device, State
-from drsim.devices.battery.description import BatteryDescription
+from drsim.devices.battery.description import batteries
 from drsim.devices.booking import TOLERANCE_KW, Booking, Charging, book
 from drsim.devices.exact_booking import book_exactly
 from drsim.devices.outlook import Demand, Outlook
@@ -53,9 +53,7 @@ class Dispatch:
         self._devices, self._states, self._home = devices, states, home
         self._fixed = Demand(home.net_kw, fixed_peak_kw)
         self._forecasts = forecasts
-        self._batteries = {
-            n: d for n, d in devices.items() if isinstance(d, BatteryDescription) and d.capacity_kwh
-        }
+        self._batteries = {n: b for n, b in batteries(devices).items() if b.capacity_kwh}
         self._loads = [n for n, d in devices.items() if not (d.modulates or d.follows_load)]
         self._followers = followers_in_turn(devices)
         self._nothing = np.zeros(len(home.net_kw))
@@ -206,16 +204,16 @@ class Dispatch:
         """Whether the batteries, as one, can supply `over_kw`. They refill where it is negative."""
         if (most_kw := over_kw.max()) <= TOLERANCE_KW:
             return True
-        batteries = self._batteries.values()
-        if most_kw > sum(each.discharge_kw for each in batteries):
+        stores = self._batteries.values()
+        if most_kw > sum(each.discharge_kw for each in stores):
             return False
         spare_kwh = capacity_kwh = 0.0
         for name, each in self._batteries.items():
             level_kwh = max(self._states[name]["charge_kwh"] - each.reserve_kwh, 0)
             spare_kwh += level_kwh * each.discharge_efficiency
             capacity_kwh += (each.capacity_kwh - each.reserve_kwh) * each.discharge_efficiency
-        round_trip = min(each.charge_efficiency * each.discharge_efficiency for each in batteries)
-        charge_kw = sum(each.charge_kw for each in batteries if each.charge_from_grid)
+        round_trip = min(each.charge_efficiency * each.discharge_efficiency for each in stores)
+        charge_kw = sum(each.charge_kw for each in stores if each.charge_from_grid)
         refill_kw = np.maximum(over_kw, -charge_kw) * round_trip
         given_kwh = np.where(over_kw > 0, over_kw, refill_kw).cumsum() * self._home.step_s / HOUR_S
         deepest_kwh = (given_kwh - np.minimum.accumulate(given_kwh)).max()

@@ -12,7 +12,7 @@ from drsim.controllers.dispatch import Dispatch, Schedule
 from drsim.controllers.protocol import Observation
 from drsim.core.arrays import Floats
 from drsim.core.timeline import DAY_S
-from drsim.devices.car.description import CarDescription
+from drsim.devices.base import chargers
 from drsim.devices.outlook import Outlook
 from drsim.grid.charges.events import PAYMENT
 from drsim.grid.charges.peak import TODAY
@@ -44,7 +44,7 @@ class PriceRule(OptionlessController, RuleController):
         self._period_days = self._timeline.end_s / DAY_S
         if tariff.billing_period == "month":
             self._period_days = min(self._period_days, _LONGEST_MONTH_DAYS)
-        self._cars = {n: d for n, d in scenario.devices.items() if isinstance(d, CarDescription)}
+        self._cars = chargers(scenario.devices)
         self._has_store = any(each.modulates for each in devices)
         self._largest_kw = max((each.least_running_kw for each in devices), default=0.0)
 
@@ -148,7 +148,7 @@ class PriceRule(OptionlessController, RuleController):
         lasts = [
             stay.last
             for name, car in self._cars.items()
-            for stay in car.stays_ahead(self._timeline, step, steps, states[name])
+            for stay in car.claims(self._timeline, step, steps, states[name])
             if len(self._cars) > 1 or not stay.first
         ]
         if (later := max(lasts, default=0) + 1 - steps) <= 0:

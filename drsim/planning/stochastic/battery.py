@@ -1,11 +1,11 @@
-"""The first action of the battery that meets errors in load and PV, given the rest of a plan."""
+"""The battery's first action under `stochastic`, which hedges against errors in load and PV."""
 
 from dataclasses import replace
 
 import numpy as np
 
 from drsim.core.arrays import Floats
-from drsim.devices.battery.description import BatteryDescription
+from drsim.devices.battery.description import BatteryDescription, batteries
 from drsim.devices.battery.end_value import shortfalls
 from drsim.grid.charges.carbon import CarbonCharge
 from drsim.grid.charges.energy import EnergyCharge
@@ -24,7 +24,7 @@ from drsim.planning.stochastic.battery_policy import (
 from drsim.scenario.validated import Scenario
 from drsim.solvers.live import Effort, LiveModel
 
-# The charges that the dynamic programme has. The model itself answers for any other.
+# The charges that the dynamic programme prices. Any other is priced by solving the MILP's LP again.
 _SEEN = (EnergyCharge, CarbonCharge, FixedCharge, LimitCharge, PowerLevelCharge)
 _MOST_SAMPLES, _FIRST_ACTIONS, _LATER_ACTIONS = 32, 65, 9
 _QUANTILES = (0.15, 0.5, 0.85)
@@ -33,7 +33,10 @@ _TRIED_SHARES = (0.75, 0.5, 0.25)
 
 
 class BatteryChoice:
-    """It acts for the last battery that holds a target, or else for the largest."""
+    """Chooses one battery's action by dynamic programming, with the other devices as planned.
+
+    That battery is the last that holds a grid target, or else the largest.
+    """
 
     def __init__(self, scenario: Scenario, name: str, battery: BatteryDescription) -> None:
         self.name, self._battery, self._scenario = name, battery, scenario
@@ -41,8 +44,9 @@ class BatteryChoice:
 
     @classmethod
     def of(cls, scenario: Scenario) -> "BatteryChoice | None":
-        found = {n: d for n, d in scenario.devices.items() if isinstance(d, BatteryDescription)}
-        found = {name: each for name, each in found.items() if each.capacity_kwh > each.reserve_kwh}
+        found = {
+            n: b for n, b in batteries(scenario.devices).items() if b.capacity_kwh > b.reserve_kwh
+        }
         if not found:
             return None
         holders = [name for name, each in found.items() if each.holds_target]
@@ -52,7 +56,7 @@ class BatteryChoice:
     def action(
         self, instance: Instance, by_label: Floats, plan: dict[str, dict[str, Floats]]
     ) -> float:
-        """The one of least expected cost. The plan's own wins a tie."""
+        """The action of least expected cost over the samples. The planned action wins a tie."""
         horizon, battery, planned = instance.horizon, self._battery, plan["action"][self.name][0]
         stored_kwh = horizon.states[self.name]["charge_kwh"]
         if not horizon.uncertainty or len(horizon.uncertainty.net_kw) == 1:
@@ -61,7 +65,7 @@ class BatteryChoice:
         # Under a taper, the power that a plan asks for is more than its mean.
         rated_kw = battery.charge_kw if planned > 0 else battery.discharge_kw
         planned_kw = planned if store.holds_target else planned * rated_kw
-        # Following the meter comes before the plan, which is right only for the mean.
+        # In a tie, a target of 0 kW beats the planned target, which suits only the mean forecast.
         preferred = [0.0, planned_kw] if store.holds_target else [planned_kw]
         first = np.append(preferred, _actions_kw(store, home, _FIRST_ACTIONS)[0])
         later = _actions_kw(store, home, _LATER_ACTIONS)
@@ -91,7 +95,7 @@ class BatteryChoice:
         costs: Floats,
         planned: int,
     ) -> int:
-        """Of some actions from the plan's to the best, the cheapest once the model has its say."""
+        """Of a few actions between the planned and the best, the cheapest with `check`'s costs."""
         changes_kw = actions_kw - actions_kw[planned]
         best = int(np.argmax(costs <= costs.min() + _WORTH_CHANGING))
         tried = [np.abs(changes_kw - share * changes_kw[best]).argmin() for share in _TRIED_SHARES]
@@ -191,7 +195,7 @@ def _actions_kw(store: Store, home: Surroundings, count: int) -> Floats:
 
 
 class _Check:
-    """The model with its integers kept, to be solved again for a battery's first power."""
+    """The MILP with its integers fixed, to price what the dynamic programme cannot see."""
 
     def __init__(self, instance: Instance, by_label: Floats, name: str, extras: Floats) -> None:
         stated, milp, m = instance.stated, instance.milp, instance.stated.matrices
