@@ -17,13 +17,13 @@ from drsim.core.timeline import HOUR_S
 from drsim.milp.part import Horizon
 from drsim.planning.decomposition.receding import Earlier
 from drsim.planning.model import Instance
-from drsim.planning.street.offers import Block, Offer, Outlook, Terms
+from drsim.planning.street.offers import HeldPlan, HomeBlock, Offer, Terms
 from drsim.planning.street.service import ServiceLine, as_billed, block_report, could_waste
 from drsim.scenario.validated import Scenario
 from drsim.solvers.report import Report
 
 
-class _Planned(NamedTuple):
+class _HeldDecision(NamedTuple):
     """A decision, with all that the MPC would carry from it to the next."""
 
     decision: Decision
@@ -39,8 +39,8 @@ class Coordinated(MPC):
     def reset(self, scenario: Scenario, seed: int = 0) -> None:
         super().reset(scenario, seed)
         self._line: ServiceLine | None = None
-        self._held: _Planned | None = None
-        self._offered: _Planned | None = None
+        self._held: _HeldDecision | None = None
+        self._offered: _HeldDecision | None = None
         self._held_kw, self._branches = np.zeros(0), False
 
     def outlook(
@@ -48,7 +48,7 @@ class Coordinated(MPC):
         observation: Observation,
         feeder_edges_s: Floats,
         metered_kwh: Callable[[Floats], Floats],
-    ) -> Outlook:
+    ) -> HeldPlan:
         """Begin a step. `metered_kwh` gives the home's import less export between edges."""
         self._observation, self._horizon = observation, self._horizon_in(observation)
         last = self._line
@@ -66,7 +66,7 @@ class Coordinated(MPC):
         if not last:  # the feeder's penalties must outweigh comfort, whose price the model sets
             self._soft.fill(self._horizon, None)
         dearest = self._soft.price_unit(self._horizon, self._soft.stakes)
-        return Outlook(
+        return HeldPlan(
             line.first, line.on_feeder(self._held_kw), metered_kw, dearest, self._horizon.steps
         )
 
@@ -99,7 +99,7 @@ class Coordinated(MPC):
                 offer = self._offer(instance, as_billed(instance, report)[0], began)
         return offer
 
-    def block(self, bills_level: bool) -> Block | None:
+    def block(self, bills_level: bool) -> HomeBlock | None:
         """Its MILP with every binary kept. None if an extension has made it more than a MILP."""
         assert self._line is not None
         horizon = replace(self._horizon, feeder=self._line.free_terms(bills_level))
@@ -119,7 +119,7 @@ class Coordinated(MPC):
         revenues = self._soft.level_revenues
         offer, net_kw = self._line.offer(instance, report)
         decision = self._decision(instance, report, self._observation, began)
-        self._offered = _Planned(
+        self._offered = _HeldDecision(
             decision,
             net_kw,
             self._soft.level_revenues,

@@ -25,7 +25,7 @@ from drsim.results.trace import Snapshot, TraceCopy, TraceUpdate
 from drsim.scenario.street import Street
 
 if TYPE_CHECKING:
-    from drsim.planning.street.offers import Offer, Outlook, Terms
+    from drsim.planning.street.offers import HeldPlan, Offer, Terms
 
 COORDINATED = "coordinated"
 # Of a decision's predicted temperatures, a street's record keeps this many.
@@ -55,7 +55,7 @@ class _StreetHome:
         action, seconds = self._loop.decided
         return self._loop.trace.update(), _account(action), seconds
 
-    def outlook(self) -> "Outlook":
+    def outlook(self) -> "HeldPlan":
         loop = self._loop
         arguments = loop.observation, self._edges_s, loop.trace.metered_kwh
         return loop.deciding(self._controller.outlook, *arguments)

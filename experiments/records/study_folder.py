@@ -100,7 +100,9 @@ class Result:
     home_totals: dict[str, Floats] | None = None
 
 
-class Store:
+class StudyFolder:
+    """A study's folder: its manifest, and the stored results of its cases."""
+
     def __init__(self, folder: Path) -> None:
         self.folder, self._manifest, self._cases = folder, folder / MANIFEST, folder / "cases"
         self._series, self._imports = folder / "series", folder / "imports"
@@ -193,7 +195,7 @@ def read_manifest(manifest: Path) -> Iterator[dict[str, Any]]:
 
 def read_cases(manifest: Path) -> tuple[dict[str, Any], list[dict[str, Any]]]:
     """The study's heading, and one row for each case, whether or not it has ended."""
-    store, entries = Store(manifest.parent), read_manifest(manifest)
+    store, entries = StudyFolder(manifest.parent), read_manifest(manifest)
     heading, rows = next(entries), []
     for entry in entries:
         result = store.get(entry["key"]) if entry["key"] else Result(error=entry["error"])

@@ -10,7 +10,7 @@ from drsim.core.errors import InputError
 from drsim.core.version import installed_versions
 from drsim.experiments.loop.keeping import Progress
 from drsim.experiments.loop.processes import Placement, default_workers
-from drsim.experiments.records.study_folder import MANIFEST, Store, read_manifest
+from drsim.experiments.records.study_folder import MANIFEST, StudyFolder, read_manifest
 from drsim.experiments.studies.description import Study
 from drsim.experiments.studies.task import Preparer, Task
 from drsim.experiments.studies.workers import execute_all
@@ -21,7 +21,7 @@ def sweep(
     study: Study, folder: Path, placement: Placement, progress: Progress | None = None
 ) -> Path:
     """Run what is missing, and return the manifest. It never holds all the cases in memory."""
-    store, preparer = Store(folder), Preparer(study)
+    store, preparer = StudyFolder(folder), Preparer(study)
     heading = {**study.heading(), "versions": installed_versions()}
     store.declare(heading, _entries(study, preparer))
 

@@ -75,7 +75,7 @@ def tuned(scenario: Scenario, seeds: Sequence[int]) -> Setpoints:
     is_dense = all(load.batches_with(load) for load in loads.values()) and not any(
         device.follows_load for device in scenario.devices.values()
     )
-    runs, costs = [Trial(scenario, seed) for seed in seeds], dict[str, float]()
+    runs, costs = [SetpointTrial(scenario, seed) for seed in seeds], dict[str, float]()
     for round_number in range(_ROUNDS):
         for name, direction in ((n, way) for n, load in loads.items() for way in load.actuators):
             load, own = loads[name], best[name]
@@ -110,7 +110,7 @@ def _grid_c(load: LoadDescription, scenario: Scenario, most: int) -> tuple[Float
     return spacing_k * np.floor(np.concatenate([near_c, *far_c]) / spacing_k + 0.5), spacing_k
 
 
-class Trial:
+class SetpointTrial:
     """One seed's run under the controller "setpoint", for many setpoints at once.
 
     Its forecasts hold the current step alone, which is all that the built-in baselines read.

@@ -7,7 +7,7 @@ import drsim
 from drsim.controllers.lone_load import circuits_of
 from drsim.devices.thermal.network import Network
 from drsim.experiments.studies.margins import with_margins
-from drsim.experiments.studies.tuning import Trial
+from drsim.experiments.studies.tuning import SetpointTrial
 
 from greenhouse import Greenhouse
 from homes import daily, home, room, tank
@@ -148,7 +148,7 @@ def test_tuning_steps_a_network_as_the_closed_loop_does():
     scenario, tried = floor_home(), [{"living": 17, "tank": 75}, {"living": 22, "tank": 55}]
     runs = [drsim.run(scenario, "setpoint", setpoint_c=each).summary for each in tried]
     candidates = [{name: {1: c} for name, c in each.items()} for each in tried]
-    costs = Trial(scenario, 0).total_costs(candidates)
+    costs = SetpointTrial(scenario, 0).total_costs(candidates)
     assert costs == pytest.approx([each["total_cost"] for each in runs], rel=1e-4)
 
 

@@ -16,8 +16,8 @@ from drsim.milp.part import Horizon
 from drsim.planning.decomposition.master import WARM_SIMPLEX
 from drsim.planning.model import Instance
 from drsim.planning.stochastic.battery_policy import (
-    Store,
-    Surroundings,
+    BatteryParameters,
+    SampledHome,
     expected_costs,
     possible_kw,
 )
@@ -88,7 +88,7 @@ class BatteryChoice:
     def _accepted(
         self,
         check: "_Check",
-        store: Store,
+        store: BatteryParameters,
         stored_kwh: float,
         plan: dict[str, dict[str, Floats]],
         actions_kw: Floats,
@@ -118,10 +118,10 @@ class BatteryChoice:
                 extra -= np.asarray(price)
         return extras
 
-    def _store(self, instance: Instance) -> Store:
+    def _store(self, instance: Instance) -> BatteryParameters:
         battery, timeline = self._battery, instance.horizon.timeline
         taper = battery.taper
-        return Store(
+        return BatteryParameters(
             float(battery.reserve_kwh),
             float(battery.capacity_kwh),
             float(battery.charge_kw),
@@ -140,7 +140,7 @@ class BatteryChoice:
 
     def _surroundings(
         self, instance: Instance, by_label: Floats, plan: dict[str, dict[str, Floats]]
-    ) -> Surroundings:
+    ) -> SampledHome:
         horizon, grid, uncertainty = (
             instance.horizon,
             instance.milp.grid,
@@ -166,7 +166,7 @@ class BatteryChoice:
             import_limit_kw += planned_kw + least_in_step((-1, 1, 1) @ grid.flows_kw(solution))
         sell = uncertainty.export_price_per_kwh - instance.added_prices("export_kw")
         export_limit_kw = least_in_step(grid.export_limit.at(solution))
-        return Surroundings(
+        return SampledHome(
             np.ascontiguousarray((uncertainty.net_kw[kept] + others_kw).T),
             np.ascontiguousarray(np.broadcast_to(room_kw, uncertainty.net_kw.shape)[kept].T),
             uncertainty.import_price_per_kwh + instance.added_prices("import_kw"),
@@ -177,7 +177,7 @@ class BatteryChoice:
         )
 
 
-def _actions_kw(store: Store, home: Surroundings, count: int) -> Floats:
+def _actions_kw(store: BatteryParameters, home: SampledHome, count: int) -> Floats:
     """By step: `count` powers, closest near idle, and those that leave the meter at a kink."""
     usable_kw = (store.most_kwh - store.least_kwh) / store.step_h
     shares = np.linspace(-1, 1, count)

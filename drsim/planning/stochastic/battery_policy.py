@@ -14,7 +14,7 @@ from drsim.core.compiled import compiled
 _CELLS = 33
 
 
-class Store(NamedTuple):
+class BatteryParameters(NamedTuple):
     """A battery's numbers, and the length of a step. `retention` is the share kept in a step."""
 
     least_kwh: float
@@ -33,10 +33,11 @@ class Store(NamedTuple):
     step_h: float
 
 
-class Surroundings(NamedTuple):
-    """By step. `net_kw` is the rest of the home, and `output_cap_kw` the inverter's room.
+class SampledHome(NamedTuple):
+    """The home around the battery, by step.
 
-    Those two are also by sample.
+    `net_kw` is the power of all but the battery, and `output_cap_kw` the inverter's room. Those two
+    are also by sample.
     """
 
     net_kw: Floats
@@ -50,7 +51,12 @@ class Surroundings(NamedTuple):
 
 @compiled
 def expected_costs(
-    store: Store, home: Surroundings, stored_kwh: float, first: Floats, later: Floats, end: Floats
+    store: BatteryParameters,
+    home: SampledHome,
+    stored_kwh: float,
+    first: Floats,
+    later: Floats,
+    end: Floats,
 ) -> Floats:
     """Of each of the `first` actions, if each later step takes the best of its row of `later`.
 
@@ -82,7 +88,9 @@ def expected_costs(
 
 
 @compiled
-def _wanted(store: Store, home: Surroundings, step: int, action: float, wanted_kw: Floats) -> None:
+def _wanted(
+    store: BatteryParameters, home: SampledHome, step: int, action: float, wanted_kw: Floats
+) -> None:
     """By sample: the battery's power, within all limits but its charge. Only PV is spilt."""
     for sample in range(len(wanted_kw)):
         net_kw = home.net_kw[step, sample]
@@ -98,7 +106,7 @@ def _wanted(store: Store, home: Surroundings, step: int, action: float, wanted_k
 
 
 @compiled
-def possible_kw(store: Store, stored_kwh: float, power_kw: float) -> float:
+def possible_kw(store: BatteryParameters, stored_kwh: float, power_kw: float) -> float:
     """The mean power in a step that asks for `power_kw`, from a charge after self-discharge."""
     if power_kw <= 0:
         spare_kwh = max(stored_kwh - store.least_kwh, 0.0)
@@ -112,8 +120,8 @@ def possible_kw(store: Store, stored_kwh: float, power_kw: float) -> float:
 
 @compiled
 def _follow(
-    store: Store,
-    home: Surroundings,
+    store: BatteryParameters,
+    home: SampledHome,
     step: int,
     stored_kwh: float,
     wanted_kw: Floats,
@@ -144,8 +152,10 @@ def _follow(
 
 def compile_policy() -> None:
     """Compile, or load from the cache, so that no decision is timed with it."""
-    store = Store(0.0, 1.0, 1.0, 1.0, 1.0, 1.0, 0.0, 1.0, 1.0, 1.0, True, True, False, 1.0)
+    store = BatteryParameters(
+        0.0, 1.0, 1.0, 1.0, 1.0, 1.0, 0.0, 1.0, 1.0, 1.0, True, True, False, 1.0
+    )
     row, table = np.zeros(1), np.zeros((1, 1))
-    home = Surroundings(table, table, row, row, row, row, 0.0)
+    home = SampledHome(table, table, row, row, row, row, 0.0)
     expected_costs(store, home, 0.0, row, table, np.zeros((1, 2)))
     possible_kw(store, 0.0, 0.0)

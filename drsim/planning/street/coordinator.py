@@ -14,7 +14,7 @@ from drsim.core.timeline import Timeline
 from drsim.planning.street.joint import MOST_HOME_STEPS, TINY_HOME_STEPS
 from drsim.planning.street.joint_step import JointStep
 from drsim.planning.street.ledger import StreetLedger
-from drsim.planning.street.offers import Homes, Outlook
+from drsim.planning.street.offers import HeldPlan, Homes
 from drsim.scenario.street import FeederLimits
 
 # Penalties, in units of the dearest price. A K·h of discomfort costs a home 1,000 of them.
@@ -42,7 +42,7 @@ class Coordinator:
 
     def agree(self, step: int) -> None:
         """Afterwards every home holds a plan for this step."""
-        outlooks: list[Outlook] = self._homes.ask_all("outlook")
+        outlooks: list[HeldPlan] = self._homes.ask_all("outlook")
         held_kw = np.array([each.held_kw for each in outlooks])
         span = slice(outlooks[0].first, outlooks[0].first + held_kw.shape[1])
         limits = self._limits.between(span.start, span.stop)
@@ -116,7 +116,7 @@ class Coordinator:
             if joint.reached_node_limit or not is_worth_repeating:
                 self._rests_until = step + _REST_SHARE * self._steps_ahead
 
-    def _reserve_kw(self, outlooks: list[Outlook]) -> float:
+    def _reserve_kw(self, outlooks: list[HeldPlan]) -> float:
         """What is kept free for errors of the forecasts and of the model."""
         metered_kw, first = (
             np.sum([each.metered_kw for each in outlooks], axis=0),

@@ -17,7 +17,7 @@ from drsim.planning.decomposition.master import Master
 from drsim.planning.decomposition.proof import STAGES, compile_search, decompose, split_of
 from drsim.planning.options import PlanOptions
 from drsim.planning.problem import HardProblem
-from drsim.planning.street.offers import Block, Offer, Terms
+from drsim.planning.street.offers import HomeBlock, Offer, Terms
 from drsim.planning.street.service import ServiceLine, as_billed, block_report, could_waste
 from drsim.planning.street.widening import widened
 from drsim.planning.waste import solve_without_waste
@@ -122,7 +122,7 @@ class StreetHome(HardProblem):
         model.load(replace(m, cost=cost))
         return model.solve().bound
 
-    def block(self, bills_level: bool) -> Block:
+    def block(self, bills_level: bool) -> HomeBlock:
         """It cannot waste energy in any way that the plant cannot."""
         if could_waste(self._instance):
             self._home.forbid_waste()

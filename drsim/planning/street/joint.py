@@ -9,7 +9,7 @@ from scipy.sparse import block_diag, csr_array, eye_array, hstack, vstack
 
 from drsim.core.arrays import Floats
 from drsim.milp.matrices import Matrices
-from drsim.planning.street.offers import Block, Homes, Offer
+from drsim.planning.street.offers import HomeBlock, Homes, Offer
 from drsim.scenario.street import FEEDER_TOLERANCE_KW, FeederLimits
 from drsim.solvers.live import Effort, LiveModel, Outcome
 
@@ -41,7 +41,7 @@ def joint_offers(
         bills_level |= differs
 
 
-def _joined(blocks: Sequence[Block], limits: FeederLimits) -> Matrices:
+def _joined(blocks: Sequence[HomeBlock], limits: FeederLimits) -> Matrices:
     """The homes' models, and last the rows −export limit ≤ Σ net power ≤ import limit."""
     parts = [block.matrices for block in blocks]
 

@@ -34,7 +34,7 @@ class Offer(NamedTuple):
     bound: float
 
 
-class Outlook(NamedTuple):
+class HeldPlan(NamedTuple):
     """A home as a step begins: the plan that it holds, from the interval `first` on.
 
     `metered_kw` is that of the intervals that closed in the last step. The horizon has `steps`.
@@ -47,7 +47,7 @@ class Outlook(NamedTuple):
     steps: int
 
 
-class Block(NamedTuple):
+class HomeBlock(NamedTuple):
     """A home's whole MILP. Its net power on the feeder is `to_feeder` @ columns + `fixed_kw`."""
 
     matrices: Matrices

@@ -11,7 +11,7 @@ from drsim.core.timeline import HOUR_S
 from drsim.milp.part import FeederTerms, Formulation, Horizon
 from drsim.planning.build import stretches_of
 from drsim.planning.model import Instance
-from drsim.planning.street.offers import Block, Offer, Terms
+from drsim.planning.street.offers import HomeBlock, Offer, Terms
 from drsim.scenario.street import FEEDER_TOLERANCE_KW
 from drsim.scenario.validated import Scenario
 from drsim.solvers.report import Report
@@ -61,13 +61,13 @@ class ServiceLine:
         zeros, unlimited = np.zeros(len(self.hours)), np.full(len(self.hours), np.inf)
         return FeederTerms(zeros, unlimited, -unlimited, zeros, bills_level)
 
-    def block(self, instance: Instance) -> Block:
+    def block(self, instance: Instance) -> HomeBlock:
         m, grid = instance.stated.matrices, instance.milp.grid
         imports, exports = (
             csr_array((self.shares, (self.within, columns)), (self.within[-1] + 1, len(m.cost)))
             for columns in (grid.import_kw, grid.export_kw)
         )
-        return Block(m, imports - exports, self.on_feeder(np.zeros(len(self.hours))))
+        return HomeBlock(m, imports - exports, self.on_feeder(np.zeros(len(self.hours))))
 
     def offer(self, instance: Instance, report: Report) -> tuple[Offer, Floats]:
         """Also the net power by the home's own intervals."""
@@ -101,7 +101,7 @@ def as_billed(instance: Instance, report: Report) -> tuple[Report, bool]:
 
 
 def block_report(instance: Instance, values: Floats) -> Report:
-    """A solution of the instance's `Block`, at the power levels that the meter bills."""
+    """A solution of the instance's `HomeBlock`, at the power levels that the meter bills."""
     m = instance.stated.matrices
     values = np.where(m.integer, values.round(), values)
     by_label, cost = instance.stated.by_label(values), float(m.cost @ values)

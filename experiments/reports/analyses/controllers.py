@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from drsim.experiments.records.study_folder import Store
+from drsim.experiments.records.study_folder import StudyFolder
 from drsim.experiments.reports.analyses.analysis import (
     PROVEN_NOTE,
     Analysis,
@@ -90,7 +90,7 @@ def with_bounds(rows: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def analyse_controllers(rows: pd.DataFrame, factors: list[str], store: Store) -> Analysis:
+def analyse_controllers(rows: pd.DataFrame, factors: list[str], store: StudyFolder) -> Analysis:
     runs = _named(with_share_proven(with_bounds(rows)), factors)
     runs = runs.assign(**runs.reindex(columns=MEASURES).astype(float))
     scenarios = runs["scenario"].nunique()

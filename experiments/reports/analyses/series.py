@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from drsim.core.timeline import format_duration
-from drsim.experiments.records.study_folder import Series, Store
+from drsim.experiments.records.study_folder import Series, StudyFolder
 from drsim.experiments.reports.canvas import legend, panels, shortened
 from drsim.experiments.reports.findings import Chart
 
@@ -28,7 +28,7 @@ class _Line(NamedTuple):
     series: Series
 
 
-def series_chart(drawn: pd.DataFrame, store: Store) -> Chart | None:
+def series_chart(drawn: pd.DataFrame, store: StudyFolder) -> Chart | None:
     """The series are read at once, since the folder may be gone when the chart is drawn."""
     stored = drawn[drawn["key"].isin(store.keys_with_series())]
     if stored.empty:

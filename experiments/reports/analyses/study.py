@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from drsim.experiments.records.study_folder import Store, flat, read_cases
+from drsim.experiments.records.study_folder import StudyFolder, flat, read_cases
 from drsim.experiments.reports.analyses.analysis import Analysis
 from drsim.experiments.reports.analyses.cases import MAX_SHOWN_CASES, analyse_cases
 from drsim.experiments.reports.analyses.closed_loop import analyse_closed_loop
@@ -32,7 +32,7 @@ def study_findings(manifest: Path) -> Findings:
     series = None
 
     if len(done):
-        store = Store(manifest.parent)
+        store = StudyFolder(manifest.parent)
         tables, charts, clauses, drawn, own_notes = _analyse(heading, rows, store)
         if series := series_chart(drawn, store):
             # A frontier is its report's finding, so it stays on top.
@@ -65,7 +65,7 @@ def study_findings(manifest: Path) -> Findings:
     )
 
 
-def _analyse(heading: dict[str, Any], rows: pd.DataFrame, store: Store) -> Analysis:
+def _analyse(heading: dict[str, Any], rows: pd.DataFrame, store: StudyFolder) -> Analysis:
     analysis, factors = heading["analysis"], heading["factors"]
     done = rows[rows["outcome"] == "done"]
     if analysis == "frontier":

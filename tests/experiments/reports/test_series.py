@@ -6,7 +6,7 @@ import pytest
 from pytest import approx
 
 import drsim
-from drsim.experiments.records.study_folder import Result, Series, Store
+from drsim.experiments.records.study_folder import Result, Series, StudyFolder
 
 from homes import ROOT, daily, home, room
 
@@ -63,7 +63,7 @@ def test_a_long_run_keeps_its_two_middle_days(six_days):
 
 
 def test_a_large_study_keeps_the_series_of_its_first_households(tmp_path, six_days):
-    store, series = Store(tmp_path), Series.of(six_days)
+    store, series = StudyFolder(tmp_path), Series.of(six_days)
     cases = {f"{name}{seed}": seed for name in "ab" for seed in range(20)}
     entries = ({"key": key, "facts": {"scenario_id": "x", "seed": s}} for key, s in cases.items())
     store.declare({}, entries)

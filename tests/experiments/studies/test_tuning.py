@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import drsim
-from drsim.experiments.studies.tuning import Trial
+from drsim.experiments.studies.tuning import SetpointTrial
 
 from homes import battery, car, cycle, daily, fridge, home, levels, room, shared, tank
 
@@ -61,7 +61,7 @@ def test_search_steps_the_same_run_as_the_closed_loop():
     pairs_c = [(19, 55), (22, 70)]
     candidates = [{"room": {1: low, -1: 24}, "tank": {1: high}} for low, high in pairs_c]
     expected = [total_cost(scenario, {"room": [low, 24], "tank": high}, 2) for low, high in pairs_c]
-    assert Trial(scenario, 2).total_costs(candidates) == pytest.approx(expected, rel=1e-5)
+    assert SetpointTrial(scenario, 2).total_costs(candidates) == pytest.approx(expected, rel=1e-5)
 
 
 @pytest.mark.slow
