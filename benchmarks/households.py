@@ -112,5 +112,5 @@ def print_ratios(
             worst = min(slow_s[n] / fast_s[n] for n in numbers)
             print(
                 f"{label}, {group}: {slow:.3g} s against {fast:.3g} s, "
-                f"{slow / fast:.1f} times; worst {worst:.1f}"
+                f"{slow / fast:.2f} times; worst {worst:.2f}"
             )

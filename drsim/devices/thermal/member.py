@@ -27,9 +27,10 @@ class ThermalGroup(Group):
     def check(self) -> None:
         check_network(self.members)
         for name, member in self.members.items():
-            if type(member).simulator is not NetworkMember.simulator:
-                problem = "has a simulator of its own, so it cannot be linked or served"
-                raise InputError(f"{problem}; override disturbance_w instead", (name,))
+            for method in ("simulator", "formulate", "baseline_action", "rule_action"):
+                if not getattr(member, method).__module__.startswith("drsim."):
+                    problem = f"has a {method} of its own, so it cannot be linked or served"
+                    raise InputError(f"{problem}; only disturbance_w may be overridden", (name,))
 
     @property
     def compiles(self) -> bool:

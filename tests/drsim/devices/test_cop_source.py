@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import drsim
-from drsim.experiments.validation.hold_error import load_errors
+from drsim.experiments.validation.hold_error import thermal_errors
 from drsim.scenario.draws import realise
 from drsim.scenario.views import description
 from drsim.signals.kinds import Withheld
@@ -88,8 +88,8 @@ def test_only_the_plant_may_have_it():
 
 def test_validation_honours_it_and_a_fit_refuses_it():
     record = scripted(pumped(RAMP), tank=1)
-    errors = load_errors(record, exact=False)
-    assert errors["tank"]["max_error_k"] < 1e-6
+    (errors,), _ = thermal_errors(record, exact=False)
+    assert errors["max_error_k"] < 1e-6
     with pytest.raises(drsim.InputError, match="source_c: a fit takes"):
         drsim.fit(record)
 

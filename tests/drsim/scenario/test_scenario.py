@@ -26,7 +26,7 @@ HOURS = pd.date_range("2026-01-05", periods=2, freq="h", tz="UTC")
             25.5,
             "devices.room: min_c is 0.5 K above max_c at 2026-07-15 07:00",
         ),
-        ("devices.room.cooling", None, "devices.room: needs heating, cooling or both"),
+        ("devices.room.cooling", None, "room.control: has no effect without heating or cooling"),
         (
             "devices.room.cooling.cop_per_k",
             0.5,
