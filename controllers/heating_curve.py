@@ -7,6 +7,7 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 from scipy.ndimage import maximum_filter1d
+from scipy.special import exprel
 
 from drsim.controllers.circuits import Call, Circuits, source_actions
 from drsim.controllers.setpoint import FixedSetpoint, SetpointOptions, held_actions, thermal_loads
@@ -131,7 +132,8 @@ class Curves:
         key, heating = (circuit.source, circuit.position), load.actuators[HEATING]
         loss_w_per_k = load.loss_w_per_k - sum(circuit.neighbours_w_per_k.values())
         lift_k = curve["slope"] * cold_k + curve["offset_k"] + curve["room_gain"] * short_k
-        wanted_k = np.maximum(lift_k, 0) * loss_w_per_k * self._step_s / load.capacity_j_per_k
+        k_per_w = self._step_s / load.capacity_j_per_k * exprel(-load.decay_per_s * self._step_s)
+        wanted_k = np.maximum(lift_k, 0) * loss_w_per_k * k_per_w
         drive = np.maximum(state["last_drive"], 0)
         owed_k = self._owed_k.get(key, 0.0) - heating.effect(drive) * self._full_k.get(key, 0.0)
         full_k = next_step(load, inputs, self._step_s, state["temperature_c"])[1][HEATING]
