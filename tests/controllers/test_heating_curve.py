@@ -61,7 +61,11 @@ def test_a_frontier_keeps_its_baseline_beside_a_curve():
 
 @pytest.mark.slow
 def test_the_tuned_curve_beats_the_other_baselines_and_its_trial_is_the_run():
-    keys = {"duration": "12h", "step": "1h", "site": {"outdoor_c": daily({"00:00": 2, "06:00": 10})}}
+    keys = {
+        "duration": "12h",
+        "step": "1h",
+        "site": {"outdoor_c": daily({"00:00": 2, "06:00": 10})},
+    }
     scenario = house({"kind": "levels", "count": 3}, **keys)
     best = drsim.best_heating_curve(scenario)
     cost = drsim.run(scenario, "heating_curve", **best).summary["total_cost"]

@@ -1,7 +1,8 @@
 """A tank's disinfection in the MILP: θ ≥ reach_c at the end of one step of each period.
 
 A plan chooses those steps with binaries. Their relaxation is too weak for the MPC's short search,
-so there the steps are chosen beforehand, and each only raises the tank's minimum at its end.
+and for a linearised plan, whose bound does not hold anyway. There the steps are chosen beforehand,
+and each only raises the tank's minimum at its end.
 """
 
 from collections.abc import Iterator, Mapping
@@ -18,8 +19,8 @@ from drsim.devices.thermal.plan.limits import RAISED_MINIMUM, Limit, swing_k
 from drsim.devices.thermal.plan.temperatures import Temperatures
 from drsim.milp.part import Horizon, PartRequest
 
-# Where the model may be wrong and there is no time for a second try, it aims this much higher.
-_MARGIN_K = 0.5
+# It aims above `reach_c`: a little where its model is not exact, and more if a miss is then likely.
+_SMALL_MARGIN_K, _MARGIN_K = 0.05, 0.5
 # The last hours and steps of a period are a reserve. Heat that ends there is taken to cost up to
 # this share of the dearest price more.
 _RESERVE_S, _RESERVE_STEPS, _RESERVE_SURCHARGE = 2 * HOUR_S, 3, 0.3
@@ -40,7 +41,7 @@ def with_disinfection(
         if not (disinfection and softness.excuses_unavoidable):
             continue
         request = _with_max_c(requests[name], disinfection.most_c)
-        if softness.cost_per_k_h is not None or network.nodes[name].is_layered:
+        if softness.cost_per_k_h is not None or network.linearised_feeds or not network.is_linear:
             request = _with_chosen_steps(request, HeatingCost(network, name, requests, start_c))
         requests = {**requests, name: request}
     return requests
@@ -88,12 +89,17 @@ def _with_chosen_steps(request: PartRequest, heating: HeatingCost) -> PartReques
     ends_s, raised_c = _ends_s(horizon), np.full(horizon.steps, -np.inf)
     reserve_s = min(max(_RESERVE_S, _RESERVE_STEPS * step_s), every_s / 4)
     needed_s = heating_time_s(request.name, tank, heating.sources, heating.start_c) + reserve_s
-    for steps, deadline_s in _open_periods(request, every_s) if heating.can_reach else ():
+    is_hard = request.softness.cost_per_k_h is None
+    for steps, deadline_s in (
+        _open_periods(request, every_s) if is_hard or heating.can_reach else ()
+    ):
         if np.isfinite(raised_c[steps]).any():
             continue
         is_urgent = deadline_s - ends_s[0] < needed_s
         in_reserve = (1 - (deadline_s - ends_s[steps]) / reserve_s).clip(0)
-        costs = heating.costs(steps) + _RESERVE_SURCHARGE * in_reserve * heating.dearest(steps)
+        is_hasty = is_hard & (ends_s[steps] < needed_s)  # a hard limit there may be out of reach
+        surcharge = _RESERVE_SURCHARGE * np.maximum(in_reserve, is_hasty) * heating.dearest(steps)
+        costs = heating.costs(steps) + surcharge
         if deadline_s > ends_s[-1] and not is_urgent:
             later = heating.costs(steps, np.quantile(heating.prices, _TYPICAL_QUANTILE))
             enough = np.maximum(later - _WORTHWHILE * abs(later), _NEARLY_DONE * later[-1])
@@ -101,7 +107,7 @@ def _with_chosen_steps(request: PartRequest, heating: HeatingCost) -> PartReques
         if not np.isfinite(costs[best := int(costs.round(9).argmin())]):
             continue
         is_risky = tank.nodes > 1 or (in_reserve[best] > 0 and not heating.is_exact)
-        goal_c = reach_c + _MARGIN_K * is_risky
+        goal_c = reach_c + (_MARGIN_K if is_risky else _SMALL_MARGIN_K * (not heating.is_exact))
         if deadline_s - every_s < ends_s[0] and heating.comfort_c > reach_c - _MARGIN_K / 5:
             goal_c = max(heating.comfort_c, reach_c) + _MARGIN_K  # the last try fell just short
         raised_c[steps[best]], most_c = goal_c, goal_c + _MARGIN_K + 2 * swing_k(tank)

@@ -103,7 +103,10 @@ class HeatingCost:
         horizon, total = self._request.horizon, np.zeros(len(steps))
         forecast, price = horizon.forecast, horizon.dearest_price_per_kwh
         net_kw = forecast["base_load_kw"] - forecast["pv_kw"]
-        for rise_k, full_k, kw in self._bands:
+        # The lower band must be done before the steps that the upper one takes at full power.
+        upper_k, upper_full_k, _ = self._bands[1]
+        upper_steps = np.ceil(upper_k / np.maximum(upper_full_k.sum(axis=0), 1e-9))[steps, None]
+        for (rise_k, full_k, kw), lead in zip(self._bands, (upper_steps, 0), strict=True):
             prices, least_kw = price_per_kwh, np.maximum(kw, 1e-9)
             if prices is None:
                 solar = (-net_kw / least_kw).clip(0, 1)
@@ -117,7 +120,7 @@ class HeatingCost:
             order = np.argsort(per_k * self._decay ** (at - horizon.steps), kind="stable")
             lag = steps[:, None] - at[order]
             left = self._decay ** lag.clip(0)
-            offered_k = free_k[order] * left * (lag >= 0)
+            offered_k = free_k[order] * left * (lag >= lead)
             taken_k = np.diff(np.minimum(offered_k.cumsum(1), rise_k[steps, None]), prepend=0)
             total += (taken_k / left) @ per_k[order]
             short_k = rise_k[steps] - taken_k.sum(axis=1)
