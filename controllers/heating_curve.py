@@ -12,7 +12,6 @@ from scipy.special import exprel
 from drsim.controllers.circuits import Call, Circuits, source_actions
 from drsim.controllers.setpoint import FixedSetpoint, SetpointOptions, held_actions, thermal_loads
 from drsim.core.arrays import Floats
-from drsim.core.errors import InputError
 from drsim.core.spec import NonNegative, Number
 from drsim.devices.thermal.controls import HEATING, Setpoint, Stepped
 from drsim.devices.thermal.kinds import Room
@@ -25,6 +24,7 @@ from drsim.signals.channel import Forecast
 # The compressor starts once the heat that it owes would warm the house by this much, and stops
 # once it is as far ahead. Installers know this as an energy integral, or as degree minutes.
 _HYSTERESIS_K = 0.25
+_NO_CURVE = "no room is heated, other than by a setpoint control, so no heating curve acts"
 
 
 class CurveOptions(SetpointOptions):
@@ -60,6 +60,7 @@ class HeatingCurve(FixedSetpoint):
     def reset(self, scenario: Scenario, seed: int = 0) -> None:
         super().reset(scenario, seed)
         self._curves = Curves(scenario, dict(self.options))
+        self.notes = [*self.notes, *self._curves.notes]
 
     def _held(self, states: Mapping[str, Any], forecast: Forecast, step: int) -> dict[str, Floats]:
         return self._curves.actions(self._setpoints_c, states, forecast, step)
@@ -76,9 +77,7 @@ class Curves:
             if is_alone and isinstance(room, Room) and not isinstance(room.control, Setpoint):
                 groups.append(ThermalGroup({name: scenario.devices[name]}))
         self._circuits = Circuits(groups, self._step_s, with_curves=True)
-        if not self._circuits.curved:
-            problem = "needs a heated room or floor, whose control is no setpoint; use setpoint"
-            raise InputError(problem, ("controller",), "heating_curve")
+        self.notes = [] if self._circuits.curved else [_NO_CURVE]
         # By source and position, the rise that the curve has asked for and not yet been given.
         self._owed_k: dict[tuple[str, int], Any] = {}
         self._full_k: dict[tuple[str, int], Any] = {}

@@ -24,6 +24,7 @@ RUNNABLE = [
 def shortened(page, text):
     """Some tutorials would take minutes at their full length."""
     changes = {"street.md": ('"24h"', '"2h"'), "hidden-heat.md": ('"3d"', '"3h"')}
+    changes["heat-pump.md"] = '"2d"', '"2h"'
     return text.replace(*changes[page.name]) if page.name in changes else text
 
 
@@ -35,7 +36,7 @@ def test_examples_run(page, tmp_path):
         if named := re.match(r"# (\w+\.\w+)\n", text):
             (tmp_path / named[1]).write_text(shortened(page, text[named.end() :]), "utf-8")
         elif language == "python":
-            script.append(text)
+            script.append(shortened(page, text))
         elif language == "console":
             commands += [shlex.split(line)[2:] for line in text.splitlines()]
     calls = "".join(f"assert not app({each}, standalone_mode=False)\n" for each in commands)

@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from drsim.controllers.heating_curve import CurveOptions
+from drsim.controllers.heating_curve import CurveOptions, Curves
 from drsim.controllers.setpoint import Setpoints, as_option, thermal_loads, usual_setpoints
 from drsim.core.arrays import Floats
+from drsim.core.errors import InputError
 from drsim.devices.thermal.rules.setpoint import allowed_setpoints_c
 from drsim.experiments.studies.tuning import Trial, checked
 from drsim.scenario.file import ScenarioSource
@@ -46,6 +47,8 @@ def best_heating_curve(
     >>> drsim.compare("heat-pump", [curve, "mpc"])
     """
     home, seeds = checked(scenario, seeds)
+    for problem in Curves(home, {}).notes:
+        raise InputError(f"{problem}; use best_setpoints")
     whole, runs = true_plant(all_starts(home)), [Trial(home, seed) for seed in seeds]
     loads, usual = thermal_loads(whole), usual_setpoints(whole)
     ranges, first = list(_RANGES.values()), [getattr(CurveOptions(), key) for key in _RANGES]

@@ -50,9 +50,11 @@ def test_two_on_off_rooms_each_get_the_curves_heat_on_average():
     assert abs(record.data["temperature_c"].sel(device=["one", "two"]) - 20).max() < 0.5
 
 
-def test_a_home_without_a_heated_room_is_refused():
-    with pytest.raises(drsim.InputError, match="needs a heated room or floor"):
-        drsim.run(home({"tank": tank()}), "heating_curve")
+def test_a_home_without_a_heated_room_gets_a_note_and_no_tuning():
+    scenario = home({"tank": tank()})
+    assert "no heating curve acts" in str(drsim.run(scenario, "heating_curve").summary["notes"])
+    with pytest.raises(drsim.InputError, match="use best_setpoints"):
+        drsim.best_heating_curve(scenario)
 
 
 def test_a_frontier_keeps_its_baseline_beside_a_curve():
