@@ -62,6 +62,10 @@ def temperature(cell: str) -> Heading | None:
     return _heading(*found.groups()) if found else None
 
 
+def _is_figure(cell: str) -> bool:
+    return is_number(cell) or bool(temperature(cell))
+
+
 def _heading(letter: str, digits: str) -> Heading:
     number = re.sub("[−–]", "-", digits).replace(" ", "").replace(",", ".")
     return Heading(letter.upper(), float(number))
@@ -69,8 +73,9 @@ def _heading(letter: str, digits: str) -> Heading:
 
 def entries_of(rows: list[Row], named: dict[str, str]) -> tuple[list[Entry], bool]:
     """A sheet's cells, and whether it is a matrix. `named` has the headings that the user gave."""
-    width = max((len(cells) for _, cells in rows), default=0)
-    rows = _with_units_joined([(line, cells + [""] * (width - len(cells))) for line, cells in rows])
+    used = sorted({n for _, cells in rows for n, cell in enumerate(cells) if cell})
+    rows = [(line, [cells[n] if n < len(cells) else "" for n in used]) for line, cells in rows]
+    rows = _with_units_joined(rows)
     points = [sum(bool(_POINT.search(cell)) for cell in cells) for _, cells in rows]
     for index, (line, cells) in enumerate(rows):
         if points[index] > 1:
@@ -90,12 +95,12 @@ def _with_units_joined(rows: list[Row]) -> list[Row]:
     """A row that holds only units becomes part of the headings above it."""
     joined = rows[:1]
     for line, cells in rows[1:]:
-        units = [cell for cell in cells if cell and not is_missing(cell.strip("()[]"))]
-        if units and all(map(_UNIT.fullmatch, units)):
+        units = ["" if is_missing(cell.strip("()[]")) else cell for cell in cells]
+        if all(map(_UNIT.fullmatch, filter(None, units))):
             line, above = joined.pop()
             cells = [
                 cell if temperature(cell) else f"{cell} {unit}".strip()
-                for cell, unit in zip(above, cells, strict=True)
+                for cell, unit in zip(above, units, strict=True)
             ]
         joined.append((line, cells))
     return joined
@@ -111,12 +116,14 @@ def _by_point(rows: list[Row]) -> Iterator[Entry]:
                 problem = "has numbers and no test point, such as A7/W35; mend it, or remove it"
                 raise InputError(f"line {line}: {problem}")
             headings = cells if any(cells[1:]) and not any(map(is_number, cells)) else headings
-        elif any(cells[at + 1 :]):
+        else:
             found = _POINT.findall(cells[at])[0]
             point = _heading(*found[:2]), _heading(*found[2:])
             words = (cell for cell in cells if not is_number(cell) and not is_missing(cell))
             own = " ".join(_POINT.sub("", " ".join(words)).split())
-            for heading, cell in zip(headings[at + 1 :], cells[at + 1 :], strict=True):
+            for heading, cell in zip(headings, cells, strict=True):
+                if cell == cells[at]:
+                    continue
                 if is_number(cell) and quantity(own) and not quantity(heading):
                     yield Entry(line, cell, f"{own} {heading}".strip(), *point)
                 elif is_number(cell) or quantity(heading):
@@ -125,7 +132,7 @@ def _by_point(rows: list[Row]) -> Iterator[Entry]:
 
 def _axis_columns(headings: list[str], below: list[str], named: dict[str, str]) -> list[int]:
     """The columns of the source and any sink, if this row heads a row for each point."""
-    numeric = {n: each for n, each in enumerate(headings) if temperature(below[n])}
+    numeric = {n: each for n, each in enumerate(headings) if _is_figure(below[n])}
     values = matching(numeric, named["cop_column"]) if "cop_column" in named else []
     others = {n: each for n, each in numeric.items() if not quantity(each) and n not in values}
     has_values = values or any(map(quantity, headings))
@@ -189,6 +196,8 @@ def _matrix(rows: list[Row], start: int) -> Iterator[Entry]:
             else:
                 labels = cells
         else:
+            if sum(map(_is_figure, side)) > 1:
+                raise _ragged(line, next(filter(_is_figure, reversed(side))))
             if own or not any(map(quantity, side)):
                 down.append(own or _required(line, side[-1]))
                 _check_order(line, down)
@@ -218,4 +227,4 @@ def _required(line: int, cell: str) -> Heading:
 
 
 def _ragged(line: int, cell: str) -> InputError:
-    return InputError(f"line {line}: {cell[:60]!r} is under no heading; add one, or remove it")
+    return InputError(f"line {line}: {cell[:60]!r} is under no heading that can be read; mend that")

@@ -109,7 +109,9 @@ class CopSheet(Spec):
             points = values(choose(labels, cops, self.cop_column, "cop_column"))
         elif len(of("heat")) == len(of("power")) == 1:
             heat, power = values(*of("heat")), values(*of("power"))
-            points = {at: heat[at] / power[at] if power[at] else 0 for at in heat.keys() & power}
+            points = {
+                at: round(heat[at] / kw, 4) if kw else 0 for at, kw in power.items() if at in heat
+            }
         else:
             listed = ", ".join(repr(label[:60]) for label in labels.values())
             problem = f"has neither a COP nor one heat and one input power, but {listed}"
