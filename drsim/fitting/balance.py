@@ -4,18 +4,23 @@ from collections.abc import Callable
 from typing import Literal, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from drsim.core.arrays import Floats
+from drsim.core.errors import InputError
 from drsim.core.timeline import DAY_S, HOUR_S, format_clock
 from drsim.devices.thermal.controls import WORDS
 from drsim.devices.thermal.description import W_PER_K_PER_L_PER_MIN, WATER_J_PER_L_K
+from drsim.fitting.cop import is_identified, is_running, tabulated
 from drsim.fitting.estimate import Estimate, Weights
 from drsim.fitting.log import Log
 from drsim.fitting.parameters import (
     ASSUMED,
     FITTED,
     GIVEN,
+    IDENTIFIED_SHARE,
     SCALED,
+    SINK_SLOPE,
     UNIDENTIFIED,
     Given,
     LoadFit,
@@ -23,8 +28,6 @@ from drsim.fitting.parameters import (
 )
 from drsim.fitting.stretches import Stretches
 
-# A parameter is identified if its interval is narrower than this share of it, either way.
-IDENTIFIED_SHARE = 0.5
 SIGNS = {word: sign for sign, word in WORDS.items()}
 INVERSE_CAPACITY, SUN, WINDOW = "known", "irradiance_w_per_m2", "window_m2"
 _SLOPE_SHARE_PER_K = 0.05
@@ -48,22 +51,28 @@ class Balance:
 
     def __init__(self, log: Log, given: Given, power_kw: dict[str, Floats], terms: Terms) -> None:
         self.log, self.given, self._power_kw = log, given, power_kw
-        ambient_c, known_w = np.nan_to_num(log.inputs["ambient_c"]), _logged_heat_w(log, given)
+        self._source_c = log.inputs.get("source_c", log.inputs["ambient_c"])
+        source_c, known_w = np.nan_to_num(self._source_c), _logged_heat_w(log, given)
         self._assumes = not (given.cop or given.capacity_j_per_k or known_w.any())
         stated = 1.0 if self._assumes else given.cop
         self._cops = {next(iter(power_kw)): stated} if stated else {}
         self._at_c: dict[str, float] = {}
+        self._at_sink_c: dict[str, float] = {}
         self.inputs: dict[str, Floats] = {}
         for way, own_kw in power_kw.items():
-            typical_c = np.average(ambient_c, weights=own_kw.clip(0) + 1e-12)
+            typical_c = np.average(source_c, weights=own_kw.clip(0) + 1e-12)
             self._at_c[way] = round(float(typical_c), 1) if given.at_c is None else given.at_c
             electric_w = SIGNS[way] * 1000 * own_kw
             if way in self._cops:
                 known_w = known_w + self._cops[way] * electric_w
             else:
                 self.inputs[way] = electric_w
-            if terms.sloped and np.ptp(ambient_c[own_kw >= own_kw.max() / 10]) > 1:
-                self.inputs[f"{way} slope"] = electric_w * (ambient_c - self._at_c[way])
+            if terms.sloped and np.ptp(source_c[is_running(own_kw)]) > 1:
+                self.inputs[f"{way} slope"] = electric_w * (source_c - self._at_c[way])
+            if given.cop_table:
+                sink_c = log.mean_temperature_c
+                self._at_sink_c[way] = np.average(sink_c, weights=own_kw.clip(0) + 1e-12)
+                self.inputs[f"{way} sink"] = electric_w * (sink_c - self._at_sink_c[way])
         self._gain_shapes = _gain_shapes(log, terms.gain) if has_unlogged_gain(log, given) else {}
         self.inputs |= self._gain_shapes
         if terms.sunlit and SUN in log.inputs:
@@ -99,19 +108,26 @@ class Balance:
         self, estimate: Estimate, stretches: Stretches, body: dict[str, Parameter], loss: Parameter
     ) -> LoadFit:
         """With the parameters of the heat flows after those of the `body`."""
-        found, notes = dict(body), []
+        found, notes, tables = dict(body), [], {}
         for way in self._power_kw:
             if way in self._cops:
                 cop = Parameter(self._cops[way], np.nan, ASSUMED if self._assumes else GIVEN)
             else:
                 cop = self.parameter(estimate, _mean_of(way))
             found[f"{way}.cop"] = cop
+            tolerance = _SLOPE_SHARE_PER_K * cop.value
             if (slope := f"{way} slope") in self.inputs:
-                tolerance = _SLOPE_SHARE_PER_K * cop.value
                 found[f"{way}.cop_per_k"] = self.parameter(estimate, _mean_of(slope), tolerance)
             else:
                 found[f"{way}.cop_per_k"] = Parameter(0.0, np.nan, ASSUMED)
-                notes.append(f"The log cannot tell how the {way} COP follows the ambient")
+                followed = "source" if "source_c" in self.log.inputs else "ambient"
+                notes.append(f"The log cannot tell how the {way} COP follows the {followed}")
+            if self.given.cop_table:
+                tables[way] = self._cop_table(estimate, way, stretches)
+                by_sink = self.parameter(estimate, _mean_of(f"{way} sink"), tolerance)
+                found[f"{way}.{SINK_SLOPE}"] = (
+                    by_sink if is_identified(tables[way]) else UNIDENTIFIED
+                )
         if self._gain_shapes:
             gain = self.parameter(estimate, _mean_of(*self._gain_shapes), tolerance=loss.value)
             found["mean_heat_gain_w"] = gain
@@ -140,7 +156,30 @@ class Balance:
             estimate.predicted_c,
             estimate.innovations,
             notes,
+            cop_tables=tables,
         )
+
+    def _cop_table(self, estimate: Estimate, way: str, stretches: Stretches) -> pd.DataFrame:
+        """The fitted plane, at the corners of the temperatures at which the power was on."""
+
+        def cop_at(source_c: float, sink_c: float) -> tuple[float, float]:
+            factors = {
+                way: 1.0,
+                f"{way} slope": source_c - self._at_c[way],
+                f"{way} sink": sink_c - self._at_sink_c[way],
+            }
+            fitted, half_width = estimate.interval(
+                self.scaled(lambda w: sum(w.get(key, 0.0) * by for key, by in factors.items()))
+            )
+            return self._cops.get(way, 0.0) + fitted, half_width
+
+        ran = is_running(self._power_kw[way]) & ~stretches.unusable
+        if not ran.any():
+            raise InputError(
+                "needs time with the power on and no gap; give a longer log", ("cop_table",)
+            )
+        logged_c = self._source_c[ran], self.log.mean_temperature_c[ran]
+        return tabulated(cop_at, logged_c, (2 if f"{way} slope" in self.inputs else 1, 2))
 
     @property
     def _mean_excess_k(self) -> float:

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from drsim.core.arrays import Floats
 from drsim.fitting.log import Log
@@ -22,6 +23,9 @@ FITTED, GIVEN, ASSUMED, SCALED, NET, UNKNOWN, UNRELIABLE = (
     "unreliable",
 )
 TOTAL_LOSS = "total_loss_w_per_k"
+SINK_SLOPE = "cop_per_sink_k"
+# A parameter is identified if its interval is narrower than this share of it, either way.
+IDENTIFIED_SHARE = 0.5
 
 
 @dataclass(frozen=True)
@@ -38,6 +42,8 @@ class Given:
     nodes: int = 1
     # Whether it is known which interval each power belongs to.
     is_timed: bool = False
+    # Whether the COP also follows the load's own temperature, which is its sink.
+    cop_table: bool = False
 
 
 class Parameter(NamedTuple):
@@ -70,6 +76,8 @@ class LoadFit:
     one_node_c: Floats | None = None
     planned_share: float = 0.0
     initial_mass_c: float = np.nan
+    # By direction, if the COP follows the sink.
+    cop_tables: dict[str, pd.DataFrame] = field(default_factory=dict)
 
     @property
     def unknown(self) -> list[str]:

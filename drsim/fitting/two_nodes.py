@@ -8,12 +8,13 @@ from scipy.optimize import minimize_scalar
 
 from drsim.core.arrays import Floats
 from drsim.core.timeline import HOUR_S, format_duration
-from drsim.fitting.balance import IDENTIFIED_SHARE, SUN, Balance, Quantity, Terms, identified
+from drsim.fitting.balance import SUN, Balance, Quantity, Terms, identified
 from drsim.fitting.estimate import RATE, Weights
 from drsim.fitting.log import Log
 from drsim.fitting.parameters import (
     ASSUMED,
     FITTED,
+    IDENTIFIED_SHARE,
     NET,
     TOTAL_LOSS,
     UNIDENTIFIED,

@@ -12,7 +12,9 @@ from drsim.experiments.cli.flags import text
 
 def fit(
     log: Annotated[Path, typer.Argument(help="A data file, or a run's folder.", metavar="LOG")],
-    kind: Annotated[str | None, text("room (the default), fridge or water_heater.", "K")] = None,
+    kind: Annotated[
+        str | None, text("room (the default), fridge, water_heater or heat_source.", "K")
+    ] = None,
     device: Annotated[str | None, text("Its name in the record or the block.", "NAME")] = None,
     temperature: Annotated[
         list[str] | None, text("The heading of its temperature. Several are averaged.", "C")

@@ -12,7 +12,17 @@ import numpy as np
 from drsim.core.arrays import Floats
 from drsim.core.timeline import DAY_S, HOUR_S, format_clock, parse_clock
 from drsim.fitting.balance import SUN, WINDOW
-from drsim.fitting.parameters import ASSUMED, NET, SCALED, TOTAL_LOSS, UNKNOWN, Given, LoadFit
+from drsim.fitting.cop import table_keys
+from drsim.fitting.parameters import (
+    ASSUMED,
+    NET,
+    SCALED,
+    SINK_SLOPE,
+    TOTAL_LOSS,
+    UNKNOWN,
+    Given,
+    LoadFit,
+)
 
 _NOT_KEYS = ("time_constant_h", "mean_heat_gain_w", TOTAL_LOSS, WINDOW)
 _USUAL_INLET_C, _USUAL_TAP_C = 10.0, 45.0
@@ -27,16 +37,20 @@ class Block:
 
     @property
     def table(self) -> str:
-        is_bare = re.fullmatch("[A-Za-z0-9_-]+", self.name)
-        return f"devices.{self.name if is_bare else toml_value(self.name)}"
+        return device_table(self.name)
 
     @property
     def changes(self) -> dict[str, Any]:
         """Empty if the model is unsound. The parts of two nodes mean nothing without the rest."""
         if self._is_withheld:
             return {}
-        values = self._fitted().items()
-        return {f"{self.table}.{key}": value for key, value in values if value is not None}
+        changes = {}
+        for key, value in self._fitted().items():
+            if value is not None and key.endswith(".cop_table"):
+                changes |= cop_changes(f"{self.table}.{key.partition('.')[0]}", value)
+            elif value is not None:
+                changes[f"{self.table}.{key}"] = value
+        return changes
 
     @property
     def _is_withheld(self) -> bool:
@@ -73,7 +87,7 @@ class Block:
 
     def _remarks(self, value: Any) -> list[str]:
         """On the daily table of heat gain."""
-        if not isinstance(value, Mapping):
+        if not isinstance(value, Mapping) or "daily" not in value:
             return []
         remarks = [
             f"# By the clock in {self.fit.log.timeline.start.tzinfo}, which home_timezone sets."
@@ -103,6 +117,9 @@ class Block:
             if key not in _NOT_KEYS
         }
         values |= {f"{way}.at_c": at_c for way, at_c in fit.at_c.items()}
+        for way, table in fit.cop_tables.items():
+            plane = [values.pop(f"{way}.{key}") for key in ("cop", "cop_per_k", SINK_SLOPE, "at_c")]
+            values[f"{way}.cop_table"] = None if None in plane else table_keys(table)
         if self.given.nodes == 2:
             values["mass.planned_share"] = float(fit.planned_share)
         if {"mean_heat_gain_w", WINDOW} & set(fit.unknown):
@@ -119,6 +136,8 @@ class Block:
     def _others(self) -> dict[str, Any]:
         fit, inputs, read_c = self.fit, self.fit.log.inputs, self.fit.log.temperature_c
         others: dict[str, Any] = {f"{w}.power_kw": _rounded(kw) for w, kw in fit.rated_kw.items()}
+        if "source_c" in inputs:
+            others |= {f"{way}.source_c": _mean(inputs["source_c"]) for way in fit.rated_kw}
         others["initial_c"] = _rounded(fit.stretches.temperature_c[0])
         if self.given.nodes == 2 and not self._is_withheld:
             others["mass.initial_c"] = _rounded(fit.initial_mass_c)
@@ -146,6 +165,15 @@ class Block:
         means = np.array([float(f"{mean:.3g}") for mean in means])
         changes = np.flatnonzero(np.diff(means, prepend=np.inf))
         return {"daily": {format_clock(int(h) * HOUR_S): float(means[h]) for h in changes}}
+
+
+def device_table(name: str) -> str:
+    return f"devices.{name if re.fullmatch('[A-Za-z0-9_-]+', name) else toml_value(name)}"
+
+
+def cop_changes(actuator: str, table: dict[str, Any]) -> dict[str, Any]:
+    """A table takes the place of `cop` and `cop_per_k`, so those go back to their defaults."""
+    return {f"{actuator}.cop_table": table, f"{actuator}.cop": 1.0, f"{actuator}.cop_per_k": 0.0}
 
 
 def toml_value(value: Any) -> str:

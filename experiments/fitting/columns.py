@@ -24,7 +24,7 @@ from drsim.signals.sampled import Sampled
 USUAL_HEADINGS = {"temperature_c": "temperature", "power_kw": "power", "ambient_c": "ambient"}
 _OWN_SOURCES = {"file", "series", "daily", "weather", "calendar", "value"}
 # Filling a gap in one of these would invent data.
-_NEVER_FILLED = ("temperature_c", "power_kw", "draw_l_per_min")
+_NEVER_FILLED = ("temperature_c", "power_kw", "draw_l_per_min", "heat_kw")
 _UNLIKELY_KW = 50
 
 
@@ -93,7 +93,9 @@ class Columns:
         quantity, blank = COLUMNS[key], table.pop("blank", None)
         if blank not in (None, "gap") and (not isinstance(blank, Real) or isinstance(blank, bool)):
             raise InputError('must be a number, or "gap"', ("blank",), blank)
-        usual: dict[str, Any] = {"between": "linear"} if quantity is CELSIUS else {}
+        # A heat source's temperatures jump with its power, so they hold for a row as that does.
+        is_reading = quantity is CELSIUS and self._keys.kind != "heat_source"
+        usual: dict[str, Any] = {"between": "linear"} if is_reading else {}
         usual |= {"max_gap": "0s"} if key in _NEVER_FILLED or blank is not None else {}
         return self._checked(key, quantity.parse(self._with_source(key, usual | table)), blank)
 
@@ -104,9 +106,9 @@ class Columns:
         series, heading = self.log.iloc[:, position], self.headings[position]
         if "unit" not in table and unit_of(heading, COLUMNS[key].unit):
             table["unit"] = heading
-        is_unstated = key == "power_kw" and not table.keys() & {"unit", "scale"}
+        is_unstated = key in ("power_kw", "heat_kw") and not table.keys() & {"unit", "scale"}
         if is_unstated and pd.to_numeric(series, errors="coerce").abs().max() > _UNLIKELY_KW:
-            self.notes.append(f"{heading!r} is taken in kW; for watts, set power_kw.unit")
+            self.notes.append(f"{heading!r} is taken in kW; for watts, set {key}.unit")
         return {"series": series, "stamps": self._keys.stamps, **table}
 
     def _checked(self, key: str, signal: Signal, blank: Any = None) -> Signal:

@@ -9,6 +9,7 @@ import pandas as pd
 from drsim.experiments.fitting.block import Block
 from drsim.experiments.fitting.keys import FitKeys
 from drsim.experiments.fitting.logged import Logged, logged
+from drsim.experiments.fitting.metered import fit_metered
 from drsim.experiments.fitting.recorded import recorded
 from drsim.experiments.fitting.scenario import INPUTS, SCENARIO, scenario_files
 from drsim.experiments.records.files import Folder, claimed_file
@@ -27,7 +28,8 @@ def fit(log: LogSource, *, out: Folder | None = None, overwrite: bool = False, *
 
     One node is fitted by the error of its simulation. A room with a mass (`nodes=2`) is fitted by
     prediction error, with a Kalman filter. The last quarter of the log is held out, to measure the
-    model's error beside that of assuming no change.
+    model's error beside that of assuming no change. `kind="heat_source"` fits a heat pump's
+    `cop_table` to its metered heat instead, and `cop_table=True` fits one with a load.
 
     Parameters
     ----------
@@ -59,6 +61,21 @@ def fit(log: LogSource, *, out: Folder | None = None, overwrite: bool = False, *
     if not isinstance(log, Record | pd.DataFrame):
         log = Path(log).expanduser()
         log = load_record(log) if log.is_dir() or log.suffix == ".nc" else log
+    if stated.kind == "heat_source" and not isinstance(log, Record):
+        findings, texts = fit_metered(log, stated), {}
+    else:
+        findings, block = _fit_load(log, stated)
+        has_scenario = paths and findings.usable and not isinstance(log, Record)
+        texts = scenario_files(block) if has_scenario else {}
+    if paths:
+        encoded = {name: text.encode() for name, text in {**texts, BLOCK: findings.toml}.items()}
+        # An earlier fit's scenario is removed, so that it cannot pass for this one's.
+        beside = {path: encoded.get(path.name) for path in reversed(paths)}
+        findings.files.extend(write_report([findings], paths[0].parent, overwrite, beside))
+    return findings
+
+
+def _fit_load(log: Record | pd.DataFrame | Path, stated: FitKeys) -> tuple[Fit, Block]:
     if isinstance(log, Record):
         simulated, stated = recorded(log, stated)
         read = Logged(simulated, [], [])
@@ -68,11 +85,5 @@ def fit(log: LogSource, *, out: Folder | None = None, overwrite: bool = False, *
     found = fit_load(read.log, given, read.faults, is_measured)
     found.notes += read.notes
     block = Block(stated.device or stated.kind, given, found)
-    findings = fit_findings(block.name, found, block.text(whole=is_measured), block.changes)
-    if paths:
-        texts = scenario_files(block) if is_measured and found.usable else {}
-        encoded = {name: text.encode() for name, text in {**texts, BLOCK: findings.toml}.items()}
-        # An earlier fit's scenario is removed, so that it cannot pass for this one's.
-        beside = {path: encoded.get(path.name) for path in reversed(paths)}
-        findings.files.extend(write_report([findings], paths[0].parent, overwrite, beside))
-    return findings
+    toml = block.text(whole=is_measured)
+    return fit_findings(block.name, found, toml, block.changes), block

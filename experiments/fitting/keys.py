@@ -23,17 +23,21 @@ COLUMNS = {
     "draw_l_per_min": Quantity("L/min", low=0),
     "inlet_c": CELSIUS,
     "tap_c": CELSIUS,
+    "source_c": CELSIUS,
+    "sink_c": CELSIUS,
+    "heat_kw": Quantity("kW"),
 }
 _ONLY_FOR = {
     "room": ("heat_gain_w", "irradiance_w_per_m2"),
     "water_heater": ("draw_l_per_min", "inlet_c", "tap_c", "volume_l"),
+    "heat_source": ("heat_kw", "sink_c"),
 }
 
 
 class FitKeys(FileKeys):
     """A column is a heading in the log, a list of them, a table of keys, or any signal."""
 
-    kind: Kind = "room"
+    kind: Literal[Kind, "heat_source"] = "room"
     nodes: Literal[1, 2] = 1
     device: str | None = None
     temperature_c: Any = None
@@ -44,6 +48,10 @@ class FitKeys(FileKeys):
     draw_l_per_min: Any = None
     inlet_c: Any = None
     tap_c: Any = None
+    source_c: Any = None
+    sink_c: Any = None
+    heat_kw: Any = None
+    cop_table: bool = False
     direction: Direction | None = None
     cop: Positive | None = None
     at_c: Celsius | None = None
@@ -54,6 +62,8 @@ class FitKeys(FileKeys):
     time_unit: Literal["s", "min", "h", "d"] | None = None
 
     def given(self) -> Given:
+        """For a load. A heat source has no heat balance to fit."""
+        assert self.kind != "heat_source"
         if self.capacity_kj_per_k and self.volume_l:
             raise InputError("give capacity_kj_per_k or volume_l, not both")
         for kind, keys in _ONLY_FOR.items():
@@ -62,6 +72,10 @@ class FitKeys(FileKeys):
                     raise InputError(f"is for a {kind}; set kind, or leave it out", (key,))
         if self.nodes == 2 and self.kind != "room":
             raise InputError("a second node is fitted only for a room; leave it out", ("nodes",))
+        if self.cop_table and self.nodes == 2:
+            raise InputError("is fitted only with one node; leave one out", ("cop_table",))
+        if self.source_c is not None and not self.cop_table:
+            raise InputError("is for a COP table; set cop_table = true", ("source_c",))
         if is_fixed := isinstance(self.tap_c, Real):
             with located("tap_c"):
                 CELSIUS.parse(self.tap_c)
@@ -76,4 +90,5 @@ class FitKeys(FileKeys):
             self.horizon.total_seconds() if self.horizon else None,
             self.nodes,
             is_timed=self.stamps is not None,
+            cop_table=self.cop_table,
         )

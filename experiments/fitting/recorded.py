@@ -42,7 +42,7 @@ def recorded(record: Record, keys: FitKeys) -> tuple[Log, FitKeys]:
         raise InputError(problem, ("device",), name)
     ambient, sources = load.signals(truth.site)["ambient_c"], load.source_signals(truth.site)
     for way, actuator in load.actuators.items():
-        if actuator.cop_per_k and sources.get(load.source_key(way), ambient) != ambient:
+        if actuator.follows_source and sources.get(load.source_key(way), ambient) != ambient:
             problem = "a fit takes the COP to follow the load's ambient; fit a run without this key"
             raise InputError(problem, ("devices", name, WORDS[way], "source_c"))
     edges_s = truth.start.timestamp() + truth.timeline.edges_s(0, data.sizes["time"] + 1)
@@ -59,7 +59,11 @@ def recorded(record: Record, keys: FitKeys) -> tuple[Log, FitKeys]:
     ways = [way for way in load.actuators if not load.reversible or (way * power_kw > 0).any()]
     if len(ways) == 1:
         known["direction"] = WORDS[ways[0]]
+    tabled = [load.actuators[way] for way in ways if load.actuators[way].cop_table]
+    known["cop_table"] = keys.nodes == 1 and any(each.follows_sink for each in tabled)
     has_known_heat = any(np.any(log.inputs.get(key)) for key in ("heat_gain_w", "draw_l_per_min"))
-    if ways and not (has_known_heat or keys.cop or keys.capacity_kj_per_k or keys.volume_l):
+    is_scaled = has_known_heat or keys.cop or keys.capacity_kj_per_k or keys.volume_l
+    # The `cop` of a load with a table says nothing.
+    if ways and not (is_scaled or tabled):
         known |= {"cop": load.actuators[ways[0]].cop, "at_c": load.actuators[ways[0]].at_c}
     return log, keys.replace(**known)

@@ -21,6 +21,9 @@ def scenario_files(block: Block) -> dict[str, str]:
         columns["heat_gain_w"] = "heat gain (W)", block.heat_gain_w
     if "draw_l_per_min" in log.inputs:
         columns["draw_l_per_min"] = "draw (L/min)", np.nan_to_num(log.inputs["draw_l_per_min"])
+    if "source_c" in log.inputs:
+        for way in block.fit.rated_kw:
+            columns[f"{way}.source_c"] = "source (C)", log.inputs["source_c"]
     stamps = log.timeline.stamps(0, log.timeline.steps).tz_convert(UTC).rename("time")
     inputs = pd.DataFrame(dict(columns.values()), stamps).interpolate(limit_direction="both")
     signals = {

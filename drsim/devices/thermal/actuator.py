@@ -37,7 +37,7 @@ class Actuator(Spec):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        for key, default in (("cop", 1), ("cop_per_k", 0), ("at_c", None)):
+        for key, default in (("cop", 1), ("cop_per_k", 0)):
             if self.cop_table and getattr(self, key) != default:
                 raise InputError("cop_table replaces it; leave one out", (key,), getattr(self, key))
         if self.cop_per_k and self.at_c is None:

@@ -16,7 +16,16 @@ from drsim.experiments.reports.quantities import amount, heading, number
 from drsim.experiments.reports.table import Table
 from drsim.experiments.reports.wording import listed, sentence
 from drsim.fitting.load import shortfall
-from drsim.fitting.parameters import FITTED, NET, SCALED, TOTAL_LOSS, UNKNOWN, LoadFit, Parameter
+from drsim.fitting.parameters import (
+    FITTED,
+    NET,
+    SCALED,
+    SINK_SLOPE,
+    TOTAL_LOSS,
+    UNKNOWN,
+    LoadFit,
+    Parameter,
+)
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -25,6 +34,7 @@ _DRAWN_WINDOWS = 7
 _WORDS = {
     **INTERVAL_WORDS,
     **{f"{way}.cop_per_k": f"Slope of the {way} COP" for way in ("heating", "cooling")},
+    **{f"{way}.{SINK_SLOPE}": f"Slope of the {way} COP by sink" for way in ("heating", "cooling")},
     "capacity_kj_per_k": "Heat capacity",
     "loss_w_per_k": "Heat loss",
     TOTAL_LOSS: "Steady loss by all paths",
@@ -43,7 +53,7 @@ _TWO_NODE_WORDS = {
     "mass.coupling_w_per_k": "Coupling of air and mass",
     "mass.loss_w_per_k": "Loss from the mass",
 }
-_MAY_BE_NEGATIVE = ("cop_per_k", "heat_gain_w")
+_MAY_BE_NEGATIVE = ("cop_per_k", SINK_SLOPE, "heat_gain_w")
 _DRAWN_INPUTS = {
     "power_kw": None,
     "ambient_c": None,
@@ -55,6 +65,9 @@ _DRAWN_INPUTS = {
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit(Findings):
     """The `Findings` of `fit`, with the tables "parameters" and "errors".
+
+    A heat source has "cop" in place of "parameters". A load's COP table is "heating_cop" or
+    "cooling_cop".
 
     Attributes
     ----------
@@ -95,6 +108,9 @@ def fit_findings(name: str, found: LoadFit, toml: str, changes: dict[str, Any]) 
             words=_WORDS,
         ),
     }
+    tables |= {
+        f"{way}_cop": cop_table(f"COP in {way}", each) for way, each in found.cop_tables.items()
+    }
     causes = found.faults or [f"the log does not identify {listed(found.unknown or [''])}"]
     notes = [
         *[f"This fit is not usable: {'; '.join(causes)}"] * (not found.usable),
@@ -115,6 +131,12 @@ def fit_findings(name: str, found: LoadFit, toml: str, changes: dict[str, Any]) 
         usable=found.usable,
         _finding=fit_finding(name, window, errors.iloc[-1], found.parameters, found.faults),
     )
+
+
+def cop_table(title: str, rows: pd.DataFrame) -> Table:
+    note = "It spans the temperatures at which the power was on, and is held beyond them."
+    words = {**INTERVAL_WORDS, "source_c": "Source", "sink_c": "Sink", "cop": "COP"}
+    return Table(title, rows, note, labels=["source_c", "sink_c"], words=words)
 
 
 def fit_finding(
