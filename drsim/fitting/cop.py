@@ -120,7 +120,7 @@ def fit_cop(log: Log) -> CopFit:
 
         def cop_at(*at_c: float) -> tuple[float, float]:
             at = terms(*at_c)
-            return weights @ at, np.sqrt(max(at @ spread @ at for spread in spreads))
+            return float(weights @ at), max(float(at @ each @ at) for each in spreads) ** 0.5
 
         across, down = (_POINTS[most] for most in np.max(exponents, axis=0))
         table = tabulated(cop_at, (source_c, sink_c), (across, down))

@@ -161,7 +161,7 @@ def _by_column(rows: list[Row], axes: list[int]) -> Iterator[Entry]:
             if cell and not heading:
                 raise _ragged(line, cell)
             if heading and n not in axes:
-                yield Entry(line, cell, heading, source, sink)  # type: ignore[arg-type]
+                yield Entry(line, cell, heading, source, sink)
 
 
 def _across(cells: list[str]) -> dict[int, Heading]:

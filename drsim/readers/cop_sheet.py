@@ -181,7 +181,8 @@ def _gridded(points: Points, fills: bool) -> dict[str, Any]:
     sinks_c = sorted({sink for _, sink in points if sink is not None})
     if max(len(sources_c), len(sinks_c)) > MAX_POINTS:
         raise InputError(f"has more than {MAX_POINTS} temperatures on one side; keep fewer")
-    given = np.array([[points.get((a, b), np.nan) for a in sources_c] for b in sinks_c or [None]])
+    rows: list[float | None] = [*sinks_c] or [None]
+    given = np.array([[points.get((a, b), np.nan) for a in sources_c] for b in rows])
     cop, filled = given.copy(), []
     for row, column in np.argwhere(np.isnan(given)):
         filled.append(at := (sources_c[column], *sinks_c[row : row + 1]))

@@ -57,7 +57,9 @@ class Format(ABC):
 
     def grids(self, file: DataFile) -> list[CellGrid]:
         """Its cells, for a table that is no time series: each sheet, or each split of a text."""
-        raise InputError("is not a sheet of cells; save it as CSV or xlsx")
+        raise InputError(
+            "is in a format that this table cannot be read from; save it as CSV or xlsx"
+        )
 
 
 # Filled by drsim.readers.register_format.

@@ -44,7 +44,7 @@ class Block:
         """Empty if the model is unsound. The parts of two nodes mean nothing without the rest."""
         if self._is_withheld:
             return {}
-        changes = {}
+        changes: dict[str, Any] = {}
         for key, value in self._fitted().items():
             if value is not None and key.endswith(".cop_table"):
                 changes |= cop_changes(f"{self.table}.{key.partition('.')[0]}", value)

@@ -15,3 +15,12 @@ def test_mpc_beats_the_rule_on_the_file_that_init_writes(cli, name):
     assert sum(mpc["discomfort_kh"].values()) <= sum(rule["discomfort_kh"].values())
     assert mpc["cycles_completed"] == mpc["cycles_due"]
     assert mpc["fallbacks"] == sum(mpc.get("missed_kwh", {}).values()) == 0
+
+
+def test_the_thermostat_keeps_the_heat_pump_home_comfortable_and_disinfected():
+    daily = {"devices.tank.disinfection.every": "1d"}
+    summary = drsim.run(
+        drsim.load_scenario("heat-pump", duration="1d", **daily), "thermostat"
+    ).summary
+    assert sum(summary["discomfort_kh"].values()) == summary["missed_disinfections"]["tank"] == 0
+    assert summary["backup_kwh"]["heat_pump"] > 0

@@ -63,10 +63,13 @@ class Room(ThermalLoad):
         Comfort limits. [°C]
     heating, cooling : dict, default None
         Each has the electrical `power_kw` P, and optionally `cop`, `at_c`, `cop_per_k`, `source_c`,
-        `part_load_gain` and a tank's `node`. With neither, the load has no action.
+        `part_load_gain` and a tank's `node`. With neither, the load has no action. A heat pump may
+        have a `cop_table` by source and sink, as numbers or as `{"file": ...}`, with the sink
+        `approach_k` beyond the node. Its compressor stops past `up_to_c` or below `min_source_c`,
+        and an element of `backup_kw` then runs in its place.
     control : dict, default on/off
-        How the share x is commanded. Its `kind` is "on_off", "levels", "proportional" or
-        "setpoint".
+        How the share x is commanded. Its `kind` is "on_off", "levels", "modulating",
+        "proportional" or "setpoint".
     min_on, min_off : duration, default "0s"
         Minimum on and off times.
     start_cost : float, default 0

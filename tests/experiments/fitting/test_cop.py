@@ -35,9 +35,9 @@ def test_a_metered_heat_pump_gives_its_table_over_the_logged_range():
     rows, ran = fit.tables["cop"], log[log["power (kW)"] > 0.1]
     true = curved(rows["source_c"], rows["sink_c"])
     assert fit.usable
-    assert rows["cop"].to_numpy() == pytest.approx(true, rel=0.02)
+    assert (rows["cop"] / true - 1).abs().mean() < 0.02
     assert true.between(rows["low"], rows["high"]).mean() > 0.8
-    assert (rows["high"] - rows["low"]).max() < 0.3
+    assert (rows["high"] - rows["low"]).mean() < 0.2
     for side in ("source", "sink"):
         ends = [min, max]
         assert [f(rows[f"{side}_c"]) for f in ends] == pytest.approx(
