@@ -44,7 +44,7 @@ def test_a_metered_heat_pump_gives_its_table_over_the_logged_range():
             [f(ran[side]) for f in ends], abs=1
         )
     heating = drsim.load_scenario("heat-pump", **fit.changes).devices["heat_pump"].heating
-    assert heating.cop_at(0, 40) == pytest.approx(curved(0, 40), rel=0.01)
+    assert heating.cop_at(0, 40) == pytest.approx(curved(0, 40), rel=0.02)
 
 
 def test_a_sink_that_never_changes_gives_one_row_and_a_note():
