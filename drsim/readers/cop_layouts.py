@@ -12,8 +12,11 @@ from drsim.readers.source import choose, fold, matching
 
 _DEGREES = r"([-+−–]? ?\d{1,3}(?:[.,]\d+)?) ?(?:°? ?C\b|°)?"
 # EN 14511 writes a test point as "A7/W35": air at 7 °C, and water that leaves at 35 °C.
+# "A7(6)/W30-35" adds the air's wet-bulb temperature and that of the water which returns.
 _POINT = re.compile(
-    rf"\b([ABELW]) ?{_DEGREES}(?:\(-?\d+\))? ?[-/_ ]? ?([AW]) ?{_DEGREES}(?![^\W_])", re.I
+    rf"\b([ABELW]) ?{_DEGREES}(?:\(-?\d+\))? ?[-/_ ]? ?"
+    rf"([AW]) ?(?:\d+[-–/])?{_DEGREES}(?![^\W_])",
+    re.I,
 )
 _TEMPERATURE = re.compile(rf"(?:(?:COP|EER)[ _](?:at )?)?([ABELW]?) ?{_DEGREES}", re.I)
 _UNIT = re.compile(r"[(\[]?(°C|k?W(/k?W)?)[)\]]?", re.I)
@@ -22,13 +25,14 @@ _QUANTITIES = {
     "other": r"\bs(cop|eer)\b|eer.*btu",
     "cop": r"\bcop[dh]?\b|leistungszahl|coefficient of performance",
     "eer": r"\beer\b",
-    "power": r"input|electric|elektr|aufnahme|consum|absorb|\bp ?el\b|\bpi\b|^power",
+    "power": r"input|electric|elektr|aufnahme|consum|absorb|\bp ?el\b|\bpi\b|^power(?! out)",
     "heat": r"capacity|output|leistung\b|thermal|(heat|cool)ing power|^heat\b(?! ?pump)"
     r"|\b(p ?th|qh?|hc)\b|[(\[]k?w[)\]]",
 }
 _AXES = {
     "source_column": r"source|outdoor|outside|ambient|\bt ?amb|\bair\b|brine|aussen|quelle",
-    "sink_column": r"sink|\bflow\b(?! rate)|supply|leaving|\blwt\b|water temp|vorlauf",
+    "sink_column": r"sink|\bflow\b(?! rate)|supply|leaving|\blwt\b|vorlauf"
+    r"|^water($| [(\[°]| temp| out)",
 }
 
 
@@ -205,7 +209,7 @@ def _matrix(rows: list[Row], start: int) -> Iterator[Entry]:
                 if cell and not labels[n]:
                     raise _ragged(line, cell)
                 if labels[n]:
-                    named = (labels[n].split()[0] if labels is top else labels[n], *side)
+                    named = (re.split("[ _]", labels[n])[0] if labels is top else labels[n], *side)
                     label = next(filter(quantity, (*named, *reversed(titles))), "")
                     heading = across[max(each for each in across if each <= n)]
                     yield Entry(line, cell, label, heading, down[-1] if down else None)

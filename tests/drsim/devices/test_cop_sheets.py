@@ -39,7 +39,7 @@ LAYOUTS = {
     "titles, commas, falling": "Acme 8 kW, 2024;;\n\nLeistungszahl;Außentemperatur\n"
     "Vorlauf;+7 °C;2 °C;−7 °C\n55°C;3,0;2,0;1,5\n35°C;4,5;3,5;2,5\nNach EN 14511",
     "a label at the side": ",,-7,2,7\nFlow,35,2.5,3.5,4.5\n,55,1.5,2,3",
-    "a COP in each heading": "Outdoor,COP W35,COP W55\n-7,2.5,1.5\n2,3.5,2\n7,4.5,3",
+    "a COP in each heading": "Outdoor,cop_w35,cop_w55\n-7,2.5,1.5\n2,3.5,2\n7,4.5,3",
     "columns in groups": ",W35,,W55,\nAir,Capacity,Power input,Capacity,Power input\n"
     "-7,5,2,6,4\n2,7,2,8,4\n7,9,2,12,4",
     "rows in groups": ",,A-7,A2,A7\nW35,Capacity,5,7,9\n,COP,2.5,3.5,4.5\n"
@@ -48,13 +48,14 @@ LAYOUTS = {
     "Power input (W)\n,-7,2,7\n35,2000,2000,2000\n55,4000,4000,4000",
     "points": lines("Point,Heat (kW),COP", "A{0}/W{1},{3},{2}"),
     "points last": lines("COP,,Point", "{2},,A{0}/W{1}"),
+    "points with a return": lines("Point,Power output,Power input", "A{0}/W30-{1},{3},2"),
     "points alone": lines("", "A{0}W{1},{2}"),
     "points with their quantity": lines(
         "SCOP,,4.8", "Heating capacity A{0}/W{1},kW,{3}\nCOP A{0}/W{1},-,{2}"
     ),
     "points across": ",A-7/W35,A2/W35,A7/W35,A-7/W55,A2/W55,A7/W55\n"
     "Capacity,5,7,9,6,8,12\nCOP,2.5,3.5,4.5,1.5,2,3",
-    "a row of units": lines("Air,Flow,Heat,Input\n°C,°C,kW,W", "{0},{1},{3},2000"),
+    "a row of units": lines("Air,Water,Heat,Input\n°C,°C,kW,W", "{0},{1},{3},2000"),
     "one quantity first": lines("COP,source,sink", "{2},{0},{1}"),
     "columns": lines("model,sink_c,source_c,cop", "X,{1},{0},{2}"),
     "heat and power": lines(
