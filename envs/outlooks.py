@@ -89,9 +89,10 @@ class Outlooks:
         return dict(zip(self._keys, self._ahead(steps).transpose(1, 0, 2), strict=True))
 
     def write(self, steps: Ints, flat: NDArray[np.float32]) -> None:
-        if len(self._table) == 1 and not self._changing and (steps == steps[0]).all():
-            # Homes that share their inputs and their step share one forecast.
-            flat[:] = self._table[0, :, steps[0] : steps[0] + self._leads].ravel()
+        if len(self._table) in (1, len(flat)) and not self._changing and (steps == steps[0]).all():
+            # All homes are at one step, and share one slot or have one each: a slice will do.
+            ahead = self._table[:, :, steps[0] : steps[0] + self._leads]
+            flat.reshape(len(flat), -1, self._leads)[:] = ahead
         else:
             flat[:] = self._ahead(steps).reshape(len(flat), -1)
 

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from drsim.core.arrays import Floats, Ints, Mask
 from drsim.core.timeline import Timeline
-from drsim.devices.batch import BatchOutcome, grown
+from drsim.devices.batch import BatchOutcome, Seen, grown
 from drsim.devices.group import Group, GroupBatch
 from drsim.devices.thermal.network import Network
 from drsim.devices.thermal.plant.balance import state_size
@@ -71,7 +71,7 @@ class NetworkBatch(GroupBatch):
 
     def __init__(self, network: Network, slots: int, homes: int, step_s: int) -> None:
         self._network, self._step_s = network, step_s
-        self._readout = Readout(network)
+        self._readout, self._seen = Readout(network), Seen()
         self._work = np.zeros((WORK_ROWS, 0))
         self._pieces, self._is_laid_out = np.zeros((slots, 1, 4)), np.zeros(slots, bool)
         # Each slot's records at the run's start, and each home's now. Rows of zeros pad them.
@@ -80,6 +80,8 @@ class NetworkBatch(GroupBatch):
 
     def prepare(self, slot: int, group: Group, site: Site, timeline: Timeline) -> None:
         curves = curves_of(group.members, site, timeline)
+        if self._seen.again(slot, *curves.values()):
+            return
         inputs, pieces = lay_out_inputs(curves)
         self._pieces = grown(self._pieces, len(pieces))
         self._pieces[slot, : len(pieces)] = pieces
