@@ -30,8 +30,6 @@ from drsim.signals.curve import Curve
 OVERTURN_S = 10.0
 # A disinfection counts this far short of `reach_c`, since a plan aims at exactly that.
 _DISINFECTED_K = 1e-3
-# Up to this far above `reach_c`, a tank that must be disinfected has no discomfort.
-_OVERSHOOT_K = 2.0
 # Every input's curve, by device name and key.
 Curves = Mapping[tuple[str, str], Curve]
 
@@ -47,8 +45,7 @@ def curves_of(members: Mapping[str, Any], site: Site, timeline: Timeline) -> Cur
     for name, member in members.items():
         found |= {(name, key): curve for key, curve in member.curves(site, timeline).items()}
         if disinfection := getattr(member, "disinfection", None):
-            least_c = disinfection.reach_c + _OVERSHOOT_K
-            found[name, "tolerated_c"] = found[name, "max_c"].bounded(least_c, inf)
+            found[name, "tolerated_c"] = found[name, "max_c"].bounded(disinfection.most_c, inf)
     return found
 
 
