@@ -154,6 +154,7 @@ def heat_pump_home(**keys):
     return home(devices, **{"duration": "1h", "site": COLD_AT_FIRST, **keys})
 
 
+@pytest.mark.slow
 def test_a_record_keeps_and_shows_the_figures_and_a_vector_environment_agrees(tmp_path):
     scenario = heat_pump_home(penalties={"missed_disinfection": 3})
     record = drsim.run(scenario, lambda seen: {"pump": 1.5})
