@@ -188,7 +188,8 @@ def _part(
         chain=chain,
         by_stretch=supply.by_stretch(),
         approximations=notes,
-        within_step="its own thermostat switches it" * isinstance(supply.source.control, Setpoint),
+        within_step="its own thermostat switches it" * isinstance(supply.source.control, Setpoint)
+        or "its compressor may stop within one" * bool(supply.stops),
     )
 
 

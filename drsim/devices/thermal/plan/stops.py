@@ -23,6 +23,7 @@ _FAR_K = 100.0
 _MARGIN_K = 1e-3
 # `limit_excess` allows for this error in `keep_limit`, and this breach of the body's own limit.
 _ROUGH_K, _BREACH_K = 0.2, 10.0
+_DRIFT_K = 0.5
 _STATES = "inside_limit", "past_limit"
 
 
@@ -78,6 +79,12 @@ class Stops:
         ):
             terms = [*scaled(temperature, sign * side), (_FAR_K, holds)]
             builder.rows(f"{name}_{word}_up_to_c", terms, "<=", most_k + _FAR_K, warm)
+        if isinstance(self._source.control, Modulating):
+            # Above its least share, the rows cannot tell when in a step it stops. That matters if
+            # the node drifts much, and without a backup a lower share does as well.
+            matters = (np.abs(output.idle_k[:, 0]) > _DRIFT_K) | (not output.actuator.backup_kw)
+            terms = [(1, self._ordered[1].columns), (1, runs), (1, stops)]
+            builder.rows(f"{name}_stops_at_least_share", terms, "<=", 2, warm & matters)
 
     def limit_excess(self, end: Temperature, start_c: float, gain_k: Floats, others: Terms) -> None:
         """excess[k+1] ≥ θ[k+1] − up_to_c, and it grows only by heat that is not this compressor's.
