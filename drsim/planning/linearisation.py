@@ -20,8 +20,6 @@ from drsim.solvers.report import Report, relative_gap
 Fill = Callable[[Horizon], Instance]
 
 _RELAXATIONS = 8
-# The weight of the MPC's newest plan. With all of it, plans can swing between two extremes.
-_NEWEST = 0.5
 # How far each LP that settles a plan may move a share.
 _MOVES = (0.3, 0.1, 0.03, 0.01)
 
@@ -88,10 +86,7 @@ class LastPlan:
         self._points: Mapping[str, Floats] = {}
 
     def remember(self, instance: Instance, by_label: Floats) -> None:
-        self._first, self._points = (
-            instance.horizon.first,
-            along(instance, by_label, _NEWEST).last_plan,
-        )
+        self._first, self._points = instance.horizon.first, along(instance, by_label).last_plan
 
     def given_to(self, horizon: Horizon, fill: Fill) -> Horizon:
         """The horizon with that plan moved on in time. Its last step stands for those after it."""

@@ -169,7 +169,8 @@ def _part(
     def read(solution: Floats) -> dict[str, Any]:
         found = _read_body(planned, name, limits, solution) if name in planned.network.nodes else {}
         if supply:
-            actions = supply.idle_if_cold(actions_in(solution, supply.source, supply.modes, course))
+            actions = actions_in(solution, supply.source, supply.modes, course)
+            actions = supply.without_idle_orders(actions, solution)
             if isinstance(control := supply.source.control, Setpoint):
                 ends_c = found["temperature_c"][1:]
                 actions = setpoints_c(supply.source, control, request.forecast, actions, ends_c)

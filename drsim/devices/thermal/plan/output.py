@@ -23,7 +23,7 @@ from drsim.signals.channel import Forecast
 
 # Gauss's two points, as shares of the way from a step's first temperature to its last.
 _GAUSS = 0.5 + np.array([-0.5, 0.5]) / np.sqrt(3)
-_ITERATIONS = 4
+_ITERATIONS = 3
 # A body whose own limit is this near `up_to_c` can use the compressor's stop.
 _AT_LIMIT_K = 0.01
 
@@ -148,14 +148,25 @@ class LinearisedOutput(Output):
 
     def _compressor_effect(self, shares: Floats, shift_k: float = 0.0) -> Floats:
         """The mean COP over a step is the harmonic mean over the temperatures that it passes."""
-        effect, ratio = super()._compressor_effect(shares), np.ones((len(self._start_c), 1))
-        idle_k = self.idle_k * (shares if self.is_pulsed else 1)
+        effect = super()._compressor_effect(shares)
+        if not self.actuator.follows_sink:
+            return effect
         first_c = self._within_limit(self._start_c + shift_k)
-        for _ in range(_ITERATIONS * self.actuator.follows_sink):
-            rise_k = self._within_limit(first_c + idle_k + self._own_k * effect * ratio) - first_c
-            passed_c = first_c[..., None] + rise_k[..., None] * _GAUSS
-            ratio = 1 / (1 / self._cop(passed_c)).mean(axis=-1) / self._initial_cop
-        return effect * ratio
+        idle_c = first_c + self.idle_k * (shares if self.is_pulsed else 1)
+
+        def mean_cop(cop: Floats) -> Floats:
+            last_c = self._within_limit(idle_c + self._own_k * effect * cop / self._initial_cop)
+            passed_c = first_c[..., None] + (last_c - first_c)[..., None] * _GAUSS
+            return 1 / (1 / self._cop(passed_c)).mean(axis=-1)
+
+        # That mean depends on the heat which it gives, so the secant method finds it.
+        tried = np.zeros_like(first_c)
+        cop = found = mean_cop(tried)
+        for _ in range(_ITERATIONS):
+            new, step = mean_cop(cop), cop - tried
+            slope = np.minimum((new - found) / np.where(np.abs(step) > 1e-9, step, 1), 0)
+            tried, found, cop = cop, new, cop + (new - cop) / (1 - slope)
+        return effect * cop / self._initial_cop
 
     def _cop(self, node_c: Floats) -> Floats:
         return self.actuator.cop_at(

@@ -20,6 +20,8 @@ from drsim.milp.builder import Terms, evaluate
 from drsim.milp.part import PartRequest
 from drsim.milp.stretches import Power
 
+_NO_SHARE = 1e-4
+
 
 class Supply:
     """Making one adds the source's variables and rows.
@@ -46,10 +48,8 @@ class Supply:
             for f in feeds
         }
         self.modes = add_modes(source, request, feeds, course, outputs)
-        self._cold = {
-            f.direction: each.is_cold for f, each in outputs.items() if each.is_cold.any()
-        }
-        add_switching(source, request, self.modes, self._cold)
+        cold = {f.direction: each.is_cold for f, each in outputs.items() if each.is_cold.any()}
+        add_switching(source, request, self.modes, cold)
         self.stops = {
             feed: Stops(
                 source, request, each, [block for block in self.modes if block.feed == feed]
@@ -83,13 +83,13 @@ class Supply:
         stopped = self.stops[feed].modes if feed in self.stops else []
         return evaluate([*ordered, *((-each.shares, each.columns) for each in stopped)], solution)
 
-    def idle_if_cold(self, actions: Floats) -> Floats:
-        """The actions, without orders that would run nothing. The solver leaves those to chance."""
-        for direction, cold in self._cold.items():
-            if not self.source.actuators[direction].backup_kw:
-                actions = np.where(
-                    cold & (self.source.action_sign(direction) * actions > 0), 0.0, actions
-                )
+    def without_idle_orders(self, actions: Floats, solution: Floats) -> Floats:
+        """The actions, less orders that would run nothing. The solver leaves those to chance."""
+        for feed, output in self._outputs.items():
+            if output.actuator.has_limits and not output.actuator.backup_kw:
+                ordered = [(each.shares, each.columns) for each in self.modes if each.feed == feed]
+                idles = output.is_cold | (self.compressor_share(feed, solution) < _NO_SHARE)
+                actions = np.where(idles & (evaluate(ordered, solution) > _NO_SHARE), 0.0, actions)
         return actions
 
     def most_kw(self) -> Floats:
