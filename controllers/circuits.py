@@ -54,7 +54,8 @@ class Circuits:
                 self.by_source[name] = [self._ranked(c) for c in circuits_of(network, name)]
         first: dict[str, Circuit] = {}
         for each in chain(*self.by_source.values()) if with_curves else ():
-            if each.load.heating and isinstance(self.bodies[each.body], Room):
+            is_room = isinstance(self.bodies[each.body], Room)
+            if each.load.heating and is_room and each.outdoor_w_per_k > 0:
                 first.setdefault(each.body, each)
         self.curved = {
             (c.source, body)

@@ -10,6 +10,7 @@ from drsim.core.timeline import DAY_S, HOUR_S, Timeline
 from drsim.devices.thermal.plan.disinfection_cost import heating_time_s
 from drsim.devices.thermal.rules.thermostat import DISINFECT
 from drsim.devices.thermal.source import Source
+from drsim.devices.thermal.water_heater import WaterHeater
 from drsim.scenario.validated import Scenario
 
 _START_S = 2 * HOUR_S
@@ -24,7 +25,7 @@ class DisinfectionTimers:
         self._due: dict[str, tuple[float, Mask]] = {}
         sources = {n: d for n, d in scenario.devices.items() if isinstance(d, Source)}
         for name, tank in scenario.devices.items():
-            if disinfection := getattr(tank, "disinfection", None):
+            if isinstance(tank, WaterHeater) and (disinfection := tank.disinfection):
                 coldest_c = min(np.min(tank.initial_c), tank.min_c.curve(scenario.timeline).lowest)
                 needed_s = heating_time_s(name, tank, sources, coldest_c)
                 due = _due_steps(scenario.timeline, disinfection.every.total_seconds(), needed_s)

@@ -24,7 +24,7 @@ from drsim.signals.channel import Forecast
 # The compressor starts once the heat that it owes would warm the house by this much, and stops
 # once it is as far ahead. Installers know this as an energy integral, or as degree minutes.
 _HYSTERESIS_K = 0.25
-_NO_CURVE = "no room is heated, other than by a setpoint control, so no heating curve acts"
+_NO_CURVE = "no heated room suits a heating curve, so all loads hold their setpoints"
 
 
 class CurveOptions(SetpointOptions):
@@ -106,7 +106,7 @@ class Curves:
         actions = held_actions(self._loads, calls, setpoints_c, states, forecast, self._step_s)
         for source, each in calls.items():
             curved = (c for c in each if (source, c.circuit.body) in self._circuits.curved)
-            chosen, most_k = 0.0, -np.inf
+            chosen, most_k = np.array(0.0), np.array(-np.inf)
             for position, grouped in groupby(curved, lambda call: call.circuit.position):
                 rooms = list(grouped)
                 short_k = [
@@ -118,10 +118,8 @@ class Curves:
                 # Of several floors or rooms, the one that is owed most is served.
                 owed_k = np.where(own > 0, self._owed_k[source, position], -np.inf)
                 coded = source_actions({source: [rooms[0]._replace(action=own)]})[source]
-                chosen, most_k = (
-                    np.where(owed_k > most_k, coded, chosen),
-                    np.maximum(owed_k, most_k),
-                )
+                chosen = np.where(owed_k > most_k, coded, chosen)
+                most_k = np.maximum(owed_k, most_k)
             actions[source] = np.where(actions[source] == 0, chosen, actions[source])
         return actions
 
@@ -129,10 +127,9 @@ class Curves:
         """The level or share for one floor or room. It also books what the last step gave."""
         (circuit, state, inputs, _), load, curve = call, call.circuit.load, self._settings
         key, heating = (circuit.source, circuit.position), load.actuators[HEATING]
-        loss_w_per_k = load.loss_w_per_k - sum(circuit.neighbours_w_per_k.values())
         lift_k = curve["slope"] * cold_k + curve["offset_k"] + curve["room_gain"] * short_k
         k_per_w = self._step_s / load.capacity_j_per_k * exprel(-load.decay_per_s * self._step_s)
-        wanted_k = np.maximum(lift_k, 0) * loss_w_per_k * k_per_w
+        wanted_k = np.maximum(lift_k, 0) * circuit.outdoor_w_per_k * k_per_w
         drive = np.maximum(state["last_drive"], 0)
         owed_k = self._owed_k.get(key, 0.0) - heating.effect(drive) * self._full_k.get(key, 0.0)
         full_k = next_step(load, inputs, self._step_s, state["temperature_c"])[1][HEATING]

@@ -60,6 +60,11 @@ class Circuit(NamedTuple):
     heat_shares: dict[str, float]
     neighbours_w_per_k: dict[str, float]
 
+    @property
+    def outdoor_w_per_k(self) -> float:
+        """The lone load's loss for each kelvin, if its measured neighbours are as warm as it."""
+        return round(self.load.loss_w_per_k - sum(self.neighbours_w_per_k.values()), 9)
+
     def state(self, states: Mapping[str, Any]) -> dict[str, Any]:
         """The body's temperature, and the source's drive if that went to this circuit."""
         own = states[self.source]

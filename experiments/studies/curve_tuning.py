@@ -15,7 +15,12 @@ from drsim.scenario.file import ScenarioSource
 from drsim.scenario.views import all_starts, true_plant
 
 # The range in which each option is sought.
-_RANGES = {"slope": (0, 2), "offset_k": (-15, 15), "room_gain": (0, 50), "setback": (0, 1)}
+_RANGES = {
+    "slope": (0.0, 2.0),
+    "offset_k": (-15.0, 15.0),
+    "room_gain": (0.0, 50.0),
+    "setback": (0.0, 1.0),
+}
 # Each round draws its candidates from a normal distribution, fitted to the best tenth so far.
 _ROUNDS, _CANDIDATES, _WIDENING = 8, 200, 1.3
 # Where the homes cannot step as arrays, each candidate costs a run.
@@ -68,7 +73,7 @@ def best_heating_curve(
             [setpoints(point) for point in points],
             dict(zip(_RANGES, points.T, strict=False)),
         )
-        return np.mean([run.total_costs(*candidates) for run in runs], axis=0)  # type: ignore[no-any-return]
+        return np.mean([run.total_costs(*candidates) for run in runs], axis=0)
 
     rng, (low, high) = np.random.default_rng(0), np.transpose(ranges)
     count = _CANDIDATES if runs[0].is_dense else _FEW_CANDIDATES

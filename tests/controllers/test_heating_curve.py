@@ -52,7 +52,7 @@ def test_two_on_off_rooms_each_get_the_curves_heat_on_average():
 
 def test_a_home_without_a_heated_room_gets_a_note_and_no_tuning():
     scenario = home({"tank": tank()})
-    assert "no heating curve acts" in str(drsim.run(scenario, "heating_curve").summary["notes"])
+    assert "no heated room suits" in str(drsim.run(scenario, "heating_curve").summary["notes"])
     with pytest.raises(drsim.InputError, match="use best_setpoints"):
         drsim.best_heating_curve(scenario)
 

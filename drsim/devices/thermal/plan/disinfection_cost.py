@@ -39,7 +39,8 @@ class HeatingCost:
         self.sources = {n: s for n, s in network.sources.items() if name in s.served(n)}
         self._heaters = {n: s.heating for n, s in self.sources.items() if s.heating}
         self._requests, self._request = requests, requests[name]
-        tank, nodes, horizon = self.tank, network.nodes[name], self._request.horizon
+        tank: Any = self.tank
+        nodes, horizon = network.nodes[name], self._request.horizon
         own_c, forecast, reach_c = start_c[network.span[name]], horizon.forecast, self._reach_c
         self.start_c, self.comfort_c = float(nodes.weights @ own_c), float(own_c[nodes.comfort])
         self.prices, self._step_s = forecast["import_price_per_kwh"], horizon.timeline.step_s

@@ -65,7 +65,7 @@ def disinfecting_action(load: LoadDescription, state: Any, forecast: Forecast, s
     if isinstance(control, Setpoint):
         # Its own thermostat must switch on now, and stay on for the whole rise.
         setpoint_c = control.inside(measured_c + np.maximum(rise_k - control.deadband_k, 0.1), 1)
-        return np.clip(setpoint_c, *control.range_c) * (rise_k > 0)
+        return np.clip(setpoint_c, control.range_c[0], control.range_c[1]) * (rise_k > 0)
     free_c, gains_k = next_step(load, forecast, step_s, measured_c)
     shares = (measured_c + rise_k - free_c) / np.maximum(gains_k[HEATING], 1e-9)
     actions = np.vectorize(control.at_least, otypes=[float])(shares.clip(0), step_s)
