@@ -158,7 +158,8 @@ def _crossing(node: int, threshold_c: float, way: int) -> Callable[..., float]:
     """The event that ends an integration when a node falls (`way` -1) or rises to a threshold."""
 
     def distance_k(after_s: float, state: Floats) -> float:
-        return state[node] - threshold_c
+        # A plan may end a pulse exactly there, where a step and its dense output differ in sign.
+        return round(float(state[node]) - threshold_c, 10)
 
     vars(distance_k).update(terminal=True, direction=way)
     return distance_k
