@@ -36,11 +36,12 @@ for name, scenario in {
     runs[name] = drsim.run(scenario, "mpc").summary
 
 print(f"The tuned curve is {curve}.\n")
-print("| | Total cost (EUR) | Discomfort (K·h) | Seasonal COP | Backup (kWh) | Starts |")
-print("| --- " * 6 + "|")
+print("| | Total cost (EUR) | Bill | Discomfort (K·h) | Seasonal COP | Backup (kWh) | Starts |")
+print("| --- " * 7 + "|")
 for name, run in runs.items():
     print(
-        f"| {name} | {run['total_cost']:.2f} | {sum(run['discomfort_kh'].values()):.2f} "
+        f"| {name} | {run['total_cost']:.2f} | {run['bill']:.2f} "
+        f"| {sum(run['discomfort_kh'].values()):.2f} "
         f"| {run['seasonal_cop']['heat_pump']:.2f} | {run['backup_kwh']['heat_pump']:.1f} "
         f"| {run['starts']['heat_pump']} |"
     )
