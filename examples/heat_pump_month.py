@@ -33,7 +33,7 @@ for name, scenario in {
     "MPC with a constant COP, as promised": constant,
     "MPC with a constant COP, on the true plant": misled,
 }.items():
-    runs[name] = drsim.run(scenario, "mpc").summary
+    runs[name] = drsim.run(scenario, "mpc", discretisation="safe").summary
 
 print(f"The tuned curve is {curve}.\n")
 print("| | Total cost (EUR) | Bill | Discomfort (K·h) | Seasonal COP | Backup (kWh) | Starts |")
