@@ -69,13 +69,10 @@ def settled(
         if (found := lp.solve(instance, (now - reach, now + reach))).values is None:
             return None
         values, objective = instance.stated.by_label(found.values[:-1]), found.objective
-    is_wide = report.status == "optimal" and relative_gap(objective, report.bound) > max(
-        gap, report.gap
-    )
-    changes = {"values": values, "objective": objective, "bound": min(report.bound, objective)}
-    return instance, replace(
-        report, status="feasible" if is_wide else report.status, duals=None, **changes
-    )
+    if report.status == "optimal" and relative_gap(objective, report.bound) > max(gap, report.gap):
+        report = replace(report, status="feasible")
+    bound = min(report.bound, objective)
+    return instance, replace(report, values=values, objective=objective, bound=bound, duals=None)
 
 
 class LastPlan:

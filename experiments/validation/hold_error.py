@@ -61,11 +61,11 @@ class _Run:
 
     def by_body(self) -> Rows:
         network, plant_c = self._network, self._plant_c(self._network)
-        tested, mended, causes = self._tested_model(network), _MENDED, CAUSES
+        tested, mended, causes = self._tested_model(network), list(_MENDED), list(CAUSES)
         courses_c = self._courses_c(self._held_model(network), plant_c)
         if network.dependent_feeds:
             courses_c.insert(0, open_loop_c(tested, plant_c))
-            mended, causes = (LINEARISATION, *mended), (LINEARISATION, *causes)
+            mended, causes = [LINEARISATION, *mended], [LINEARISATION, *causes]
         one_step = one_step_c(tested, plant_c)
         rows = []
         for name in network.bodies:

@@ -115,7 +115,9 @@ def _frontier(runs: pd.DataFrame) -> tuple[Frontier, pd.DataFrame]:
 def _bound(rows: pd.DataFrame, runs: pd.DataFrame) -> float:
     """The mean over the seeds of these runs, if each has one."""
     plans = rows[(rows["job"] == "plan") & (rows["scenario"] == runs["scenario"].iloc[0])]
-    bounds = plans.reindex(columns=["seed", "bound"]).set_index("seed")["bound"].astype(float)
+    plans = plans.reindex(columns=["seed", "bound", "hidden_nodes"])
+    # The bound of a reduced or linearised model does not hold for the plant.
+    bounds = plans[plans["hidden_nodes"].isna()].set_index("seed")["bound"].astype(float)
     return float(bounds.reindex(runs["seed"].unique()).mean(skipna=False))
 
 

@@ -1,5 +1,7 @@
 """A thermal load as a chain, whose state is its temperature."""
 
+from typing import Any
+
 import numpy as np
 
 from drsim.core.arrays import Floats
@@ -27,7 +29,7 @@ def load_chain(
     rests, complete, directions = [(columns[0], 0.0)], True, [0]
     for block in (block for block in modes if block.exclusive):
         effects, shares, on = block.effects, np.atleast_2d(block.shares).max(axis=0), block.columns
-        own_rests = [(columns[0], 0.0)] * on.shape[1]
+        own_rests: list[Any] = [(columns[0], 0.0)] * on.shape[1]
         for rest in (m for m in modes if not m.exclusive and m.direction == block.direction):
             if rest.shares[0] > 0:
                 knots = len(rest.shares)

@@ -37,7 +37,8 @@ def formulate_network(
     start_c = start_temperatures_c(network, request.horizon)
     requests = with_disinfection(network, requests, start_c)
     model, course, within = _discretised(network, requests)
-    risks, schedule, stopped = {}, None, {}
+    risks, schedule = {}, None
+    stopped: dict[Feed, Floats] = {}
     if request.horizon.uncertainty:
         from drsim.devices.thermal.plan.risk import add_risk_cost, risks_of  # it imports numba
 

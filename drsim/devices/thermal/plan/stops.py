@@ -68,6 +68,7 @@ class Stops:
             *((block.shares, block.columns) for block in self._ordered),
             *scaled(stopped, -1),
         ]
+        assert output.actuator.up_to_c is not None
         room_k = side * (output.actuator.up_to_c - start.constant_c)
         runs, stops = (builder.binaries(f"{name}_{each}", where=warm) for each in _STATES)
         builder.rows(f"{name}_inside_if_it_runs", [*running, (-1, runs)], "<=", 0, warm)
