@@ -208,6 +208,8 @@ def _show(record: "Record", json: bool, baseline: "Record | None" = None) -> Non
     say(summaries.heading(record))
     if record.kind == "plan":
         print_table(["", ""], summaries.plan_rows(record.summary))
+        for note in record.data.attrs.get("notes", "").splitlines():  # they qualify the bound
+            say(f"Note: {note}.")
     else:
         runs = [each.summary for each in (record, baseline) if each]
         print_table(["", *(summary["controller"] for summary in runs)], summaries.run_rows(runs))
