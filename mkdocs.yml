@@ -51,6 +51,7 @@ nav:
       - Your own forecast: tutorials/own-forecast.md
       - From one home to a street: tutorials/street.md
       - Planning with hidden heat: tutorials/hidden-heat.md
+      - What an MPC saves on a heating curve: tutorials/heat-pump.md
       - Validating the model: tutorials/hold-error.md
   - The household:
       - scenario.md

@@ -1,3 +1,4 @@
+import gc
 import signal
 from typing import NamedTuple
 
@@ -6,6 +7,12 @@ import pytest
 from drsim.experiments.cli import main
 
 signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job starts without
+
+
+def pytest_collection_finish():
+    """Spare the garbage collector the million objects that the imports have made."""
+    gc.freeze()
+    gc.set_threshold(20_000)
 
 
 class Ended(NamedTuple):

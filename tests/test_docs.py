@@ -3,14 +3,13 @@
 import inspect
 import re
 import shlex
-import subprocess
-import sys
 
 import pytest
 
 import drsim
 
 from homes import ROOT
+from scripts import exit_code_of
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCKS = {page: re.findall(r"```(\w+)\n(.*?)```", page.read_text("utf-8"), re.S) for page in PAGES}
@@ -42,8 +41,7 @@ def test_examples_run(page, tmp_path):
     calls = "".join(f"assert not app({each}, standalone_mode=False)\n" for each in commands)
     script.append(f"from drsim.experiments.cli import app\n{calls}")
     (tmp_path / "example.py").write_text("\n".join(script), "utf-8")
-    ended = subprocess.run([sys.executable, "example.py"], cwd=tmp_path, capture_output=True)
-    assert ended.returncode == 0, ended.stderr.decode()
+    assert exit_code_of(tmp_path / "example.py") == 0
 
 
 def test_links_lead_to_files():

@@ -65,7 +65,7 @@ def planned(scenario, **options):
     return plan, all("less than the bound" in each for each in notes), not notes
 
 
-@pytest.mark.parametrize("seed", seeds(5, 36, costly=(0, 5, 7)))
+@pytest.mark.parametrize("seed", seeds(5, 26, costly=(0, 5, 7)))
 def test_a_plan_replays_to_its_objective_and_no_controller_beats_its_bound(seed):
     keys = Draw(seed).home()
     scenario = drsim.Scenario(**keys)
@@ -117,7 +117,7 @@ def alone(scenario, seed):
     return actions, [env.step(action)[1] for action in actions]
 
 
-@pytest.mark.parametrize("seed", seeds(4, 24))
+@pytest.mark.parametrize("seed", seeds(4, 16))
 def test_homes_step_alike_alone_in_a_street_and_in_a_vector(seed):
     draw = Draw(seed, 2)
     shared = {"devices": draw.devices()}

@@ -78,7 +78,11 @@ class GridCosts:
         steps_up = np.arange(len(self.exceeds))
         upper = np.append(steps_up < most, self._needs_kw <= self.import_limits_kw[most])
         lower = np.append(steps_up < least, np.zeros(len(self._needs_kw), bool))
-        return np.append(self.exceeds, self._binaries), 1.0 * lower, 1.0 * upper
+        return (
+            np.append(self.exceeds, self._binaries),
+            np.asarray(lower, float),
+            np.asarray(upper, float),
+        )
 
     def _needed_levels_kw(self, grid: Grid, members: Iterable[str]) -> tuple[Columns, Floats]:
         """The members' binaries, and the least hard power level under which each can be on.

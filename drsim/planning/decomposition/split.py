@@ -145,8 +145,8 @@ class Split:
             unseen[milp.columns_of[name]] = True
         levels = (exceeds for _, exceeds in grid.level_choices)
         seen: list[Columns] = [grid.import_kw, grid.export_kw, *levels, self.binaries, self.states]
-        for columns in seen:
-            unseen[columns] = False
+        for each in seen:
+            unseen[each] = False
         unseen[ABSENT] = False
         self.side_columns[: len(milp.device_costs)] = False
         self.side_columns[np.concatenate([*self.powers.values(), [ABSENT]])] = False

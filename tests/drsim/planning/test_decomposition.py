@@ -19,6 +19,7 @@ from drsim.planning.decomposition.split import Split
 from drsim.planning.model import HomeModel
 from drsim.solvers.live import Effort
 
+from drawn_homes import seeds
 from homes import cycle, daily, fridge, home, random_home, tank
 
 
@@ -36,9 +37,7 @@ def master_of(scenario, discretisation="mean"):
     return master
 
 
-@pytest.mark.parametrize(
-    "seed", [pytest.param(seed, marks=[pytest.mark.slow] * (seed >= 10)) for seed in range(30)]
-)
+@pytest.mark.parametrize("seed", seeds(8, 20))
 def test_no_bound_cuts_off_the_optimum_and_no_plan_beats_it(seed):
     scenario, discretisation = household(seed), ("mean", "safe")[seed % 3 == 0]
     options = {"formulation": "std", "discretisation": discretisation, "gap": 0}

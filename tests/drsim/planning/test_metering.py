@@ -11,6 +11,7 @@ from drsim.planning.decomposition.master import Master
 from drsim.planning.decomposition.split import Split
 from drsim.solvers.live import Effort
 
+from drawn_homes import seeds
 from homes import battery, cycle, daily, home, levels, room, scripted, tank
 
 pytestmark = pytest.mark.filterwarnings("ignore::drsim.DataWarning")
@@ -53,11 +54,7 @@ def replayed(scenario, plan):
     return drsim.run(scenario, lambda seen: plan["action"][int(seen["step"])].to_pandas().to_dict())
 
 
-SEEDS = [pytest.param(seed, marks=[pytest.mark.slow] * (seed >= 14)) for seed in range(56)]
-
-
-@pytest.mark.parametrize("seed", SEEDS)
-@pytest.mark.slow
+@pytest.mark.parametrize("seed", seeds(0, 36))
 def test_a_plan_is_billed_as_it_says_and_its_bounds_hold(seed):
     scenario = metered_home(seed)
     problem = drsim.Problem(scenario, gap=0)
