@@ -22,7 +22,7 @@ from drsim.grid.prices import marginal_prices
 from drsim.milp.part import Horizon, Softness
 from drsim.planning.build import check_size
 from drsim.planning.diagnosis import blame_extension
-from drsim.planning.linearisation import LastPlan, is_linearised
+from drsim.planning.linearisation import LastPlan, compile_linearisation, is_linearised
 from drsim.planning.model import HomeModel, Instance
 from drsim.planning.penalties import Stakes
 from drsim.planning.receding import RecedingSolver
@@ -110,6 +110,7 @@ class MPC(ScenarioController):
         self._end = HorizonEnd.of(scenario, self._home.billing.charges)
         self._last_plan = LastPlan() if is_linearised(scenario) else None
         self._approximations: dict[str, None] = {}
+        compile_linearisation(scenario)
 
     def act(self, observation: Observation) -> Decision:
         began = perf_counter()

@@ -6,13 +6,16 @@ is solved again along itself.
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
 from drsim.core.arrays import Floats
 from drsim.devices.thermal.network import Network
-from drsim.milp.part import Horizon
-from drsim.planning.model import Instance
+from drsim.milp.part import Formulation, Horizon
+from drsim.planning.build import whole_run
+from drsim.planning.model import HomeModel, Instance
+from drsim.scenario.file import load_home, load_scenario
 from drsim.scenario.validated import Scenario
 from drsim.solvers.live import Effort, LiveModel, Outcome
 from drsim.solvers.report import Report, relative_gap
@@ -27,6 +30,20 @@ _MOVES = (0.3, 0.1, 0.03, 0.01)
 def is_linearised(scenario: Scenario) -> bool:
     """Whether its model needs an earlier plan."""
     return bool(Network(scenario.devices, planned=True).linearised_feeds)
+
+
+def compile_linearisation(scenario: Scenario) -> None:
+    """Compile what its layers or heat pumps need, so that no decision is timed with that."""
+    network = Network(scenario.devices, planned=True)
+    if network.dependent_feeds or not network.is_linear:
+        _compile()
+
+
+@cache
+def _compile() -> None:
+    layers = {"devices.tank.nodes": 2, "devices.tank.planned_nodes": 2}
+    home = load_home(load_scenario("heat-pump", duration="1h", **layers))
+    HomeModel(home, Formulation()).fill(whole_run(home, False))
 
 
 def along(instance: Instance, by_label: Floats, weight: float = 1.0) -> Horizon:
