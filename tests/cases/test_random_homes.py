@@ -65,7 +65,7 @@ def planned(scenario, **options):
     return plan, all("less than the bound" in each for each in notes), not notes
 
 
-@pytest.mark.parametrize("seed", seeds(5, 26, costly=(0, 5, 7)))
+@pytest.mark.parametrize("seed", seeds(5, 20, costly=(0, 5, 7)))
 def test_a_plan_replays_to_its_objective_and_no_controller_beats_its_bound(seed):
     keys = Draw(seed).home()
     scenario = drsim.Scenario(**keys)

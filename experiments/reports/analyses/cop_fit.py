@@ -71,7 +71,7 @@ def _notes(found: CopFit) -> list[str]:
         for side in sides
         if found.table[f"{side}_c"].nunique() == 1
     ]
-    if all(map(np.ptp, sides.values())) and abs(np.corrcoef([*sides.values()]).item(1)) > _TIED:
+    if all(map(np.ptp, sides.values())) and np.abs(np.corrcoef([*sides.values()])).min() > _TIED:
         notes.append(
             "The sink follows the source, as under a heating curve, so their effects are hard to "
             "tell apart. Trust the table only near the pairs that were logged"

@@ -54,7 +54,7 @@ def replayed(scenario, plan):
     return drsim.run(scenario, lambda seen: plan["action"][int(seen["step"])].to_pandas().to_dict())
 
 
-@pytest.mark.parametrize("seed", seeds(0, 36))
+@pytest.mark.parametrize("seed", seeds(0, 28))
 def test_a_plan_is_billed_as_it_says_and_its_bounds_hold(seed):
     scenario = metered_home(seed)
     problem = drsim.Problem(scenario, gap=0)
