@@ -13,5 +13,5 @@ sys.addaudithook(forbid_network)
 sys.path.insert(0, "")
 drsim = import_module("drsim")
 assert "site-packages" in str(drsim.__file__)
-assert drsim.run(drsim.load_scenario(duration="1h")).summary["complete"]
+assert drsim.run(drsim.load_scenario(duration="1h"), sys.argv[1]).summary["complete"]
 assert import_module("envs").OWNER == import_module("controllers").OWNER == "user"
