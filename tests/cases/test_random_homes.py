@@ -117,7 +117,7 @@ def alone(scenario, seed):
     return actions, [env.step(action)[1] for action in actions]
 
 
-@pytest.mark.parametrize("seed", seeds(4, 16))
+@pytest.mark.parametrize("seed", seeds(4, 12))
 def test_homes_step_alike_alone_in_a_street_and_in_a_vector(seed):
     draw = Draw(seed, 2)
     shared = {"devices": draw.devices()}

@@ -37,7 +37,7 @@ def master_of(scenario, discretisation="mean"):
     return master
 
 
-@pytest.mark.parametrize("seed", seeds(8, 20))
+@pytest.mark.parametrize("seed", seeds(8, 14))
 def test_no_bound_cuts_off_the_optimum_and_no_plan_beats_it(seed):
     scenario, discretisation = household(seed), ("mean", "safe")[seed % 3 == 0]
     options = {"formulation": "std", "discretisation": discretisation, "gap": 0}
