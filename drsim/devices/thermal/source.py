@@ -130,11 +130,6 @@ class Source(Device):
         """The inverse of `split_action`."""
         return action + float(np.sign(action)) * position * self.action_stride
 
-    def heat_share(self, drive: float) -> float:
-        """The signed share of rated heat at a signed share of rated power."""
-        direction = HEATING if drive > 0 else COOLING
-        return direction * self.actuators[direction].effect(abs(drive)) if drive else 0.0
-
     def source_key(self, direction: int) -> str:
         """The input that this direction's COP follows."""
         actuator = self.heating if direction == HEATING else self.cooling
